@@ -1,0 +1,1 @@
+"""Who owns each bin: masks, DASSS, ASE, the Wiener filter and the networks."""

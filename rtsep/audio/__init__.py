@@ -1,0 +1,1 @@
+"""Files, devices, the player and the recorder."""

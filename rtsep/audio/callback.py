@@ -1,0 +1,266 @@
+"""The function that PortAudio calls, and its state. It never enters the interpreter.
+
+card or feed ─► engine ─► + microphone ─► limiter ─► card
+                   └─► sources ─► recording ◄─┘
+"""
+
+import numpy as np
+from numba import types
+
+from rtsep.audio.rings import Ring, read_ring, ring_count, ring_room, write_ring
+from rtsep.dsp.fastmath import clamp, fill
+from rtsep.dsp.kernel import c_function, inline, kernel
+from rtsep.dsp.limiter import Limiter, limit, make_limiter
+from rtsep.dsp.native import (
+    FLUSH_DENORMALS,
+    address_of,
+    call,
+    float_mode,
+    floats_at,
+    set_float_mode,
+    state_at,
+)
+from rtsep.dsp.samples import copy_guarded
+from rtsep.dsp.state import Floats, State, f32, zeros
+from rtsep.engine.controls import MESSAGE_FLOATS, obey
+from rtsep.engine.core import Core
+from rtsep.locate.scene import SLOTS
+
+RECORD_NOTHING, RECORD_MIX, RECORD_SOURCES = range(3)
+MIX_SLOT = SLOTS
+HEADER_FLOATS = 4
+"""A packet in the recording ring: its frames, a bit for each slot in it, the frames lost before it,
+and the number of the engine that made it. Each slot's interleaved samples follow."""
+
+_CORE = Core._numba_type_
+_CHUNK_FRAMES = 256
+_FADE_SECONDS = 0.008
+_XRUN_FLAGS = 0b1111  # Not the fifth, which says that the stream is being primed.
+
+
+class Desk(State):
+    """Each number is written by one side only: the first group by Python, the second by the callback."""
+
+    run: int  # The address of the engine's C function.
+    input_channels: int
+    input_left: int  # -1 when the card's input is not the music.
+    input_right: int
+    microphone: int  # Its channel, or -1.
+    microphone_gain: float
+    output_channels: int
+    output_left: int
+    output_right: int
+    fed: int  # Whether the music comes from `feed`. The card's input then goes to `captured`.
+    feed_ended: int
+    skip_until: int  # Samples in the feed before this count are from before a seek.
+    paused: int
+    record: int
+    next_core: (
+        int  # To change engines, set `warm_up_frames`, then this, and wait for `core` to follow.
+    )
+    warm_up_frames: int
+    fade_step: float
+
+    core: int
+    engines: int
+    frames: int
+    fed_samples: int
+    dropouts: int
+    lost_frames: int  # Of the recording, since its last packet.
+    starved: int
+    warmed_frames: int
+    feed_level: float
+    output_level: float
+    microphone_level: float
+
+    messages: Ring
+    feed: Ring
+    captured: Ring
+    recording: Ring
+    limiter: Limiter
+    message: Floats
+    header: Floats
+    music: Floats
+    voice: Floats
+    mix: Floats
+    next_mix: Floats
+    taps: Floats
+
+
+def make_desk(sample_rate: int, run: int, core: Core, record: int) -> Desk:
+    recorded_slots = {RECORD_NOTHING: 0, RECORD_MIX: 1, RECORD_SOURCES: SLOTS}[record]
+    return Desk(
+        run=run,
+        core=core.address,
+        next_core=core.address,
+        record=record,
+        input_left=-1,
+        microphone=-1,
+        fade_step=1 / (_FADE_SECONDS * sample_rate),
+        feed_level=1,
+        output_level=1,
+        starved=True,
+        messages=Ring(4096 * MESSAGE_FLOATS),
+        feed=Ring(4 * sample_rate),
+        captured=Ring(4 * sample_rate),
+        recording=Ring(16 * sample_rate * recorded_slots + 1),
+        limiter=make_limiter(sample_rate),
+        message=zeros(MESSAGE_FLOATS),
+        header=zeros(HEADER_FLOATS),
+        taps=zeros(SLOTS * 2 * _CHUNK_FRAMES),
+        **{name: zeros(2 * _CHUNK_FRAMES) for name in ("music", "voice", "mix", "next_mix")},
+    )
+
+
+@kernel
+def _fade(samples: Floats, level: float, target: float, step: float) -> float:
+    """Ramp interleaved stereo from `level` towards `target`, and return the level reached."""
+    for frame in range(0 if level == target == 1 else len(samples) // 2):
+        level += clamp(target - level, -step, step)
+        samples[2 * frame] *= level
+        samples[2 * frame + 1] *= level
+    return level
+
+
+@kernel
+def _pick(card: Floats, channels: int, left: int, right: int, stereo: Floats) -> None:
+    for frame in range(len(stereo) // 2):
+        stereo[2 * frame], stereo[2 * frame + 1] = (
+            card[frame * channels + left],
+            card[frame * channels + right],
+        )
+
+
+@inline
+def _take_feed(desk: Desk, music: Floats) -> None:
+    """After a seek, fade out, drop what is stale, and fade in."""
+    skip_until = desk.skip_until
+    while desk.fed_samples < skip_until and desk.feed_level == 0 and ring_count(desk.feed):
+        desk.fed_samples += read_ring(
+            desk.feed, desk.voice[: min(len(desk.voice), skip_until - desk.fed_samples)]
+        )
+    stale = desk.fed_samples < skip_until
+    got = read_ring(
+        desk.feed, music[: min(len(music), skip_until - desk.fed_samples)] if stale else music
+    )
+    fill(music[got:], f32(0))
+    desk.fed_samples += got
+    desk.feed_level = _fade(music, desk.feed_level, f32(0) if stale else f32(1), desk.fade_step)
+    short = got < len(music)
+    desk.dropouts += short and not (desk.starved or stale or desk.feed_ended)
+    desk.starved = short or stale
+
+
+@inline
+def _hand_over(desk: Desk, next_core: int, music: Floats, mix: Floats) -> None:
+    """Run the next engine beside this one until it has caught up, and then crossfade to it."""
+    frames, other = len(music) // 2, desk.next_mix
+    call(desk.run, (next_core, address_of(music), address_of(other), 0, frames))
+    share = f32(0)
+    for index in range(len(mix)):
+        share = clamp(
+            f32(desk.warmed_frames + index // 2 - desk.warm_up_frames) * desk.fade_step,
+            f32(0),
+            f32(1),
+        )
+        mix[index] += share * (other[index] - mix[index])
+    desk.warmed_frames += frames
+    if share == 1:
+        desk.warmed_frames, desk.engines = 0, desk.engines + 1
+        desk.core = next_core
+
+
+@kernel
+def _record(desk: Desk, samples: Floats, slots: int, count: int) -> None:
+    """`samples` holds `count` for each slot, whether or not its bit is set in `slots`."""
+    if ring_room(desk.recording) < HEADER_FLOATS + len(samples):
+        desk.lost_frames += count // 2
+        desk.dropouts += desk.lost_frames == count // 2
+        return
+    header = desk.header
+    header[0], header[1], header[2], header[3] = count // 2, slots, desk.lost_frames, desk.engines
+    desk.lost_frames = 0
+    write_ring(desk.recording, header)
+    for slot in range(len(samples) // count):
+        if slots == 1 << MIX_SLOT or slots >> slot & 1:
+            write_ring(desk.recording, samples[slot * count : (slot + 1) * count])
+
+
+@inline
+def _play(desk: Desk, card: Floats, music: Floats, mix: Floats) -> None:
+    if desk.input_left >= 0:
+        _pick(card, desk.input_channels, desk.input_left, desk.input_right, music)
+        if desk.fed:
+            write_ring(desk.captured, music)
+    if desk.fed:
+        _take_feed(desk, music)
+    taps = address_of(desk.taps) if desk.record == RECORD_SOURCES else 0
+    call(desk.run, (desk.core, address_of(music), address_of(mix), taps, len(music) // 2))
+    if taps:
+        scene, slots = state_at(_CORE, desk.core).scene, 0
+        for slot in range(SLOTS):
+            slots |= (scene.serial[slot] != 0) << slot
+        _record(desk, desk.taps[: SLOTS * len(mix)], slots, len(mix))
+    next_core = desk.next_core
+    if next_core != desk.core:
+        _hand_over(desk, next_core, music, mix)
+
+
+@inline
+def _chunk(desk: Desk, card_in: Floats, card_out: Floats, frames: int) -> None:
+    mix, voice, paused = desk.mix[: 2 * frames], desk.voice[: 2 * frames], desk.paused != 0
+    if paused and desk.output_level == 0:
+        fill(mix, f32(0))
+    else:
+        _play(desk, card_in, desk.music[: 2 * frames], mix)
+        desk.output_level = _fade(
+            mix, desk.output_level, f32(0) if paused else f32(1), desk.fade_step
+        )
+    if desk.microphone >= 0:
+        _pick(
+            card_in, desk.input_channels, desk.microphone, desk.microphone, desk.music[: 2 * frames]
+        )
+        copy_guarded(desk.music, voice)
+        desk.microphone_level = _fade(
+            voice, desk.microphone_level, desk.microphone_gain, desk.fade_step
+        )
+        for index in range(len(mix)):
+            mix[index] += voice[index]
+    limit(desk.limiter, mix)
+    if desk.record == RECORD_MIX and not (paused and desk.output_level == 0):
+        _record(desk, mix, 1 << MIX_SLOT, len(mix))
+    fill(card_out, f32(0))
+    share = f32(0.5) if desk.output_left == desk.output_right else f32(1)
+    for frame in range(frames):
+        card_out[frame * desk.output_channels + desk.output_left] += share * mix[2 * frame]
+        card_out[frame * desk.output_channels + desk.output_right] += share * mix[2 * frame + 1]
+
+
+def _callback(
+    card_in: int, card_out: int, frame_count: int, time: int, status: int, desk: Desk
+) -> int:
+    mode = float_mode()
+    set_float_mode(mode | FLUSH_DENORMALS)
+    frames, ins, outs = np.int64(frame_count), desk.input_channels, desk.output_channels
+    desk.dropouts += status & _XRUN_FLAGS != 0 and desk.frames > 0
+    # While engines change, messages wait: they are for the new one.
+    while desk.next_core == desk.core and ring_count(desk.messages) >= MESSAGE_FLOATS:
+        read_ring(desk.messages, desk.message)
+        obey(state_at(_CORE, desk.core).controls, desk.message)
+    for start in range(0, frames, _CHUNK_FRAMES):
+        count = min(_CHUNK_FRAMES, frames - start)
+        given = floats_at(card_in + 4 * start * ins, count * ins)
+        _chunk(desk, given, floats_at(card_out + 4 * start * outs, count * outs), count)
+    desk.frames += frames
+    set_float_mode(mode)
+    return 0
+
+
+def compile_callback() -> int:
+    """Return the address of a `PaStreamCallback`, whose `userData` is a `Desk`."""
+    word, ulong = types.int64, types.ulong
+    return int(
+        c_function(
+            _callback, types.int32(word, word, ulong, word, ulong, Desk._numba_type_)
+        ).address
+    )

@@ -1,0 +1,209 @@
+"""Reads any audio or video file as blocks of stereo, by its content, through FFmpeg's libraries."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any, Self
+
+import av
+import numpy as np
+import soxr
+
+from rtsep.dsp.samples import DOWNMIX_RULE, MAX_CHANNELS, MAX_RATE, MIN_RATE, Audio, to_stereo
+from rtsep.errors import RtsepError
+
+PIPE = Path("-")
+_BLOCK_FRAMES = 8192
+_DEPTHS = {"u8": "16", "s16": "16", "s32": "24", "s64": "32"}
+
+
+class UnreadableError(RtsepError):
+    """One input is at fault, so a batch can go on to the next."""
+
+
+class _Nameless:
+    """A file without its name, from which FFmpeg would guess the format."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.read = file.read
+        if file.seekable():
+            self.seek, self.tell = file.seek, file.tell
+
+
+def _to_floats(frame: av.AudioFrame) -> Audio:
+    samples: Any = frame.to_ndarray()
+    samples = samples.T if frame.format.is_planar else samples.reshape(frame.samples, -1)
+    if samples.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return np.asarray(samples, np.float32)
+    full_scale = 2.0 ** (8 * samples.itemsize - 1)
+    floats: Audio = samples.astype(np.float32) * np.float32(1 / full_scale)
+    return floats - np.float32(1) if samples.dtype.kind == "u" else floats
+
+
+class AudioFile:
+    """An open input. `-` is standard input, which is first copied aside if it is to be read `twice`."""
+
+    def __init__(self, path: Path, *, twice: bool = True) -> None:
+        self.path, self.name = path, "standard input" if path == PIPE else str(path)
+        self.notes: list[str] = []
+        with ExitStack() as stack:
+            self._file = self._open(stack, twice)
+            self._container: Any = stack.enter_context(self.demuxer())
+            if (
+                not self._container.streams.audio
+                or not self._container.streams.audio[0].codec_context
+            ):
+                raise self._refusal("it has no sound in a format that rtsep knows")
+            stream = self._container.streams.audio[0]
+            self.sample_rate, self.channels = int(stream.rate), int(stream.channels)
+            self._check_limits(self.sample_rate, self.channels)
+            self.depth = self._depth(stream)
+            self.seconds = self._declared_seconds(stream)
+            self.start_seconds = (
+                float(stream.start_time * stream.time_base) if stream.start_time else 0.0
+            )
+            self.tags: dict[str, str] = {**stream.metadata, **self._container.metadata}
+            self._stack = stack.pop_all()
+        if self.channels > 2:
+            self._note(f"Mixing {self.channels} channels down to stereo: {DOWNMIX_RULE}.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _refusal(self, reason: str) -> RtsepError:
+        return UnreadableError(f"Cannot read {self.name}: {reason}.")
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _open(self, stack: ExitStack, twice: bool) -> IO[bytes]:
+        try:
+            file = (
+                sys.stdin.buffer if self.path == PIPE else stack.enter_context(self.path.open("rb"))
+            )
+            if not file.seekable() and twice:
+                copy = stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(file, copy)
+                file = copy
+            if file.seekable():
+                size = file.seek(0, 2)
+                file.seek(0)
+                if not (head := file.read(8)):
+                    raise self._refusal("it is empty")
+                if head[:4] == b"RIFF" and size < int.from_bytes(head[4:], "little") < 0x7FFF0000:
+                    self._note(
+                        "The file ends before its header says it should. Using the audio that is there."
+                    )
+        except OSError as error:
+            raise self._refusal(str(error.strerror).lower()) from None
+        return file
+
+    @contextmanager
+    def demuxer(self) -> Iterator[Any]:
+        """The container, from its start. One at a time: they share the file's position."""
+        if self._file.seekable():
+            self._file.seek(0)
+        try:
+            # No protocols, so that a playlist cannot make FFmpeg open other files or the network.
+            source: Any = _Nameless(self._file)
+            container = av.open(
+                source, "r", options={"protocol_whitelist": "none"}, metadata_errors="replace"
+            )
+        except (av.FFmpegError, OSError, ValueError):
+            raise self._refusal("it is not audio or video in a format that rtsep knows") from None
+        with container:
+            yield container
+
+    def _check_limits(self, sample_rate: int, channels: int) -> None:
+        if not sample_rate or not channels:
+            raise self._refusal("it is not audio, or its header is damaged")
+        if not MIN_RATE <= sample_rate <= MAX_RATE:
+            raise self._refusal(
+                f"its rate is {sample_rate} Hz. Resample it to {MIN_RATE} to {MAX_RATE} Hz"
+            )
+        if channels > MAX_CHANNELS:
+            raise self._refusal(
+                f"it has {channels} channels. Mix it down to at most {MAX_CHANNELS}"
+            )
+
+    @staticmethod
+    def _depth(stream: Any) -> str:
+        if stream.codec_context.name.startswith("pcm_s32"):
+            return "32"
+        return _DEPTHS.get(stream.format.packed.name if stream.format else "", "float")
+
+    def _declared_seconds(self, stream: Any) -> float | None:
+        if stream.duration:
+            return float(stream.duration * stream.time_base)
+        return self._container.duration / av.time_base if self._container.duration else None
+
+    def _frames(self, container: Any, from_seconds: float) -> Iterator[av.AudioFrame]:
+        stream = container.streams.audio[0]
+        try:
+            if from_seconds:
+                container.seek(
+                    int((from_seconds + self.start_seconds) / stream.time_base), stream=stream
+                )
+            for packet in container.demux(stream):
+                try:
+                    yield from packet.decode()
+                except av.FFmpegError:
+                    self._note("Part of the file is damaged, and was skipped.")
+        except (av.FFmpegError, OSError):
+            self._note("The file ends early, or is damaged. Using the audio that is there.")
+
+    def _convert(self, frames: Iterator[av.AudioFrame]) -> Iterator[Audio]:
+        rate, resampler = self.sample_rate, None
+        for frame in frames:
+            channels = frame.layout.nb_channels
+            self._check_limits(frame.sample_rate, channels)
+            if channels > 2 and self.channels <= 2:
+                self._note(
+                    f"It changes to {channels} channels midway, which are mixed down: {DOWNMIX_RULE}."
+                )
+            if frame.sample_rate != rate:
+                self._note(
+                    f"Its rate changes midway. All of it is converted to {self.sample_rate} Hz."
+                )
+                if resampler:
+                    yield resampler.resample_chunk(np.zeros((0, 2), np.float32), last=True)
+                rate = frame.sample_rate
+                resampler = soxr.ResampleStream(rate, self.sample_rate, 2)
+            layout = [channel.name for channel in frame.layout.channels] if channels > 2 else None
+            stereo = to_stereo(_to_floats(frame), layout)
+            yield resampler.resample_chunk(stereo) if resampler else stereo
+        if resampler:
+            yield resampler.resample_chunk(np.zeros((0, 2), np.float32), last=True)
+
+    def blocks(self, from_seconds: float = 0) -> Iterator[Audio]:
+        """Yield (frames, 2). Seeking lands on the nearest packet before `from_seconds`."""
+        with ExitStack() as stack:
+            container = (
+                stack.enter_context(self.demuxer()) if self._file.seekable() else self._container
+            )
+            # An MP4 states its true length, and its last packet is padded past that.
+            exact = "mp4" in container.format.name and self.seconds and not from_seconds
+            limit = round((self.seconds or 0) * self.sample_rate) if exact else sys.maxsize
+            pieces, waiting, total = [], 0, 0
+            for piece in self._convert(self._frames(container, from_seconds)):
+                if total < limit < total + len(piece):
+                    piece = piece[: limit - total]
+                pieces.append(piece)
+                waiting, total = waiting + len(piece), total + len(piece)
+                if waiting >= _BLOCK_FRAMES:
+                    yield np.concatenate(pieces)
+                    pieces, waiting = [], 0
+            if pieces:
+                yield np.concatenate(pieces)
+            # A raw MP3 or AAC stream's length may be only a guess from its bit rate.
+            margin = 0.8 if container.format.name in ("mp3", "aac") else 0.98
+            if not from_seconds and total / self.sample_rate < margin * (self.seconds or 0) - 0.1:
+                self._note("The file ends early, or is damaged. Using the audio that is there.")

@@ -1,0 +1,275 @@
+"""The command line's grammar. It imports nothing heavy, so that `--help` is instant."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from rtsep import __version__
+from rtsep.choices import LATENCIES, METHOD_SUMMARIES, VOCAL_METHODS
+from rtsep.errors import RtsepError
+
+_EXAMPLES = """examples:
+  rtsep demo                                  hear and see what it does
+  rtsep karaoke song.mp3                      play a song without its voice
+  rtsep separate song.flac -o stems --plot    save each source
+  rtsep remix band.wav -o out.wav --mute left --gain centre=+3
+  rtsep live --input "USB" --output "USB"     monitor a sound card
+
+`rtsep COMMAND --help` says more."""
+_METHODS = "methods:\n" + "\n".join(
+    f"  {name:9}{summary}" for name, summary in METHOD_SUMMARIES.items()
+)
+_SOURCES = """
+
+a SOURCE is a name (vocals, source-2, residual), a number, or a place:
+  left, centre, right, @-0.4 (near that pan), "left of 0.2", "right of 0"."""
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(
+            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See `{self.prog} --help`.")
+
+
+class UsageError(RtsepError):
+    pass
+
+
+def _form(example: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return parse(text.replace("\N{MINUS SIGN}", "-"))
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"write it like {example}, not {text!r}") from None
+
+    return convert
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    source, value = text.rsplit("=", 1)
+    return source, float(value.lower().removesuffix("db"))
+
+
+def _region(text: str) -> tuple[str, tuple[float, ...], tuple[float, ...]]:
+    name, bounds = text.rsplit("=", 1)
+    numbers = tuple(map(float, bounds.split(":")))
+    if len(numbers) not in (2, 4):
+        raise ValueError
+    return name, numbers[:2], numbers[2:]
+
+
+def _channels(text: str) -> tuple[int, ...]:
+    channels = tuple(map(int, text.split(",")))
+    if len(channels) > 2 or min(channels) < 1:
+        raise ValueError
+    return channels
+
+
+def _share(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def _add_method(
+    parser: Parser, latency: str, methods: tuple[str, ...] = tuple(METHOD_SUMMARIES)
+) -> None:
+    group = parser.add_argument_group("separation")
+    group.add_argument(
+        "--method",
+        choices=methods,
+        metavar="METHOD",
+        help=f"{', '.join(methods)} (default: {methods[0]})",
+    )
+    group.add_argument(
+        "--latency", choices=LATENCIES, help=f"less delay, or better sound (default: {latency})"
+    )
+    group.add_argument(
+        "--model", type=Path, metavar="FILE", help="your own model for the stems method"
+    )
+    group.add_argument(
+        "--region",
+        type=_form("bass=-0.2:0.2:0:250", _region),
+        action="append",
+        default=[],
+        metavar="NAME=PAN:PAN[:HZ:HZ]",
+        help="pin part of the plane as a source",
+    )
+    if "auto" in methods:
+        group.add_argument(
+            "--sources", type=int, metavar="N", help="how many there are (default: count them)"
+        )
+
+
+def _add_mixer(parser: Parser) -> None:
+    group = parser.add_argument_group("mixer")
+    group.add_argument(
+        "--preset", metavar="NAME|FILE", help="start from a preset; `rtsep presets` lists them"
+    )
+    group.add_argument(
+        "--mute", action="append", default=[], metavar="SOURCE", help="silence a source"
+    )
+    group.add_argument(
+        "--solo", action="append", default=[], metavar="SOURCE", help="hear only such sources"
+    )
+    group.add_argument(
+        "--gain",
+        type=_form("vocals=-6", _assignment),
+        action="append",
+        default=[],
+        metavar="SOURCE=DB",
+        help="turn a source up or down",
+    )
+    group.add_argument(
+        "--pan",
+        type=_form("2=-0.5", _assignment),
+        action="append",
+        default=[],
+        metavar="SOURCE=PAN",
+        help="move a source, from -1 (left) to 1 (right)",
+    )
+    group.add_argument("--key", type=float, metavar="SEMITONES", help="transpose, by -6 to 6")
+
+
+def _add_tempo(parser: Parser) -> None:
+    parser.add_argument(
+        "--tempo",
+        type=_form("80%", lambda text: float(text.removesuffix("%"))),
+        default=100,
+        metavar="PERCENT",
+        help="50 to 150, at the same pitch",
+    )
+
+
+def _add_files(parser: Parser, output: str, *, required: bool = True) -> None:
+    parser.add_argument(
+        "inputs",
+        type=Path,
+        nargs="+" if required else "*",
+        metavar="IN",
+        help="files or folders, or - for a pipe",
+    )
+    group = parser.add_argument_group("files")
+    group.add_argument("-o", "--out", type=Path, required=required, help=output)
+    group.add_argument(
+        "--format",
+        type=str.lower,
+        metavar="SUFFIX",
+        help="in a folder: wav, flac, aiff, mp3, m4a, ogg, opus...",
+    )
+    group.add_argument(
+        "--depth",
+        choices=("16", "24", "32", "float"),
+        help="bits per sample (default: the input's)",
+    )
+    group.add_argument("--jobs", type=int, default=1, metavar="N", help="files to work on at once")
+
+
+def _add_devices(parser: Parser, *, listens: bool) -> None:
+    group = parser.add_argument_group("sound card")
+    channels = _form("3,4", _channels)
+    if listens:
+        group.add_argument("--input", metavar="DEVICE", help="its number, or words from its name")
+        group.add_argument(
+            "--input-channels", type=channels, metavar="L,R", help="counted from 1 (default: 1,2)"
+        )
+    group.add_argument("--output", metavar="DEVICE", help="its number, or words from its name")
+    group.add_argument(
+        "--output-channels", type=channels, metavar="L,R", help="counted from 1 (default: 1,2)"
+    )
+    group.add_argument("--sample-rate", type=int, metavar="HZ", help="default: the device's own")
+    group.add_argument(
+        "--record",
+        type=Path,
+        metavar="PATH",
+        help="save the mix as a file or, given a folder, each source",
+    )
+    group.add_argument("--seconds", type=float, metavar="S", help="stop after this long")
+
+
+def make_parser() -> Parser:
+    parser = Parser(
+        prog="rtsep",
+        description="Separate and remix a stereo mix, live or from files.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"rtsep {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", parser_class=Parser)
+
+    def command(name: str, summary: str, epilog: str = "", *, writes: bool = True) -> Parser:
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog
+        )
+        added.add_argument("--json", action="store_true", help="print the result as JSON")
+        if writes:
+            added.add_argument("--force", action="store_true", help="replace outputs that exist")
+        return added
+
+    demo = command("demo", "separate a built-in piece, and measure the result")
+    demo.add_argument("-o", "--out", type=Path, help="a folder (default: rtsep-demo)")
+    demo.add_argument("--no-play", action="store_true", help="only write the files")
+
+    separate = command("separate", "save each source of a recording", _METHODS)
+    _add_files(separate, "a folder: each input gets one of its own inside")
+    _add_method(separate, "offline")
+    separate.add_argument("--plot", action="store_true", help="also draw the plane and the tracks")
+
+    karaoke = command("karaoke", "take the voice out of a song, to play or to save")
+    _add_files(
+        karaoke,
+        "a file, a folder, or - (default: play; with no IN, the sound card's input)",
+        required=False,
+    )
+    _add_method(
+        karaoke, "offline to save, playback to play, live for the sound card", VOCAL_METHODS
+    )
+    karaoke.add_argument(
+        "--keep",
+        type=_form("0.25 or 25%", _share),
+        metavar="SHARE",
+        help="leave this much voice, 0 to 1",
+    )
+    karaoke.add_argument("--vocals", type=Path, metavar="PATH", help="also save the voice alone")
+    karaoke.add_argument(
+        "--mic",
+        type=int,
+        nargs="?",
+        const=1,
+        metavar="CHANNEL",
+        help="mix in a microphone (default channel: 1)",
+    )
+    _add_tempo(karaoke)
+    _add_mixer(karaoke)
+    _add_devices(karaoke, listens=True)
+
+    remix = command("remix", "save a new mix of a recording", _METHODS + _SOURCES)
+    _add_files(remix, "a file, - for a pipe, or for several inputs a folder")
+    _add_method(remix, "offline")
+    _add_tempo(remix)
+    _add_mixer(remix)
+    remix.add_argument(
+        "--plot", action="store_true", help="also draw the plane and the tracks, beside the output"
+    )
+
+    play = command("play", "play a file, and mix its sources with the keys", _METHODS + _SOURCES)
+    play.add_argument("inputs", type=Path, nargs=1, metavar="IN", help="a file, or - for a pipe")
+    _add_method(play, "playback")
+    _add_tempo(play)
+    _add_mixer(play)
+    _add_devices(play, listens=False)
+
+    live = command(
+        "live", "run a sound card's input to its output, and mix with the keys", _METHODS + _SOURCES
+    )
+    _add_method(live, "live")
+    _add_mixer(live)
+    _add_devices(live, listens=True)
+
+    command("devices", "list the sound cards", writes=False)
+    command("presets", "list the presets, or show one", writes=False).add_argument(
+        "name", nargs="?"
+    )
+    return parser

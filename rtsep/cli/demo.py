@@ -1,0 +1,132 @@
+"""`rtsep demo`: separates a built-in piece blindly, measures the result, and plays it."""
+
+import json
+from argparse import Namespace
+from itertools import count
+from pathlib import Path
+from time import sleep
+
+import numpy as np
+
+from rtsep import piece
+from rtsep.audio.encoding import Encoding, encode
+from rtsep.audio.reading import AudioFile
+from rtsep.audio.writing import replacing
+from rtsep.cli.console import pan_label, say, show
+from rtsep.cli.plot import Plot
+from rtsep.dsp.samples import Audio
+from rtsep.engine.planning import Plan, plan_recording
+from rtsep.engine.rendering import Rendering
+from rtsep.engine.settings import Settings
+from rtsep.errors import RtsepError
+from rtsep.library import remove_vocals
+
+
+def sdr(truth: Audio, estimate: Audio) -> float:
+    return round(float(10 * np.log10(np.sum(truth**2) / np.sum((truth - estimate) ** 2))), 1)
+
+
+def _folder(args: Namespace) -> Path:
+    if (
+        args.out
+        and args.out.exists()
+        and not args.force
+        and (not args.out.is_dir() or any(args.out.iterdir()))
+    ):
+        raise RtsepError(f"{args.out} already exists. Choose another folder, or add --force.")
+    names = (Path("rtsep-demo" if number == 1 else f"rtsep-demo-{number}") for number in count(1))
+    return Path(args.out or next(name for name in names if args.force or not name.exists()))
+
+
+def _save(path: Path, audio: Audio) -> Path:
+    with replacing(path) as file:
+        encode([audio], file, Encoding(".wav", piece.RATE, 2, "float"))
+    return path
+
+
+def _separate_band(folder: Path) -> tuple[list[Path], list[dict[str, object]]]:
+    truths = piece.band()
+    mix = np.sum(list(truths.values()), axis=0)
+    rendering = Rendering(
+        piece.RATE,
+        plan_recording(Settings("spatial"), piece.RATE, lambda: [mix]),
+        mix=False,
+        parts=True,
+    )
+    plot, sounds = Plot(rendering.rig), dict[int, Audio]()
+    for start, _, parts in rendering.run([mix], fine=True):
+        plot.sample(start)
+        for slot, part in parts.items():
+            sounds.setdefault(slot, np.zeros_like(mix))[start : start + len(part)] = part
+    *found, residual = rendering.summaries()
+    paths, rows = [_save(folder / "mix.wav", mix)], list[dict[str, object]]()
+    for source in found:
+        score, instrument = max(
+            (sdr(truth, sounds[source.slot]), name) for name, truth in truths.items()
+        )
+        paths.append(_save(folder / f"{source.name}.wav", sounds[source.slot]))
+        rows.append(
+            {
+                "name": source.name,
+                "instrument": instrument,
+                "pan": round(source.pan, 2),
+                "sdr_db": score,
+            }
+        )
+    _save(folder / "residual.wav", sounds[residual.slot])
+    plot.save(folder / "plot.png", "The demo piece, separated blindly", [*found, residual])
+    return paths, rows
+
+
+def _play(paths: list[Path]) -> None:
+    from rtsep.audio.stream import Stream, Wiring
+
+    try:
+        for path in paths:
+            with (
+                AudioFile(path) as file,
+                Stream(Plan(Settings("centre", "live")), Wiring(), file) as stream,
+            ):
+                say(f"Playing {path} (Ctrl-C stops)")
+                while not stream.finished:
+                    sleep(0.05)
+                    stream.check()
+    except RtsepError as error:
+        say(f"Not playing, so open the files to listen. {error}")
+    except KeyboardInterrupt:
+        say("Stopped.")
+
+
+def demo(args: Namespace) -> int:
+    folder = _folder(args)
+    say("Synthesising four instruments, one of them moving, and separating their mix.")
+    paths, rows = _separate_band(folder)
+    say("Now a song whose voice, bass and drums all sit in the centre.")
+    voice, backing = piece.song()
+    estimate = remove_vocals(voice + backing, piece.RATE)
+    paths += [
+        _save(folder / "song.wav", voice + backing),
+        _save(folder / "song-karaoke.wav", estimate),
+    ]
+    karaoke = {
+        "backing_sdr_db": sdr(backing, estimate),
+        "untouched_sdr_db": sdr(backing, voice + backing),
+    }
+    if args.json:
+        print(json.dumps({"folder": str(folder), "sources": rows, "karaoke": karaoke}, indent=2))
+    else:
+        show(f"Found {len(rows)} sources:")
+        for row in rows:
+            show(
+                f"  {row['name']}  {row['instrument']!s:7} pan {pan_label(float(str(row['pan']))):4} SDR {row['sdr_db']} dB"
+            )
+        show(
+            "Removing the voice took the backing's SDR from {untouched_sdr_db} to {backing_sdr_db} dB.".format(
+                **karaoke
+            )
+        )
+        show(f"The sounds and a picture are in {folder.resolve()}")
+        show("On your own song:  rtsep karaoke SONG  or  rtsep separate SONG -o stems")
+    if not args.no_play:
+        _play(paths)
+    return 0

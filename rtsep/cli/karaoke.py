@@ -1,0 +1,48 @@
+"""`rtsep karaoke`: a remix without the voice, saved or played."""
+
+from argparse import Namespace
+from dataclasses import replace
+
+from rtsep.choices import VOCAL_METHODS
+from rtsep.cli.options import settings_from
+from rtsep.engine.rules import keep_vocals
+from rtsep.errors import RtsepError, check_choice
+
+_TO_PLAY = (
+    "mic",
+    "input",
+    "output",
+    "input_channels",
+    "output_channels",
+    "sample_rate",
+    "record",
+    "seconds",
+)
+_TO_SAVE = ("vocals", "format", "depth")
+
+
+def karaoke(args: Namespace) -> int:
+    for flag in _TO_PLAY if args.out else _TO_SAVE:
+        if getattr(args, flag) is not None:
+            use, remedy = ("playing", "Leave out -o") if args.out else ("saving", "Add -o")
+            raise RtsepError(
+                f"--{flag.replace('_', '-')} is for {use}. {remedy}, or drop the flag."
+            )
+    latency = "offline" if args.out else "playback" if args.inputs else "live"
+    settings = settings_from(
+        args,
+        () if args.keep is None else (keep_vocals(args.keep),),
+        method="stems",
+        latency=latency,
+    )
+    check_choice("method for karaoke", settings.method, VOCAL_METHODS)
+    settings = replace(settings, rules=(keep_vocals(0), *settings.rules))
+    if not args.out:
+        from rtsep.cli.listen import play_inputs
+
+        return play_inputs(args, settings)
+    if not args.inputs:
+        raise RtsepError("-o needs a song to read. To save the sound card's input, use --record.")
+    from rtsep.cli.remix import save_remixes
+
+    return save_remixes(args, settings, args.vocals)

@@ -1,0 +1,169 @@
+"""`rtsep play`, `rtsep live`, and the playing half of `rtsep karaoke`."""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.live import Live
+
+from rtsep.audio.encoding import check_suffix
+from rtsep.audio.naming import find_inputs
+from rtsep.audio.reading import AudioFile, UnreadableError
+from rtsep.audio.stream import Stream, Wiring
+from rtsep.audio.writing import check_destination
+from rtsep.cli.console import complain, pan_label, say, show
+from rtsep.cli.dashboard import draw, figures, states
+from rtsep.cli.keyboard import keyboard
+from rtsep.cli.options import key_and_tempo, settings_from
+from rtsep.cli.panel import Panel
+from rtsep.engine.planning import plan_stream
+from rtsep.engine.settings import Settings
+from rtsep.errors import RtsepError, check_count, check_number
+
+_REDRAW_SECONDS = 0.08
+
+
+def _wiring(args: Namespace, inputs: list[Path]) -> Wiring:
+    record, given = args.record, vars(args)
+    sources = bool(record) and (record.is_dir() or not record.suffix)
+    if record and len(inputs) > 1:
+        raise RtsepError("--record takes one song at a time. Name one file.")
+    if (
+        sources
+        and os.path.lexists(record)
+        and (not record.is_dir() or (any(record.iterdir()) and not args.force))
+    ):
+        raise RtsepError(f"{record} already exists. Choose an empty folder, or add --force.")
+    if sources and any(path.resolve().parent == record.resolve() for path in inputs):
+        raise RtsepError(
+            f"{record} holds the input, which a source could replace. Choose another folder."
+        )
+    if record and not sources:
+        check_suffix(record)
+        check_destination(record, force=args.force, inputs=inputs)
+    if given.get("mic") is not None:
+        check_count("The microphone's channel", args.mic, 1, 1024)
+    flags = ("input", "output", "input_channels", "output_channels", "sample_rate")
+    return Wiring(*(given.get(flag) for flag in flags), given.get("mic"), record, sources)
+
+
+def _describe(panel: Panel) -> str:
+    """One line for a log, which changes only when something happens."""
+    names = [source.name for source in panel.stream.rig.sources().values()]
+    return ". ".join(
+        [f"Sources: {', '.join(names) or 'none yet'}", *states(panel), panel.advice]
+    ).rstrip(" ")
+
+
+def _attend(panel: Panel, seconds: float | None) -> None:
+    """Show the stream and obey the keys, until it ends or is told to."""
+    stream, console, last = panel.stream, Console(stderr=True), ""
+    with ExitStack() as stack:
+        read_keys = stack.enter_context(keyboard())
+        screen = (
+            stack.enter_context(Live(console=console, auto_refresh=False))
+            if console.is_terminal
+            else None
+        )
+        while not (
+            panel.quit
+            or panel.skip
+            or stream.finished
+            or (seconds and stream.desk.frames >= seconds * stream.sample_rate)
+        ):
+            if screen:
+                screen.update(draw(panel), refresh=True)
+            elif (line := _describe(panel)) != last:
+                say(last := line)
+            for key in read_keys(_REDRAW_SECONDS):
+                panel.press(key)
+            stream.check()
+        if not screen:
+            places = (
+                f"{s.name} at {pan_label(s.pan)}, {s.level_db:.0f} dB"
+                for s in stream.rig.sources().values()
+            )
+            say("; ".join([*places, figures(panel)]))
+
+
+def _run(
+    args: Namespace,
+    settings: Settings,
+    wiring: Wiring,
+    path: Path | None,
+    reports: list[dict[str, Any]],
+) -> bool:
+    """Return whether to go on to the next song."""
+    semitones, tempo = key_and_tempo(args)
+    with ExitStack() as stack:
+        file = stack.enter_context(AudioFile(path)) if path else None
+        stream = Stream(
+            plan_stream(settings),
+            wiring,
+            file,
+            semitones if file or args.key is not None else None,
+            tempo,
+        )
+        for note in file.notes if file else ():
+            say(f"{path}: {note}")
+        if stream.input and sys.stderr.isatty():
+            say("If a microphone can hear the speakers, it will howl: use headphones.")
+        panel = Panel(stream)
+        try:
+            with stream:
+                try:
+                    _attend(panel, args.seconds)
+                except KeyboardInterrupt:  # The usual way to stop listening, so no failure.
+                    panel.quit = True
+                reports.append(_report(stream, path))
+        finally:
+            for saved in stream.recorded:
+                (say if args.json else show)(str(saved))
+        reports[-1]["outputs"] = [str(saved) for saved in stream.recorded]
+    return not panel.quit
+
+
+def _report(stream: Stream, path: Path | None) -> dict[str, Any]:
+    return {
+        "input": str(path or stream.input),
+        "method": stream.rig.settings.method,
+        "sample_rate": stream.sample_rate,
+        "frames": stream.desk.frames,
+        "latency_seconds": stream.latency_seconds,
+        "dropouts": stream.desk.dropouts,
+        "sources": [
+            {"name": s.name, "pan": round(s.position, 3)} for s in stream.rig.sources().values()
+        ],
+    }
+
+
+def play_inputs(args: Namespace, settings: Settings) -> int:
+    """Play each input in turn or, with none, the sound card's input."""
+    paths = [path for path, _ in find_inputs(getattr(args, "inputs", []))]
+    if args.seconds is not None:
+        check_number("--seconds", args.seconds, 0.001, 1e9)
+    if not paths and key_and_tempo(args)[1] != 1:
+        raise RtsepError("Live input cannot change its tempo. Leave out --tempo, or give a file.")
+    wiring, reports, status = _wiring(args, paths), list[dict[str, Any]](), 0
+    queue: list[Path | None] = [*paths] or [None]
+    for path in queue:
+        try:
+            if not _run(args, settings, wiring, path, reports):
+                break
+        except UnreadableError as error:
+            complain(error)
+            status = 1
+    if args.json:
+        print(json.dumps(reports, indent=2))
+    return status
+
+
+def listen(args: Namespace) -> int:
+    return play_inputs(
+        args, settings_from(args, latency="live" if args.command == "live" else "playback")
+    )

@@ -1,0 +1,1 @@
+"""Transforms, pitch, vector arithmetic and atomics. Knows nothing of sources."""

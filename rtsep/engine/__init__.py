@@ -1,0 +1,1 @@
+"""The hop step, the mixer, controls and snapshots."""

@@ -1,0 +1,117 @@
+"""Decides how to treat a recording: resolves `auto`, and for `offline`, reads it a first time."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rtsep.dsp.samples import Audio
+from rtsep.engine.methods import METHODS
+from rtsep.engine.rules import place_of
+from rtsep.engine.settings import Settings
+from rtsep.locate.findings import Findings, conclude
+from rtsep.locate.survey import add_to_survey, make_survey
+
+_SHARP = 0.04
+_DOMINANT = 0.93
+_DOMINANT_IN_THE_CENTRE = 0.6
+USE_STEMS = "To split it by instrument, use the stems method."
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: Settings  # Whose method is never `auto`.
+    findings: Findings | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def _implied_method(settings: Settings) -> tuple[str, str] | None:
+    """The method that the other settings leave no doubt about, and why."""
+    named = [rule.source.strip().lower() for rule in settings.rules]
+    if settings.model:
+        return "stems", "a model was given"
+    if any(name in METHODS["stems"].parts for name in named):
+        return "stems", "the settings name a stem"
+    if any(place_of(name) or name.removeprefix("source-").isdigit() for name in named):
+        return "spatial", "the settings pick sources by position"
+    return ("spatial", "a number of sources was given") if settings.sources else None
+
+
+def _choose(findings: Findings) -> tuple[str, str]:
+    count = len(findings.routes)
+    if count < 2:
+        return "stems", "the sound comes from one position, or from none that is sharp"
+    if abs(findings.dominant_pan) < 0.06 and findings.dominance > _DOMINANT_IN_THE_CENTRE:
+        return (
+            "stems",
+            f"the centre holds {findings.dominance:.0%} of the sound, as in a produced song",
+        )
+    if findings.dominance > _DOMINANT:
+        return "stems", f"one position holds {findings.dominance:.0%} of the sound"
+    if findings.sharpness < _SHARP:
+        return "stems", f"only {findings.sharpness:.0%} of the sound lies at sharp positions"
+    return "spatial", f"{count} sharp positions explain the mix"
+
+
+def plan_stream(settings: Settings) -> Plan:
+    if settings.method != "auto":
+        return Plan(settings)
+    return Plan(replace(settings, method=(_implied_method(settings) or ("spatial",))[0]))
+
+
+def plan_recording(
+    settings: Settings, sample_rate: int, read: Callable[[], Iterable[Audio]]
+) -> Plan:
+    """`read` gives the whole recording as blocks of stereo. It is called once at most."""
+    choice = _implied_method(settings) if settings.method == "auto" else (settings.method, "")
+    method = METHODS[choice[0] if choice else "spatial"]
+    findings = None
+    if not choice or (settings.latency == "offline" and not method.parts):
+        survey = make_survey(sample_rate, with_delay=method.with_delay, expected=settings.sources)
+        for block in read():
+            add_to_survey(survey, block)
+        findings = conclude(survey, settings.sources)
+        choice = choice or _choose(findings)
+    name, reason = choice
+    notes = [f"Chose {name}, because {reason}."] if reason else []
+    if (
+        findings
+        and name != "stems"
+        and len(findings.routes) > 1
+        and _choose(findings)[0] == "stems"
+    ):
+        notes += (
+            []
+            if settings.sources
+            else [f"Position may split this mix poorly: {_choose(findings)[1]}. {USE_STEMS}"]
+        )
+    use = settings.latency == "offline" and not METHODS[name].parts
+    return Plan(replace(settings, method=name), findings if use else None, notes)
+
+
+def closing_notes(settings: Settings, found: int, bad_samples: int, *, mono: bool) -> list[str]:
+    """What a person should know once a whole recording has gone through."""
+    notes = []
+    if bad_samples:
+        notes.append(
+            f"{bad_samples} samples were not finite numbers, or absurdly large, and were zeroed."
+        )
+    if parts := METHODS[settings.method].parts:
+        if settings.sources not in (None, len(parts)):
+            notes.append(
+                f"The {settings.method} method always gives {len(parts)} sources, not {settings.sources}."
+            )
+    elif found == 0:
+        notes.append(
+            f"No source has a sharp position, so all of the sound is in the residual. {USE_STEMS}"
+        )
+    elif found == 1 and settings.sources != 1:
+        why = "the input is mono" if mono else "everything in it comes from one place"
+        notes.append(f"Position cannot split this mix, because {why}. {USE_STEMS}")
+    elif settings.sources and found < settings.sources:
+        notes.append(f"Found only {found} of the {settings.sources} sources that were asked for.")
+    return notes
+
+
+def is_mono(stereo: Audio) -> bool:
+    return bool(np.array_equal(stereo[:, 0], stereo[:, 1], equal_nan=True))

@@ -1,0 +1,193 @@
+"""The public functions and classes. `rtsep/__init__.py` exports them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtsep.choices import VOCAL_METHODS
+from rtsep.dsp.samples import DOWNMIX_RULE, Audio, check_audio, check_rate, shaped_like, to_stereo
+from rtsep.engine.planning import plan_recording, plan_stream
+from rtsep.engine.rendering import Rendering
+from rtsep.engine.rig import Rig
+from rtsep.engine.rules import HIGHEST_HZ, Region, keep_vocals
+from rtsep.engine.settings import PathLike, Settings, to_path
+from rtsep.engine.sources import LiveSource
+from rtsep.errors import check_choice
+from rtsep.presets import make_settings
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One source of a whole recording."""
+
+    name: str
+    audio: Audio = field(repr=False)
+    """As it sounds in the mix: shaped like the input, and aligned with it."""
+    pan: float
+    """From -1 (left) to 1 (right). For a source that moves, its mean."""
+    delay_frames: float
+    """By how much its right channel lags its left."""
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """What `separate` returns. The sources and the residual add up to the input."""
+
+    sources: list[Source]
+    residual: Audio = field(repr=False)
+    method: str
+    """The method that ran. For `auto`, the one that it chose."""
+    notes: list[str]
+    """Sentences for a person: why `auto` chose as it did, or why there are few sources."""
+
+
+def separate(
+    audio: ArrayLike,
+    sample_rate: int,
+    method: str = "auto",
+    latency: str = "offline",
+    sources: int | None = None,
+    *,
+    model: PathLike | None = None,
+) -> Separation:
+    """Split a whole recording into its sources.
+
+    Args:
+        audio: Floats shaped (frames, channels), or (frames,) for mono. More than two channels are
+            mixed down to stereo.
+        sample_rate: In hertz, from 8000 to 192000.
+        method: "spatial", "pan", "duet", "dasss" or "ase" split by position, "stems" by instrument,
+            and "centre" into vocals and backing. "auto" picks "spatial" or "stems".
+        latency: "offline" hears the whole recording first, and sounds best. "playback" and "live"
+            give what a stream would.
+        sources: How many sources to look for by position. By default they are counted.
+        model: A model for "stems", in place of the built-in one.
+
+    Raises:
+        RtsepError: If an argument is not valid.
+    """
+    settings = Settings(method, latency, sources, to_path("The model", model))
+    given, rate = check_audio(audio), check_rate(sample_rate)
+    stereo = to_stereo(given)
+    plan = plan_recording(settings, rate, lambda: [stereo])
+    rendering = Rendering(rate, plan, mix=False, parts=True)
+    sounds: dict[int, Audio] = {}
+    for start, _, parts in rendering.run([stereo]):
+        for slot, part in parts.items():
+            if slot not in sounds:
+                sounds[slot] = np.zeros_like(stereo)
+            sounds[slot][start : start + len(part)] = part
+    *found, residual = (
+        Source(
+            s.name, shaped_like(sounds.pop(s.slot, stereo[:0].copy()), given), s.pan, s.delay_frames
+        )
+        for s in rendering.summaries()
+    )
+    notes = rendering.notes()
+    if given.ndim == 2 and given.shape[1] > 2:
+        notes.insert(0, f"Mixed {given.shape[1]} channels down to stereo: {DOWNMIX_RULE}.")
+    return Separation(found, residual.audio, plan.settings.method, notes)
+
+
+def remove_vocals(
+    audio: ArrayLike,
+    sample_rate: int,
+    latency: str = "offline",
+    keep: float = 0.0,
+    *,
+    method: str = "stems",
+    model: PathLike | None = None,
+) -> Audio:
+    """Return the backing of a song, shaped like `audio` and aligned with it.
+
+    Args:
+        keep: How much of the voice to leave in as a guide: a factor from 0 (none) to 1 (all).
+        method: "stems" uses the network. "centre" goes by position alone, and needs no model.
+
+    The other arguments, and the errors, are those of `separate`.
+    """
+    check_choice("method for removing vocals", method, VOCAL_METHODS)
+    settings = Settings(
+        method, latency, model=to_path("The model", model), rules=(keep_vocals(keep),)
+    )
+    given = check_audio(audio)
+    stereo = to_stereo(given)
+    backing = np.empty_like(stereo)
+    rendering = Rendering(check_rate(sample_rate), plan_stream(settings), mix=True, parts=False)
+    for start, mix, _ in rendering.run([stereo]):
+        backing[start : start + len(mix)] = mix
+    return shaped_like(backing, given)
+
+
+class Engine:
+    """Separates and remixes a stream, block by block.
+
+    `method` ("auto" by default, which on a stream is "spatial"), `latency` ("live" by default),
+    `sources` and `model` are as for `separate`. `preset` is the name or the path of a preset, and
+    fills in what is not given. Call `process` from one thread at a time; the rest, from any.
+    """
+
+    def __init__(
+        self,
+        sample_rate: int,
+        method: str | None = None,
+        latency: str | None = None,
+        *,
+        sources: int | None = None,
+        model: PathLike | None = None,
+        preset: PathLike | None = None,
+    ) -> None:
+        given = {
+            "method": method,
+            "latency": latency,
+            "sources": sources,
+            "model": to_path("The model", model),
+        }
+        self._rig = Rig(
+            check_rate(sample_rate),
+            plan_stream(make_settings(preset, {"latency": "live"}, **given)),
+        )
+
+    def process(self, block: ArrayLike) -> Audio:
+        """Take any number of frames, and return as many of the remix, `latency_frames` late."""
+        given = check_audio(block)
+        return shaped_like(self._rig.process(to_stereo(given)), given)
+
+    @property
+    def latency_frames(self) -> int:
+        """By exactly how much the output lags the input."""
+        return self._rig.latency_frames
+
+    @property
+    def sources(self) -> list[LiveSource]:
+        """What it hears now, with any silent source that has controls on it, and the regions."""
+        return list(self._rig.sources().values())
+
+    @property
+    def residual(self) -> LiveSource:
+        """Whatever belongs to no source. It has the same controls."""
+        return self._rig.residual
+
+    @property
+    def bypass(self) -> bool:
+        """Set it to hear the input, aligned with the remix. The controls keep their values."""
+        return self._rig.bypass
+
+    @bypass.setter
+    def bypass(self, bypass: bool) -> None:
+        self._rig.bypass = bypass
+
+    def add_region(
+        self,
+        name: str,
+        *,
+        pan: tuple[float, float] = (-1, 1),
+        hz: tuple[float, float] = (0, HIGHEST_HZ),
+    ) -> LiveSource:
+        """Pin a range of pan and of frequency as a source, which takes all the sound inside it."""
+        return self._rig.add_region(Region(name, pan, hz))
+
+    def remove_region(self, region: LiveSource) -> None:
+        """Give a region's sound back to the other sources."""
+        self._rig.remove_region(region)

@@ -1,0 +1,1 @@
+"""Where the sources are: pan windows, delay voting and the tracker."""

@@ -1,0 +1,113 @@
+"""Puts a proposed position on trial against the recent clues.
+
+A source shows as a sharp peak that many frequencies agree on. Two partials that happen to overlap
+make a peak as well, but at one frequency, and reverberation makes many frequencies but no peak.
+"""
+
+import numpy as np
+
+from rtsep.dsp.fastmath import clamp, fill
+from rtsep.dsp.kernel import kernel
+from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
+from rtsep.locate.clues import CELL_HZ, CELLS, Clues, agreement, copy_clue, make_clues, phase_miss
+
+_NEARBY_ANGLE = f32(0.14)  # fixed
+_FLANK_ANGLE = f32(0.089)
+_FLANK_WEIGHT = f32(1.1)
+_CELL_SATURATION = f32(2.5)
+_PERSISTENCE = f32(0.18)
+_SEARCH_VARIANCE = f32(7.4e-05)
+
+
+class Candidate(State):
+    angle: float
+    delay_seconds: float
+    inverted: int
+    score: float
+    nearby: Clues
+    phase_distance: Floats
+    votes: Floats
+    support: Floats2  # By frequency cell: at the candidate, then on either flank.
+
+
+def make_candidate(capacity: int) -> Candidate:
+    arrays = {name: zeros(capacity) for name in ("phase_distance", "votes")}
+    return Candidate(nearby=make_clues(capacity), support=zeros(3, CELLS), **arrays)
+
+
+@kernel
+def gather(candidate: Candidate, recent: Clues, newest: int) -> None:
+    """Collect the clues near the candidate's angle from a ring, newest first. Audio thread."""
+    angles, weights, picked, count = recent.angle, recent.weight, candidate.votes, 0
+    for age in range(len(angles)):
+        index = (newest - age) & (len(angles) - 1)
+        picked[count] = index
+        count += (abs(angles[index] - candidate.angle) < _NEARBY_ANGLE) & (weights[index] > 0)
+        if count == len(picked):
+            break
+    for to in range(count):
+        copy_clue(recent, int(picked[to]), candidate.nearby, to)
+    candidate.nearby.count = count
+
+
+@kernel
+def refine(candidate: Candidate, with_delay: bool) -> None:
+    """Move the candidate to the middle of its clues, by reweighted least squares. Audio thread."""
+    clues, inverted = candidate.nearby, candidate.inverted != 0
+    for spread in (f32(2) * _SEARCH_VARIANCE, _SEARCH_VARIANCE, f32(0)):
+        angle, delay = candidate.angle, candidate.delay_seconds
+        pull = stiffness = delay_pull = delay_stiffness = f32(0)
+        for index in range(clues.count):
+            hz, reach, variance = (
+                clues.hz[index],
+                clues.reach[index],
+                clues.variance[index] + spread,
+            )
+            off, miss = (
+                clues.angle[index] - angle,
+                phase_miss(clues.turns[index], hz, delay, inverted),
+            )
+            fit = agreement(off * off + reach * miss * miss, variance)
+            weight = clues.unexplained[index] * fit * fit / variance
+            pull, stiffness = pull + weight * off, stiffness + weight
+            delay_pull += weight * reach * hz * miss
+            delay_stiffness += weight * reach * hz * hz
+        candidate.angle = clamp(angle + pull / (stiffness + f32(1e-6)), f32(0), f32(np.pi / 2))
+        if with_delay:
+            candidate.delay_seconds += delay_pull / (
+                delay_stiffness + f32(1e5) * stiffness + f32(1)
+            )
+
+
+@kernel
+def breadth(support: Floats) -> float:
+    """Roughly, the number of frequency cells that give support. Audio thread."""
+    cells = f32(0)
+    for cell in range(len(support)):
+        here = support[cell]
+        cells += here / (here + _CELL_SATURATION) + _PERSISTENCE * np.sqrt(here)
+    return cells
+
+
+@kernel
+def judge(candidate: Candidate) -> None:
+    """Score the candidate by how far its support stands above that to either side. Audio thread."""
+    clues, distance, votes = candidate.nearby, candidate.phase_distance, candidate.votes
+    delay, inverted = candidate.delay_seconds, candidate.inverted != 0
+    for index in range(clues.count):
+        miss = phase_miss(clues.turns[index], clues.hz[index], delay, inverted)
+        distance[index] = clues.reach[index] * miss * miss
+    for place, shift in enumerate((f32(0), -_FLANK_ANGLE, _FLANK_ANGLE)):
+        # The flanks count explained clues too, or a known source's skirt would look like a peak.
+        weights = clues.weight if place else clues.unexplained
+        angle, support = candidate.angle + shift, candidate.support[place]
+        for index in range(clues.count):
+            off = clues.angle[index] - angle
+            votes[index] = weights[index] * agreement(
+                off * off + distance[index], clues.variance[index]
+            )
+        fill(support, f32(0))
+        for index in range(clues.count):
+            support[int(clues.hz[index] * f32(1 / CELL_HZ))] += votes[index]
+    flank = max(breadth(candidate.support[1]), breadth(candidate.support[2]))
+    candidate.score = breadth(candidate.support[0]) - _FLANK_WEIGHT * flank

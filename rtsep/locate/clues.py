@@ -1,0 +1,133 @@
+"""Clues to position: spectral peaks that one source has almost to itself."""
+
+import numpy as np
+
+from rtsep.dsp.fastmath import atan2, exp, log, total
+from rtsep.dsp.framing import Framing
+from rtsep.dsp.kernel import inline, kernel
+from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
+from rtsep.dsp.stereo import TINY_POWER, Stokes, angle_of, measure_stokes, smooth_stokes
+from rtsep.dsp.stft import Spectrum
+
+HIGHEST_HZ = 11000
+CELL_HZ = 32
+CELLS = HIGHEST_HZ // CELL_HZ + 1
+"""Support is counted by frequency cell, so that one long partial cannot pass for a source."""
+
+_NEIGHBOURS = f32(0.29)
+_SMOOTHING_STEP = f32(0.53)
+_LOUDNESS_STEP = f32(0.02)  # fixed
+_QUIETEST = f32(1e-8)  # fixed
+_LEVEL_EXPONENT = f32(0.13)
+_PURE = f32(0.0016)
+_MOST_IMPURE = f32(0.028)
+_BASE_VARIANCE = f32(0.00023)
+_VARIANCE_PER_IMPURITY = f32(0.027)
+_SILENCE = f32(1e-14)  # fixed
+
+
+class Clues(State):
+    """A list of clues, one array for each property."""
+
+    count: int
+    hz: Floats
+    angle: Floats
+    turns: Floats  # The phase by which right lags left, in whole turns.
+    reach: (
+        Floats  # Squared distance per squared turn: phase means nothing at the far left or right.
+    )
+    variance: Floats  # How far from its source the clue is expected to lie, in radians squared.
+    weight: Floats
+    unexplained: Floats  # The part of the weight that no known source accounts for.
+
+
+def make_clues(capacity: int) -> Clues:
+    names = ("hz", "angle", "turns", "reach", "variance", "weight", "unexplained")
+    return Clues(**{name: zeros(capacity) for name in names})
+
+
+class Ear(State):
+    bin_hz: float
+    loudness: float
+    power: float
+    instant: Stokes
+    smoothed: Stokes
+    impurity: Floats
+    kept: Floats2
+
+
+def make_ear(framing: Framing) -> Ear:
+    bins = framing.bins_below(HIGHEST_HZ)
+    arrays = {name: zeros(4, bins) for name in ("instant", "smoothed", "kept")}
+    return Ear(bin_hz=framing.bin_hz, impurity=zeros(bins), **arrays)
+
+
+@inline
+def copy_clue(source: Clues, index: int, target: Clues, to: int) -> None:
+    target.hz[to], target.angle[to] = source.hz[index], source.angle[index]
+    target.turns[to], target.reach[to] = source.turns[index], source.reach[index]
+    target.variance[to], target.weight[to] = source.variance[index], source.weight[index]
+    target.unexplained[to] = source.unexplained[index]
+
+
+@inline
+def phase_miss(turns: float, hz: float, delay_seconds: float, inverted: bool) -> float:
+    """By how much of a turn (±½) a clue's phase exceeds that of a source."""
+    miss = turns - hz * delay_seconds - (f32(0.5) if inverted else f32(0))
+    return miss - np.floor(miss + f32(0.5))
+
+
+@inline
+def agreement(distance_squared: float, variance: float) -> float:
+    """1 for a clue that lies on a source, falling to 0 with a heavy tail."""
+    closeness = variance / (variance + f32(0.5) * distance_squared)
+    return closeness * closeness
+
+
+@kernel
+def hear(ear: Ear, spectrum: Spectrum) -> None:
+    """Update each bin's covariance, and the share of it that no one direction holds. Audio thread."""
+    stokes, impurity = ear.smoothed, ear.impurity
+    measure_stokes(spectrum, ear.instant)
+    smooth_stokes(ear.instant, _NEIGHBOURS, _SMOOTHING_STEP, stokes)
+    ear.power = total(ear.instant[0, 2:])
+    ear.loudness = max(ear.power, ear.loudness + _LOUDNESS_STEP * (ear.power - ear.loudness))
+    for k in range(len(impurity)):
+        inverse = f32(1) / (stokes[0, k] + TINY_POWER)
+        x, y, z = stokes[1, k] * inverse, stokes[2, k] * inverse, stokes[3, k] * inverse
+        impurity[k] = f32(0.5) * abs(f32(1) - np.sqrt(x * x + y * y + z * z))
+
+
+@inline
+def is_silent(ear: Ear) -> bool:
+    return ear.power < max(_SILENCE, f32(1e-5) * ear.loudness)
+
+
+@kernel
+def find_clues(ear: Ear, clues: Clues) -> None:
+    """List the pure peaks of the latest spectrum. Audio thread."""
+    stokes, impurity, kept, hz = ear.smoothed, ear.impurity, ear.kept, clues.hz
+    power, floor, count = stokes[0], _QUIETEST * ear.loudness, 0
+    for k in range(2, 2 if is_silent(ear) else len(power) - 1):
+        peak = (power[k] > power[k - 1]) & (power[k] >= power[k + 1]) & (power[k] > floor)
+        hz[count] = k
+        count += peak & (impurity[k] < _MOST_IMPURE)
+    clues.count = count
+    for index in range(count):
+        k = int(hz[index])
+        kept[0, index], kept[1, index] = power[k], stokes[1, k] / power[k]
+        kept[2, index], kept[3, index] = stokes[2, k] / power[k], stokes[3, k] / power[k]
+        clues.variance[index] = impurity[k]
+        hz[index] *= ear.bin_hz
+    angle, turns, reach = clues.angle, clues.turns, clues.reach
+    for index in range(count):
+        angle[index] = angle_of(kept[1, index], kept[2, index], kept[3, index])
+    for index in range(count):
+        re, im = kept[2, index], kept[3, index]
+        turns[index] = atan2(im, re) * f32(0.5 / np.pi)
+        reach[index] = f32(np.pi**2) * (re * re + im * im)
+    weight, variance, loudness = clues.weight, clues.variance, ear.loudness
+    for index in range(count):
+        level = exp(_LEVEL_EXPONENT * log(f32(1e3) * kept[0, index] / loudness))
+        weight[index] = level * _PURE / (_PURE + variance[index])
+        variance[index] = _BASE_VARIANCE + _VARIANCE_PER_IMPURITY * variance[index]

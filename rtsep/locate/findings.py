@@ -1,0 +1,180 @@
+"""What a survey comes to: which tracks were sources, their routes, and how well they explain it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsep.dsp.stereo import angle_to_pan
+from rtsep.locate.locator import NEGLIGIBLE_DELAY_SECONDS
+from rtsep.locate.route import Route
+from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.survey import ANGLE, DELAY, HISTOGRAM_ANGLES, WEIGHT, Survey
+
+_STILL_ANGLE = np.radians(1.2)
+_SAME_ANGLE = np.radians(4)
+_SAME_DELAY_SECONDS = 1.2e-5
+_SMOOTHING_SECONDS = 0.25
+_PRESENT_SECONDS = 15
+_PROMINENT = 0.9  # In the natural logarithm of the histogram.
+_NOTICEABLE = 0.25
+_WELL_HEARD_SECONDS = 1.0
+_WELL_SUPPORTED = 0.15  # Of the best-supported source's strength.
+
+
+@dataclass(frozen=True)
+class Findings:
+    routes: list[Route]  # From left to right.
+    point_seconds: float
+    sharpness: float  # The share of the sound that lies exactly on a source.
+    dominance: float  # The share of the sources' energy that the strongest has.
+    dominant_pan: float
+
+
+@dataclass
+class _Track:
+    log: NDArray[np.float64]
+    support: NDArray[np.float64]
+    energy: float
+    inverted: bool
+    heard_seconds: float
+
+    def mean(self, row: int) -> float:
+        return float(self.log[row].sum() / self.log[WEIGHT].sum())
+
+    @property
+    def is_panned(self) -> bool:
+        """Whether a pan pot alone could have put it where it is."""
+        return (
+            not self.inverted
+            and abs(self.mean(DELAY)) * np.sin(2 * self.mean(ANGLE)) < _SAME_DELAY_SECONDS
+        )
+
+    @property
+    def strength(self) -> float:
+        return float(np.sqrt(self.support).sum())
+
+
+def _blur(values: NDArray[np.float64], points: float) -> NDArray[np.float64]:
+    reach = int(points) + 1
+    return np.convolve(values, np.hanning(2 * reach + 1))[reach:-reach]
+
+
+def _path(track: _Track, row: int, point_seconds: float) -> NDArray[np.float64]:
+    """A running mean where the source was heard, joined by straight lines where it was not."""
+    weight, sums = (_blur(track.log[r], _SMOOTHING_SECONDS / point_seconds) for r in (WEIGHT, row))
+    heard = np.flatnonzero(weight > 0.1 * np.median(weight[weight > 0]))
+    return np.interp(np.arange(len(weight)), heard, sums[heard] / weight[heard])
+
+
+def _route(track: _Track, point_seconds: float) -> Route:
+    weight, angle, delay = track.log[WEIGHT], track.mean(ANGLE), track.mean(DELAY)
+    angles, delays = _path(track, ANGLE, point_seconds), _path(track, DELAY, point_seconds)
+    if np.sqrt(np.average((angles - angle) ** 2, weights=weight)) < _STILL_ANGLE:
+        angles[:] = angle
+    if np.sqrt(np.average((delays - delay) ** 2, weights=weight)) < 5 * NEGLIGIBLE_DELAY_SECONDS:
+        delays[:] = delay
+    if abs(delay) * np.sin(2 * angle) < NEGLIGIBLE_DELAY_SECONDS:
+        delays[:] = delay = 0
+    present = _blur(weight, _PRESENT_SECONDS / point_seconds) > 1e-4 * weight.max()
+    return Route(angles, delays, present, angle, delay, track.inverted)
+
+
+def _are_one(a: _Track, b: _Track, point_seconds: float) -> bool:
+    """Whether two tracks are one source: in one place, or one taking up where the other left off."""
+    lag = abs(a.mean(DELAY) - b.mean(DELAY)) * np.sin(2 * a.mean(ANGLE))
+    if a.inverted != b.inverted or lag > _SAME_DELAY_SECONDS:
+        return False
+    apart = np.abs(_path(a, ANGLE, point_seconds) - _path(b, ANGLE, point_seconds))
+    return bool(min(np.average(apart, weights=t.log[WEIGHT]) for t in (a, b)) < _SAME_ANGLE)
+
+
+def _pan_peaks(survey: Survey) -> list[tuple[float, float]]:
+    """The histogram's peaks, as (prominence, angle), the most prominent first."""
+    smooth = _blur(survey.histogram[1:-1].astype(float), 4)
+    height, peaks = np.log(smooth + 1e-4 * smooth.max() + 1e-30), []
+    for top in np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])) + 1:
+        sides = height[top::-1], height[top:]
+        saddle = max(side[np.maximum.accumulate(side) <= height[top]].min() for side in sides)
+        below, here, above = height[top - 1 : top + 2]
+        place = top + 1 + 0.5 * (below - above) / (below - 2 * here + above)
+        angle = np.interp(place, np.arange(len(HISTOGRAM_ANGLES)), HISTOGRAM_ANGLES)
+        if abs(angle - np.pi / 4) < np.radians(46.5):
+            peaks.append((float(here - saddle), float(np.clip(angle, 0, np.pi / 2))))
+    return sorted(peaks, reverse=True)
+
+
+def _distinct_tracks(survey: Survey, points: int, point_seconds: float) -> list[_Track]:
+    """The tracks, strongest first, with twins joined."""
+    tracks = survey.locator.tracks
+    rows = zip(
+        survey.log,
+        survey.support,
+        survey.energy,
+        tracks.inverted,
+        tracks.heard_seconds,
+        strict=True,
+    )
+    found = [
+        _Track(
+            log[:, :points].astype(float),
+            support.astype(float),
+            float(energy),
+            bool(inverted),
+            float(heard),
+        )
+        for log, support, energy, inverted, heard in rows
+        if log[WEIGHT].any()
+    ]
+    kept: list[_Track] = []
+    for track in sorted(found, key=lambda track: -track.strength):
+        if twin := next((other for other in kept if _are_one(track, other, point_seconds)), None):
+            twin.log += track.log
+            twin.support += track.support
+            twin.energy += track.energy
+        else:
+            kept.append(track)
+    return kept
+
+
+def conclude(survey: Survey, count: int | None) -> Findings:
+    """Rank the tracks and the histogram's peaks. Keep the first `count`, or all that convince."""
+    point_seconds = survey.steps_per_point * survey.hop_frames / survey.sample_rate
+    points = min(survey.scene.hops // survey.steps_per_point + 2, survey.log.shape[2])
+    tracks = _distinct_tracks(survey, points, point_seconds)
+    panned = sum(t.strength for t in tracks if not t.is_panned) <= 0.25 * sum(
+        t.strength for t in tracks
+    )
+    peaks = _pan_peaks(survey) if panned else []
+
+    ranked = []  # Of (merit, route). A merit of 1 convinces.
+    for track in tracks:
+        route = _route(track, point_seconds)
+        support = track.strength / tracks[0].strength / _WELL_SUPPORTED
+        merit = np.sqrt(
+            support * track.heard_seconds / min(_WELL_HEARD_SECONDS, tracks[0].heard_seconds + 1e-9)
+        )
+        if track.is_panned:
+            passed = [peak for peak in peaks if np.abs(route.angles - peak[1]).min() < _SAME_ANGLE]
+            peaks = [peak for peak in peaks if peak not in passed]
+            merit += passed[0][0] / _NOTICEABLE if passed else 0
+        ranked.append((merit, route))
+    for prominence, angle in peaks:
+        if prominence > _NOTICEABLE:
+            route = Route(
+                np.full(points, angle), np.zeros(points), np.ones(points, bool), angle, 0, False
+            )
+            ranked.append((prominence / _PROMINENT, route))
+    ranked.sort(key=lambda entry: -entry[0])
+    routes = [route for merit, route in ranked if merit >= (_NOTICEABLE if count else 1)]
+
+    strongest = max(tracks, key=lambda track: track.energy, default=None)
+    return Findings(
+        routes=sorted(routes[: count or MAX_SOURCES], key=lambda route: route.angle),
+        point_seconds=point_seconds,
+        sharpness=survey.exact_energy / (survey.all_energy + 1e-30),
+        dominance=strongest.energy / (sum(track.energy for track in tracks) + 1e-30)
+        if strongest
+        else 1,
+        dominant_pan=angle_to_pan(strongest.mean(ANGLE)) if strongest else 0,
+    )

@@ -1,0 +1,81 @@
+"""Finds and follows sources, in steps of about 23 ms, with the same window at every latency.
+
+A step has four phases. With a shorter hop they are spread over the hops, to keep the load even.
+"""
+
+import numpy as np
+
+from rtsep.dsp.framing import Framing, symmetric_framing
+from rtsep.dsp.state import State, f32, zeros
+from rtsep.dsp.stft import Spectrum, Transform, analyse, make_transform
+from rtsep.locate.clues import Clues, Ear, find_clues, hear, is_silent, make_clues, make_ear
+from rtsep.locate.scene import MAX_SOURCES, Scene, Stage
+from rtsep.locate.search import Search, make_search, remember, try_candidate
+from rtsep.locate.tracks import Tracks, follow, make_tracks
+
+NEGLIGIBLE_DELAY_SECONDS = 2e-6
+"""Less than this is the error in measuring a pan pot, and would only harm the top octave."""
+
+_PHASES = 4
+
+
+class Locator(State):
+    phase: int
+    phases_per_hop: int
+    transform: Transform
+    spectrum: Spectrum
+    ear: Ear
+    fresh: Clues
+    search: Search
+    tracks: Tracks
+
+
+def make_locator(
+    framing: Framing, *, with_delay: bool, limit: int | None, expected: int | None
+) -> Locator:
+    """`framing` is the engine's. At most `limit` sources are kept, and `expected` are looked for."""
+    own = symmetric_framing(framing.sample_rate)
+    ear = make_ear(own)
+    most_clues = len(ear.impurity) // 2 + 1
+    return Locator(
+        phases_per_hop=_PHASES * framing.hop_frames // own.hop_frames,
+        transform=make_transform(own),
+        spectrum=zeros(4, len(ear.impurity)),
+        ear=ear,
+        fresh=make_clues(most_clues),
+        search=make_search(expected or 0),
+        tracks=make_tracks(own.hop_seconds, most_clues, limit or MAX_SOURCES, with_delay),
+    )
+
+
+def locating(locator: Locator) -> Stage:
+    return Stage(_step, locator)
+
+
+def _step(scene: Scene, locator: Locator) -> int:
+    tracks, samples = locator.tracks, scene.samples
+    for slot in range(MAX_SOURCES):
+        tracks.held[slot] = scene.held[slot]
+    for _ in range(locator.phases_per_hop):
+        phase = locator.phase
+        locator.phase = (phase + 1) % _PHASES
+        if phase == 0:
+            analyse(
+                locator.transform,
+                samples[len(samples) - len(locator.transform.analysis) :],
+                locator.spectrum,
+            )
+        elif phase == 1:
+            hear(locator.ear, locator.spectrum)
+            find_clues(locator.ear, locator.fresh)
+            follow(tracks, locator.fresh, not is_silent(locator.ear))
+            remember(locator.search, locator.fresh, tracks.step_seconds)
+        elif phase == 2 or tracks.with_delay:
+            try_candidate(locator.search, tracks, phase == 3)
+    for slot in range(MAX_SOURCES):
+        angle, delay = tracks.angle[slot], tracks.delay_seconds[slot]
+        scene.serial[slot], scene.awake[slot] = tracks.serial[slot], tracks.awake[slot]
+        scene.angle[slot], scene.inverted[slot] = angle, tracks.inverted[slot]
+        matters = abs(delay) * np.sin(f32(2) * angle) > NEGLIGIBLE_DELAY_SECONDS
+        scene.delay_seconds[slot] = delay if matters else f32(0)
+    return 0

@@ -1,0 +1,83 @@
+"""What the stages of a hop pass along: the mix, where the sources are, and each one's part of it.
+
+Sources live in *slots*: first those that a method finds, then pinned regions, then the residual.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from rtsep.dsp.framing import Framing
+from rtsep.dsp.kernel import c_function, inline
+from rtsep.dsp.state import Floats, Floats3, Ints, State, zeros
+
+MAX_SOURCES = 8
+MAX_REGIONS = 4
+RESIDUAL = MAX_SOURCES + MAX_REGIONS
+SLOTS = RESIDUAL + 1
+
+
+class Scene(State):
+    hops: int
+    bin_hz: float
+    hop_seconds: float
+    samples: Floats  # The last window of input, interleaved.
+    spectra: (
+        Floats3  # A ring. A method that looks ahead hears the newest while it splits the oldest.
+    )
+    parts: Floats3  # (slot, spectrum)
+    phasors: Floats3  # (slot, cosine and sine, bin) of the phase by which right lags left.
+    serial: Ints  # Changes when a slot passes to another source, and is 0 while it is empty.
+    awake: Ints  # Whether the slot has a part in this hop.
+    held: Ints  # Whether a person's controls are on it.
+    inverted: Ints
+    angle: Floats
+    delay_seconds: Floats
+    pitch_hz: Floats
+    pitch_confidence: Floats
+
+
+def make_scene(framing: Framing, lookahead_hops: int) -> Scene:
+    scene = Scene(
+        bin_hz=framing.bin_hz,
+        hop_seconds=framing.hop_seconds,
+        samples=zeros(2 * framing.window_frames),
+        spectra=zeros(lookahead_hops + 1, 4, framing.bins),
+        parts=zeros(SLOTS, 4, framing.bins),
+        phasors=zeros(SLOTS, 2, framing.bins),
+        **{name: np.zeros(SLOTS, np.int64) for name in ("serial", "awake", "held", "inverted")},
+        **{
+            name: zeros(SLOTS)
+            for name in ("angle", "delay_seconds", "pitch_hz", "pitch_confidence")
+        },
+    )
+    scene.phasors[:, 0] = 1
+    scene.angle[:] = np.pi / 4
+    scene.serial[RESIDUAL] = scene.awake[RESIDUAL] = 1
+    return scene
+
+
+@inline
+def newest(scene: Scene) -> int:
+    """Index in `spectra` of the latest spectrum."""
+    return scene.hops % len(scene.spectra)
+
+
+@inline
+def due(scene: Scene) -> int:
+    """Index in `spectra` of the spectrum that this hop must split."""
+    return (scene.hops + 1) % len(scene.spectra)
+
+
+class Stage(NamedTuple):
+    """One step of a hop: `step(scene, state)`, which returns 0. It is called by address, so each
+    is compiled and cached alone, and only when it is used."""
+
+    step: Callable[[Scene, Any], int]
+    state: State
+
+    def compile(self) -> int:
+        signature = types.int32(Scene._numba_type_, self.state._numba_type_)
+        return int(c_function(self.step, signature).address)

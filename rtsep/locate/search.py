@@ -1,0 +1,121 @@
+"""Looks for new sources among the recent clues that no known source explains."""
+
+import numpy as np
+
+from rtsep.dsp.fastmath import total
+from rtsep.dsp.kernel import inline, kernel
+from rtsep.dsp.state import Floats, State, f32, zeros
+from rtsep.locate.candidates import Candidate, gather, judge, make_candidate, refine
+from rtsep.locate.clues import Clues, agreement, copy_clue, make_clues, phase_miss
+from rtsep.locate.delay_votes import make_ballot, vote_on_delay
+from rtsep.locate.pan_windows import PanAxis, make_pan_axis, next_window
+from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.tracks import Tracks, admit, explain
+
+_RECENT_CLUES = 1024  # A power of two.
+_RECENT_SECONDS = f32(2.3)
+_CONVINCING = f32(1.0)
+_POLARITY_SCEPTICISM = f32(8)  # fixed
+_WORTH_KEEPING = f32(0.012)
+_DELAY_SCEPTICISM = f32(3.5)
+_DELAY_WHEN_SEEN = f32(0.6)
+_EAGERNESS = f32(0.9)
+_FIRST_EAGERNESS = f32(0.6)
+_DELAYED_SECONDS = f32(1e-5)  # fixed
+
+
+class Search(State):
+    expected: int  # How many sources are known to exist, or 0.
+    recent: Clues  # A ring.
+    newest: int
+    weights: Floats
+    pan_axis: PanAxis
+    level_axis: PanAxis
+    ballot: Floats
+    candidate: Candidate
+
+
+def make_search(expected: int) -> Search:
+    recent = make_clues(_RECENT_CLUES)
+    recent.count = _RECENT_CLUES
+    recent.variance[:] = 1
+    return Search(
+        expected=expected,
+        recent=recent,
+        weights=zeros(_RECENT_CLUES),
+        pan_axis=make_pan_axis(),
+        level_axis=make_pan_axis(),
+        ballot=make_ballot(),
+        candidate=make_candidate(_RECENT_CLUES // 2),
+    )
+
+
+@kernel
+def remember(search: Search, fresh: Clues, step_seconds: float) -> None:
+    """Fade the old clues, and add those of the fresh ones that are unexplained. Audio thread."""
+    recent, fade = search.recent, f32(1) - step_seconds / _RECENT_SECONDS
+    weight, unexplained = recent.weight, recent.unexplained
+    for index in range(len(weight)):
+        kept = fade if weight[index] > f32(1e-3) else f32(0)
+        weight[index], unexplained[index] = weight[index] * kept, unexplained[index] * kept
+    for index in range(fresh.count):
+        if fresh.unexplained[index] > _WORTH_KEEPING:
+            search.newest = (search.newest + 1) & (len(weight) - 1)
+            copy_clue(fresh, index, recent, search.newest)
+
+
+@inline
+def _next_panned_window(search: Search, inverted: bool) -> float:
+    recent, weights = search.recent, search.weights
+    for index in range(len(weights)):
+        miss = phase_miss(recent.turns[index], f32(0), f32(0), inverted)
+        fit = agreement(recent.reach[index] * miss * miss, recent.variance[index])
+        weights[index] = recent.unexplained[index] * fit
+    return next_window(search.pan_axis, recent.angle, weights)
+
+
+@inline
+def _needed_score(search: Search, tracks: Tracks, delayed: bool) -> float:
+    """A candidate with a delay had more ways to fit by chance, unless delays are known to be about."""
+    needed, awake, delays_seen = _CONVINCING, 0, False
+    opposed = False
+    for slot in range(MAX_SOURCES):
+        if tracks.awake[slot]:
+            awake += 1
+            lag = abs(tracks.delay_seconds[slot]) * np.sin(f32(2) * tracks.angle[slot])
+            delays_seen |= lag > _DELAYED_SECONDS
+            inside = np.sin(f32(2) * tracks.angle[slot]) > f32(0.2)
+            opposed |= inside and tracks.inverted[slot] != search.candidate.inverted
+    if opposed:  # A swapped wire inverts every source, not one.
+        needed *= _POLARITY_SCEPTICISM
+    if delayed:
+        needed *= _DELAY_WHEN_SEEN if delays_seen else _DELAY_SCEPTICISM
+    if awake < search.expected:
+        needed *= _EAGERNESS
+    return needed * _FIRST_EAGERNESS if awake < 2 else needed
+
+
+@kernel
+def try_candidate(search: Search, tracks: Tracks, delayed: bool) -> None:
+    """Propose one position, with or without a delay, and admit it if it convinces. Audio thread."""
+    recent, candidate = search.recent, search.candidate
+    if total(recent.unexplained) <= 0:
+        return
+    # Now and then, look among the clues whose channels are in opposite phase.
+    candidate.inverted = inverted = not delayed and search.pan_axis.turn % 7 == 6
+    if delayed:
+        candidate.angle = next_window(search.level_axis, recent.angle, recent.unexplained)
+    else:
+        candidate.angle = _next_panned_window(search, inverted)
+    if candidate.angle < 0:
+        return
+    gather(candidate, recent, search.newest)
+    candidate.delay_seconds = (
+        vote_on_delay(candidate.nearby, candidate.angle, search.ballot) if delayed else 0
+    )
+    refine(candidate, delayed)
+    judge(candidate)
+    if candidate.score > _needed_score(search, tracks, delayed):
+        slot = admit(tracks, candidate)
+        if slot >= 0:
+            explain(tracks, slot, recent, search.weights)

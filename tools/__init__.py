@@ -1,0 +1,1 @@
+"""Benchmarks, scoring and training. Run each from the checkout: `python -m tools.NAME`."""

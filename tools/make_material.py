@@ -1,0 +1,148 @@
+"""Synthesise extra training stems: random parts played by soundfonts, and produced solo singing.
+
+    python -m tools.make_material OUT --soundfont A.sf2 [B.sf2 ...] [--voices DIR]
+
+Writes OUT/<vocals|drums|bass|other|lines>/*.flac. `lines` holds single melodic instruments,
+which only `train_spatial` uses. Needs the fluidsynth program.
+"""
+
+import argparse
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mido
+import numpy as np
+import soundfile
+import soxr
+
+from tools.training import compose, studio
+from tools.training.studio import RATE
+
+CLIP_SECONDS = 6
+SLOT_SECONDS = 7
+TICKS_PER_SECOND = 960
+DRUM_CHANNEL = 9
+ALL_SOUND_OFF = 120
+# General MIDI programs. Choirs are left out: they would teach that voices are backing.
+KITS = [0, 0, 8, 16, 16, 24, 25, 32, 40]
+BASSES = [32, 33, 33, 33, 34, 34, 35, 36, 38, 39]
+CLEAN_GUITARS = [26, 27, 27, 28, 29, 30]
+HARMONY = [0, 0, 1, 2, 4, 5, 7, 16, 17, 18, 21, 24, 25, 25, 25, 26, 27, 27, 48, 49, 50, 61, 89, 90]
+MELODY = [0, 11, 22, 25, 26, 27, 29, 30, 40, 41, 42, 56, 57, 60, 64, 65, 66, 68, 70, 71, 73, 80, 81]
+
+
+def render(parts, soundfont, channel=0):
+    """Play (program, notes) parts one after another, and return one clip for each."""
+    events = []
+    for slot, (program, notes) in enumerate(parts):
+        begin = slot * SLOT_SECONDS
+        events.append((begin, mido.Message("program_change", program=int(program))))
+        for start, length, note, velocity in notes:
+            on = mido.Message("note_on", note=int(note), velocity=int(np.clip(velocity, 1, 127)))
+            end = min(start + length, CLIP_SECONDS + 0.5)
+            events += [(begin + 0.01 + start, on), (begin + 0.005 + end, on.copy(velocity=0))]
+        # fluidsynth renders until every note ends, and some never do.
+        events.append(
+            (begin + SLOT_SECONDS - 0.1, mido.Message("control_change", control=ALL_SOUND_OFF))
+        )
+    track, now = mido.MidiTrack(), 0
+    for seconds, message in sorted(events, key=lambda event: event[0]):
+        tick = round(seconds * TICKS_PER_SECOND)
+        track.append(message.copy(channel=channel, time=tick - now))
+        now = tick
+    with tempfile.TemporaryDirectory() as folder:
+        midi, wave = Path(folder, "parts.mid"), Path(folder, "parts.wav")
+        mido.MidiFile(tracks=[track], ticks_per_beat=TICKS_PER_SECOND // 2).save(midi)
+        flags = ["-niq", "-R0", "-C0", "-O", "float", "-r", str(RATE), "-F", wave]
+        subprocess.run(["fluidsynth", *flags, soundfont, midi], check=True, capture_output=True)
+        audio = soundfile.read(wave, dtype="float32")[0]
+    return [
+        audio[slot * SLOT_SECONDS * RATE :][: CLIP_SECONDS * RATE] for slot in range(len(parts))
+    ]
+
+
+def place(track, pan):
+    angle = (pan + 1) * np.pi / 4
+    return studio.unit(track.mean(axis=1, keepdims=True)) * [np.cos(angle), np.sin(angle)]
+
+
+def instruments(soundfont, count, rng):
+    """Yield (stem, audio) for `count` clips of each stem."""
+
+    def play(programs, write, *options, channel=0):
+        parts = [(rng.choice(programs), write(rng, CLIP_SECONDS, *options)) for _ in range(count)]
+        return render(parts, soundfont, channel)
+
+    for clip in play(KITS, compose.drums, channel=DRUM_CHANNEL):
+        yield "drums", studio.produce(clip, "drums", rng)
+    for clip in play(BASSES, compose.line, 26, 50, 0.6):
+        yield "bass", studio.produce(place(clip, 0), "bass", rng)
+    layers = zip(
+        play(CLEAN_GUITARS, compose.chords, True),
+        play(HARMONY, compose.chords),
+        play(MELODY, compose.line, 48, 88, 0.1),
+        strict=True,
+    )
+    for riff, harmony, melody in layers:
+        yield "lines", melody
+        takes = np.stack([studio.wander(riff[:, 0], rng, 0.008) for _ in range(2)], axis=1)
+        wall = np.hstack([studio.unit(studio.amplify(take[:, None], rng)) for take in takes.T])
+        if rng.random() < 0.3:
+            wall = place(wall[:, :1], rng.uniform(-0.8, 0.8))
+        if rng.random() < 0.25:
+            harmony = studio.amplify(harmony, rng)
+        if rng.random() < 0.6:
+            harmony = place(harmony, rng.uniform(-0.9, 0.9))
+        if rng.random() < 0.35:
+            melody = studio.amplify(melody, rng)
+        parts = [wall, harmony, place(melody, rng.uniform(-0.6, 0.6))]
+        playing = rng.random(3) < [0.45, 0.7, 0.4]
+        playing[1] |= not playing.any()
+        chosen = [part for part, plays in zip(parts, playing, strict=True) if plays]
+        produced = [studio.unit(studio.produce(part, "other", rng)) for part in chosen]
+        yield "other", sum(part * rng.uniform(0.4, 1) for part in produced)
+
+
+def singers(folder, count, rng):
+    """Yield produced excerpts, drawing on each subfolder by the square root of its file count."""
+    sets = [sorted(path.iterdir()) for path in sorted(folder.iterdir()) if path.is_dir()]
+    weights = np.sqrt([len(files) for files in sets])
+    for _ in range(count):
+        files = sets[rng.choice(len(sets), p=weights / weights.sum())]
+        with soundfile.SoundFile(files[rng.integers(len(files))]) as file:
+            frames = CLIP_SECONDS * file.samplerate
+            file.seek(rng.integers(max(1, file.frames - frames)))
+            voice = soxr.resample(file.read(frames, always_2d=True), file.samplerate, RATE)
+        voice = place(np.resize(voice.mean(axis=1), CLIP_SECONDS * RATE)[:, None], 0)
+        if rng.random() < 0.15:
+            ratio = 2 ** (rng.choice([-5, -4, -3, 3, 4, 5, 7]) / 12)
+            harmony = np.resize(soxr.resample(voice[:, 0], RATE * ratio, RATE), len(voice))
+            voice = voice + place(harmony[:, None], rng.uniform(-0.7, 0.7)) * rng.uniform(0.3, 0.7)
+        yield "vocals", studio.produce(voice, "vocals", rng)
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--soundfont", type=Path, nargs="*", default=[])
+    parser.add_argument("--voices", type=Path, help="a folder of folders of solo singing")
+    parser.add_argument("--clips", type=int, default=200, help="for each stem and soundfont")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    rng = np.random.default_rng(args.seed)
+    batches = {font.stem: instruments(font, args.clips, rng) for font in args.soundfont}
+    if args.voices:
+        batches["voice"] = singers(args.voices, 5 * args.clips, rng)
+    for name, clips in batches.items():
+        for number, (stem, audio) in enumerate(clips):
+            if audio.std() > 1e-5:
+                path = args.out / stem / f"{name}-{args.seed}-{number}.flac"
+                path.parent.mkdir(parents=True, exist_ok=True)
+                soundfile.write(path, audio * (0.9 / np.abs(audio).max()), RATE)
+
+
+if __name__ == "__main__":
+    main()

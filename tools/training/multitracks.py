@@ -1,0 +1,177 @@
+"""Reads multitracks, and deals endless random mixtures of their stems."""
+
+from pathlib import Path
+
+import av
+import numba
+import numpy as np
+import soundfile
+import soxr
+
+from rtsep.assign.stem_features import STEMS
+
+RATE = 44100
+STEM_FILE_ORDER = ("drums", "bass", "other", "vocals")
+TYPICAL_DB = np.array([0.0, -1.0, -1.5, 0.0])
+
+
+def read_stereo(path):
+    audio, rate = soundfile.read(path, dtype="float32", always_2d=True)
+    audio = audio if rate == RATE else soxr.resample(audio, rate, RATE)
+    return np.ascontiguousarray(audio[:, [0, -1]])
+
+
+def read_song(path):
+    """Return (stem, frame, 2) from a .stem.mp4, or from a folder with vocals.wav and the rest."""
+    if path.is_dir():
+        files = [next(path.glob(f"{stem}.*"), None) for stem in STEMS]
+        if None in files:
+            raise SystemExit(f"{path} needs one audio file for each of: {', '.join(STEMS)}.")
+        stems = [read_stereo(file) for file in files]
+    else:
+        with av.open(str(path)) as container:
+            streams = dict(zip(STEM_FILE_ORDER, container.streams.audio[-4:], strict=True))
+            blocks = {stream.index: [] for stream in streams.values()}
+            for packet in container.demux(*streams.values()):
+                blocks[packet.stream.index] += [frame.to_ndarray() for frame in packet.decode()]
+            stems = [np.concatenate(blocks[streams[stem].index], axis=1).T for stem in STEMS]
+            stems = [soxr.resample(stem, streams["bass"].rate, RATE) for stem in stems]
+    return np.ascontiguousarray([stem[: min(map(len, stems))] for stem in stems])
+
+
+def read_songs(folder, hold_out_every):
+    """Return songs to train on and to validate on. Names start "Artist - ", and no artist is in both."""
+    paths = sorted(p for p in Path(folder).glob("*") if p.is_dir() or p.name.endswith(".mp4"))
+    if not paths:
+        raise SystemExit(f"{folder} holds no .stem.mp4 files and no folders of stems.")
+    artists = sorted({path.name.split(" - ")[0] for path in paths})
+    held = artists[1::hold_out_every] if hold_out_every else []
+    train, validate = [], []
+    for path in paths:
+        (validate if path.name.split(" - ")[0] in held else train).append(read_song(path))
+    return train, validate
+
+
+def read_loose(folder, stem):
+    """Return the clips in folder/stem, as 16-bit integers to spare memory."""
+    paths = sorted(Path(folder, stem).glob("*")) if folder else []
+    return [(read_stereo(path).clip(-1, 1) * 32767).astype(np.int16) for path in paths]
+
+
+def peaking_filters(rng, depth_db):
+    """Three random peaking biquads, low, middle and high, as rows of b0 b1 b2 a1 a2."""
+    angle = 2 * np.pi * np.exp(rng.uniform(*np.log([[50, 300, 2000], [300, 2000, 12000]]))) / RATE
+    gain = 10 ** (rng.uniform(-depth_db, depth_db, 3) / 40)
+    alpha, cosine = np.sin(angle) / (2 * rng.uniform(0.3, 1.2, 3)), -2 * np.cos(angle)
+    rows = [1 + alpha * gain, cosine, 1 - alpha * gain, cosine, 1 - alpha / gain]
+    return tuple(map(tuple, (rows / (1 + alpha / gain)).T.astype(np.float32)))
+
+
+@numba.njit(fastmath=True, inline="always")
+def _cubic(clip, at, channel, t):
+    p0, p1 = np.float32(clip[at, channel]), np.float32(clip[at + np.uint64(1), channel])
+    p2, p3 = (
+        np.float32(clip[at + np.uint64(2), channel]),
+        np.float32(clip[at + np.uint64(3), channel]),
+    )
+    slope1, slope2, rise = np.float32(0.5) * (p2 - p0), np.float32(0.5) * (p3 - p1), p2 - p1
+    cube = slope1 + slope2 - rise - rise
+    return p1 + t * (slope1 + t * (rise - slope1 - cube + t * cube))
+
+
+@numba.njit(fastmath=True, inline="always")
+def _biquad(x, memory, b):
+    y = b[0] * x + memory[0]
+    return y, (b[1] * (x - y) + memory[1], b[2] * x - b[4] * y)
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def replay(clip, position, speed, filters, out):
+    """Play `clip` from `position` at `speed` through `filters`, looping if it is too short."""
+    low, middle, high = filters
+    l1 = l2 = l3 = r1 = r2 = r3 = (np.float32(0), np.float32(0))
+    for frame in range(len(out)):
+        if position >= len(clip) - 3:
+            position = 0.0
+        at = np.int64(position)
+        t = np.float32(position - at)
+        position += speed
+        left, l1 = _biquad(_cubic(clip, np.uint64(at), 0, t), l1, low)
+        right, r1 = _biquad(_cubic(clip, np.uint64(at), 1, t), r1, low)
+        left, l2 = _biquad(left, l2, middle)
+        right, r2 = _biquad(right, r2, middle)
+        out[frame, 0], l3 = _biquad(left, l3, high)
+        out[frame, 1], r3 = _biquad(right, r3, high)
+
+
+def excerpt(clip, frames, rng, semitones, where=None):
+    """A transposed, equalised excerpt. `where` (0 to 1) places it; by default, at random."""
+    out, speed = np.empty((frames, 2), np.float32), 2 ** (semitones / 12)
+    start = (rng.random() if where is None else where) * max(0, len(clip) - 4 - frames * speed)
+    replay(clip, start, speed, peaking_filters(rng, 8), out)
+    return out
+
+
+def rms(audio):
+    return float(np.sqrt(np.vdot(audio, audio) / audio.size))
+
+
+class Dealer:
+    """Mixes stems from different songs, with random pitch, tone, level, width and pan."""
+
+    def __init__(self, songs, extra, extra_share):
+        self.songs = songs
+        self.levels = [[rms(stem) for stem in song] for song in songs]
+        self.playing = [
+            [
+                song[s]
+                for song, level in zip(songs, self.levels, strict=True)
+                if level[s] > max(level) / 20
+            ]
+            for s in range(len(STEMS))
+        ]
+        self.extra = [read_loose(extra, stem) for stem in STEMS]
+        self.extra_share = extra_share
+
+    def deal(self, frames, rng):
+        """Return (stem, frames, 2)."""
+        stems = np.zeros((len(STEMS), frames, 2), np.float32)
+        # Parts that were played together overlap in time and pitch far more than strangers do.
+        together = rng.random(len(STEMS)) < rng.choice([0, 0.8], p=[0.7, 0.3])
+        song, semitones, where = rng.integers(len(self.songs)), rng.uniform(-4, 4), rng.random()
+        mono = rng.random() < 0.06
+        for s, name in enumerate(STEMS):
+            share = min(0.9, self.extra_share * (1.5 if name == "vocals" else 1))
+            clips = self.extra[s] if self.extra[s] and rng.random() < share else self.playing[s]
+            if not clips or rng.random() < (0.1 if name == "vocals" else 0.05):
+                continue
+            if together[s] and self.levels[song][s] > max(self.levels[song]) / 20:
+                clip = self.songs[song][s]
+                audio = excerpt(clip, frames, rng, semitones, where)
+            else:
+                clip = clips[rng.integers(len(clips))]
+                audio = excerpt(clip, frames, rng, rng.uniform(-4, 4))
+            usual = rms(clip[::37].astype(np.float32))
+            if name == "other" and rng.random() < 0.25:
+                layer = clips[rng.integers(len(clips))]
+                blend = rng.uniform(0.4, 1) * usual / rms(layer[::37].astype(np.float32))
+                audio += excerpt(layer, frames, rng, rng.uniform(-5, 5))[:, ::-1] * np.float32(
+                    blend
+                )
+            gain = (
+                0.05 * 10 ** ((TYPICAL_DB[s] + rng.normal(0, 3)) / 20) / max(rms(audio), usual / 2)
+            )
+            stems[s] = audio @ (gain * _image(name, mono, rng)).astype(np.float32)
+        return stems
+
+
+def _image(stem, mono, rng):
+    """A matrix that changes width and pan, and may swap the channels."""
+    if mono:
+        return np.full((2, 2), 0.5)
+    width = rng.choice([-1, 1]) * np.exp(rng.normal(0, 0.35))
+    off_centre = rng.random() < (0.5 if stem == "other" else 0.12)
+    angle = np.pi / 4 * (1 + np.clip(rng.normal(0, 0.35 if off_centre else 0.02), -1, 1))
+    return (
+        (0.5 + 0.5 * width * np.array([[1, -1], [-1, 1]])) * [np.cos(angle), np.sin(angle)] * 2**0.5
+    )
