@@ -12,6 +12,7 @@ Wave = NDArray[np.float64]
 RATE = 44100
 _BEAT_SECONDS = 0.55
 _CHORDS = [(45, 57, 60, 64), (41, 57, 60, 65), (48, 55, 60, 64), (43, 55, 59, 62)]  # Am, F, C, G.
+_OUT_OF_TUNE = (0.07, -0.06, 0.05)  # Each guitar string, in semitones, as real ones are.
 _FRAMES = int((4 * len(_CHORDS) + 1) * _BEAT_SECONDS * RATE)
 _FLUTE = [
     (76, 1),
@@ -71,7 +72,7 @@ def _add(track: Wave, beat: float, sound: Wave) -> None:
 
 
 def _partials(hz: Wave, count: int, size: Callable[[int], Wave | float]) -> Wave:
-    phase = 2 * np.pi * np.cumsum(hz) / RATE
+    phase = 2 * np.pi * np.cumsum(hz) / RATE + hz[0]
     return np.asarray(sum(size(n) * np.sin(n * phase) for n in range(1, count + 1)))
 
 
@@ -84,7 +85,7 @@ def _noise(rng: np.random.Generator, frames: int, low_hz: float, high_hz: float)
     return np.asarray(noise / noise.std())
 
 
-def _pluck(note: int, beats: float, count: int, damping: float) -> Wave:
+def _pluck(note: float, beats: float, count: int, damping: float) -> Wave:
     t = _time(beats)
     tone = _partials(
         np.full_like(t, _hz(note)),
@@ -106,7 +107,7 @@ def _guitar() -> Wave:
     track = np.zeros(_FRAMES)
     for bar, (_, *notes) in enumerate(_CHORDS):
         for step, string in enumerate((0, 1, 2, 1, 0, 2, 1, 2)):
-            _add(track, 4 * bar + step / 2, _pluck(notes[string], 1.2, 20, 0.7))
+            _add(track, 4 * bar + step / 2, _pluck(notes[string] + _OUT_OF_TUNE[string], 1.2, 20, 0.7))
     return track
 
 

@@ -1,23 +1,28 @@
 """The numba flags that every compiled function shares, and the cache of their machine code."""
 
 import functools
+import gc
 import hashlib
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
-_FLAGS = {
+_FLAGS: dict[str, Any] = {
     "_nrt": False,  # Without numba's runtime, code that allocates does not compile.
     "error_model": "numpy",
     # Not `nnan` or `ninf`: the input guard has to see those values.
@@ -52,32 +57,75 @@ def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     return compiled
 
 
-class _Dispatcher(CPUDispatcher):
+class _Fragment(JITCodeLibrary):
+    """A kernel's code, kept only to be linked into its callers.
+
+    numba would optimise it and make machine code of it, and then do both again in each caller, all
+    the way up. That doubles the wait on the first run.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def set_env(self, *_: object) -> None:
+        pass
+
+    @property
+    def codegen(self) -> Any:
+        return self if self._finalized else self._codegen
+
+
+class _FragmentCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _Fragment(self.state.targetctx.codegen(), "kernel")
+        return super().define_pipelines()
+
+
+class _Kernel(CPUDispatcher):
+    def __call__(self, *_: object) -> NoReturn:
+        raise TypeError(f"Only compiled code can call {self.py_func.__name__}. See `entry`.")
+
     def get_call_template(self, args: Any, keywords: Any) -> Any:
         """Compile once for an integer or a truth value, not once for each constant given."""
         return super().get_call_template(tuple(map(numba.types.unliteral, args)), keywords)
 
 
+def _fragment(function: Function, **flags: bool) -> Function:
+    options = _FLAGS | flags | dict.fromkeys(("nopython", "no_cpython_wrapper", "no_cfunc_wrapper"), True)
+    return cast(Function, _Kernel(function, targetoptions=options, pipeline_class=_FragmentCompiler))
+
+
 def kernel(function: Function) -> Function:
-    """Compile on first use, as a function that cannot allocate and does not hold the GIL."""
-    options = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, **_FLAGS}
-    compiled = _Dispatcher(function, targetoptions=options)
-    return cast(Function, _cached(compiled, function))
+    """A compiled function that cannot allocate. Only other compiled code can call it."""
+    return _fragment(function)
 
 
 def inline(function: Function) -> Function:
-    """Like `kernel`, for a few lines that only kernels call, inside loops that must vectorise."""
-    flags = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**flags, **_FLAGS)(function))
+    """A kernel that is always merged into its caller, as those in a vectorised loop must be."""
+    return _fragment(function, forceinline=True)
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python can call too. It is cached, and releases the GIL."""
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_FLAGS)(function)
+    return cast(Function, _cached(compiled, function))
 
 
 @functools.cache
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` with the C calling convention. Its `.address` lasts for the process."""
-    from numba.core.ccallback import CFunc
-
     compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(_FLAGS))
-    _cached(compiled, function).compile()
+    with global_compiler_lock:  # It also guards the cache folder's setting.
+        collecting = gc.isenabled()
+        gc.disable()  # The compiler makes millions of objects, and sweeping them is wasted time.
+        try:
+            _cached(compiled, function).compile()
+        finally:
+            if collecting:
+                gc.enable()
     return compiled
 
 

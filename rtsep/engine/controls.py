@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsep.dsp.kernel import inline, kernel
+from rtsep.dsp.kernel import entry, inline
 from rtsep.dsp.state import Floats, Floats2, Ints, State, floats
 from rtsep.locate.scene import MAX_SOURCES, SLOTS
 
@@ -38,7 +38,7 @@ def make_controls(rules: list[tuple[float, ...]]) -> Controls:
     )
 
 
-@kernel
+@entry
 def obey(controls: Controls, message: Floats) -> None:
     """Apply one message, unless the slot has passed to another source. Audio thread."""
     slot = int(message[0])
@@ -46,7 +46,7 @@ def obey(controls: Controls, message: Floats) -> None:
         controls.values[slot, int(message[2])] = message[3]
 
 
-@kernel
+@entry
 def hand_over(controls: Controls, slot: int, serial: int, angle: float) -> None:
     """Give a slot to a new source, with its controls as the rules say. Audio thread."""
     controls.owner[slot] = serial

@@ -54,7 +54,7 @@ class Rig:
             self._stages.insert(0, locating(locator))
         self.core = make_core(framing, scene, self._stages, table, positioned=self.by_position)
         self.run_address = compile_run()
-        self._run = as_python(self.run_address, 5)
+        self.run = as_python(self.run_address, 5)
         self.deliver: Callable[[Floats], None] = partial(controls.obey, table)
         """Takes a message to the audio thread. A sound card's stream puts its ring here."""
 
@@ -99,7 +99,7 @@ class Rig:
         assert taps is None or (taps.shape == (SLOTS, *stereo.shape) and taps.flags.c_contiguous)
         out = np.empty_like(stereo)
         self.core.tapping = taps is not None
-        self._run(
+        self.run(
             self.core.address,
             stereo.ctypes.data,
             out.ctypes.data,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtsep.dsp.dense import copy_rows
-from rtsep.dsp.kernel import kernel
+from rtsep.dsp.kernel import entry
 from rtsep.dsp.native import fence
 from rtsep.dsp.state import Floats2, State, zeros
 from rtsep.engine.mixer import Mixer
@@ -21,7 +21,7 @@ def make_board() -> Board:
     return Board(table=zeros(SLOTS, 7))
 
 
-@kernel
+@entry
 def publish(board: Board, scene: Scene, mixer: Mixer) -> None:
     """Audio thread."""
     board.version += 1
@@ -39,7 +39,7 @@ def publish(board: Board, scene: Scene, mixer: Mixer) -> None:
     board.version += 1
 
 
-@kernel
+@entry
 def _try_to_read(board: Board, table: Floats2) -> bool:
     version = board.version
     fence()

@@ -17,7 +17,11 @@ _SAME_DELAY_SECONDS = 1.2e-5
 _SMOOTHING_SECONDS = 0.25
 _PRESENT_SECONDS = 15
 _PROMINENT = 0.9  # In the natural logarithm of the histogram.
+_PROMINENT_BETWEEN = 1.8
 _NOTICEABLE = 0.25
+_UNCONFIRMED = 0.4  # On the merit of a track that stands still, yet makes no peak.
+_WHEN_EXPECTED = 0.2  # The merit that will do when the count is given.
+_TRAVELLED_ANGLE = np.radians(10)
 _WELL_HEARD_SECONDS = 1.0
 _WELL_SUPPORTED = 0.15  # Of the best-supported source's strength.
 
@@ -137,37 +141,46 @@ def _distinct_tracks(survey: Survey, points: int, point_seconds: float) -> list[
     return kept
 
 
+def _rank(
+    tracks: list[_Track], peaks: list[tuple[float, float]], points: int, point_seconds: float
+) -> list[tuple[float, Route]]:
+    """Weigh the two witnesses. Return (merit, route), best first, where a merit of 1 convinces."""
+    routes = [_route(track, point_seconds) for track in tracks]
+    whole = sum(track.strength for track in tracks)
+    panned = sum(track.strength for track in tracks if track.is_panned) >= 0.75 * whole
+    backing, ranked = [0.0] * len(tracks), []
+    for prominence, angle in peaks:
+        gaps = [float(np.abs(route.angles - angle).min()) for route in routes]
+        if gaps and min(gaps) < _SAME_ANGLE:
+            nearest = int(np.argmin(gaps))
+            backing[nearest] = max(backing[nearest], prominence)
+        elif panned and prominence > _NOTICEABLE:
+            # Two sources on one partial make a peak too, but only between themselves.
+            sides = {route.angle < angle for route in routes}
+            needed = _PROMINENT_BETWEEN if len(sides) == 2 else _PROMINENT
+            still = np.full(points, angle), np.zeros(points), np.ones(points, bool)
+            ranked.append((prominence / needed, Route(*still, angle, 0, False)))
+    for track, route, prominence in zip(tracks, routes, backing, strict=True):
+        support = track.strength / tracks[0].strength / _WELL_SUPPORTED
+        heard = track.heard_seconds / min(_WELL_HEARD_SECONDS, tracks[0].heard_seconds + 1e-9)
+        merit = float(np.sqrt(support * heard))
+        if not panned:
+            merit *= 1 + prominence
+        elif prominence and track.is_panned:
+            merit += prominence / _NOTICEABLE
+        elif track is not tracks[0] and np.ptp(route.angles) < _TRAVELLED_ANGLE:
+            merit *= _UNCONFIRMED
+        ranked.append((merit, route))
+    return sorted(ranked, key=lambda entry: -entry[0])
+
+
 def conclude(survey: Survey, count: int | None) -> Findings:
-    """Rank the tracks and the histogram's peaks. Keep the first `count`, or all that convince."""
+    """Keep the best `count` sources, or all that convince."""
     point_seconds = survey.steps_per_point * survey.hop_frames / survey.sample_rate
     points = min(survey.scene.hops // survey.steps_per_point + 2, survey.log.shape[2])
     tracks = _distinct_tracks(survey, points, point_seconds)
-    panned = sum(t.strength for t in tracks if not t.is_panned) <= 0.25 * sum(
-        t.strength for t in tracks
-    )
-    peaks = _pan_peaks(survey) if panned else []
-
-    ranked = []  # Of (merit, route). A merit of 1 convinces.
-    for track in tracks:
-        route = _route(track, point_seconds)
-        support = track.strength / tracks[0].strength / _WELL_SUPPORTED
-        merit = np.sqrt(
-            support * track.heard_seconds / min(_WELL_HEARD_SECONDS, tracks[0].heard_seconds + 1e-9)
-        )
-        if track.is_panned:
-            passed = [peak for peak in peaks if np.abs(route.angles - peak[1]).min() < _SAME_ANGLE]
-            peaks = [peak for peak in peaks if peak not in passed]
-            merit += passed[0][0] / _NOTICEABLE if passed else 0
-        ranked.append((merit, route))
-    for prominence, angle in peaks:
-        if prominence > _NOTICEABLE:
-            route = Route(
-                np.full(points, angle), np.zeros(points), np.ones(points, bool), angle, 0, False
-            )
-            ranked.append((prominence / _PROMINENT, route))
-    ranked.sort(key=lambda entry: -entry[0])
-    routes = [route for merit, route in ranked if merit >= (_NOTICEABLE if count else 1)]
-
+    ranked = _rank(tracks, _pan_peaks(survey), points, point_seconds)
+    routes = [route for merit, route in ranked if merit >= (_WHEN_EXPECTED if count else 1)]
     strongest = max(tracks, key=lambda track: track.energy, default=None)
     return Findings(
         routes=sorted(routes[: count or MAX_SOURCES], key=lambda route: route.angle),
