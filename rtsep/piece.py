@@ -107,7 +107,11 @@ def _guitar() -> Wave:
     track = np.zeros(_FRAMES)
     for bar, (_, *notes) in enumerate(_CHORDS):
         for step, string in enumerate((0, 1, 2, 1, 0, 2, 1, 2)):
-            _add(track, 4 * bar + step / 2, _pluck(notes[string] + _OUT_OF_TUNE[string], 1.2, 20, 0.7))
+            _add(
+                track,
+                4 * bar + step / 2,
+                _pluck(notes[string] + _OUT_OF_TUNE[string], 1.2, 20, 0.7),
+            )
     return track
 
 

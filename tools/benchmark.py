@@ -2,9 +2,9 @@
 
     python -m tools.benchmark [hops] [commands] [memory]
 
-The FFT floor is one 4096-point forward and inverse transform for every 256 frames. Each hop's time
-is its least over several runs, which removes the machine's noise. `commands` compares with the
-ffmpeg program if there is one. `memory` needs 3 GB of scratch space.
+The FFT floor is one 4096-point forward and inverse transform by rocket-fft for every 256 frames.
+Each hop's time is its least over several runs, which removes the machine's noise. `commands`
+compares with the ffmpeg program if there is one. `memory` needs 3 GB of scratch space.
 """
 
 import argparse
@@ -19,10 +19,9 @@ from pathlib import Path
 import numba
 import numpy as np
 import soundfile
+from rocket_fft import c2c
 
 from rtsep import piece
-from rtsep.dsp.framing import live_framing
-from rtsep.dsp.stft import make_transform, run_fft
 from rtsep.engine.planning import Plan
 from rtsep.engine.rig import Rig
 from rtsep.engine.settings import Settings
@@ -33,17 +32,18 @@ RTSEP = [sys.executable, "-m", "rtsep"]
 
 
 @numba.njit
-def _fft_pairs(transform, count):
+def _fft_pairs(signal, spectrum, axes, count):
     for _ in range(count):
-        run_fft(transform, True)
-        run_fft(transform, False)
+        c2c(signal, spectrum, axes, True, np.float32(1), 1)
+        c2c(spectrum, signal, axes, False, np.float32(1 / 4096), 1)
 
 
 def fft_floor():
-    transform, times = make_transform(live_framing(piece.RATE)), []
+    signal, times = np.random.default_rng(0).random(8192, np.float32).view(np.complex64), []
+    arguments = signal, np.empty_like(signal), np.zeros(1, np.int64), 8
     for _ in range(200):
         start = time.perf_counter()
-        _fft_pairs(transform, 8)
+        _fft_pairs(*arguments)
         times.append((time.perf_counter() - start) / 8)
     return min(times)
 
@@ -58,7 +58,9 @@ def hop_times(method, audio):
         rig.run(*arguments)
         times.append(time.perf_counter() - began)
         if start == 1200 * 256 and len(rig.sources()) != 4:
-            raise SystemExit(f"{method} hears {len(rig.sources())} sources, so this is no test of four.")
+            raise SystemExit(
+                f"{method} hears {len(rig.sources())} sources, so this is no test of four."
+            )
     return times
 
 
@@ -69,7 +71,9 @@ def hops(mix, _):
         runs = [(hop_times(method, audio), fft_floor()) for _ in range(RUNS)]
         least, floor = np.min([run[0] for run in runs], axis=0), min(run[1] for run in runs)
         mean, worst = least[: len(mix) // 256].mean(), np.quantile(least, 0.999)
-        print(f"{method:9} {1e6 * mean:12.0f} {mean / floor:15.1f} {target or '':>8} {worst / mean:29.1f}")
+        print(
+            f"{method:9} {1e6 * mean:12.0f} {mean / floor:15.1f} {target or '':>8} {worst / mean:29.1f}"
+        )
     print(f"The FFT floor is {1e6 * floor:.1f} us.")
 
 
@@ -95,7 +99,10 @@ def commands(mix, folder):
     cache = {"RTSEP_CACHE_DIR": str(folder / "cache")}
     cold = measure(*RTSEP, "demo", "-o", folder / "demo", "--no-play", **cache)[0]
     warm = min(measure(*RTSEP, "remix", short, *out, **cache)[0] for _ in range(4))
-    usage, bare = (min(measure(*c)[0] for _ in range(5)) for c in ([*RTSEP, "--help"], [sys.executable, "-c", ""]))
+    usage, bare = (
+        min(measure(*c)[0] for _ in range(5))
+        for c in ([*RTSEP, "--help"], [sys.executable, "-c", ""])
+    )
     print(f"The demo's first run: {cold:.0f} s. Then a whole remix of one second: {warm:.2f} s.")
     print(f"--help: {usage:.2f} s, beside {bare:.2f} s for Python alone.")
     song, peer = write_loop(folder / "song.wav", mix, 1200), None
@@ -112,13 +119,19 @@ def commands(mix, folder):
 def memory(mix, folder):
     out, peaks = ["-o", folder / "out.wav", "--force", "--method", "spatial", "--mute", "1"], []
     for seconds in (1, 360, 3600):  # The first only compiles.
-        peaks.append(measure(*RTSEP, "remix", write_loop(folder / "long.wav", mix, seconds), *out)[2])
-    print(f"Peak memory: {peaks[1] >> 10} MB on six minutes, and {peaks[2] / peaks[1]:.3f} times that on an hour.")
+        peaks.append(
+            measure(*RTSEP, "remix", write_loop(folder / "long.wav", mix, seconds), *out)[2]
+        )
+    print(
+        f"Peak memory: {peaks[1] >> 10} MB on six minutes, and {peaks[2] / peaks[1]:.3f} times that on an hour."
+    )
 
 
 def main():
     parts = {part.__name__: part for part in (hops, commands, memory)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     names = parser.parse_args().parts or parts
     if unknown := set(names) - set(parts):

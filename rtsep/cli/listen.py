@@ -135,6 +135,7 @@ def _report(stream: Stream, path: Path | None) -> dict[str, Any]:
         "sample_rate": stream.sample_rate,
         "frames": stream.desk.frames,
         "latency_seconds": stream.latency_seconds,
+        "processing_seconds": stream.processing_seconds,
         "dropouts": stream.desk.dropouts,
         "sources": [
             {"name": s.name, "pan": round(s.position, 3)} for s in stream.rig.sources().values()

@@ -94,8 +94,12 @@ class _Kernel(CPUDispatcher):
 
 
 def _fragment(function: Function, **flags: bool) -> Function:
-    options = _FLAGS | flags | dict.fromkeys(("nopython", "no_cpython_wrapper", "no_cfunc_wrapper"), True)
-    return cast(Function, _Kernel(function, targetoptions=options, pipeline_class=_FragmentCompiler))
+    options = (
+        _FLAGS | flags | dict.fromkeys(("nopython", "no_cpython_wrapper", "no_cfunc_wrapper"), True)
+    )
+    return cast(
+        Function, _Kernel(function, targetoptions=options, pipeline_class=_FragmentCompiler)
+    )
 
 
 def kernel(function: Function) -> Function:

@@ -6,84 +6,78 @@ transform, as L + iR.
 """
 
 import numpy as np
-from rocket_fft import c2c
 
 from rtsep.dsp.fastmath import copy, fill
+from rtsep.dsp.fft import Fft, make_fft, run_fft
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import kernel
-from rtsep.dsp.state import Complexes, Floats, Floats2, Ints, State, f32, floats, unsigned, zeros
+from rtsep.dsp.state import Floats, Floats2, State, f32, floats, unsigned, zeros
 
 Spectrum = Floats2
 
 
 class Transform(State):
-    """Windows and scratch space. The arrays of floats interleave their two channels."""
+    """The arrays interleave their two channels, as samples do."""
 
+    fft: Fft
     analysis: Floats
     synthesis: Floats
-    given: Floats
-    given_complex: Complexes
-    result: Floats
-    result_complex: Complexes
-    heard: Floats  # The end of `result`, under the synthesis window.
-    axes: Ints
+    heard: Floats  # What `invert` gives: the end of the window, which the synthesis window covers.
 
 
 def make_transform(framing: Framing) -> Transform:
     analysis, synthesis = framing.windows()
     scale = 2 / analysis.sum()
-    given, result = zeros(2 * framing.window_frames), zeros(2 * framing.window_frames)
     return Transform(
+        fft=make_fft(framing.window_frames),
         analysis=floats(np.repeat(analysis * scale / 2, 2)),
         synthesis=floats(np.repeat(synthesis / scale / framing.window_frames, 2)),
-        given=given,
-        given_complex=given.view(np.complex64),
-        result=result,
-        result_complex=result.view(np.complex64),
-        heard=result[-2 * len(synthesis) :],
-        axes=np.zeros(1, np.int64),
+        heard=zeros(2 * len(synthesis)),
     )
-
-
-@kernel
-def run_fft(transform: Transform, forward: bool) -> None:
-    """Transform `given` into `result`, unscaled. Audio thread."""
-    c2c(transform.given_complex, transform.result_complex, transform.axes, forward, f32(1), 1)
 
 
 @kernel
 def analyse(transform: Transform, samples: Floats, spectrum: Spectrum) -> None:
     """Find the spectrum of one window of interleaved stereo samples. Audio thread."""
-    window, given, z = transform.analysis, transform.given, transform.result
-    for index in range(len(window)):
-        given[index] = samples[index] * window[index]
-    run_fft(transform, True)
-    left_re, left_im, right_re, right_im = spectrum[0], spectrum[1], spectrum[2], spectrum[3]
-    left_re[0], left_im[0], right_re[0], right_im[0] = f32(2) * z[0], 0, f32(2) * z[1], 0
-    for k in range(1, len(left_re)):
-        mirror = len(z) - 2 * k
-        re, im = z[unsigned(2 * k)], z[unsigned(2 * k + 1)]
-        mirror_re, mirror_im = z[unsigned(mirror)], z[unsigned(mirror + 1)]
-        at = unsigned(k)
-        left_re[at], left_im[at] = re + mirror_re, im - mirror_im
-        right_re[at], right_im[at] = im + mirror_im, mirror_re - re
+    window, re, im = transform.analysis, transform.fft.data[0], transform.fft.data[1]
+    size = len(window) // 2
+    for n in range(size):
+        re[n], im[n] = samples[2 * n] * window[2 * n], samples[2 * n + 1] * window[2 * n + 1]
+    run_fft(transform.fft, False)
+    re[size], im[size] = re[0], im[0]
+    for k in range(spectrum.shape[1]):
+        mirror = re[unsigned(size - k)]
+        spectrum[0, k], spectrum[3, k] = re[k] + mirror, mirror - re[k]
+    for k in range(spectrum.shape[1]):
+        mirror = im[unsigned(size - k)]
+        spectrum[1, k], spectrum[2, k] = im[k] - mirror, im[k] + mirror
 
 
 @kernel
 def invert(transform: Transform, spectrum: Spectrum) -> None:
     """Leave a spectrum's samples in `heard`, before the synthesis window. Audio thread."""
-    z = transform.given
-    left_re, left_im, right_re, right_im = spectrum[0], spectrum[1], spectrum[2], spectrum[3]
-    last = len(left_re) - 1
+    re, im, heard = transform.fft.data[0], transform.fft.data[1], transform.heard
+    last = spectrum.shape[1] - 1
     for k in range(last):
-        z[2 * k], z[2 * k + 1] = left_re[k] - right_im[k], left_im[k] + right_re[k]
-    upper = z[2 * last :]
+        re[k], im[k] = spectrum[0, k] - spectrum[3, k], spectrum[1, k] + spectrum[2, k]
+    upper_re, upper_im = re[last:], im[last:]
     for k in range(last):
         at = unsigned(last - k)
-        upper[2 * k], upper[2 * k + 1] = left_re[at] + right_im[at], right_re[at] - left_im[at]
+        upper_re[k], upper_im[k] = (
+            spectrum[0, at] + spectrum[3, at],
+            spectrum[2, at] - spectrum[1, at],
+        )
     # The lowest and highest bins of a real signal have no imaginary part.
-    z[0], z[1], upper[0], upper[1] = left_re[0], right_re[0], left_re[last], right_re[last]
-    run_fft(transform, False)
+    re[0], im[0], re[last], im[last] = (
+        spectrum[0, 0],
+        spectrum[2, 0],
+        spectrum[0, last],
+        spectrum[2, last],
+    )
+    run_fft(transform.fft, True)
+    left, right = re[2 * last - len(heard) // 2 :], im[2 * last - len(heard) // 2 :]
+    for n in range(len(heard) // 2):
+        heard[2 * n], heard[2 * n + 1] = left[n], right[n]
 
 
 @kernel

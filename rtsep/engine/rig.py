@@ -31,6 +31,7 @@ class Rig:
         )
         self.sample_rate, self.settings, self.framing = sample_rate, settings, framing
         self.latency_frames = framing.synthesis_frames + lookahead_hops * framing.hop_frames
+        self.splitting = splitting
         self.by_position = not method.parts
 
         count = len(findings.routes) if findings else settings.sources or MAX_SOURCES

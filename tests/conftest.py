@@ -1,0 +1,74 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import soundfile
+from hypothesis import settings
+
+from rtsep.cli.main import main
+from tests.signals import RATE, trio
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+def need(present, reason):
+    """Skip without something optional, except in CI, which has everything."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture
+def rtsep_command(capsys, tmp_path, monkeypatch):
+    """Runs a command in an empty folder, and returns its status, output and error output."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return (
+            status,
+            out,
+            "".join(line for line in err.splitlines(True) if "Compiling" not in line),
+        )
+
+    return run
+
+
+@pytest.fixture
+def trio_file(tmp_path):
+    soundfile.write(tmp_path / "trio.wav", trio().sum(axis=0), RATE, "PCM_24")
+    return tmp_path / "trio.wav"
+
+
+@pytest.fixture
+def recordings():
+    folder = Path(os.environ.get("RTSEP_AUDIO", Path(__file__).parents[2] / "shared" / "audio"))
+    if not folder.is_dir():
+        pytest.skip("the recordings are absent: set RTSEP_AUDIO to their folder")
+    return folder
+
+
+@pytest.fixture
+def jack():
+    """A JACK server with no sound card. Its `environment` leads a child process to it."""
+    need(shutil.which("jackd") and sys.platform == "linux", "jackd is not installed")
+    # One name for the whole run: JACK has room for few, and a killed server keeps its own.
+    name = "rtsep-tests"
+    environment = os.environ | {
+        "JACK_DEFAULT_SERVER": name,
+        "JACK_NO_START_SERVER": "1",
+        "JACK_NO_AUDIO_RESERVATION": "1",
+    }
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "env": environment}
+    driver = ["-d", "dummy", "-r", "48000", "-p", "256", "-C", "4", "-P", "2"]
+    with subprocess.Popen(["jackd", "-n", name, "-S", "-r", *driver], **quiet) as server:
+        try:
+            subprocess.run(["jack_wait", "-w", "-t", "10"], check=True, **quiet)
+            server.environment = environment
+            yield server
+        finally:
+            server.terminate()

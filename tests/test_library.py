@@ -1,0 +1,123 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import rtsep
+from rtsep.dsp.weights import SHIPPED
+from tests.signals import METHODS, RATE, db, sdr, trio
+
+
+@pytest.mark.parametrize("method", ["auto", *METHODS])
+@pytest.mark.parametrize("shape", [(0, 2), (0,), (1, 2), (1,), (100, 1), (5000, 2)])
+def test_results_have_the_shape_of_the_input(method, shape):
+    audio = np.random.default_rng(0).normal(0, 0.1, shape).astype(np.float32)
+    result = rtsep.separate(audio, RATE, method)
+    assert {part.shape for part in (result.residual, *(s.audio for s in result.sources))} == {shape}
+    np.testing.assert_allclose(
+        result.residual + sum(s.audio for s in result.sources), audio, atol=1e-5
+    )
+    assert rtsep.Engine(RATE, method).process(audio).shape == shape
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_silence_gives_silence(method):
+    result = rtsep.separate(np.zeros((RATE // 2, 2)), RATE, method, "live")
+    assert not np.any([result.residual, *(source.audio for source in result.sources)])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_bad_samples_are_zeroed_and_counted(method):
+    clean = trio(1).sum(axis=0) + np.float32(0.2)
+    clean[5000:5004, 0] = 0
+    dirty = clean.copy()
+    dirty[5000:5004, 0] = np.nan, np.inf, -np.inf, 1e30
+    got, wanted = (rtsep.separate(audio, RATE, method) for audio in (dirty, clean))
+    assert all(
+        np.array_equal(a.audio, b.audio) for a, b in zip(got.sources, wanted.sources, strict=True)
+    )
+    assert any(note.startswith("4 samples") for note in got.notes)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("scale", [1e-38, 1e-18, 1e-9, 32768, 4e6])
+def test_extreme_levels_stay_finite(method, scale):
+    mix = np.concatenate([trio(0.4).sum(axis=0) * np.float32(s) for s in (1, scale, 0, 1)])
+    result = rtsep.separate(mix, RATE, method, "playback")
+    assert db(result.residual + sum(s.audio for s in result.sources) - mix, mix) < -100
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_mono_is_one_source_with_a_reason(channels):
+    audio = trio().sum(axis=(0, 2))[:, None].repeat(channels, 1)
+    result = rtsep.separate(audio, RATE, "spatial")
+    (source,) = result.sources
+    assert sdr(audio, source.audio) > 60
+    assert "mono" in result.notes[0]
+    assert "stems" in result.notes[0]
+
+
+def test_surround_is_mixed_down_by_the_stated_rule():
+    result = rtsep.separate(np.eye(6, dtype=np.float32), RATE, "pan", "live")
+    half = 0.5**0.5
+    wanted = [[1, 0], [0, 1], [half, half], [0, 0], [half, 0], [0, half]]
+    np.testing.assert_allclose(
+        result.residual + sum(s.audio for s in result.sources), wanted, atol=1e-5
+    )
+    assert "6 channels" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"method": "spatail"}, "Did you mean 'spatial'"),
+        ({"latency": "fast"}, "live, playback, offline"),
+        ({"sample_rate": 4000}, "8000 to 192000"),
+        ({"sample_rate": 44100.5}, "whole number"),
+        ({"sample_rate": None}, "sample rate"),
+        ({"sources": 0}, "1 to 8"),
+        ({"audio": np.zeros((2, 1000))}, "transpose"),
+        ({"audio": np.zeros(10, np.int16)}, "full scale"),
+        ({"audio": "song.wav"}, "array of floats"),
+        ({"model": "missing.npz"}, "missing.npz"),
+        ({"model": SHIPPED / "spatial-live.npz"}, "not a stems model"),
+        ({"model": SHIPPED / "stems-playback.npz", "latency": "live"}, "looks ahead"),
+    ],
+)
+def test_a_bad_argument_is_named(arguments, words):
+    with pytest.raises(rtsep.RtsepError, match=words):
+        rtsep.separate(**{"audio": np.zeros((10, 2)), "sample_rate": RATE} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"version": 2}, "newer rtsep"),
+        ({"down.weight": np.zeros((3, 3), np.float32)}, "down.weight must be"),
+        ({"pick": np.full((4, 10), np.nan, np.float32)}, "pick holds"),
+        ({"blocks": 9999}, "blocks must be"),
+        ({"pick": np.array([print], object)}, "damaged"),
+    ],
+)
+def test_a_damaged_model_is_refused(tmp_path, change, words):
+    np.savez(tmp_path / "m.npz", **dict(np.load(SHIPPED / "stems-live.npz")) | change)
+    with pytest.raises(rtsep.RtsepError, match=words):
+        rtsep.Engine(RATE, "stems", model=tmp_path / "m.npz")
+
+
+def test_the_shipped_models_are_small():
+    sizes = [path.stat().st_size for path in SHIPPED.glob("*.npz")]
+    assert len(sizes) == 4
+    assert max(sizes) < 2e6
+
+
+def test_the_library_and_help_load_only_what_they_need():
+    code = """
+import sys, rtsep.cli.main
+rtsep.cli.main.main([])
+assert not {"numpy", "numba"} & set(sys.modules)
+rtsep.Engine(44100)
+assert not {"sounddevice", "torch", "matplotlib", "av"} & set(sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

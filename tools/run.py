@@ -1,0 +1,54 @@
+"""Run the demo or the tests from a checkout, in an environment that this script makes in .venv.
+
+    python tools/run.py demo [ARGUMENTS]     any other rtsep command works too
+    python tools/run.py test [PYTEST ARGUMENTS]
+
+It needs only Python 3.11 or later.
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def prepare(extra):
+    """Install, unless this same pyproject.toml has been installed already."""
+    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()[:12]
+    stamp = ENVIRONMENT / f"installed-{digest}{extra}"
+    if stamp.exists():
+        return
+    print(f"Installing rtsep and what it needs into {ENVIRONMENT}", file=sys.stderr, flush=True)
+    try:
+        if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists():
+            venv.create(ENVIRONMENT, with_pip=True)
+        subprocess.run(
+            [PYTHON, "-m", "pip", "install", "-q", "-e", f".{extra}"], check=True, cwd=ROOT
+        )
+    except subprocess.CalledProcessError:
+        sys.exit("That failed: see above. It needs the network and, on Debian, python3-venv.")
+    stamp.touch()
+
+
+def main():
+    if sys.version_info < (3, 11):  # noqa: UP036 - this is the one file that an older Python meets.
+        sys.exit("rtsep needs Python 3.11 or later.")
+    testing = sys.argv[1:2] == ["test"]
+    prepare("[test]" if testing else "")
+    command = ["pytest", *sys.argv[2:]] if testing else ["rtsep", *sys.argv[1:]]
+    process = subprocess.Popen([PYTHON, "-m", *command], cwd=ROOT if testing else None)
+    while True:
+        try:
+            sys.exit(process.wait())
+        except KeyboardInterrupt:
+            continue  # The child has it too, and may be saving a recording.
+
+
+if __name__ == "__main__":
+    main()
