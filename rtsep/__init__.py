@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from rtsep.errors import RtsepError
 
 if TYPE_CHECKING:
-    from rtsep.library import Engine, LiveSource, Separation, Source, remove_vocals, separate
+    from rtsep.engine.sources import LiveSource
+    from rtsep.library import Engine, Separation, Source, remove_vocals, separate
 
 __version__ = "0.1.0"
 __all__ = [

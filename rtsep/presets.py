@@ -67,7 +67,9 @@ def _parse(text: str) -> tuple[dict[str, Any], str]:
         raise RtsepError("It was written by a newer rtsep. Upgrade rtsep to open it.")
     for key in document:
         check_choice("key", key, _KEYS)
-    values = {key: document[key] for key in ("method", "latency", "sources") if key in document}
+    values: dict[str, Any] = {
+        key: document[key] for key in ("method", "latency", "sources") if key in document
+    }
     values["regions"] = _entries(Region, "region", document.get("region", []))
     values["rules"] = _entries(Rule, "rule", document.get("rule", []))
     Settings(**values)

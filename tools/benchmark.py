@@ -72,7 +72,8 @@ def hops(mix, _):
         least, floor = np.min([run[0] for run in runs], axis=0), min(run[1] for run in runs)
         mean, worst = least[: len(mix) // 256].mean(), np.quantile(least, 0.999)
         print(
-            f"{method:9} {1e6 * mean:12.0f} {mean / floor:15.1f} {target or '':>8} {worst / mean:29.1f}"
+            f"{method:9} {1e6 * mean:12.0f} {mean / floor:15.1f} {target or '':>8} "
+            f"{worst / mean:29.1f}"
         )
     print(f"The FFT floor is {1e6 * floor:.1f} us.")
 
@@ -123,7 +124,8 @@ def memory(mix, folder):
             measure(*RTSEP, "remix", write_loop(folder / "long.wav", mix, seconds), *out)[2]
         )
     print(
-        f"Peak memory: {peaks[1] >> 10} MB on six minutes, and {peaks[2] / peaks[1]:.3f} times that on an hour."
+        f"Peak memory: {peaks[1] >> 10} MB on six minutes, and {peaks[2] / peaks[1]:.3f} "
+        "times that on an hour."
     )
 
 

@@ -23,20 +23,20 @@ from rtsep.dsp.stft import Spectrum
 from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, due
 
 _HIGHEST_HZ = 6000  # Above, a small error in the pitch puts a harmonic in the wrong place.
-_SAME_NOTE = f32(0.06)  # fixed
+_SAME_NOTE = f32(0.06)
 _SHORTEST_NOTE_SECONDS = f32(0.02)
-_ALONE = f32(0.25)
-_SURELY_ALONE = f32(0.05)
-_SOLVED_WEIGHT = f32(0.3)
+_ALONE = f32(0.25)  # The DASSS score under which a bin joins a first estimate,
+_SURELY_ALONE = f32(0.05)  # and under which it is never split.
+_SOLVED_WEIGHT = f32(0.3)  # Of the last hop's estimate, in the other bins.
 _CONFIDENT = f32(0.7)
-_TRUSTED = f32(0.85)
+_TRUSTED = f32(0.85)  # The share of its power that a pitched source has on its harmonics.
 _TRUST_SECONDS = f32(0.05)
-_MASK_BINS = f32(3.0)
-_MASK_WIDENING = f32(0.01)
-_MEMORY = f32(0.5)
-_WITHOUT_EXAMPLE = f32(0.1)
+_MASK_BINS = f32(3.0)  # Half the width of a harmonic,
+_MASK_WIDENING = f32(0.01)  # and how that grows with frequency.
+_MEMORY = f32(0.5)  # How much of the prediction to believe.
+_WITHOUT_EXAMPLE = f32(0.1)  # The variance that a source gets from its level alone.
 _MISFIT_FLOOR = f32(0.02)
-_INACTIVE = f32(0.01)
+_INACTIVE = f32(0.01)  # What a pitched source keeps between its harmonics.
 _NOISE = f32(5e-4)
 
 
@@ -79,7 +79,7 @@ def make_ase(framing: Framing) -> Stage:
 
 @inline
 def _follow_pitch(ase: Ase, slot: int, seconds: float) -> None:
-    """Section 3.3, made causal: a jump must last before it is believed, and doubt keeps the past."""
+    """Section 3.3, made causal: a jump must last to be believed, and doubt keeps the past."""
     hz, old = ase.finder.hz, ase.pitch_hz[slot]
     if ase.finder.confidence < _CONFIDENT:
         return
@@ -131,7 +131,7 @@ def _listen(ase: Ase, scene: Scene, rank: int) -> None:
 
 @kernel
 def _predict(ase: Ase, scene: Scene, slot: int) -> None:
-    """Eq. 17 and 19: scale by the source's change in level, and turn by each partial's frequency."""
+    """Eq. 17 and 19: scale by the change in level, and turn by each partial's frequency."""
     estimate, shared, spacing = ase.estimates[slot], ase.shared, ase.pitch_hz[slot] / scene.bin_hz
     turn = np.exp(np.complex64(2j * np.pi) * ase.pitch_hz[slot] * scene.hop_seconds)
     factor, start, number = turn * (_MEMORY * ase.modulation[slot]), 0, 1

@@ -16,7 +16,7 @@ from rtsep.locate.scene import Scene, Stage, due
 PARTS = ("vocals", "backing")
 _LOWEST_HZ, _HIGHEST_HZ = 190, 7000
 _MASK_WIDTH = f32(0.035)
-_MASK_HEIGHT = 0.8
+_MASK_HEIGHT = 0.9
 _PLACES = 25  # Candidates for the voice's pan, from -0.6 to 0.6.
 _CENTRE = _PLACES // 2
 _PLACE_ANGLE = f32(0.05 * np.pi / 4)
@@ -24,6 +24,7 @@ _PREFERENCE = f32(4)  # How much stronger than the centre another place must be.
 
 
 class Centre(State):
+    angle: float
     step: float
     memory_step: float
     glide_step: float
@@ -37,6 +38,7 @@ class Centre(State):
 def make_centre(framing: Framing) -> Stage:
     hz = np.arange(framing.bins) * framing.bin_hz + 1e-3
     state = Centre(
+        angle=np.pi / 4,
         step=framing.step(0.015),
         memory_step=framing.step(3.0),
         glide_step=framing.step(0.2),
@@ -51,7 +53,7 @@ def make_centre(framing: Framing) -> Stage:
 
 @inline
 def _find_voice(scene: Scene, centre: Centre) -> float:
-    """The angle with the most sharply placed sound between 300 Hz and 3 kHz, favouring the centre."""
+    """The angle with the most sharply placed sound from 0.3 to 3 kHz, favouring the centre."""
     stokes, evidence = centre.smoothed, centre.evidence
     for place in range(_PLACES):
         evidence[place] *= f32(1) - centre.memory_step
@@ -73,8 +75,8 @@ def _step(scene: Scene, centre: Centre) -> int:
     mix, stokes, gains, band = scene.spectra[due(scene)], centre.smoothed, centre.gains, centre.band
     measure_stokes(mix, centre.instant)
     smooth_stokes(centre.instant, f32(0.25), centre.step, stokes)
-    scene.angle[0] += centre.glide_step * (_find_voice(scene, centre) - scene.angle[0])
-    left, right = np.cos(scene.angle[0]), np.sin(scene.angle[0])
+    centre.angle += centre.glide_step * (_find_voice(scene, centre) - centre.angle)
+    left, right = np.cos(centre.angle), np.sin(centre.angle)
     cos2, sin2 = left * left - right * right, f32(2) * left * right
     for k in range(len(gains)):
         misfit = f32(0.5) - f32(0.5) * (cos2 * stokes[1, k] + sin2 * stokes[2, k]) / (

@@ -119,10 +119,11 @@ def listen(listener: Listener, spectrum: Spectrum, features: Floats2) -> None:
         sum_bands(per_bin[row], listener.edges, sums[row])
 
     power = total(sums[_MID]) + total(sums[_SIDE])
-    pace = f32(_LOUDNESS_STEP / lanes)
+    # Digital silence says nothing of how loud the music is.
+    pace = f32(_LOUDNESS_STEP / lanes) if power > f32(1e-18) else f32(0)
     listener.loudness += pace * (power - listener.loudness)
     listener.loudness_weight += pace * (f32(1) - listener.loudness_weight)
-    scale = f32(BANDS) / (listener.loudness / listener.loudness_weight + f32(1e-20))
+    scale = f32(BANDS) * listener.loudness_weight / (listener.loudness + f32(1e-22))
     floor = f32(1e-5)
     for band in range(BANDS):
         features[0, band] = f32(0.3) * log(sums[_MID, band] * scale + floor) + f32(0.7)

@@ -4,7 +4,6 @@ card or feed ─► engine ─► + microphone ─► limiter ─► card
                    └─► sources ─► recording ◄─┘
 """
 
-import numpy as np
 from numba import types
 
 from rtsep.audio.rings import Ring, read_ring, ring_count, ring_room, write_ring
@@ -35,11 +34,12 @@ and the number of the engine that made it. Each slot's interleaved samples follo
 _CORE = Core._numba_type_
 _CHUNK_FRAMES = 256
 _FADE_SECONDS = 0.008
+_FRAME_BITS = 0x7FFFFFFF  # Masking makes the unsigned count a signed one.
 _XRUN_FLAGS = 0b1111  # Not the fifth, which says that the stream is being primed.
 
 
 class Desk(State):
-    """Each number is written by one side only: the first group by Python, the second by the callback."""
+    """Python writes the first group of numbers, and only the callback writes the second."""
 
     run: int  # The address of the engine's C function.
     input_channels: int
@@ -152,10 +152,10 @@ def _take_feed(desk: Desk, music: Floats) -> None:
 
 
 @inline
-def _hand_over(desk: Desk, next_core: int, music: Floats, mix: Floats) -> None:
+def _hand_over(desk: Desk, next_core: int, music: Floats, mix: Floats, taps: int) -> None:
     """Run the next engine beside this one until it has caught up, and then crossfade to it."""
     frames, other = len(music) // 2, desk.next_mix
-    call(desk.run, (next_core, address_of(music), address_of(other), 0, frames))
+    call(desk.run, (next_core, address_of(music), address_of(other), taps, frames))
     share = f32(0)
     for index in range(len(mix)):
         share = clamp(
@@ -203,7 +203,7 @@ def _play(desk: Desk, card: Floats, music: Floats, mix: Floats) -> None:
         _record(desk, desk.taps[: SLOTS * len(mix)], slots, len(mix))
     next_core = desk.next_core
     if next_core != desk.core:
-        _hand_over(desk, next_core, music, mix)
+        _hand_over(desk, next_core, music, mix, taps)
 
 
 @inline
@@ -241,7 +241,7 @@ def _callback(
 ) -> int:
     mode = float_mode()
     set_float_mode(mode | FLUSH_DENORMALS)
-    frames, ins, outs = np.int64(frame_count), desk.input_channels, desk.output_channels
+    frames, ins, outs = int(frame_count) & _FRAME_BITS, desk.input_channels, desk.output_channels
     desk.dropouts += status & _XRUN_FLAGS != 0 and desk.frames > 0
     # While engines change, messages wait: they are for the new one.
     while desk.next_core == desk.core and ring_count(desk.messages) >= MESSAGE_FLOATS:

@@ -100,7 +100,8 @@ def pick_channels(asked: tuple[int, ...] | None, device: Device, kind: str) -> t
     channels = asked or (1, min(2, available))
     if not all(1 <= channel <= available for channel in channels):
         raise RtsepError(
-            f"{device} has {kind} channels 1 to {available}, not {max(channels)}. Choose among those."
+            f"{device} has {kind} channels 1 to {available}, not {max(channels)}. Choose "
+            "among those."
         )
     return channels[0] - 1, channels[-1] - 1
 

@@ -1,4 +1,4 @@
-"""Encodes blocks of audio as a file, with the tags, cover and picture of the file they came from."""
+"""Encodes blocks of audio as a file, with the original's tags, cover and picture."""
 
 import base64
 import heapq
@@ -33,7 +33,7 @@ FORMATS = {
     ".aif": Format("aiff", "pcm", cover=True),
     ".flac": Format("flac", "flac", cover=True),
     ".mp3": Format("mp3", "libmp3lame", cover=True),
-    ".m4a": Format("ipod", "aac", cover=True),
+    ".m4a": Format("mp4", "aac", cover=True),
     ".aac": Format("adts", "aac"),
     ".ogg": Format("ogg", "vorbis"),
     ".opus": Format("opus", "libopus"),
@@ -43,6 +43,11 @@ FORMATS = {
     ".mkv": Format("matroska", "flac", video=True),
     ".webm": Format("webm", "libopus", video=True),
     ".avi": Format("avi", "libmp3lame", video=True),
+}
+_MUXER_OPTIONS = {
+    "wav": {"rf64": "auto"},
+    "aiff": {"write_id3v2": "1"},
+    "ogg": {"avoid_negative_ts": "disabled"},  # Vorbis starts with a packet before time 0.
 }
 _BITS_PER_SECOND = {"libmp3lame": 128_000, "aac": 128_000, "libopus": 96_000}  # For each channel.
 _STALE_TAGS = (
@@ -75,14 +80,16 @@ class Encoding:
 def check_suffix(path: Path) -> str:
     if path.suffix.lower() not in FORMATS:
         raise RtsepError(
-            f"Cannot tell which format to write {path} in. End its name with one of: {' '.join(FORMATS)}"
+            f"Cannot tell which format to write {path} in. End its name with one of: "
+            f"{' '.join(FORMATS)}"
         )
     return path.suffix.lower()
 
 
 def _quantise(block: Audio, bits: int, dither: np.random.Generator) -> Any:
     """Round to integers, left-aligned. Silence and untouched audio need no dither, and get none."""
-    scaled = block.astype(np.float32 if bits == 16 else np.float64) * 2.0 ** (bits - 1)
+    scaled: Any = block.astype(np.float32 if bits == 16 else np.float64)
+    scaled *= 2.0 ** (bits - 1)
     if bits == 16 and np.abs(scaled - np.rint(scaled)).max(initial=0) > 0.1:
         scaled += dither.random(block.shape, np.float32) - dither.random(block.shape, np.float32)
     whole = np.rint(scaled).clip(-(2.0 ** (bits - 1)), 2.0 ** (bits - 1) - 1)
@@ -140,7 +147,7 @@ def _vorbis(
     stack: ExitStack, output: Any, blocks: Iterable[Audio], encoding: Encoding
 ) -> Iterator[Any]:
     """FFmpeg's own Vorbis encoder is poor, so libsndfile encodes and the packets are copied."""
-    file = stack.enter_context(tempfile.TemporaryFile())
+    file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     shape = encoding.sample_rate, encoding.channels
     with soundfile.SoundFile(file, "w", *shape, format="OGG", compression_level=0.3) as vorbis:
         for block in blocks:
@@ -186,7 +193,7 @@ def _pictures(
 def encode(blocks: Iterable[Audio], file: IO[bytes], encoding: Encoding) -> None:
     """Write (frames, channels) blocks to an open file."""
     form, original = FORMATS[encoding.suffix], encoding.original
-    options = {"wav": {"rf64": "auto"}, "aiff": {"write_id3v2": "1"}}.get(form.container, {})
+    options = _MUXER_OPTIONS.get(form.container, {})
     with ExitStack() as stack:
         output: Any = stack.enter_context(
             av.open(file, "w", format=form.container, container_options=options)

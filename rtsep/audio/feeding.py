@@ -1,4 +1,4 @@
-"""The thread that keeps the callback's feed full: from a file, or from the card by way of a key change."""
+"""The thread that fills the callback's feed: from a file, or from the card in another key."""
 
 import threading
 from collections.abc import Iterator

@@ -45,11 +45,12 @@ def _to_floats(frame: av.AudioFrame) -> Audio:
 
 
 class AudioFile:
-    """An open input. `-` is standard input, which is first copied aside if it is to be read `twice`."""
+    """An open input. `-` is standard input, which is copied aside if it is read `twice`."""
 
     def __init__(self, path: Path, *, twice: bool = True) -> None:
         self.path, self.name = path, "standard input" if path == PIPE else str(path)
         self.notes: list[str] = []
+        self._big_endian = False
         with ExitStack() as stack:
             self._file = self._open(stack, twice)
             self._container: Any = stack.enter_context(self.demuxer())
@@ -90,7 +91,7 @@ class AudioFile:
                 sys.stdin.buffer if self.path == PIPE else stack.enter_context(self.path.open("rb"))
             )
             if not file.seekable() and twice:
-                copy = stack.enter_context(tempfile.TemporaryFile())
+                copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
                 shutil.copyfileobj(file, copy)
                 file = copy
             if file.seekable():
@@ -98,9 +99,11 @@ class AudioFile:
                 file.seek(0)
                 if not (head := file.read(8)):
                     raise self._refusal("it is empty")
+                self._big_endian = head[:4] == b"RIFX"
                 if head[:4] == b"RIFF" and size < int.from_bytes(head[4:], "little") < 0x7FFF0000:
                     self._note(
-                        "The file ends before its header says it should. Using the audio that is there."
+                        "The file ends before its header says it should. Using the audio "
+                        "that is there."
                     )
         except OSError as error:
             raise self._refusal(str(error.strerror).lower()) from None
@@ -147,6 +150,10 @@ class AudioFile:
 
     def _frames(self, container: Any, from_seconds: float) -> Iterator[av.AudioFrame]:
         stream = container.streams.audio[0]
+        decoder = stream.codec_context
+        if self._big_endian and decoder.name.endswith("le"):  # FFmpeg swaps only the header.
+            decoder = av.CodecContext.create(decoder.name.removesuffix("le") + "be", "r")
+            decoder.sample_rate, decoder.layout = stream.rate, stream.layout
         try:
             if from_seconds:
                 container.seek(
@@ -154,7 +161,7 @@ class AudioFile:
                 )
             for packet in container.demux(stream):
                 try:
-                    yield from packet.decode()
+                    yield from decoder.decode(packet)
                 except av.FFmpegError:
                     self._note("Part of the file is damaged, and was skipped.")
         except (av.FFmpegError, OSError):
@@ -167,7 +174,8 @@ class AudioFile:
             self._check_limits(frame.sample_rate, channels)
             if channels > 2 and self.channels <= 2:
                 self._note(
-                    f"It changes to {channels} channels midway, which are mixed down: {DOWNMIX_RULE}."
+                    f"It changes to {channels} channels midway, which are mixed down: "
+                    f"{DOWNMIX_RULE}."
                 )
             if frame.sample_rate != rate:
                 self._note(

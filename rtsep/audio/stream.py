@@ -25,6 +25,7 @@ from rtsep.engine.rig import Rig
 from rtsep.errors import RtsepError
 
 _STALLED_SECONDS = 1.5
+_LONGEST_BUFFER_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ class Stream:
             )
             if live and desk.microphone in (desk.input_left, desk.input_right):
                 raise RtsepError(
-                    f"Input channel {wiring.microphone} carries the music. Give the microphone another."
+                    f"Input channel {wiring.microphone} carries the music. Give the "
+                    "microphone another."
                 )
         desk.input_channels = (
             max(desk.input_left, desk.input_right, desk.microphone) + 1 if self.input else 0
@@ -185,7 +187,8 @@ class Stream:
             atexit.unregister(portaudio()._exit_handler)
             atexit.register(lambda: self)
             raise RtsepError(
-                f"{self.output} has stopped: it was unplugged, or its server quit. Reconnect it and start again."
+                f"{self.output} has stopped: it was unplugged, or its server quit. Reconnect "
+                "it and start again."
             )
 
     def switch(self, method: str) -> None:
@@ -224,10 +227,9 @@ class Stream:
     @property
     def latency_seconds(self) -> float:
         """That, and the buffers that the devices report."""
-        buffers = self._stream.latency
-        return self.processing_seconds + float(
-            sum(buffers) if isinstance(buffers, tuple) else buffers
-        )
+        buffers = self._stream.latency if self.input else [self._stream.latency]
+        # PortAudio reports a day's delay for a JACK port whose latency is not set.
+        return self.processing_seconds + sum(s for s in buffers if s < _LONGEST_BUFFER_SECONDS)
 
     @property
     def load(self) -> float:

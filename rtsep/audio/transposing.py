@@ -107,4 +107,7 @@ class Transposer:
     def flush(self) -> Audio:
         """Return the rest, so that the whole is as long as the tempo says."""
         frames = max(0, round(self._owed / self.setting[1]))
-        return self.process(np.zeros((self._rate, 2), np.float32))[:frames]
+        silence = np.zeros(
+            (self._rate // 16, 2), np.float32
+        )  # `atempo` holds back a block's worth.
+        return np.concatenate([self.process(silence) for _ in range(16)])[:frames]

@@ -93,8 +93,12 @@ def states(panel: Panel) -> list[str]:
 
 def figures(panel: Panel) -> str:
     stream = panel.stream
-    latency = f"latency {1000 * stream.latency_seconds:.1f} ms (ours {1000 * stream.processing_seconds:.1f})"
-    return f"{stream.rig.settings.method}, {stream.sample_rate} Hz, {latency}, load {stream.load:.0%}, dropouts {stream.desk.dropouts}"
+    return (
+        f"{stream.rig.settings.method}, {stream.sample_rate} Hz, "
+        f"latency {1000 * stream.latency_seconds:.1f} ms "
+        f"(ours {1000 * stream.processing_seconds:.1f}), "
+        f"load {stream.load:.0%}, dropouts {stream.desk.dropouts}"
+    )
 
 
 def _help(panel: Panel) -> str:

@@ -5,6 +5,7 @@ from argparse import Namespace
 from itertools import count
 from pathlib import Path
 from time import sleep
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def _save(path: Path, audio: Audio) -> Path:
     return path
 
 
-def _separate_band(folder: Path) -> tuple[list[Path], list[dict[str, object]]]:
+def _separate_band(folder: Path) -> tuple[list[Path], list[dict[str, Any]]]:
     truths = piece.band()
     mix = np.sum(list(truths.values()), axis=0)
     rendering = Rendering(
@@ -59,7 +60,7 @@ def _separate_band(folder: Path) -> tuple[list[Path], list[dict[str, object]]]:
         for slot, part in parts.items():
             sounds.setdefault(slot, np.zeros_like(mix))[start : start + len(part)] = part
     *found, residual = rendering.summaries()
-    paths, rows = [_save(folder / "mix.wav", mix)], list[dict[str, object]]()
+    paths, rows = [_save(folder / "mix.wav", mix)], list[dict[str, Any]]()
     for source in found:
         score, instrument = max(
             (sdr(truth, sounds[source.slot]), name) for name, truth in truths.items()
@@ -117,14 +118,10 @@ def demo(args: Namespace) -> int:
     else:
         show(f"Found {len(rows)} sources:")
         for row in rows:
-            show(
-                f"  {row['name']}  {row['instrument']!s:7} pan {pan_label(float(str(row['pan']))):4} SDR {row['sdr_db']} dB"
-            )
-        show(
-            "Removing the voice took the backing's SDR from {untouched_sdr_db} to {backing_sdr_db} dB.".format(
-                **karaoke
-            )
-        )
+            place = f"pan {pan_label(row['pan']):4}"
+            show(f"  {row['name']}  {row['instrument']:7} {place} SDR {row['sdr_db']} dB")
+        before, after = karaoke["untouched_sdr_db"], karaoke["backing_sdr_db"]
+        show(f"Removing the voice took the backing's SDR from {before} to {after} dB.")
         show(f"The sounds and a picture are in {folder.resolve()}")
         show("On your own song:  rtsep karaoke SONG  or  rtsep separate SONG -o stems")
     if not args.no_play:

@@ -49,7 +49,8 @@ def _wiring(args: Namespace, inputs: list[Path]) -> Wiring:
     if given.get("mic") is not None:
         check_count("The microphone's channel", args.mic, 1, 1024)
     flags = ("input", "output", "input_channels", "output_channels", "sample_rate")
-    return Wiring(*(given.get(flag) for flag in flags), given.get("mic"), record, sources)
+    devices = {flag: given.get(flag) for flag in flags}
+    return Wiring(**devices, microphone=given.get("mic"), record=record, record_sources=sources)
 
 
 def _describe(panel: Panel) -> str:

@@ -44,7 +44,7 @@ class Panel:
 
     @property
     def advice(self) -> str:
-        """Set once there has been sound for a while, and position has found at most one source in it."""
+        """Set once position has found at most one source in a few seconds of sound."""
         stream, sources = self.stream, list(self.strips().values())
         if (
             len(sources) - len(stream.rig.settings.regions) > 2
@@ -55,7 +55,7 @@ class Panel:
             stream.rig.by_position
             and stream.desk.frames - self._several_at > _SECONDS_TO_JUDGE * stream.sample_rate
         ):
-            return "Position finds only one source in this mix. Press x for stems, which splits by instrument."
+            return "Position finds only one source. Press x for stems, to split by instrument."
         return ""
 
     def press(self, key: str) -> None:

@@ -22,7 +22,7 @@ _DRAWING = threading.Lock()  # matplotlib's fonts are shared among threads.
 
 
 class Plot:
-    """Samples a rig as a recording goes through it, ever more thinly, so that its memory is fixed."""
+    """Samples a rig as a recording goes through, ever more thinly, so its memory is fixed."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._calls, self._stride = rig, 0, 1

@@ -56,7 +56,8 @@ def _unmatched_rules(settings: Settings, report: Report) -> list[str]:
         )
         if missed and report["method"] not in ("stems", "centre"):
             notes.append(
-                f"No source matches {rule.source!r}. Found: {', '.join(f'{n} at {p:+.2f}' for n, p in found.items()) or 'none'}."
+                f"No source matches {rule.source!r}. Found: "
+                f"{', '.join(f'{n} at {p:+.2f}' for n, p in found.items()) or 'none'}."
             )
     return notes
 
@@ -129,7 +130,8 @@ def save_remixes(args: Namespace, settings: Settings, vocals: Path | None = None
         several or args.json or getattr(args, "plot", False) or args.depth or args.format
     ):
         raise RtsepError(
-            "A pipe carries one WAV of floats: it takes one input, and none of --json, --plot, --depth and --format."
+            "A pipe carries one WAV of floats: it takes one input, and none of --json, "
+            "--plot, --depth and --format."
         )
     if args.out == PIPE and sys.stdout.isatty():
         raise RtsepError("Standard output is a terminal. Pipe it somewhere, or give -o a file.")

@@ -78,7 +78,8 @@ def _separate_one(job: Job, settings: Settings, args: Namespace, inputs: list[Pa
             not folder.is_dir() or (any(folder.iterdir()) and not args.force)
         ):
             raise RtsepError(
-                f"{folder} already exists. Choose another folder, or add --force to replace its results."
+                f"{folder} already exists. Choose another folder, or add --force to replace "
+                "its results."
             )
         partial = temporary_beside(folder)
         partial.mkdir()

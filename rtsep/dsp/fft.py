@@ -101,7 +101,7 @@ def _pass(x: Floats, y: Floats, radix: int, count: int, stride: int, roots: Comp
 
 @kernel
 def _down_columns(work: Floats2, side: int, width: int, roots: Complexes) -> int:
-    """Transform `work[side]`, whose rows are `width` elements, and return the side of the result."""
+    """Transform `work[side]`, whose rows are `width` elements. Return the result's side."""
     length = len(roots)
     while length > 1:
         radix = 4 if length % 4 == 0 else 2 if length % 2 == 0 else 3 if length % 3 == 0 else 5

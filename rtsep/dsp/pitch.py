@@ -94,7 +94,10 @@ def find_pitch(finder: PitchFinder, power: Floats) -> None:
 
 @kernel
 def harmonic_mask(spacing: float, width: float, widening: float, mask: Floats) -> None:
-    """1 at each multiple of `spacing` bins, falling to 0 at `width + widening * k`. Audio thread."""
+    """1 at each multiple of `spacing` bins, falling to 0 at `width + widening * k`.
+
+    Audio thread.
+    """
     if spacing <= 0:
         fill(mask, f32(0))
         return

@@ -32,7 +32,6 @@ class Core(State):
     filled_frames: int
     bad_samples: int
     mixing: int  # Whether anybody listens to the mix.
-    tapping: int  # Whether anybody wants each slot's own sound, before its controls.
     stages: Ints2  # (stage; the addresses of its function and of its state)
     transform: Transform
     scene: Scene
@@ -66,7 +65,7 @@ def make_core(
 
 
 @kernel
-def _hop(core: Core) -> None:
+def _hop(core: Core, tapping: bool) -> None:
     scene, transform, hop_samples = core.scene, core.transform, 2 * core.hop_frames
     analyse(transform, scene.samples, scene.spectra[newest(scene)])
     for stage in range(len(core.stages)):
@@ -81,7 +80,7 @@ def _hop(core: Core) -> None:
         if core.ringing[slot]:
             core.ringing[slot] -= 1
             advance(core.taps[slot], hop_samples)
-        if core.tapping and scene.awake[slot]:
+        if tapping and scene.awake[slot]:
             core.ringing[slot] = len(core.output) // hop_samples
             overlap_add(transform, scene.parts[slot], core.taps[slot])
     publish(core.board, scene, core.mixer)
@@ -114,7 +113,7 @@ def _run(core: Core, source: int, target: int, taps: int, frames: int) -> int:
         core.filled_frames += count // 2
         if core.filled_frames == core.hop_frames:
             core.filled_frames = 0
-            _hop(core)
+            _hop(core, taps != 0)
     set_float_mode(mode)
     return 0
 

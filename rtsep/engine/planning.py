@@ -67,7 +67,7 @@ def plan_recording(
     method = METHODS[choice[0] if choice else "spatial"]
     findings = None
     if not choice or (settings.latency == "offline" and not method.parts):
-        survey = make_survey(sample_rate, with_delay=method.with_delay, expected=settings.sources)
+        survey = make_survey(sample_rate, with_delay=method.with_delay, count=settings.sources)
         for block in read():
             add_to_survey(survey, block)
         findings = conclude(survey, settings.sources)
@@ -99,7 +99,8 @@ def closing_notes(settings: Settings, found: int, bad_samples: int, *, mono: boo
     if parts := METHODS[settings.method].parts:
         if settings.sources not in (None, len(parts)):
             notes.append(
-                f"The {settings.method} method always gives {len(parts)} sources, not {settings.sources}."
+                f"The {settings.method} method always gives {len(parts)} sources, not "
+                f"{settings.sources}."
             )
     elif found == 0:
         notes.append(

@@ -46,7 +46,7 @@ class Rendering:
         self._sums = np.zeros((SLOTS, 3))  # Of power, and of that times angle and times delay.
 
     def run(self, blocks: Iterable[Audio], *, fine: bool = False) -> Iterator[Rendered]:
-        """Take blocks of stereo, and yield as many frames, aligned with them. `fine` yields more often."""
+        """Take blocks of stereo, and yield as many frames, aligned. `fine` yields more often."""
         rig, early = self.rig, self.rig.latency_frames
         size = BLOCK_FRAMES // 4 if fine else BLOCK_FRAMES
         room = np.empty(SLOTS * BLOCK_FRAMES * 2, np.float32)

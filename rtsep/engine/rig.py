@@ -8,7 +8,7 @@ import numpy as np
 from rtsep.assign.notes import make_notes
 from rtsep.dsp.native import as_python
 from rtsep.dsp.samples import Audio
-from rtsep.dsp.state import Floats, Floats2, Floats3
+from rtsep.dsp.state import Floats, Floats2, Floats3, f32
 from rtsep.dsp.stereo import pan_to_angle
 from rtsep.engine import controls, snapshots
 from rtsep.engine.core import compile_run, make_core
@@ -48,10 +48,7 @@ class Rig:
                 0, make_routes(findings.routes, findings.point_seconds, framing, lookahead_hops)
             )
         elif self.by_position:
-            wanted = settings.sources
-            locator = make_locator(
-                framing, with_delay=method.with_delay, limit=wanted, expected=wanted
-            )
+            locator = make_locator(framing, with_delay=method.with_delay, count=settings.sources)
             self._stages.insert(0, locating(locator))
         self.core = make_core(framing, scene, self._stages, table, positioned=self.by_position)
         self.run_address = compile_run()
@@ -64,10 +61,10 @@ class Rig:
         for slot in self.names:
             if slot >= MAX_SOURCES or not self.by_position:
                 scene.serial[slot] = scene.awake[slot] = 1
-                controls.hand_over(table, slot, 1, np.float32(0))
+                controls.hand_over(table, slot, 1, f32(0))
             elif findings:
                 scene.serial[slot], scene.angle[slot] = slot + 1, findings.routes[slot].angle
-                controls.hand_over(table, slot, slot + 1, np.float32(scene.angle[slot]))
+                controls.hand_over(table, slot, slot + 1, f32(scene.angle[slot]))
         snapshots.publish(self.core.board, scene, self.core.mixer)
         for index, region in enumerate(settings.regions):
             self.core.regions.depth[index] = 1
@@ -95,11 +92,10 @@ class Rig:
         return [(*picks, column, value) for column, value in values.items() if value is not None]
 
     def process(self, stereo: Audio, taps: Floats3 | None = None) -> Audio:
-        """Run contiguous (frames, 2) through. `taps`, (SLOTS, frames, 2), gets each slot's sound."""
+        """Run contiguous (frames, 2) through. `taps` (SLOTS, frames, 2) gets each slot's own."""
         assert stereo.flags.c_contiguous
         assert taps is None or (taps.shape == (SLOTS, *stereo.shape) and taps.flags.c_contiguous)
         out = np.empty_like(stereo)
-        self.core.tapping = taps is not None
         self.run(
             self.core.address,
             stereo.ctypes.data,

@@ -33,7 +33,7 @@ def check_pan(pan: object) -> float:
 
 @dataclass(frozen=True)
 class Rule:
-    """`source` is a name, a number, left, centre, right, "near -0.4", "left of 0" or "right of 0"."""
+    """`source` is a name, a number, or a place: see `place_of`."""
 
     source: str
     gain_db: float | None = None

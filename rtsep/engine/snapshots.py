@@ -1,4 +1,4 @@
-"""What the audio thread shows the others: a table behind a sequence lock. The writer never waits."""
+"""What the audio thread shows the others: a table behind a sequence lock, so it never waits."""
 
 import numpy as np
 

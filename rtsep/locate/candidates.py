@@ -11,12 +11,12 @@ from rtsep.dsp.kernel import kernel
 from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
 from rtsep.locate.clues import CELL_HZ, CELLS, Clues, agreement, copy_clue, make_clues, phase_miss
 
-_NEARBY_ANGLE = f32(0.14)  # fixed
-_FLANK_ANGLE = f32(0.089)
-_FLANK_WEIGHT = f32(1.1)
-_CELL_SATURATION = f32(2.5)
-_PERSISTENCE = f32(0.18)
-_SEARCH_VARIANCE = f32(7.4e-05)
+_NEARBY_ANGLE = f32(0.14)
+_FLANK_ANGLE = f32(0.077)  # How far to either side the support is compared.
+_FLANK_WEIGHT = f32(1)
+_CELL_SATURATION = f32(2.6)  # The support at which a frequency cell counts for half.
+_PERSISTENCE = f32(0.15)  # Lets one pure, lasting tone convince in the end.
+_SEARCH_VARIANCE = f32(6e-05)  # Widens the first rounds of refinement.
 
 
 class Candidate(State):

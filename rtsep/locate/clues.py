@@ -14,16 +14,16 @@ CELL_HZ = 32
 CELLS = HIGHEST_HZ // CELL_HZ + 1
 """Support is counted by frequency cell, so that one long partial cannot pass for a source."""
 
-_NEIGHBOURS = f32(0.29)
-_SMOOTHING_STEP = f32(0.53)
-_LOUDNESS_STEP = f32(0.02)  # fixed
-_QUIETEST = f32(1e-8)  # fixed
-_LEVEL_EXPONENT = f32(0.13)
-_PURE = f32(0.0016)
-_MOST_IMPURE = f32(0.028)
-_BASE_VARIANCE = f32(0.00023)
-_VARIANCE_PER_IMPURITY = f32(0.027)
-_SILENCE = f32(1e-14)  # fixed
+_NEIGHBOURS = f32(0.3)  # The weight of each neighbouring bin in a covariance.
+_SMOOTHING_STEP = f32(0.67)  # Likewise of the latest frame.
+_LOUDNESS_STEP = f32(0.02)
+_QUIETEST = f32(1e-8)  # Of the running loudness.
+_LEVEL_EXPONENT = f32(0.15)  # A clue's weight grows this slowly with its power,
+_PURE = f32(0.0013)  # and halves at this impurity.
+_MOST_IMPURE = f32(0.016)
+_BASE_VARIANCE = f32(0.00029)  # Radians squared.
+_VARIANCE_PER_IMPURITY = f32(0.071)
+_SILENCE = f32(1e-14)
 
 
 class Clues(State):
@@ -86,7 +86,10 @@ def agreement(distance_squared: float, variance: float) -> float:
 
 @kernel
 def hear(ear: Ear, spectrum: Spectrum) -> None:
-    """Update each bin's covariance, and the share of it that no one direction holds. Audio thread."""
+    """Update each bin's covariance, and the share of it that no one direction holds.
+
+    Audio thread.
+    """
     stokes, impurity = ear.smoothed, ear.impurity
     measure_stokes(spectrum, ear.instant)
     smooth_stokes(ear.instant, _NEIGHBOURS, _SMOOTHING_STEP, stokes)

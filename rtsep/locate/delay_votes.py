@@ -14,10 +14,10 @@ from rtsep.locate.clues import Clues, agreement
 MAX_DELAY_SECONDS = 1.05e-3
 _STEP_SECONDS = 1e-5
 _MIDDLE = round(MAX_DELAY_SECONDS / _STEP_SECONDS)
-_VOTE_VARIANCE = f32(0.001)
-_HIGHEST_VOTER_HZ = f32(13000)
-_WEAKEST_VOTE = f32(0.043)
-_SHORT_DELAY_BIAS = f32(0.2)
+_VOTE_VARIANCE = f32(0.00047)  # Added to each clue's, since the angle is only roughly known.
+_HIGHEST_VOTER_HZ = f32(8900)
+_WEAKEST_VOTE = f32(0.073)
+_SHORT_DELAY_BIAS = f32(0.27)  # The share of its votes that the longest delay loses.
 _MOST_VOTERS = 160
 
 
@@ -27,7 +27,10 @@ def make_ballot() -> Floats:
 
 @kernel
 def vote_on_delay(clues: Clues, angle: float, ballot: Floats) -> float:
-    """Return the seconds by which right lags left for the best source near `angle`. Audio thread."""
+    """Return the seconds by which right lags left for the best source near `angle`.
+
+    Audio thread.
+    """
     fill(ballot, f32(0))
     voters = 0
     for index in range(clues.count):

@@ -1,6 +1,7 @@
 """What a survey comes to: which tracks were sources, their routes, and how well they explain it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ _SMOOTHING_SECONDS = 0.25
 _PRESENT_SECONDS = 15
 _PROMINENT = 0.9  # In the natural logarithm of the histogram.
 _PROMINENT_BETWEEN = 1.8
+_HEIGHT_BETWEEN = 0.01  # Of the highest peak's.
 _NOTICEABLE = 0.25
 _UNCONFIRMED = 0.4  # On the merit of a track that stands still, yet makes no peak.
 _WHEN_EXPECTED = 0.2  # The merit that will do when the count is given.
@@ -33,6 +35,12 @@ class Findings:
     sharpness: float  # The share of the sound that lies exactly on a source.
     dominance: float  # The share of the sources' energy that the strongest has.
     dominant_pan: float
+
+
+class _Peak(NamedTuple):
+    prominence: float
+    angle: float
+    height: float
 
 
 @dataclass
@@ -85,7 +93,7 @@ def _route(track: _Track, point_seconds: float) -> Route:
 
 
 def _are_one(a: _Track, b: _Track, point_seconds: float) -> bool:
-    """Whether two tracks are one source: in one place, or one taking up where the other left off."""
+    """Whether two tracks are one source: in one place, or one carrying on from the other."""
     lag = abs(a.mean(DELAY) - b.mean(DELAY)) * np.sin(2 * a.mean(ANGLE))
     if a.inverted != b.inverted or lag > _SAME_DELAY_SECONDS:
         return False
@@ -93,8 +101,8 @@ def _are_one(a: _Track, b: _Track, point_seconds: float) -> bool:
     return bool(min(np.average(apart, weights=t.log[WEIGHT]) for t in (a, b)) < _SAME_ANGLE)
 
 
-def _pan_peaks(survey: Survey) -> list[tuple[float, float]]:
-    """The histogram's peaks, as (prominence, angle), the most prominent first."""
+def _pan_peaks(survey: Survey) -> list[_Peak]:
+    """The histogram's peaks, the most prominent first."""
     smooth = _blur(survey.histogram[1:-1].astype(float), 4)
     height, peaks = np.log(smooth + 1e-4 * smooth.max() + 1e-30), []
     for top in np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])) + 1:
@@ -104,7 +112,8 @@ def _pan_peaks(survey: Survey) -> list[tuple[float, float]]:
         place = top + 1 + 0.5 * (below - above) / (below - 2 * here + above)
         angle = np.interp(place, np.arange(len(HISTOGRAM_ANGLES)), HISTOGRAM_ANGLES)
         if abs(angle - np.pi / 4) < np.radians(46.5):
-            peaks.append((float(here - saddle), float(np.clip(angle, 0, np.pi / 2))))
+            share = float(smooth[top] / smooth.max())
+            peaks.append(_Peak(float(here - saddle), float(np.clip(angle, 0, np.pi / 2)), share))
     return sorted(peaks, reverse=True)
 
 
@@ -142,22 +151,24 @@ def _distinct_tracks(survey: Survey, points: int, point_seconds: float) -> list[
 
 
 def _rank(
-    tracks: list[_Track], peaks: list[tuple[float, float]], points: int, point_seconds: float
+    tracks: list[_Track], peaks: list[_Peak], points: int, point_seconds: float
 ) -> list[tuple[float, Route]]:
     """Weigh the two witnesses. Return (merit, route), best first, where a merit of 1 convinces."""
     routes = [_route(track, point_seconds) for track in tracks]
     whole = sum(track.strength for track in tracks)
     panned = sum(track.strength for track in tracks if track.is_panned) >= 0.75 * whole
     backing, ranked = [0.0] * len(tracks), []
-    for prominence, angle in peaks:
+    for prominence, angle, height in peaks:
         gaps = [float(np.abs(route.angles - angle).min()) for route in routes]
         if gaps and min(gaps) < _SAME_ANGLE:
             nearest = int(np.argmin(gaps))
             backing[nearest] = max(backing[nearest], prominence)
         elif panned and prominence > _NOTICEABLE:
             # Two sources on one partial make a peak too, but only between themselves.
-            sides = {route.angle < angle for route in routes}
-            needed = _PROMINENT_BETWEEN if len(sides) == 2 else _PROMINENT
+            between = len({route.angle < angle for route in routes}) == 2
+            if between and height < _HEIGHT_BETWEEN:
+                continue
+            needed = _PROMINENT_BETWEEN if between else _PROMINENT
             still = np.full(points, angle), np.zeros(points), np.ones(points, bool)
             ranked.append((prominence / needed, Route(*still, angle, 0, False)))
     for track, route, prominence in zip(tracks, routes, backing, strict=True):
@@ -165,7 +176,7 @@ def _rank(
         heard = track.heard_seconds / min(_WELL_HEARD_SECONDS, tracks[0].heard_seconds + 1e-9)
         merit = float(np.sqrt(support * heard))
         if not panned:
-            merit *= 1 + prominence
+            merit += _WHEN_EXPECTED if prominence > _NOTICEABLE else 0
         elif prominence and track.is_panned:
             merit += prominence / _NOTICEABLE
         elif track is not tracks[0] and np.ptp(route.angles) < _TRAVELLED_ANGLE:

@@ -30,10 +30,8 @@ class Locator(State):
     tracks: Tracks
 
 
-def make_locator(
-    framing: Framing, *, with_delay: bool, limit: int | None, expected: int | None
-) -> Locator:
-    """`framing` is the engine's. At most `limit` sources are kept, and `expected` are looked for."""
+def make_locator(framing: Framing, *, with_delay: bool, count: int | None) -> Locator:
+    """`framing` is the engine's. Given a `count`, it looks harder, and keeps no more."""
     own = symmetric_framing(framing.sample_rate)
     ear = make_ear(own)
     most_clues = len(ear.impurity) // 2 + 1
@@ -43,8 +41,8 @@ def make_locator(
         spectrum=zeros(4, len(ear.impurity)),
         ear=ear,
         fresh=make_clues(most_clues),
-        search=make_search(expected or 0),
-        tracks=make_tracks(own.hop_seconds, most_clues, limit or MAX_SOURCES, with_delay),
+        search=make_search(count or 0),
+        tracks=make_tracks(own.hop_seconds, most_clues, count or MAX_SOURCES, with_delay),
     )
 
 

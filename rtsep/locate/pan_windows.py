@@ -7,8 +7,8 @@ from rtsep.dsp.kernel import kernel
 from rtsep.dsp.state import Floats, State, f32, zeros
 
 _STEPS = 121
-_STEP_ANGLE = f32(np.pi / 2 / (_STEPS - 1))  # fixed
-_DETECTOR_DECAY = f32(0.5)
+_STEP_ANGLE = f32(np.pi / 2 / (_STEPS - 1))
+_DETECTOR_DECAY = f32(0.33)  # For each step along the axis.
 
 
 class PanAxis(State):

@@ -10,7 +10,7 @@ HZ_EDGES = np.geomspace(40, 16000, 121)
 
 
 def plane_of(spectrum: Spectrum, shares: NDArray[np.float32], bin_hz: float) -> NDArray[np.float64]:
-    """Return (owner, frequency, pan), with each bin's power divided as `shares` (owner, bin) says."""
+    """Return (owner, frequency, pan). `shares` (owner, bin) divides each bin's power."""
     left, right = np.hypot(spectrum[0], spectrum[1]), np.hypot(spectrum[2], spectrum[3])
     columns = np.searchsorted(PAN_EDGES, np.arctan2(right, left) * 4 / np.pi - 1) - 1
     # Low rows are narrower than a bin, so each also takes the bin that its middle falls in.

@@ -13,15 +13,16 @@ from rtsep.locate.scene import MAX_SOURCES
 from rtsep.locate.tracks import Tracks, admit, explain
 
 _RECENT_CLUES = 1024  # A power of two.
-_RECENT_SECONDS = f32(2.3)
-_CONVINCING = f32(1.0)
-_POLARITY_SCEPTICISM = f32(8)  # fixed
-_WORTH_KEEPING = f32(0.012)
-_DELAY_SCEPTICISM = f32(3.5)
-_DELAY_WHEN_SEEN = f32(0.6)
-_EAGERNESS = f32(0.9)
-_FIRST_EAGERNESS = f32(0.6)
-_DELAYED_SECONDS = f32(1e-5)  # fixed
+_RECENT_SECONDS = f32(1.5)
+_WORTH_KEEPING = f32(0.0064)
+_CONVINCING = f32(0.65)  # The score that a candidate needs. These scale it:
+_POLARITY_SCEPTICISM = f32(8)  # for a polarity that the others lack,
+_DELAY_SCEPTICISM = f32(2.9)  # for the first delay,
+_DELAY_WHEN_SEEN = f32(2)  # for further delays,
+_PAN_AMONG_DELAYS = f32(2.3)  # for no delay where others have one,
+_EAGERNESS = f32(0.63)  # while fewer are known than were asked for,
+_FIRST_EAGERNESS = f32(0.82)  # and while fewer than two are.
+_DELAYED_SECONDS = f32(1e-5)
 
 
 class Search(State):
@@ -76,7 +77,7 @@ def _next_panned_window(search: Search, inverted: bool) -> float:
 
 @inline
 def _needed_score(search: Search, tracks: Tracks, delayed: bool) -> float:
-    """A candidate with a delay had more ways to fit by chance, unless delays are known to be about."""
+    """A delayed candidate had more ways to fit by chance, unless other delays are known."""
     needed, awake, delays_seen = _CONVINCING, 0, False
     opposed = False
     for slot in range(MAX_SOURCES):
@@ -90,6 +91,8 @@ def _needed_score(search: Search, tracks: Tracks, delayed: bool) -> float:
         needed *= _POLARITY_SCEPTICISM
     if delayed:
         needed *= _DELAY_WHEN_SEEN if delays_seen else _DELAY_SCEPTICISM
+    elif delays_seen:
+        needed *= _PAN_AMONG_DELAYS
     if awake < search.expected:
         needed *= _EAGERNESS
     return needed * _FIRST_EAGERNESS if awake < 2 else needed

@@ -58,9 +58,9 @@ class Survey(State):
     all_energy: float
 
 
-def make_survey(sample_rate: int, *, with_delay: bool, expected: int | None) -> Survey:
+def make_survey(sample_rate: int, *, with_delay: bool, count: int | None) -> Survey:
     framing = symmetric_framing(sample_rate)
-    locator = make_locator(framing, with_delay=with_delay, limit=None, expected=expected)
+    locator = make_locator(framing, with_delay=with_delay, count=count)
     return Survey(
         sample_rate=sample_rate,
         hop_frames=framing.hop_frames,

@@ -14,25 +14,25 @@ from rtsep.locate.clues import CELL_HZ, CELLS, Clues, agreement, phase_miss
 from rtsep.locate.delay_votes import MAX_DELAY_SECONDS
 from rtsep.locate.scene import MAX_SOURCES
 
-_EXPLAINING_VARIANCE = f32(0.002)
-_CLUE_NOISE = f32(0.99)
-_ANGLE_NOISE = f32(9.2e-06)
-_SPEED_NOISE = f32(0.00053)
-_SPEED_SECONDS = f32(3)
-_FIRST_SPEED_VARIANCE = f32(0.0018)
-_MOST_VARIANCE = f32(0.00041)
-_DELAY_MEMORY_SECONDS = f32(2.3)
-_STRENGTH_SECONDS = f32(1.8)
-_HEARD = f32(0.84)
-_PROBATION_SECONDS = f32(0.87)
-_PATIENCE = f32(5.6)
-_LONGEST_REST_SECONDS = f32(12)  # fixed
-_ESTABLISHED_SECONDS = f32(2.5)
-_SAME_PLACE = f32(0.09)
-_RETURN_ANGLE = f32(0.081)
-_TRAVEL_REACH = f32(0.48)
-_USURP = f32(2.2)
-_TYPICAL_HZ = f32(1500)
+_EXPLAINING_VARIANCE = f32(0.0066)  # A source explains away the clues about this near.
+_CLUE_NOISE = f32(0.66)  # The Kalman filter's noises: this one scales the clues' variance,
+_ANGLE_NOISE = f32(1e-05)  # and these are radians squared a second,
+_SPEED_NOISE = f32(0.00033)  # and the same for speed.
+_SPEED_SECONDS = f32(2.5)  # An unheard source coasts for about this long.
+_FIRST_SPEED_VARIANCE = f32(0.0037)
+_MOST_VARIANCE = f32(0.00041)  # Doubt stops growing here, or it would claim its neighbours' clues.
+_DELAY_MEMORY_SECONDS = f32(6.5)
+_STRENGTH_SECONDS = f32(1.4)
+_HEARD = f32(0.4)  # The weight of clues in a step at which a source counts as heard.
+_PROBATION_SECONDS = f32(0.55)  # A source may rest this long,
+_PATIENCE = f32(5.5)  # plus this many times as long as it has been heard,
+_LONGEST_REST_SECONDS = f32(12)  # up to this.
+_ESTABLISHED_SECONDS = f32(1.4)  # One heard for less may have been a false start.
+_SAME_PLACE = f32(0.098)  # Radians. No new source starts nearer than this to a known one.
+_RETURN_ANGLE = f32(0.064)  # A silent source may come back this far from where it was,
+_TRAVEL_REACH = f32(0.79)  # plus this share of how far it has moved.
+_USURP = f32(2.8)  # With no slot free, a candidate replaces a source below this times its score.
+_TYPICAL_HZ = f32(1800)
 
 
 class Tracks(State):
@@ -225,7 +225,7 @@ def _returning_slot(tracks: Tracks, candidate: Candidate) -> int:
 
 @inline
 def _spare_slot(tracks: Tracks, score: float) -> int:
-    """A slot for a new source: a false start's, an empty one, a sleeper's or a weakling's. Or -1."""
+    """A slot to take: a false start's, an empty one, a sleeper's or a weakling's. Or -1."""
     best, cheapest = -1, f32(np.inf)
     for slot in range(tracks.limit):
         heard = tracks.heard_seconds[slot]

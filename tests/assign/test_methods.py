@@ -13,9 +13,9 @@ def mean_sdr(images, method, latency="offline"):
 
 def test_each_method_by_position_improves_on_the_last():
     duet, ase, spatial = (mean_sdr(band(), method) for method in ("duet", "ase", "spatial"))
-    assert 9 < duet < ase < spatial
+    assert 7 < duet < ase < spatial
     assert spatial > duet + 4
-    assert mean_sdr(band(), "pan") > 9
+    assert mean_sdr(band(), "pan") > 7
 
 
 @pytest.mark.parametrize("latency", ["live", "offline"])

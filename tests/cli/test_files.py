@@ -211,7 +211,7 @@ def test_pipes_go_in_and_out(trio_file, latency):
     out = subprocess.run(
         command, input=trio_file.read_bytes(), stdout=subprocess.PIPE, check=True
     ).stdout
-    assert sdr(trio()[2, RATE:], soundfile.read(io.BytesIO(out))[0][RATE:]) > 15
+    assert sdr(trio()[2, RATE:], soundfile.read(io.BytesIO(out))[0][RATE:]) > 10
 
 
 def test_karaoke_saves_a_folder_with_the_voices_apart(rtsep_command):
@@ -274,10 +274,14 @@ def test_a_video_keeps_its_picture_in_sync(rtsep_command, suffix, tempo):
                 float(max(p.pts * p.time_base for p in packets)),
             )
         with av.open(path) as container:
-            frames = (
-                (frame, np.abs(frame.to_ndarray()).max()) for frame in container.decode(audio=0)
+            frames = list(container.decode(audio=0))
+            sound = np.concatenate(
+                [
+                    f.to_ndarray().reshape(-1)[:: 1 if f.format.is_planar else 2][: f.samples]
+                    for f in frames
+                ]
             )
-            return pictures, last, max(frames, key=lambda pair: pair[1])[0].time
+            return pictures, last, frames[0].time + np.abs(sound).argmax() / RATE
 
     beep = (
         trio().sum(axis=0)

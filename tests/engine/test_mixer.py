@@ -78,7 +78,7 @@ def test_a_change_does_not_click(control, value):
 
 def test_a_region_takes_what_lies_inside_it():
     spots = {(300, -0.6): 0, (2000, -0.6): 1, (900, 0.5): 0, (2600, 0.5): 0}
-    mix = sum(place(tone(hz, 2, partials=1), pan) for hz, pan in spots)
+    mix = sum(place(tone(hz, 2, partials=1, vibrato=0), pan) for hz, pan in spots)
     engine = rtsep.Engine(RATE, latency="playback")
     region = engine.add_region("top left", pan=(-1, 0), hz=(1000, 8000))
     region.solo = True

@@ -40,7 +40,7 @@ def read_song(path):
 
 
 def read_songs(folder, hold_out_every):
-    """Return songs to train on and to validate on. Names start "Artist - ", and no artist is in both."""
+    """Return songs to train on and to validate on, split by the "Artist - " in their names."""
     paths = sorted(p for p in Path(folder).glob("*") if p.is_dir() or p.name.endswith(".mp4"))
     if not paths:
         raise SystemExit(f"{folder} holds no .stem.mp4 files and no folders of stems.")

@@ -42,7 +42,7 @@ class SpatialNetwork(nn.Module):
         nn.init.zeros_(self.decide.weight)
 
     def forward(self, features, present):
-        """Features (example, step, source, bin, feature) to the log of a factor on each variance."""
+        """From (example, step, source, bin, feature) to the log of a factor on each variance."""
         x = self.hear(features).relu()
         present = present[:, None, :, None, None].to(x.dtype)
         for index, block in enumerate(self.blocks):

@@ -64,7 +64,7 @@ class StemNetwork(nn.Module):
         combs = torch.from_numpy(harmonic_combs())
         self.register_buffer("combs", combs, persistent=False)
         self.register_buffer("comb_scale", 2 / combs.norm(dim=1), persistent=False)
-        # Each comb starts on the level: plain, of gliding partials, of the centre, and of what is new.
+        # The combs start on the level: plain, of what glides, of the centre, and of what is new.
         pick = torch.randn(COMBS, FEATURES) * 0.15
         pick[:, 0], pick[1, 6], pick[2, 1], pick[3, 5] = 1, -0.7, -0.7, 0.7
         self.pick = nn.Parameter(pick)
