@@ -1,10 +1,11 @@
 """Measurements beside the plain scores.
 
-    python -m tools.trials AUDIO [lock-on] [auto] [conditions] [worst]
+    python -m tools.trials AUDIO [lock-on] [auto] [conditions] [pitch] [worst]
 
 lock-on     how soon `live` hears a source that joins a mix
 auto        what `auto` chooses for songs, and for pan-potted mixes
 conditions  vocal removal at 48 kHz, 30 dB quieter, in mono, and with no voice to remove
+pitch       how often a source shows a note, and the right one, on the Bach10 quartets
 worst       draws the songs whose voice is removed worst, to worst.png
 """
 
@@ -16,7 +17,8 @@ import soxr
 from matplotlib.figure import Figure
 
 import rtsep
-from tools.score import karaoke, panned, sdr
+from tools.score import karaoke, panned, read, sdr
+from tools.training.bands import place
 
 ENTRY_SECONDS = 3
 NEAR_PAN = 0.07  # About 3 degrees.
@@ -88,6 +90,42 @@ def conditions(audio, _):
         print(f"{latency}, with no voice: backing {np.median(intact):.1f}")
 
 
+def pitch(audio, _):
+    """Against the notes that Duan and Pardo labelled, away from each note's first 0.15 s."""
+    pans = {"violin": -0.75, "clarinet": -0.25, "saxophone": 0.25, "bassoon": 0.75}
+    for method in ("spatial", "ase", "duet"):
+        errors = []
+        for folder in sorted(audio.glob("ensembles/bach10-*")):
+            tracks = {name: read(folder / f"{name}.flac")[0] for name in pans}
+            mix = sum(
+                place(x * 0.04 / x.std(), (pans[name] + 1) * np.pi / 4)
+                for name, x in tracks.items()
+            )
+            notes = [
+                line.split("\t") for line in (folder / "notes.tsv").read_text().splitlines()[1:]
+            ]
+            engine = rtsep.Engine(44100, method)
+            for step, block in enumerate(np.split(mix, range(4410, len(mix), 4410)), 1):
+                engine.process(block)
+                for name, start, end, note, _ in notes:
+                    if float(start) + 0.15 < step / 10 < float(end):
+                        hz = next(
+                            (
+                                s.pitch_hz
+                                for s in engine.sources
+                                if abs(s.position - pans[name]) < 0.1
+                            ),
+                            None,
+                        )
+                        errors.append(
+                            abs(69 + 12 * np.log2(hz / 440) - int(note)) if hz else np.nan
+                        )
+        shown = np.array(errors)[~np.isnan(errors)]
+        print(
+            f"pitch, {method}: a note shows {len(shown) / len(errors):.0%} of the time, and {np.mean(shown < 0.5):.0%} are right"
+        )
+
+
 def worst(audio, _):
     rows = []
     for case in karaoke(audio, None):
@@ -115,7 +153,13 @@ def worst(audio, _):
 
 
 def main():
-    trials = {"lock-on": lock_on, "auto": auto, "conditions": conditions, "worst": worst}
+    trials = {
+        "lock-on": lock_on,
+        "auto": auto,
+        "conditions": conditions,
+        "pitch": pitch,
+        "worst": worst,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

@@ -47,7 +47,7 @@ FORMATS = {
 _MUXER_OPTIONS = {
     "wav": {"rf64": "auto"},
     "aiff": {"write_id3v2": "1"},
-    "ogg": {"avoid_negative_ts": "disabled"},  # Vorbis starts with a packet before time 0.
+    "ogg": {"page_duration": "100000"},  # In microseconds. FFmpeg misreads a one-page Vorbis file.
 }
 _BITS_PER_SECOND = {"libmp3lame": 128_000, "aac": 128_000, "libopus": 96_000}  # For each channel.
 _STALE_TAGS = (

@@ -18,7 +18,7 @@ CONFIDENT = f32(0.8)
 _MOST_PARTIALS = 48
 _QUIETEST_PARTIAL = f32(3e-4)  # Of the strongest one's power.
 _MOST_CYCLES = 7
-_COST_PER_CYCLE = f32(0.025)  # Half the pitch always fits as well as the pitch itself.
+_OCTAVE_COST = f32(0.17)  # Half the pitch always fits as well as the pitch itself.
 
 
 class PitchFinder(State):
@@ -87,7 +87,7 @@ def find_pitch(finder: PitchFinder, power: Floats) -> None:
                 pull, stiffness = pull + fit * number * miss, stiffness + fit * number * number
             spacing *= f32(1) + pull / (stiffness + f32(1e-6))
             correlation /= whole
-        score = correlation - _COST_PER_CYCLE * f32(cycles)
+        score = correlation - _OCTAVE_COST * np.log2(f32(cycles))
         if score > best:
             best, finder.hz, finder.confidence = score, spacing * finder.bin_hz, correlation
 

@@ -35,6 +35,7 @@ HISTOGRAM_ANGLES = np.radians(np.linspace(-10, 100, 221))
 """It runs past both ends, so that a source at the very edge still makes a peak."""
 
 _FIRST_ANGLE, _ANGLE_STEP = f32(HISTOGRAM_ANGLES[0]), f32(np.radians(0.5))
+_EDGE_STEPS = 6  # An abrupt start is a click that all sources share, at a pan that none has.
 _STEPS_PER_TALLY = 4
 _TALLY_HZ = 4000
 
@@ -169,7 +170,8 @@ def _take(survey: Survey, source: int, frames: int) -> int:
             break
         call(survey.locate, (address_of(scene), address_of(locator)))
         _log_positions(survey)
-        _log_pans(survey)
+        if scene.hops >= _EDGE_STEPS:
+            _log_pans(survey)
         if scene.hops % _STEPS_PER_TALLY == _STEPS_PER_TALLY - 1:
             _log_energy(survey)
         advance(scene.samples, hop_samples)

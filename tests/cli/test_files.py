@@ -312,4 +312,6 @@ def test_public_format_files_agree_with_another_decoder(recordings):
     for path in paths:
         wanted, got = soundfile.read(path, always_2d=True)[0][:, [0, -1]], read(path)
         assert len(got) == len(wanted), path.name
-        assert sdr(wanted, got) > (25 if "adpcm" in path.name else 120), path.name
+        np.testing.assert_allclose(
+            got, wanted, atol=0.02 if "adpcm" in path.name else 1e-6, err_msg=path.name
+        )

@@ -88,6 +88,7 @@ def _heard_error(transform, mix, samples, hop, edges, masks, slope):
             tail[i] = miss * synthesis[i] * unwindow[i]
         analyse(transform, back, adjoint)
         _correlate(adjoint, x, edges, scratch, slope[step])
+        slope[step, :, 0] *= 0.5  # Every other bin has a mirror image.
     return error
 
 
