@@ -14,7 +14,7 @@ def check_choice(what: str, value: object, choices: Collection[str]) -> str:
     """Return `value` if it is one of `choices`; otherwise raise, naming the nearest."""
     if isinstance(value, str) and value in choices:
         return value
-    nearest = difflib.get_close_matches(str(value), choices, n=1)
+    nearest = difflib.get_close_matches(str(value).lower(), choices, n=1)
     hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
     raise RtsepError(f"Unknown {what} {value!r}. {hint}Choose from: {', '.join(choices)}.")
 

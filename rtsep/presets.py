@@ -63,7 +63,7 @@ def _parse(text: str) -> tuple[dict[str, Any], str]:
         raise RtsepError(f"It is not valid TOML: {error}.") from None
     if "version" not in document:
         raise RtsepError(f"It needs a first line that reads: version = {FORMAT_VERSION}")
-    if check_count("The version", document["version"], 1, 2**31) > FORMAT_VERSION:
+    if check_count("The version", document["version"], 1, 9999) > FORMAT_VERSION:
         raise RtsepError("It was written by a newer rtsep. Upgrade rtsep to open it.")
     for key in document:
         check_choice("key", key, _KEYS)

@@ -122,7 +122,8 @@ def pitch(audio, _):
                         )
         shown = np.array(errors)[~np.isnan(errors)]
         print(
-            f"pitch, {method}: a note shows {len(shown) / len(errors):.0%} of the time, and {np.mean(shown < 0.5):.0%} are right"
+            f"pitch, {method}: a note shows {len(shown) / len(errors):.0%} of the time, and "
+            f"{np.mean(shown < 0.5):.0%} are right"
         )
 
 
@@ -141,8 +142,8 @@ def worst(audio, _):
         ):
             axes.specgram(
                 sound.mean(axis=1) + 1e-9,
-                2048,
-                44100,
+                NFFT=2048,
+                Fs=44100,
                 noverlap=1536,
                 cmap="magma",
                 vmin=top - 50,

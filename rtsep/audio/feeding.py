@@ -12,7 +12,7 @@ from rtsep.audio.transposing import Transposer
 from rtsep.dsp.samples import Audio
 from rtsep.errors import RtsepError
 
-LIVE_DELAY_SECONDS = 0.3
+LIVE_DELAY_SECONDS = 0.4
 """What a key change adds to live input: the stretcher's windows, and time for this thread."""
 
 _AHEAD_SECONDS = (

@@ -213,5 +213,7 @@ class AudioFile:
                 yield np.concatenate(pieces)
             # A raw MP3 or AAC stream's length may be only a guess from its bit rate.
             margin = 0.8 if container.format.name in ("mp3", "aac") else 0.98
-            if not from_seconds and total / self.sample_rate < margin * (self.seconds or 0) - 0.1:
+            lead_in = 1.4 if container.format.name == "ogg" else 0.1  # Opus counts its pre-skip.
+            expected = margin * (self.seconds or 0) - lead_in
+            if not from_seconds and total / self.sample_rate < expected:
                 self._note("The file ends early, or is damaged. Using the audio that is there.")

@@ -1,5 +1,6 @@
 """Changes key and tempo, off the audio thread: FFmpeg's `atempo` stretches, and soxr resamples."""
 
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +13,11 @@ from rtsep.dsp.samples import LARGEST_SAMPLE, Audio
 MAX_SEMITONES = 6
 MIN_TEMPO, MAX_TEMPO = 0.5, 1.5
 _SLOWEST_STAGE = 0.5  # One `atempo` goes no slower.
+_WINDOW_FACTOR = 2
+"""`atempo` sizes its window by the rate, for speech. Told twice the rate, it uses 93 ms, which
+makes low chords 10 to 25 dB cleaner. The price: an attack may land 10 ms off, and not 4."""
+
+_PIECE_FRAMES = 1024
 _NOTHING = np.zeros((0, 2), np.float32)
 
 
@@ -21,7 +27,7 @@ class _Chain:
     def __init__(self, sample_rate: int, semitones: float, tempo: float) -> None:
         pitch = 2 ** (semitones / 12)
         stretch = tempo / pitch
-        self._rate, self._position = sample_rate, 0
+        self._rate, self._position = _WINDOW_FACTOR * sample_rate, 0
         self._resampler = (
             soxr.ResampleStream(sample_rate * pitch, sample_rate, 2) if semitones else None
         )
@@ -29,10 +35,10 @@ class _Chain:
         if stretch != 1:
             self._graph = graph = av.filter.Graph()
             source = graph.add_abuffer(
-                sample_rate=sample_rate,
+                sample_rate=self._rate,
                 format="flt",
                 layout="stereo",
-                time_base=Fraction(1, sample_rate),
+                time_base=Fraction(1, self._rate),
             )
             stages = [stretch] if stretch >= _SLOWEST_STAGE else [stretch**0.5] * 2
             graph.link_nodes(
@@ -40,20 +46,24 @@ class _Chain:
             )
             graph.configure()
 
-    def process(self, block: Audio) -> Audio:
-        if len(block) and (self._graph or self._resampler):
-            block = np.where(np.abs(block) <= LARGEST_SAMPLE, block, np.float32(0))
-        if len(block) and self._graph:
-            frame = av.AudioFrame.from_ndarray(block.reshape(1, -1), "flt", "stereo")
+    def _stretch(self, block: Audio) -> Audio:
+        pieces = [_NOTHING]
+        # `atempo` holds back as much as it was last given, so give it little at a time.
+        for start in range(0, len(block), _PIECE_FRAMES):
+            piece = block[start : start + _PIECE_FRAMES]
+            frame = av.AudioFrame.from_ndarray(piece.reshape(1, -1), "flt", "stereo")
             frame.sample_rate, frame.pts = self._rate, self._position
-            self._position += len(block)
+            self._position += len(piece)
             self._graph.push(frame)
-            pieces = [_NOTHING]
-            try:
+            with suppress(BlockingIOError):
                 while True:
                     pieces.append(self._graph.pull().to_ndarray().reshape(-1, 2))
-            except BlockingIOError:
-                block = np.concatenate(pieces)
+        return np.concatenate(pieces)
+
+    def process(self, block: Audio) -> Audio:
+        if self._graph or self._resampler:
+            block = np.where(np.abs(block) <= LARGEST_SAMPLE, block, np.float32(0))
+        block = self._stretch(block) if self._graph else block
         return np.asarray(self._resampler.resample_chunk(block)) if self._resampler else block
 
 
@@ -65,7 +75,7 @@ class Transposer:
 
     def __init__(self, sample_rate: int, semitones: float = 0, tempo: float = 1) -> None:
         self._rate, self.setting = sample_rate, (semitones, tempo)
-        self._fade, self._slack, self._run_up = (int(s * sample_rate) for s in (0.02, 0.012, 0.1))
+        self._fade, self._slack, self._run_up = (int(s * sample_rate) for s in (0.02, 0.012, 0.2))
         self._chain = _Chain(sample_rate, semitones, tempo)
         self._history = np.zeros((sample_rate, 2), np.float32)
         self._owed = 0.0  # Frames of input that have gone in and not yet come out.
@@ -107,7 +117,4 @@ class Transposer:
     def flush(self) -> Audio:
         """Return the rest, so that the whole is as long as the tempo says."""
         frames = max(0, round(self._owed / self.setting[1]))
-        silence = np.zeros(
-            (self._rate // 16, 2), np.float32
-        )  # `atempo` holds back a block's worth.
-        return np.concatenate([self.process(silence) for _ in range(16)])[:frames]
+        return self.process(np.zeros((self._rate, 2), np.float32))[:frames]

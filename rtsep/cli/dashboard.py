@@ -111,7 +111,7 @@ def _help(panel: Panel) -> str:
     )
     keys += ["t/T tempo", "space pause", "left/right seek", "n next"] * bool(feeder and feeder.file)
     keys += ["x stems" if stream.rig.by_position else "x spatial", "q quit"]
-    return "  ".join(key.replace(" ", "\N{NO-BREAK SPACE}") for key in keys)
+    return "  ".join(key.replace(" ", ":") for key in keys)
 
 
 def draw(panel: Panel) -> RenderableType:

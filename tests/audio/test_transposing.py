@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import hilbert
 
 from rtsep.audio.transposing import Transposer
-from tests.signals import RATE, amplitude, place, tone
+from tests.signals import RATE, amplitude, db, place, tone
 
 STEADY = place(tone(440, 4, partials=1, level=0.5), -0.5)
 
@@ -33,3 +33,13 @@ def test_changes_while_playing_leave_no_seams():
     out = np.concatenate([*pieces, transposer.flush()])
     assert np.abs(envelope(out) - 1).max() < 0.1
     assert np.array_equal(out[-8000:], STEADY[-8000:])
+
+
+@pytest.mark.parametrize(("semitones", "tempo"), [(-2, 1), (0, 0.8)])
+def test_a_low_chord_stays_clean(semitones, tempo):
+    notes = np.array([110, 138.6, 164.8])
+    chord = place(sum(tone(hz, 3, partials=1, vibrato=0) for hz in notes), 0)
+    out = Transposer(RATE, semitones, tempo).process(chord)[RATE : 2 * RATE, 0]
+    spectrum = np.abs(np.fft.rfft(out * np.blackman(RATE)))
+    away = np.abs(np.arange(len(spectrum))[:, None] - notes * 2 ** (semitones / 12)).min(axis=1) > 6
+    assert db(spectrum[away], spectrum) < -20
