@@ -35,8 +35,12 @@ class _Pipe:
         sys.stdout.buffer.flush()
 
 
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() or not (path.suffix or path.exists())
+
+
 def _destination(base: Path, job: Job, args: Namespace, several: bool) -> Path:
-    if base == PIPE or not (several or base.is_dir()):
+    if base == PIPE or not (several or _is_folder(base)):
         return base
     own = job.file.path.suffix.lower()
     suffix = f".{args.format.lstrip('.')}" if args.format else own if own in FORMATS else ".wav"
@@ -140,7 +144,7 @@ def save_remixes(args: Namespace, settings: Settings, vocals: Path | None = None
             raise RtsepError(f"Several inputs need a folder to go to, and {base} is a file's name.")
         if (
             args.format
-            and not (several or base.is_dir())
+            and not (several or _is_folder(base))
             and base.suffix.lower() != f".{args.format.lstrip('.')}"
         ):
             raise RtsepError(

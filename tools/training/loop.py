@@ -20,7 +20,7 @@ def add_arguments(parser):
     parser.add_argument(
         "--hold-out", type=int, default=5, help="validate on every Nth artist; 0: none"
     )
-    parser.add_argument("--start-from", type=Path, help="another run's checkpoint, for its weights")
+    parser.add_argument("--start-from", type=Path, help="a model or a checkpoint to go on from")
     parser.add_argument("--compile", action="store_true", help="faster, but needs a C++ compiler")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--bfloat16", action="store_true", help="faster where the CPU has it")
@@ -46,13 +46,20 @@ def make_optimisers(network):
     ]
 
 
+def starting_weights(path, names):
+    if path.suffix != ".npz":
+        return torch.load(path)["parts"][1]
+    with np.load(path) as model:
+        return {name: torch.from_numpy(model[name]) for name in names}
+
+
 def train(network, loss_of_batch, validate, export, args):
     """Train until the budget is spent. Running the same command again resumes."""
     checkpoint = args.out.with_suffix(".checkpoint")
     if args.out.exists() and not checkpoint.exists():
         raise SystemExit(f"{args.out} exists and has no checkpoint to resume. Choose another name.")
     if args.start_from:
-        network.load_state_dict(torch.load(args.start_from)["parts"][1])
+        network.load_state_dict(starting_weights(args.start_from, network.state_dict()))
     average, optimisers = copy.deepcopy(network), make_optimisers(network)
     parts, steps, spent = [network, average, *optimisers], 0, 0.0
     if checkpoint.exists():
