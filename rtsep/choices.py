@@ -10,5 +10,11 @@ METHOD_SUMMARIES = {
     "dasss": "only the bins that one source has alone (DASSS)",
     "ase": "splits shared harmonics by pitch (Woodruff and Pardo)",
 }
+VARIANTS = {
+    "cosine": ("cp2", "cp1", "mdct"),
+    "bayes": ("segmental", "factorial"),
+}
+"""The forms that a method comes in. The first is its default."""
+
 VOCAL_METHODS = ("stems", "centre")
 LATENCIES = ("live", "playback", "offline")

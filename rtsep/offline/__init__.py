@@ -1,0 +1,1 @@
+"""Methods that need the whole recording. Each fills tapes, which the engine then mixes."""
