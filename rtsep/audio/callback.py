@@ -6,7 +6,6 @@ card or feed ─► engine ─► + microphone ─► limiter ─► card
 
 from numba import types
 
-from rtsep.audio.rings import Ring, read_ring, ring_count, ring_room, write_ring
 from rtsep.dsp.fastmath import clamp, fill
 from rtsep.dsp.kernel import c_function, inline, kernel
 from rtsep.dsp.limiter import Limiter, limit, make_limiter
@@ -19,6 +18,7 @@ from rtsep.dsp.native import (
     set_float_mode,
     state_at,
 )
+from rtsep.dsp.rings import Ring, read_ring, ring_count, ring_room, write_ring
 from rtsep.dsp.samples import copy_guarded
 from rtsep.dsp.state import Floats, State, f32, zeros
 from rtsep.engine.controls import MESSAGE_FLOATS, obey
