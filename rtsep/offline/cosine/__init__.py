@@ -1,0 +1,1 @@
+"""Separation by position in adapted local cosine bases (Nesbit, Davies, Plumbley and Sandler)."""

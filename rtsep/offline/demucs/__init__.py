@@ -1,0 +1,1 @@
+"""Studio stems from the optional `demucs` package (Défossez, Rouard and Massa)."""
