@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+MAX_EFFECTS = 16
+"""In one chain."""
+
 
 @dataclass(frozen=True)
 class Parameter:

@@ -1,0 +1,225 @@
+"""Chains of effects on several buses and a master, changed from Python while sound plays.
+
+The audio side calls `run_rack(rack.state, samples)`. See `rack_state.py` for what it must set.
+"""
+
+import difflib
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtsep.dsp.state import zeros
+from rtsep.errors import RtsepError, check_count
+from rtsep.plugins import catalogue
+from rtsep.plugins.rack_state import RackState, run_rack
+from rtsep.plugins.specs import MAX_EFFECTS, Effect, PluginInfo
+from rtsep.plugins.values import check_slot, to_numbers
+
+if TYPE_CHECKING:  # Otherwise they wait for the first effect: most runs have none.
+    from rtsep.plugins.chain import Chain, Order
+    from rtsep.plugins.insert import Insert
+    from rtsep.plugins.wiring import Wiring
+
+__all__ = ["Rack", "RackState", "run_rack"]
+
+
+@dataclass
+class _Entry:
+    effect: Effect
+    info: PluginInfo | None = None
+    values: list[float] = field(default_factory=list)
+    insert: "Insert | None" = None
+    fault: str | None = None  # Why there is no insert.
+
+
+def _entry(effect: Effect) -> _Entry:
+    check_slot(effect)
+    try:
+        info = catalogue.describe(effect.plugin)
+    except catalogue.UnavailableError as error:
+        return _Entry(effect, fault=error.fault)
+    return _Entry(effect, info, to_numbers(info, effect.values))
+
+
+def _inherit(old: list[_Entry], new: list[_Entry]) -> None:
+    """Give each new entry the running insert that is most like it, so that tails survive."""
+    free = {index: entry for index, entry in enumerate(old) if entry.insert}
+    for same_place, same_settings in ((True, True), (False, True), (False, False)):
+        for place, entry in enumerate(new):
+            for index, candidate in free.items():
+                if entry.insert or candidate.info != entry.info or (same_place and index != place):
+                    continue
+                if same_settings and candidate.effect != entry.effect:
+                    continue
+                # New values may be what cures a failed plugin, so it gets a fresh start.
+                if (
+                    candidate.insert
+                    and candidate.insert.failed
+                    and candidate.values != entry.values
+                ):
+                    continue
+                entry.insert = free.pop(index).insert
+                break
+
+
+def _inserts(entries: list[_Entry]) -> "list[Insert]":
+    return [entry.insert for entry in entries if entry.insert]
+
+
+class Rack:
+    """`buses` chains that are aligned and summed, then the master's, which is chain `buses`.
+
+    Any thread but the audio thread may call its methods. None of them waits for that thread.
+    With `live` false, the result never depends on timing, and processing may wait for a plugin.
+    """
+
+    def __init__(self, sample_rate: int, buses: int, max_frames: int, *, live: bool) -> None:
+        self.sample_rate, self.buses, self.max_frames = sample_rate, buses, max_frames
+        self.live = live
+        self.longest_frames = max(sample_rate, 1 << 15)  # The most latency that one chain may have.
+        self.state = RackState(
+            inputs=zeros(buses, 2 * max_frames),
+            gains=np.ones(buses, np.float32),
+            used=np.zeros(buses, np.int64),
+            peaks=zeros(buses),
+        )
+        self._entries: list[list[_Entry]] = [[] for _ in range(buses + 1)]
+        self._wiring: Wiring | None = None
+        self._chains: dict[int, Chain] = {}
+        self._orders: dict[int, Order] = {}
+        self._old_orders: list[Order] = []
+        self._retired: list[Insert] = []
+        self._lock = threading.RLock()
+
+    def set_effects(self, chain: int, effects: Sequence[Effect]) -> None:
+        """Make a chain hold these effects. Those it has already keep running, and glide."""
+        chain = check_count("The chain's number", chain, 0, self.buses)
+        if len(effects) > MAX_EFFECTS:
+            raise RtsepError(f"A chain holds up to {MAX_EFFECTS} effects, not {len(effects)}.")
+        entries = [_entry(effect) for effect in effects]
+        with self._lock:
+            _inherit(self._entries[chain], entries)
+            self._install(chain, entries)
+            self._settle()
+
+    def effects(self, chain: int) -> tuple[Effect, ...]:
+        return tuple(entry.effect for entry in self._entries[chain])
+
+    def faults(self, chain: int) -> tuple[str | None, ...]:
+        """For each effect, a sentence on what is wrong with it, or None."""
+        if self._lock.acquire(blocking=False):  # A display asks often, and must not wait.
+            try:
+                self._free_retired()
+            finally:
+                self._lock.release()
+        return tuple(e.insert.fault if e.insert else e.fault for e in self._entries[chain])
+
+    @property
+    def latency_frames(self) -> int:
+        """The delay once every change so far has taken effect."""
+        with self._lock:
+            *buses, master = (
+                min(self.longest_frames, sum(insert.latency_frames for insert in _inserts(entries)))
+                for entries in self._entries
+            )
+        return max(buses, default=0) + master
+
+    def reset(self) -> None:
+        """Forget all sound, and start again without a fade."""
+        with self._lock:
+            # The audio thread may be inside the present instances, so they are replaced.
+            for chain, entries in enumerate(self._entries):
+                self._install(
+                    chain, [_Entry(e.effect, e.info, e.values, None, e.fault) for e in entries]
+                )
+            self.state.started = 0
+            self._settle()
+
+    def _install(self, chain: int, entries: list[_Entry]) -> None:
+        room_frames = self.longest_frames
+        for entry in entries:
+            if entry.info and not entry.insert:
+                room_frames -= self._load(entry, entry.info, room_frames)
+            elif entry.insert:
+                entry.insert.set_values(entry.values)
+                room_frames -= entry.insert.slot.ports.latency_frames
+            if entry.insert:
+                entry.insert.slot.wet = 0 if entry.effect.bypass else entry.effect.wet
+        old, new = _inserts(self._entries[chain]), _inserts(entries)
+        if old != new:
+            self._publish(chain, old, new)
+        self._entries[chain] = entries
+
+    def _load(self, entry: _Entry, info: PluginInfo, room_frames: int) -> int:
+        """Give an entry its insert or its fault, and return its latency."""
+        from rtsep.plugins.insert import Insert
+        from rtsep.plugins.ports import Setup
+
+        setup = Setup(self.sample_rate, self.max_frames, self.live)
+        try:
+            insert = Insert(info, setup, entry.values, self.longest_frames)
+        except catalogue.UnavailableError as error:
+            entry.fault = error.fault
+            return 0
+        latency_frames = insert.slot.ports.latency_frames
+        if latency_frames > max(room_frames, 0):
+            entry.fault = (
+                f"{info.id} would delay its chain by more than {self.longest_frames} frames, "
+                "so it is bypassed."
+            )
+            return 0
+        entry.insert = insert
+        return latency_frames
+
+    def _publish(self, index: int, old: "list[Insert]", new: "list[Insert]") -> None:
+        from rtsep.plugins.chain import Order, make_chain
+        from rtsep.plugins.ports import Setup
+        from rtsep.plugins.wiring import barrier, compile_rack, make_wiring
+
+        function = compile_rack()
+        if not self._wiring:
+            setup = Setup(self.sample_rate, self.max_frames, self.live)
+            self._wiring = make_wiring(setup, self.buses, self.longest_frames)
+            self.state.wiring = self._wiring.address
+        if index in self._chains:
+            self._old_orders.append(self._orders[index])
+        else:
+            longest_frames = self.longest_frames if index < self.buses else 0
+            self._chains[index] = make_chain(longest_frames, self.max_frames)
+        # As few slots as possible leave and come back: the longest runs stay where they are.
+        kept = [insert for insert in old if insert in new]
+        runs = difflib.SequenceMatcher(
+            None, kept, [i for i in new if i in old]
+        ).get_matching_blocks()
+        still = {insert for run in runs for insert in kept[run.a : run.a + run.size]}
+        self._retired += [insert for insert in old if insert not in new]
+        chain = self._chains[index]
+        order = self._orders[index] = Order(slots=np.array([i.slot.address for i in new], np.int64))
+        for insert in set(kept) - still:
+            insert.slot.moving = 1
+        barrier()
+        chain.order, chain.wanted = order.address, len(new)
+        barrier()
+        self._wiring.chains[index] = chain.address
+        barrier()
+        self.state.function = function
+
+    def _settle(self) -> None:
+        if not self.state.started:  # From the first call on, the audio thread keeps these.
+            for bus, chain in self._chains.items():
+                if bus < self.buses:
+                    self.state.used[bus] = bool(chain.wanted or chain.count)
+            self.state.latency_frames = self.latency_frames
+        self._free_retired()
+
+    def _free_retired(self) -> None:
+        """Outside `rearrange`, the audio thread can reach only the newest orders and its slots."""
+        if self._wiring and self._old_orders + self._retired and not self._wiring.rearranging:
+            from rtsep.plugins.wiring import barrier
+
+            barrier()
+            self._old_orders.clear()
+            self._retired = [insert for insert in self._retired if insert.slot.mounted]

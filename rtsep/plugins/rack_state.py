@@ -1,0 +1,28 @@
+"""What a rack shares with the audio code that calls it."""
+
+from rtsep.dsp.kernel import inline
+from rtsep.dsp.native import address_of, call
+from rtsep.dsp.state import Floats, Floats2, Ints, State
+
+
+class RackState(State):
+    inputs: Floats2  # (bus, interleaved stereo). The caller fills it for every used bus.
+    gains: Floats  # The caller's fader for each bus, after its chain.
+    used: Ints  # Whether the caller should send a bus its source.
+    peaks: Floats  # Each bus's peak in the last call, after its chain and its fader.
+    bypass: int  # Set by the caller, it fades every insert to its dry sound.
+    latency_frames: int
+    function: int  # 0 until the first effect, then `(state, samples, frames)` in C.
+    # Whether sound has passed, so that a new effect has to fade in. A caller that skips the rack
+    # while `function` is 0 must set this, as `run_rack` does.
+    started: int
+    wiring: int  # The address of the rack's own `Wiring`.
+
+
+@inline
+def run_rack(state: RackState, samples: Floats) -> None:
+    """Add the buses to interleaved stereo, and run the master's chain on it. Audio thread."""
+    if state.function:
+        call(state.function, (address_of(state), address_of(samples), len(samples) // 2))
+    else:
+        state.started = 1

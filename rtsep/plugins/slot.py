@@ -1,0 +1,159 @@
+"""One plugin in a chain: its gliding parameters, dry and wet, and its way in and out.
+
+A slot comes in by stages. Its input rises unheard, so that no echo holds an edge. It then waits
+for its own latency, and only then does its output fade in. It leaves in the opposite order.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rtsep.dsp.fastmath import copy, fill
+from rtsep.dsp.kernel import inline, kernel
+from rtsep.dsp.native import address_of, call, fence
+from rtsep.dsp.samples import copy_guarded
+from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, floats, zeros
+from rtsep.plugins.fades import FADE_SECONDS, Line, blend, delay, make_line, set_delay, toward
+from rtsep.plugins.ports import Instance, Ports
+
+GLIDE_SECONDS = 0.03
+JUMP, LINEAR, GEOMETRIC = range(3)
+
+
+class Slot(State):
+    ports: Ports
+    function: int
+    memory: int
+    fade_step: float
+    longest_frames: int  # The most latency that `dry` can match.
+    dry: Line
+    # Python writes these.
+    targets: Floats
+    revision: int  # Counts changes to `targets`.
+    wet: float
+    moving: int  # Asks it to leave, and to come back in its new place.
+    # The rest is the audio thread's.
+    mounted: int
+    staying: int
+    showing: int  # Whether its output is in the chain or on its way in.
+    waited_frames: int
+    feed: float
+    presence: float
+    mix: float
+    last: Floats  # The plugin's last good frame.
+    curves: Ints
+    origins: Floats
+    goals: Floats
+    taken_revision: int
+    reached_revision: int
+    step_frames: int
+    glide_frames: int
+    glide_left_frames: int
+
+
+def make_slot(instance: Instance, curves: Sequence[int], longest_frames: int) -> Slot:
+    """The caller keeps `instance` alive."""
+    ports, setup = instance.ports, instance.setup
+    if not instance.latency_varies:
+        longest_frames = ports.latency_frames
+    return Slot(
+        ports=ports,
+        function=instance.function,
+        memory=instance.memory.address,
+        fade_step=1 / (FADE_SECONDS * setup.sample_rate),
+        longest_frames=longest_frames,
+        dry=make_line(longest_frames, setup.max_frames),
+        targets=floats(ports.values),
+        last=zeros(2),
+        curves=np.array(curves, np.int64),
+        origins=floats(ports.values),
+        goals=floats(ports.values),
+        step_frames=instance.step_frames,
+        glide_frames=round(GLIDE_SECONDS * setup.sample_rate),
+    )
+
+
+@inline
+def latency_of(slot: Slot) -> int:
+    return max(0, min(slot.ports.latency_frames, slot.longest_frames))
+
+
+@kernel
+def _glide(slot: Slot, most_frames: int) -> int:
+    """Move the parameters on, and return for how many frames they now hold."""
+    left, values = slot.glide_left_frames, slot.ports.values
+    step_frames = (left - 1) % slot.step_frames + 1
+    ahead = (left - step_frames) / slot.glide_frames
+    for index in range(len(values)):
+        origin, goal = slot.origins[index], slot.goals[index]
+        if ahead == 0 or origin == goal or slot.curves[index] == JUMP:
+            values[index] = goal
+        elif slot.curves[index] == GEOMETRIC:
+            values[index] = goal * math.pow(origin / goal, ahead)
+        else:
+            values[index] = goal + (origin - goal) * ahead
+    frames = min(step_frames, most_frames)
+    slot.glide_left_frames -= frames
+    return frames
+
+
+@kernel
+def _run_plugin(slot: Slot, sound: Floats2, wet: Floats2, frames: int, feed: float) -> None:
+    ports, done = slot.ports, 0
+    while done < frames and not ports.failed:
+        count = _glide(slot, frames - done) if slot.glide_left_frames else frames - done
+        for channel in range(2):
+            given, inputs = sound[channel][done:], ports.inputs[channel]
+            for frame in range(count):
+                gain = toward(slot.feed, feed, slot.fade_step * f32(done + frame + 1))
+                inputs[frame] = gain * given[frame]
+        call(slot.function, (address_of(ports), slot.memory, count))
+        for channel in range(2):
+            if copy_guarded(ports.outputs[channel], wet[channel][done : done + count]):
+                ports.failed = 1
+        if not ports.failed:
+            done += count
+            slot.last[0], slot.last[1] = wet[0, done - 1], wet[1, done - 1]
+    for channel in range(2):  # A failed plugin fades from where it stopped, and so cannot click.
+        fill(wet[channel][done:frames], slot.last[channel])
+
+
+@kernel
+def run_slot(
+    slot: Slot, sound: Floats2, dry: Floats2, wet: Floats2, frames: int, bypass: int, snap: bool
+) -> None:
+    """Process `sound` in place, with `dry` and `wet` as scratch. `snap` skips every fade."""
+    revision, step = slot.revision, slot.fade_step
+    if revision != slot.taken_revision:
+        fence()
+        slot.taken_revision = revision
+        copy(slot.targets, slot.goals)
+        copy(slot.ports.values, slot.origins)
+        slot.glide_left_frames = 1 if snap else slot.glide_frames
+    if snap:
+        slot.feed = slot.presence = 1
+    ready = slot.presence > 0 or (slot.feed == 1 and slot.waited_frames >= latency_of(slot))
+    slot.showing = slot.staying and ready
+    feed = f32(1 if slot.staying or slot.presence else 0)
+    _run_plugin(slot, sound, wet, frames, feed)
+    if not slot.glide_left_frames:
+        slot.reached_revision = revision
+
+    mix = f32(0) if bypass or slot.ports.failed else slot.wet
+    if snap or not slot.presence:
+        slot.mix = mix
+        set_delay(slot.dry, latency_of(slot))
+    for channel in range(2):
+        copy(sound[channel], dry[channel][:frames])
+    if slot.longest_frames:
+        delay(slot.dry, dry, frames, latency_of(slot), step)
+    for channel in range(2):
+        blend(dry[channel][:frames], wet[channel], slot.mix, mix, step)
+        blend(sound[channel][:frames], dry[channel], slot.presence, f32(slot.showing), step)
+
+    travel = step * f32(frames)
+    slot.waited_frames = slot.waited_frames + frames if slot.feed == 1 else 0
+    slot.feed = toward(slot.feed, feed, travel)
+    slot.mix = toward(slot.mix, mix, travel)
+    slot.presence = toward(slot.presence, f32(slot.showing), travel)

@@ -1,0 +1,69 @@
+"""Turns what a person wrote for an effect into one checked number for each parameter."""
+
+import difflib
+from collections.abc import Mapping
+from numbers import Real
+
+from rtsep.errors import RtsepError, check_choice, check_number
+from rtsep.plugins.specs import Effect, Parameter, PluginInfo
+
+_SWITCH_WORDS = {"on": 1, "off": 0, "true": 1, "false": 0, "yes": 1, "no": 0}
+_MOST_NAMES_SHOWN = 24
+
+
+def check_slot(effect: Effect) -> None:
+    """Check all that does not depend on the plugin."""
+    if not isinstance(effect, Effect) or not isinstance(effect.plugin, str):
+        raise RtsepError(f"An effect must be like Effect('reverb'), not {effect!r}.")
+    if not isinstance(effect.values, Mapping):
+        raise RtsepError(f"The values of {effect.plugin} must map parameters' names to values.")
+    if effect.bypass not in (True, False):
+        raise RtsepError(f"bypass of {effect.plugin} must be true or false, not {effect.bypass!r}.")
+    check_number(f"wet of {effect.plugin}", effect.wet, 0, 1)
+
+
+def to_number(plugin: str, parameter: Parameter, value: object) -> float:
+    what = f"{parameter.name} of {plugin}"
+    if isinstance(value, str) and parameter.choices:
+        labels = {label.lower(): number for label, number in parameter.choices}
+        return labels[check_choice(what, value.lower(), labels)]
+    if parameter.kind == "switch":
+        if isinstance(value, str):
+            value = bool(_SWITCH_WORDS[check_choice(what, value.lower(), _SWITCH_WORDS)])
+        if isinstance(value, bool):
+            return parameter.high if value else parameter.low
+        if value not in (parameter.low, parameter.high):
+            raise RtsepError(f"{what} must be on or off, not {value!r}.")
+    if parameter.kind == "choice":
+        for _, number in parameter.choices:
+            if isinstance(value, Real) and abs(float(value) - number) <= 1e-6 * abs(number):
+                return number
+        offered = ", ".join(f"{label} ({number:g})" for label, number in parameter.choices)
+        raise RtsepError(f"{what} cannot be {value!r}. Choose from: {offered}.")
+    # A knob at its end may be a rounding error past it.
+    slack = 1e-6 * max(abs(parameter.low), abs(parameter.high))
+    for end, outward in ((parameter.low, -1), (parameter.high, 1)):
+        if isinstance(value, float) and 0 < outward * (value - end) <= slack:
+            value = end
+    number = check_number(what, value, parameter.low, parameter.high)
+    if parameter.kind == "whole" and not number.is_integer() and number != parameter.default:
+        raise RtsepError(f"{what} must be a whole number, not {value!r}.")
+    return number
+
+
+def to_numbers(info: PluginInfo, values: Mapping[str, object]) -> list[float]:
+    """Return every parameter's value in order, with defaults for those that are not given."""
+    names = dict.fromkeys(parameter.name for parameter in info.parameters)
+    for name in values:
+        if name not in names:
+            nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+            hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+            if 0 < len(names) <= _MOST_NAMES_SHOWN:
+                hint += f"Choose from: {', '.join(names)}."
+            else:
+                hint += f"See `rtsep plugins {info.id}`."
+            raise RtsepError(f"{info.id} has no parameter {name!r}. {hint}")
+    return [
+        to_number(info.id, p, values[p.name]) if p.name in values else p.default
+        for p in info.parameters
+    ]

@@ -1,0 +1,190 @@
+"""A rack's C function: the buses' chains, the delays that align them, and the master's chain."""
+
+import numpy as np
+from numba import types
+
+from rtsep.dsp.fastmath import fill, larger
+from rtsep.dsp.kernel import c_function, entry, kernel
+from rtsep.dsp.native import (
+    FLUSH_DENORMALS,
+    fence,
+    flatten,
+    float_mode,
+    floats_at,
+    set_float_mode,
+    state_at,
+)
+from rtsep.dsp.state import Floats, Floats2, Floats3, Ints, State, f32, zeros
+from rtsep.plugins.chain import Chain, rearrange
+from rtsep.plugins.fades import FADE_SECONDS, Line, delay, make_line, set_delay, toward
+from rtsep.plugins.ports import Setup
+from rtsep.plugins.rack_state import RackState
+from rtsep.plugins.slot import Slot, latency_of, run_slot
+
+
+class Wiring(State):
+    chains: Ints  # Addresses, the master's last. A chain is made on its first use.
+    rearranging: int  # While this is set, an older `Order` may be in use.
+    fade_step: float
+    longest_frames: int
+    line: Line  # The main path waits here for the slowest bus.
+    main: Floats2
+    buses: Floats3
+    dry: Floats2
+    wet: Floats2
+
+
+_WIRING, _CHAIN, _SLOT = Wiring._numba_type_, Chain._numba_type_, Slot._numba_type_
+
+
+def make_wiring(setup: Setup, buses: int, longest_frames: int) -> Wiring:
+    return Wiring(
+        chains=np.zeros(buses + 1, np.int64),
+        fade_step=1 / (FADE_SECONDS * setup.sample_rate),
+        longest_frames=longest_frames,
+        line=make_line(longest_frames if buses else 0, setup.max_frames),
+        main=zeros(2, setup.max_frames),
+        buses=zeros(buses, 2, setup.max_frames),
+        dry=zeros(2, setup.max_frames),
+        wet=zeros(2, setup.max_frames),
+    )
+
+
+@kernel
+def _split(samples: Floats, sound: Floats2, frames: int) -> None:
+    left, right = sound[0], sound[1]
+    for frame in range(frames):
+        left[frame], right[frame] = samples[2 * frame], samples[2 * frame + 1]
+
+
+@kernel
+def _run_chain(
+    wiring: Wiring, chain: Chain, sound: Floats2, frames: int, bypass: int, snap: bool
+) -> None:
+    latency_frames = chain.late = 0
+    for index in range(chain.count):
+        slot = state_at(_SLOT, chain.slots[index])
+        run_slot(slot, sound, wiring.dry, wiring.wet, frames, bypass, snap)
+        latency_frames += slot.showing * latency_of(slot)
+        chain.late |= latency_of(slot) > 0
+    chain.latency_frames = min(latency_frames, wiring.longest_frames)
+
+
+@kernel
+def _fade_and_share(
+    wiring: Wiring, chain: Chain, sound: Floats2, frames: int, gain: float
+) -> float:
+    """Apply a bus's fader, give the main path its share, and return the peak.
+
+    A chain without latency needs the same delay as the main path, so it simply joins it. That is
+    also what lets a bus empty its own line while its source still plays.
+    """
+    start, slope, peak = chain.gain, (gain - chain.gain) / f32(frames), f32(0)
+    share, goal, step = chain.share, f32(chain.late), wiring.fade_step
+    for channel in range(2):
+        row, main = sound[channel], wiring.main[channel]
+        for frame in range(frames):
+            sample = row[frame] * (start + slope * f32(frame + 1))
+            peak = larger(peak, abs(sample))
+            row[frame] = sample * toward(share, goal, step * f32(frame + 1))
+            main[frame] += sample - row[frame]
+    if share or goal:
+        chain.quiet_frames = -frames
+    chain.gain, chain.share = gain, toward(share, goal, step * f32(frames))
+    return peak
+
+
+@kernel
+def _start_line(line: Line, delay_frames: int) -> None:
+    """Nothing came before the first frame, so all of the past is known to be silence."""
+    fill(flatten(line.ring), f32(0))
+    line.filled_frames = line.ring.shape[1]
+    set_delay(line, delay_frames)
+
+
+@kernel
+def _align(wiring: Wiring, chain: Chain, sound: Floats2, frames: int, wanted_frames: int) -> None:
+    """Add a bus to the main path through its own line, which runs until it holds only zeros."""
+    line = chain.line
+    if chain.quiet_frames < line.ring.shape[1]:
+        chain.quiet_frames += frames
+        delay(line, sound, frames, wanted_frames, wiring.fade_step)
+        for channel in range(2):
+            row, main = sound[channel], wiring.main[channel]
+            for frame in range(frames):
+                main[frame] += row[frame]
+    else:
+        set_delay(line, wanted_frames)
+
+
+def _process(state: RackState, address: int, frames: int) -> int:
+    if frames <= 0:
+        return 0
+    mode = float_mode()
+    set_float_mode(mode | FLUSH_DENORMALS)
+    wiring, samples = state_at(_WIRING, state.wiring), floats_at(address, 2 * frames)
+    chains, buses, snap = wiring.chains, len(state.used), not state.started
+    if snap:
+        state.started = 1
+    wiring.rearranging = 1
+    fence()
+    for bus in range(buses + 1):
+        # A bus's source arrives only in the call after `used` is set, and its slots wait for it.
+        if chains[bus] and (bus == buses or state.used[bus]):
+            rearrange(state_at(_CHAIN, chains[bus]), snap)
+    fence()
+    wiring.rearranging = 0
+
+    _split(samples, wiring.main, frames)
+    slowest_frames = 0
+    for bus in range(buses):
+        if chains[bus]:
+            chain, sound = state_at(_CHAIN, chains[bus]), wiring.buses[bus]
+            state.peaks[bus] = 0
+            if state.used[bus]:
+                _split(state.inputs[bus], sound, frames)
+                _run_chain(wiring, chain, sound, frames, state.bypass, snap)
+                if snap or not chain.running:
+                    chain.gain = state.gains[bus]
+                if snap:
+                    chain.share = chain.late
+                state.peaks[bus] = _fade_and_share(wiring, chain, sound, frames, state.gains[bus])
+                slowest_frames = max(slowest_frames, chain.latency_frames)
+            else:
+                fill(flatten(sound), f32(0))
+            chain.running = state.used[bus]
+
+    if buses:
+        if snap:
+            _start_line(wiring.line, slowest_frames)
+        delay(wiring.line, wiring.main, frames, slowest_frames, wiring.fade_step)
+    for bus in range(buses):
+        if chains[bus]:
+            chain = state_at(_CHAIN, chains[bus])
+            if snap:
+                _start_line(chain.line, slowest_frames - chain.latency_frames)
+            _align(wiring, chain, wiring.buses[bus], frames, slowest_frames - chain.latency_frames)
+            ringing = chain.quiet_frames <= max(chain.line.delay_frames, chain.line.next_frames)
+            state.used[bus] = chain.wanted > 0 or chain.count > 0 or ringing
+
+    if chains[buses]:
+        master = state_at(_CHAIN, chains[buses])
+        _run_chain(wiring, master, wiring.main, frames, state.bypass, snap)
+        slowest_frames += master.latency_frames
+    state.latency_frames = slowest_frames
+    left, right = wiring.main[0], wiring.main[1]
+    for frame in range(frames):
+        samples[2 * frame], samples[2 * frame + 1] = left[frame], right[frame]
+    set_float_mode(mode)
+    return 0
+
+
+def compile_rack() -> int:
+    signature = types.int32(RackState._numba_type_, types.int64, types.int64)
+    return int(c_function(_process, signature).address)
+
+
+@entry
+def barrier() -> None:
+    """Python's stores before this are seen by the audio thread before those after it."""
+    fence()
