@@ -1,5 +1,6 @@
 """The public functions and classes. `rtsep/__init__.py` exports them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,10 +11,11 @@ from rtsep.dsp.samples import DOWNMIX_RULE, Audio, check_audio, check_rate, shap
 from rtsep.engine.planning import plan_recording, plan_stream
 from rtsep.engine.rendering import Rendering
 from rtsep.engine.rig import Rig
-from rtsep.engine.rules import HIGHEST_HZ, Region, keep_vocals
+from rtsep.engine.rules import HIGHEST_HZ, Region, Rule, keep_vocals
 from rtsep.engine.settings import PathLike, Settings, to_path
-from rtsep.engine.sources import LiveSource
-from rtsep.errors import check_choice
+from rtsep.engine.sources import LiveSource, Strip, check_effects
+from rtsep.errors import RtsepError, check_choice
+from rtsep.plugins.specs import Effect
 from rtsep.presets import make_settings
 
 
@@ -40,6 +42,8 @@ class Separation:
     """The method that ran. For `auto`, the one that it chose."""
     notes: list[str]
     """Sentences for a person: why `auto` chose as it did, or why there are few sources."""
+    midi: bytes | None = field(default=None, repr=False)
+    """From "bayes": the notes that it heard, as the content of a MIDI file."""
 
 
 def separate(
@@ -50,6 +54,8 @@ def separate(
     sources: int | None = None,
     *,
     model: PathLike | None = None,
+    instruments: Sequence[PathLike] | None = None,
+    variant: str | None = None,
 ) -> Separation:
     """Split a whole recording into its sources.
 
@@ -58,16 +64,24 @@ def separate(
             mixed down to stereo.
         sample_rate: In hertz, from 8000 to 192000.
         method: "spatial", "pan", "duet", "dasss" or "ase" split by position, "stems" by instrument,
-            and "centre" into vocals and backing. "auto" picks "spatial" or "stems".
+            and "centre" into vocals and backing. "auto" picks "spatial" or "stems". "cosine",
+            "wavelet", "bayes" and "demucs" need the "offline" latency.
         latency: "offline" hears the whole recording first, and sounds best. "playback" and "live"
             give what a stream would.
         sources: How many sources to look for by position. By default they are counted.
-        model: A model for "stems", in place of the built-in one.
+        model: A model for "stems", in place of the built-in one; a name or folder for "demucs".
+        instruments: For "bayes": the names of those that play, or the paths of their models.
+        variant: The form of "cosine" or of "bayes".
 
     Raises:
         RtsepError: If an argument is not valid.
     """
-    settings = Settings(method, latency, sources, to_path("The model", model))
+    if isinstance(instruments, str) or not isinstance(instruments or (), Sequence):
+        raise RtsepError(f"The instruments must be a list of names, not {instruments!r}.")
+    named = tuple(str(to_path("An instrument", name)) for name in instruments or ())
+    settings = Settings(
+        method, latency, sources, to_path("The model", model), instruments=named, variant=variant
+    )
     given, rate = check_audio(audio), check_rate(sample_rate)
     stereo = to_stereo(given)
     plan = plan_recording(settings, rate, lambda: [stereo])
@@ -87,7 +101,8 @@ def separate(
     notes = rendering.notes()
     if given.ndim == 2 and given.shape[1] > 2:
         notes.insert(0, f"Mixed {given.shape[1]} channels down to stereo: {DOWNMIX_RULE}.")
-    return Separation(found, residual.audio, plan.settings.method, notes)
+    midi = plan.split.files.get("notes.mid") if plan.split else None
+    return Separation(found, residual.audio, plan.settings.method, notes, midi)
 
 
 def remove_vocals(
@@ -104,6 +119,7 @@ def remove_vocals(
     Args:
         keep: How much of the voice to leave in as a guide: a factor from 0 (none) to 1 (all).
         method: "stems" uses the network. "centre" goes by position alone, and needs no model.
+            "demucs" is the optional large one.
 
     The other arguments, and the errors, are those of `separate`.
     """
@@ -111,13 +127,43 @@ def remove_vocals(
     settings = Settings(
         method, latency, model=to_path("The model", model), rules=(keep_vocals(keep),)
     )
-    given = check_audio(audio)
+    return _mix(audio, sample_rate, settings)
+
+
+def remix(
+    audio: ArrayLike,
+    sample_rate: int,
+    preset: PathLike | None = None,
+    *,
+    effects: Mapping[str, Sequence[Effect]] | None = None,
+    method: str | None = None,
+    latency: str | None = None,
+) -> Audio:
+    """Return a new mix of a whole recording, shaped like `audio` and aligned with it.
+
+    Args:
+        preset: The name or the path of a preset. The other arguments apply on top of it.
+        effects: A chain for each of some sources, such as "vocals", "left" or "master".
+
+    The other arguments, and the errors, are those of `separate`.
+    """
+    if not isinstance(effects or {}, Mapping):
+        raise RtsepError(f"The effects must be a dict of lists, by source, not {effects!r}.")
+    rules = tuple(
+        Rule(str(source), effects=check_effects(chain)) for source, chain in (effects or {}).items()
+    )
+    settings = make_settings(preset, {}, method=method, latency=latency, rules=rules)
+    return _mix(audio, sample_rate, settings)
+
+
+def _mix(audio: ArrayLike, sample_rate: int, settings: Settings) -> Audio:
+    given, rate = check_audio(audio), check_rate(sample_rate)
     stereo = to_stereo(given)
-    backing = np.empty_like(stereo)
-    rendering = Rendering(check_rate(sample_rate), plan_stream(settings), mix=True, parts=False)
-    for start, mix, _ in rendering.run([stereo]):
-        backing[start : start + len(mix)] = mix
-    return shaped_like(backing, given)
+    result = np.empty_like(stereo)
+    plan = plan_recording(settings, rate, lambda: [stereo])
+    for start, mix, _ in Rendering(rate, plan, mix=True, parts=False).run([stereo]):
+        result[start : start + len(mix)] = mix
+    return shaped_like(result, given)
 
 
 class Engine:
@@ -156,7 +202,7 @@ class Engine:
 
     @property
     def latency_frames(self) -> int:
-        """By exactly how much the output lags the input."""
+        """By exactly how much the output lags the input, the plugins' delay included."""
         return self._rig.latency_frames
 
     @property
@@ -168,6 +214,11 @@ class Engine:
     def residual(self) -> LiveSource:
         """Whatever belongs to no source. It has the same controls."""
         return self._rig.residual
+
+    @property
+    def master(self) -> Strip:
+        """The effects and the fader of the whole output."""
+        return self._rig.master
 
     @property
     def bypass(self) -> bool:

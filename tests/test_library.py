@@ -115,7 +115,7 @@ def test_the_shipped_models_are_small():
 def test_the_library_and_help_load_only_what_they_need():
     code = """
 import sys, rtsep.cli.main
-rtsep.cli.main.main([])
+rtsep.cli.main.make_parser().format_help()
 assert not {"numpy", "numba"} & set(sys.modules)
 rtsep.Engine(44100)
 assert not {"sounddevice", "torch", "matplotlib", "av"} & set(sys.modules)

@@ -1,7 +1,12 @@
 """Finds sound cards, and picks the channels and the rate. Only this module loads PortAudio."""
 
+import atexit
+import os
+import shutil
 import sys
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from rtsep.errors import RtsepError
@@ -37,6 +42,47 @@ def portaudio() -> Any:
             f"The sound system did not start: {error}. Check that it is running."
         ) from None
     return sounddevice
+
+
+_abandoned: list[tuple[object, Any]] = []
+
+
+def abandon_portaudio(keep: object) -> None:
+    """Give up a PortAudio whose stream has died: it can hang or abort while it closes one.
+
+    `keep` stays alive, in case the callback comes back.
+    """
+    sounddevice = portaudio()
+    atexit.unregister(sounddevice._exit_handler)
+    _abandoned.append((keep, sounddevice._lib))
+
+
+def _library_file(sounddevice: Any) -> str:
+    if os.path.isabs(sounddevice._libname) or sys.platform != "linux":
+        return str(sounddevice._libname)
+    mapped = Path("/proc/self/maps").read_text().splitlines()
+    return next(line.split(maxsplit=5)[5] for line in mapped if "libportaudio" in line)
+
+
+def rescan_devices() -> None:
+    """PortAudio looks for devices only as it starts, so start it again. No stream may be open.
+
+    In place of an abandoned one, a copy of the library is loaded, which knows nothing of it.
+    """
+    sounddevice = portaudio()
+    try:
+        if any(library is sounddevice._lib for _, library in _abandoned):
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+                original = _library_file(sounddevice)
+                copy = shutil.copy(original, Path(folder, "copy" + Path(original).suffix))
+                sounddevice._lib, sounddevice._initialized = sounddevice._ffi.dlopen(str(copy)), 0
+        while sounddevice._initialized:
+            sounddevice._terminate()
+        sounddevice._initialize()
+    except (OSError, sounddevice.PortAudioError) as error:
+        raise RtsepError(
+            f"The sound system did not start: {error}. Check that it is running."
+        ) from None
 
 
 def list_devices() -> list[Device]:

@@ -34,24 +34,26 @@ def safe_name(text: str) -> str:
     return name.rstrip(". ") or "unnamed"
 
 
-def find_inputs(paths: list[Path]) -> list[tuple[Path, Path]]:
+def is_sound(relative: Path) -> bool:
+    """By its name alone. Hidden files and folders do not count."""
+    hidden = any(part[0] == "." for part in relative.parts)
+    return relative.suffix.lower() in _SOUND_SUFFIXES and not hidden
+
+
+def find_inputs(paths: list[Path], *, whole_folders: bool = False) -> list[tuple[Path, Path]]:
     """Return each input file, with a relative name for its output that no other shares.
 
-    Folders are searched to any depth, and their layout is kept.
+    Folders are searched to any depth, and their layout is kept, unless each is one input.
     """
     found: list[tuple[Path, Path]] = []
     for path in paths:
-        if path == PIPE or not path.is_dir():
-            found.append((path, Path("stdin" if path == PIPE else path.name)))
+        if path == PIPE or whole_folders or not path.is_dir():
+            found.append((path, Path("stdin" if path == PIPE else path.absolute().name)))
             continue
         files = [
             (file, file.relative_to(path)) for file in sorted(path.rglob("*")) if file.is_file()
         ]
-        files = [
-            (f, r)
-            for f, r in files
-            if f.suffix.lower() in _SOUND_SUFFIXES and not any(p[0] == "." for p in r.parts)
-        ]
+        files = [(file, relative) for file, relative in files if is_sound(relative)]
         if not files:
             raise RtsepError(
                 f"The folder {path} holds no audio or video files. Name a file instead."

@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -17,6 +18,7 @@ from rtsep.errors import RtsepError
 
 PIPE = Path("-")
 _BLOCK_FRAMES = 8192
+_RUN_UP_SECONDS = 0.3  # After a seek, a decoder needs a few packets to settle.
 _DEPTHS = {"u8": "16", "s16": "16", "s32": "24", "s64": "32"}
 
 
@@ -45,21 +47,23 @@ def _to_floats(frame: av.AudioFrame) -> Audio:
 
 
 class AudioFile:
-    """An open input. `-` is standard input, which is copied aside if it is read `twice`."""
+    """An open input. `-` is standard input, which is copied aside if it is read `twice`.
 
-    def __init__(self, path: Path, *, twice: bool = True) -> None:
+    `track` counts the file's audio streams from 0.
+    """
+
+    def __init__(self, path: Path, *, twice: bool = True, track: int = 0) -> None:
+        self._track = track
         self.path, self.name = path, "standard input" if path == PIPE else str(path)
         self.notes: list[str] = []
         self._big_endian = False
         with ExitStack() as stack:
             self._file = self._open(stack, twice)
             self._container: Any = stack.enter_context(self.demuxer())
-            if (
-                not self._container.streams.audio
-                or not self._container.streams.audio[0].codec_context
-            ):
+            self.tracks = len(self._container.streams.audio)
+            if self.tracks <= track or not self._container.streams.audio[track].codec_context:
                 raise self._refusal("it has no sound in a format that rtsep knows")
-            stream = self._container.streams.audio[0]
+            stream = self._container.streams.audio[track]
             self.sample_rate, self.channels = int(stream.rate), int(stream.channels)
             self._check_limits(self.sample_rate, self.channels)
             self.depth = self._depth(stream)
@@ -149,16 +153,15 @@ class AudioFile:
         return self._container.duration / av.time_base if self._container.duration else None
 
     def _frames(self, container: Any, from_seconds: float) -> Iterator[av.AudioFrame]:
-        stream = container.streams.audio[0]
+        stream = container.streams.audio[self._track]
         decoder = stream.codec_context
         if self._big_endian and decoder.name.endswith("le"):  # FFmpeg swaps only the header.
             decoder = av.CodecContext.create(decoder.name.removesuffix("le") + "be", "r")
             decoder.sample_rate, decoder.layout = stream.rate, stream.layout
         try:
-            if from_seconds:
-                container.seek(
-                    int((from_seconds + self.start_seconds) / stream.time_base), stream=stream
-                )
+            if from_seconds > _RUN_UP_SECONDS:
+                seconds = from_seconds - _RUN_UP_SECONDS + self.start_seconds
+                container.seek(int(seconds / stream.time_base), stream=stream)
             for packet in container.demux(stream):
                 try:
                     yield from decoder.decode(packet)
@@ -191,8 +194,20 @@ class AudioFile:
         if resampler:
             yield resampler.resample_chunk(np.zeros((0, 2), np.float32), last=True)
 
+    def _from(self, container: Any, seconds: float) -> Iterator[Audio]:
+        """A seek lands on an earlier packet, so drop what lies between."""
+        frames = self._frames(container, seconds)
+        if (first := next(frames, None)) is None:
+            return
+        if seconds > _RUN_UP_SECONDS:
+            seconds = 0 if first.time is None else seconds + self.start_seconds - first.time
+        early = max(0, round(seconds * self.sample_rate))
+        for piece in self._convert(chain([first], frames)):
+            yield piece[early:]
+            early = max(0, early - len(piece))
+
     def blocks(self, from_seconds: float = 0) -> Iterator[Audio]:
-        """Yield (frames, 2). Seeking lands on the nearest packet before `from_seconds`."""
+        """Yield (frames, 2)."""
         with ExitStack() as stack:
             container = (
                 stack.enter_context(self.demuxer()) if self._file.seekable() else self._container
@@ -201,7 +216,7 @@ class AudioFile:
             exact = "mp4" in container.format.name and self.seconds and not from_seconds
             limit = round((self.seconds or 0) * self.sample_rate) if exact else sys.maxsize
             pieces, waiting, total = [], 0, 0
-            for piece in self._convert(self._frames(container, from_seconds)):
+            for piece in self._from(container, from_seconds):
                 if total < limit < total + len(piece):
                     piece = piece[: limit - total]
                 pieces.append(piece)
@@ -209,7 +224,7 @@ class AudioFile:
                 if waiting >= _BLOCK_FRAMES:
                     yield np.concatenate(pieces)
                     pieces, waiting = [], 0
-            if pieces:
+            if waiting:
                 yield np.concatenate(pieces)
             # A raw MP3 or AAC stream's length may be only a guess from its bit rate.
             margin = 0.8 if container.format.name in ("mp3", "aac") else 0.98

@@ -1,31 +1,39 @@
-"""A running sound card: opens PortAudio on the callback, and looks after the threads around it."""
+"""A running sound card: the callback's desk, and the threads around it."""
 
-import atexit
 import threading
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from rtsep.audio.callback import (
-    RECORD_MIX,
-    RECORD_NOTHING,
-    RECORD_SOURCES,
-    compile_callback,
-    make_desk,
+from rtsep.audio.callback import CHUNK_FRAMES, compile_callback, make_desk
+from rtsep.audio.devices import (
+    Device,
+    abandon_portaudio,
+    find_device,
+    pick_channels,
+    pick_rate,
+    rescan_devices,
 )
-from rtsep.audio.devices import find_device, pick_channels, pick_rate, portaudio
-from rtsep.audio.feeding import LIVE_DELAY_SECONDS, Feeder
+from rtsep.audio.drivers import NO_DEVICE, Card, Clock
+from rtsep.audio.feeding import AHEAD_SECONDS, LIVE_DELAY_SECONDS, Feeder
+from rtsep.audio.microphone import Microphone
 from rtsep.audio.reading import AudioFile
 from rtsep.audio.recording import Recorder
 from rtsep.dsp.samples import check_rate
 from rtsep.dsp.state import Floats
+from rtsep.engine.controls import MESSAGE_FLOATS, obey
 from rtsep.engine.planning import Plan
 from rtsep.engine.rig import Rig
+from rtsep.engine.sources import Strip, power_to_db
 from rtsep.errors import RtsepError
+from rtsep.plugins.rack import Rack
 
 _STALLED_SECONDS = 1.5
-_LONGEST_BUFFER_SECONDS = 5
+_RETRY_SECONDS = 1
+_POLL_SECONDS = 0.005
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,7 @@ class Wiring:
     microphone: int | None = None
     record: Path | None = None
     record_sources: bool = False
+    silent: bool = False  # Run without a sound card.
 
 
 class Stream:
@@ -57,34 +66,48 @@ class Stream:
         tempo: float = 1,
     ) -> None:
         self.wiring, self.recorded = wiring, list[Path]()
-        listens = file is None or wiring.microphone is not None
-        self.input = find_device(wiring.input, "input") if listens and wiring.input else None
-        self.output = find_device(wiring.output, "output", beside=self.input)
-        if listens and not self.input:
-            self.input = find_device(None, "input", beside=self.output)
-        self.sample_rate = check_rate(pick_rate(wiring.sample_rate, self.output, self.input))
-        self.rig = Rig(self.sample_rate, plan)
+        self._find_devices(listens=file is None or wiring.microphone is not None)
+        self.sample_rate = check_rate(
+            wiring.sample_rate or (file or NO_DEVICE).sample_rate
+            if wiring.silent
+            else pick_rate(wiring.sample_rate, self.output, self.input)
+        )
+        self.rig = Rig(self.sample_rate, plan, live=True)
         self._callback = compile_callback()
-        record = RECORD_SOURCES if wiring.record_sources else RECORD_MIX
-        self.desk = make_desk(
-            self.sample_rate,
-            self.rig.run_address,
-            self.rig.core,
-            record if wiring.record else RECORD_NOTHING,
-        )
+        rack = Rack(self.sample_rate, 0, CHUNK_FRAMES, live=True)
+        self.desk = make_desk(self.sample_rate, self.rig.run_address, self.rig.core, rack.state)
         self._wire(live=file is None)
-        self.feeder = (
-            Feeder(self.desk, self.sample_rate, file, semitones or 0, tempo)
-            if file or semitones is not None
-            else None
+        self.microphone = (
+            Microphone(self.desk, rack, plan.settings.rules) if wiring.microphone else None
         )
+        self.feeder = None
+        if file or semitones is not None:
+            self.feeder = Feeder(self.desk, self.sample_rate, file, semitones or 0, tempo)
+            self.feeder.tapes, self.feeder.on_progress = plan.tapes, self._follow
         self.recorder: Recorder | None = None
-        self._rigs = [self.rig]  # The callback may still be running the one before.
+        self.lost: str | None = None
+        """A sentence, while the device is gone and is being looked for."""
+
+        self._rigs, self._names = [self.rig], [self.rig.names]
+        self._retired: list[object] = [rack]  # The callback may still be using them.
         self._sending = threading.Lock()  # The ring takes one writer at a time.
-        self._stream: Any = None
+        self._switching = threading.Lock()
+        self._driver: Card | Clock | None = None
+        self._closing = threading.Event()
+        self._searcher: threading.Thread | None = None
         self._progress = (0, time.monotonic())
         self._drained_at: int | None = None
-        self._lost = False
+
+    def _find_devices(self, *, listens: bool) -> None:
+        wiring = self.wiring
+        self.input: Device | None = NO_DEVICE if listens and wiring.silent else None
+        if listens and wiring.input and not wiring.silent:
+            self.input = find_device(wiring.input, "input")
+        self.output = (
+            NO_DEVICE if wiring.silent else find_device(wiring.output, "output", beside=self.input)
+        )
+        if listens and not self.input:
+            self.input = find_device(None, "input", beside=self.output)
 
     def _wire(self, *, live: bool) -> None:
         desk, wiring = self.desk, self.wiring
@@ -97,10 +120,7 @@ class Stream:
                 wiring.input_channels, self.input, "input"
             )
         if self.input and wiring.microphone:
-            desk.microphone, desk.microphone_gain = (
-                pick_channels((wiring.microphone,), self.input, "input")[0],
-                1,
-            )
+            desk.microphone = pick_channels((wiring.microphone,), self.input, "input")[0]
             if live and desk.microphone in (desk.input_left, desk.input_right):
                 raise RtsepError(
                     f"Input channel {wiring.microphone} carries the music. Give the "
@@ -111,98 +131,164 @@ class Stream:
         )
 
     def __enter__(self) -> Self:
-        sounddevice, desk = portaudio(), self.desk
-        ends: dict[str, Any] = {"device": self.output.number, "channels": desk.output_channels}
-        if self.input:
-            ends = {
-                "device": (self.input.number, self.output.number),
-                "channels": (desk.input_channels, desk.output_channels),
-            }
+        common = self._callback, self.desk, self.sample_rate
         try:
-            # The public classes take only Python callbacks. rtmixer goes in by this same door.
-            self._stream = sounddevice._StreamBase(
-                "duplex" if self.input else "output",
-                samplerate=self.sample_rate,
-                blocksize=0,  # A fixed size would add a period of delay.
-                dtype="float32",
-                latency="low" if self.input else "high",
-                callback=self._callback,
-                userdata=sounddevice._ffi.cast("void *", desk.address),
-                **ends,
+            self._driver = (
+                Clock(*common) if self.wiring.silent else Card(*common, self.input, self.output)
             )
             if self.wiring.record:
-                sources = self.wiring.record_sources
-                self.recorder = Recorder(
-                    desk, self.sample_rate, self.wiring.record, self.rig.names, sources=sources
-                )
+                self.start_recording(self.wiring.record, sources=self.wiring.record_sources)
             if self.feeder:
                 self.feeder.start()
-            self.rig.deliver = self._send
-            self._stream.start()
-        except BaseException as error:
+            self.rig.deliver = partial(self._send, self.rig)
+            self._driver.start()
+        except BaseException:
             self.__exit__()
-            if isinstance(error, sounddevice.PortAudioError):
-                devices = f"{self.input} with {self.output}" if self.input else self.output
-                raise RtsepError(
-                    f"Cannot open {devices}: {error.args[0]}. Check that it is connected and free."
-                ) from None
             raise
         self._progress = (0, time.monotonic())
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._closing.set()
         try:
-            if self._stream and not self._lost:
+            if self._searcher:
+                self._searcher.join(2 * _RETRY_SECONDS)
+            if self._driver and not self.lost:
                 self._fade_out()
-                self._stream.close()
+                self._driver.close()
         finally:
+            self._driver = None
             if self.feeder:
                 self.feeder.stop()
-            if self.recorder:
-                self.recorded = self.recorder.close()
+            self.stop_recording()
 
     def _fade_out(self) -> None:
         self.desk.paused, self.desk.microphone_gain, deadline = True, 0, time.monotonic() + 0.2
         while self.desk.frames and self.desk.output_level and time.monotonic() < deadline:
-            time.sleep(0.005)
+            time.sleep(_POLL_SECONDS)
 
-    def _send(self, message: Floats) -> None:
+    def start_recording(self, path: Path, *, sources: bool = False) -> None:
+        """The caller has checked that `path`, a file or for `sources` a folder, may be written."""
+        self.stop_recording()
+        self.recorder = Recorder(self.desk, self.sample_rate, path, self._names, sources=sources)
+        self._retired[1:] = [*self._retired[1:][-1:], self.recorder.ring]
+
+    def stop_recording(self) -> list[Path]:
+        """Save the recording, if there is one, and return its files."""
+        recorder, self.recorder = self.recorder, None
+        if recorder:
+            self.recorded = recorder.close()
+        return self.recorded if recorder else []
+
+    @property
+    def _running(self) -> bool:
+        return self._driver is not None and not self.lost and not self._closing.is_set()
+
+    def _wait_while(self, busy: Callable[[], object]) -> None:
+        while self._running and busy():
+            self._watch()
+            time.sleep(_POLL_SECONDS)
+
+    def _send(self, rig: Rig, message: Floats) -> None:
         with self._sending:
-            while self.desk.messages.room() < len(message):
-                self.check()
-                time.sleep(0.002)
-            self.desk.messages.put(message)
+            self._wait_while(lambda: self.desk.messages.room() < len(message))
+            if rig is self.rig and self._running:
+                self.desk.messages.put(message)
+            elif rig is self.rig:
+                self._obey_directly()
+                obey(rig.core.controls, message)
+
+    def _obey_directly(self) -> None:
+        """With no callback running, take its messages in its stead."""
+        while len(message := self.desk.messages.take(MESSAGE_FLOATS)):
+            obey(self.rig.core.controls, message)
+
+    def _follow(self, seconds: float) -> None:
+        for rig in self._rigs:
+            rig.follow(seconds)
 
     def check(self) -> None:
-        """Raise if the device or a helper thread has failed. Call it a few times a second."""
+        """Raise if a helper thread has failed, and notice a lost device. Call it often."""
         for helper in (self.feeder, self.recorder):
             if helper and helper.error:
                 raise helper.error
-        if self.desk.frames != self._progress[0]:
+        self._watch()
+
+    def _watch(self) -> None:
+        if self.desk.frames != self._progress[0] or not self._running or self.wiring.silent:
             self._progress = (self.desk.frames, time.monotonic())
         elif time.monotonic() - self._progress[1] > _STALLED_SECONDS:
-            # PortAudio can hang or abort while it closes a dead stream, so that is left to the
-            # system, and this object is kept in case the callback comes back.
-            self._lost = True
-            atexit.unregister(portaudio()._exit_handler)
-            atexit.register(lambda: self)
-            raise RtsepError(
-                f"{self.output} has stopped: it was unplugged, or its server quit. Reconnect "
-                "it and start again."
+            self.lost = (
+                f"{self.output} has stopped: it was unplugged, or its server quit. "
+                "Sound will go on when it is back."
             )
+            abandon_portaudio(self)
+            self._searcher = threading.Thread(target=self._search, name="rtsep search", daemon=True)
+            self._searcher.start()
 
-    def switch(self, method: str) -> None:
-        """Crossfade to another method, with its controls at rest."""
-        if self.desk.core == self.desk.next_core:
-            rig = Rig(
-                self.sample_rate,
-                Plan(replace(self.rig.settings, method=method, sources=None, model=None, rules=())),
-            )
-            rig.deliver, self._rigs, self.rig = self._send, [self.rig, rig], rig
-            if self.recorder:
-                self.recorder.names.append(rig.names)
-            self.desk.warm_up_frames = rig.latency_frames + rig.framing.window_frames
-            self.desk.next_core = rig.core.address
+    def _search(self) -> None:
+        """Look for the same devices, by name and host, until they are back."""
+        while not self._closing.wait(_RETRY_SECONDS):
+            if self.desk.frames != self._progress[0]:  # It had only stalled.
+                self.lost = None
+                return
+            try:
+                rescan_devices()
+                source = self.input and find_device(str(self.input), "input")
+                output = find_device(str(self.output), "output")
+                card = Card(self._callback, self.desk, self.sample_rate, source, output)
+                with self._sending:
+                    self._progress = (self.desk.frames, time.monotonic())
+                    card.start()
+                    self.input, self.output, self._driver, self.lost = source, output, card, None
+            except RtsepError:
+                continue
+            return
+
+    def switch(self, plan: Plan) -> None:
+        """Crossfade to another plan. It may compile, and waits for the last crossfade to end."""
+        desk, feeder, rig = self.desk, self.feeder, Rig(self.sample_rate, plan, live=True)
+        rig.bypass = self.rig.bypass
+        with self._switching:
+            self._wait_while(lambda: desk.core != desk.next_core)
+            warm_up_frames = rig.latency_frames + rig.framing.window_frames
+            if feeder and plan.tapes and plan.tapes != feeder.tapes:
+                feeder.tapes = plan.tapes
+                if desk.paused or self.rig.plan.split:  # What is queued is of no use to either.
+                    feeder.seek(self.seconds)
+                else:
+                    warm_up_frames += int(1.5 * AHEAD_SECONDS * self.sample_rate)
+            with self._sending:
+                self._wait_while(desk.messages.count)  # They are for the old engine.
+                rig.deliver, self._rigs = partial(self._send, rig), [*self._rigs[-2:], rig]
+                self._names.append(rig.names)
+                if not self._running:
+                    self._obey_directly()
+                    desk.core, desk.engines = rig.core.address, len(self._names) - 1
+                self.rig, desk.warm_up_frames = rig, warm_up_frames
+                desk.next_core = rig.core.address
+
+    def find(self, selector: str) -> list[Strip]:
+        """The strips that a rule's `source` means at present."""
+        if self.microphone and selector.strip().casefold() == self.microphone.name:
+            return [self.microphone]
+        return self.rig.find(selector)
+
+    @property
+    def seconds(self) -> float:
+        """The place in the file that is being heard."""
+        if not self.feeder:
+            return 0
+        late = 0 if self.desk.paused or self.finished else self.latency_seconds * self.feeder.tempo
+        return max(0.0, self.feeder.seconds - late)
+
+    @property
+    def input_db(self) -> float:
+        return power_to_db(self.desk.input_power)
+
+    @property
+    def output_db(self) -> float:
+        return power_to_db(self.desk.output_power)
 
     @property
     def finished(self) -> bool:
@@ -227,11 +313,9 @@ class Stream:
     @property
     def latency_seconds(self) -> float:
         """That, and the buffers that the devices report."""
-        buffers = self._stream.latency if self.input else [self._stream.latency]
-        # PortAudio reports a day's delay for a JACK port whose latency is not set.
-        return self.processing_seconds + sum(s for s in buffers if s < _LONGEST_BUFFER_SECONDS)
+        return self.processing_seconds + (self._driver.latency_seconds if self._driver else 0)
 
     @property
     def load(self) -> float:
         """The share of its time that the callback uses."""
-        return float(self._stream.cpu_load)
+        return self._driver.load if self._driver and not self.lost else 0

@@ -8,6 +8,7 @@ import math
 import os
 import secrets
 import struct
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -80,6 +81,18 @@ def stream_header(sample_rate: int, channels: int) -> bytes:
 
 def fold(stereo: Audio, channels: int) -> Audio:
     return stereo if channels == 2 else (stereo[:, :1] + stereo[:, 1:]) * np.float32(0.5)
+
+
+class Pipe:
+    """Standard output, as a WAV of floats that is written as it is made."""
+
+    def __init__(self, sample_rate: int, channels: int) -> None:
+        self._channels = channels
+        sys.stdout.buffer.write(stream_header(sample_rate, channels))
+
+    def write(self, stereo: Audio) -> None:
+        sys.stdout.buffer.write(np.ascontiguousarray(fold(stereo, self._channels)).data)
+        sys.stdout.buffer.flush()
 
 
 class Spool:

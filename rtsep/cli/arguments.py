@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rtsep import __version__
-from rtsep.choices import LATENCIES, METHOD_SUMMARIES, VOCAL_METHODS
+from rtsep.choices import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS, VOCAL_METHODS
 from rtsep.errors import RtsepError
 
 _EXAMPLES = """examples:
+  rtsep song.mp3                              open it in the desktop app
   rtsep demo                                  hear and see what it does
   rtsep karaoke song.mp3                      play a song without its voice
   rtsep separate song.flac -o stems --plot    save each source
@@ -17,13 +18,38 @@ _EXAMPLES = """examples:
   rtsep live --input "USB" --output "USB"     monitor a sound card
 
 `rtsep COMMAND --help` says more."""
-_METHODS = "methods:\n" + "\n".join(
-    f"  {name:9}{summary}" for name, summary in METHOD_SUMMARIES.items()
+_METHODS = (
+    "methods:\n"
+    + "\n".join(f"  {name:9}{summary}" for name, summary in METHOD_SUMMARIES.items())
+    + f"\n  {READY:9}the stems that a folder or a .stem.mp4 holds already"
 )
 _SOURCES = """
 
-a SOURCE is a name (vocals, source-2, residual), a number, or a place:
-  left, centre, right, @-0.4 (near that pan), "left of 0.2", "right of 0"."""
+a SOURCE is a name (vocals, source-2, residual, master, microphone), a number, or a place:
+  left, centre, right, @-0.4 (near that pan), "left of 0.2", "right of 0", "nearest the centre"."""
+_COMMAND_EXAMPLES = {
+    "demo": ["demo --no-play -o tour"],
+    "separate": [
+        "separate album/ -o stems --jobs 2",
+        "separate duet.wav -o parts --method bayes --instruments violin,clarinet",
+    ],
+    "karaoke": [
+        "karaoke song.mp3 --mic --key -2 --effect microphone=reverb",
+        "karaoke song.mp3 -o backing.mp3 --keep 25%",
+    ],
+    "remix": [
+        "remix band.wav -o new.wav --mute left --gain centre=+3",
+        "remix song.mp3 -o new.flac --effect vocals=reverb,wet=0.5",
+        "remix saved.rtsep -o new.flac",
+    ],
+    "play": ["play song.mp3 --preset drumless --tempo 80"],
+    "live": ['live --input "USB" --input-channels 3,4 --record take.flac'],
+    "devices": ["devices --json"],
+    "presets": ["presets karaoke > mine.toml"],
+    "plugins": ["plugins compressor"],
+    "learn": ["learn viola viola-notes/"],
+    "completion": ["completion bash >> ~/.bashrc"],
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -55,6 +81,18 @@ def _assignment(text: str) -> tuple[str, float]:
     return source, float(value.lower().removesuffix("db"))
 
 
+def _effect(text: str) -> tuple[str, str, dict[str, float | bool | str]]:
+    source, chain = text.split("=", 1)
+    plugin, *settings = chain.split(",")
+    values: dict[str, float | bool | str] = {}
+    for name, value in (setting.split("=", 1) for setting in settings):
+        try:
+            values[name.strip()] = float(value)
+        except ValueError:
+            values[name.strip()] = {"true": True, "false": False}.get(value.lower(), value)
+    return source, plugin.strip(), values
+
+
 def _region(text: str) -> tuple[str, tuple[float, ...], tuple[float, ...]]:
     name, bounds = text.rsplit("=", 1)
     numbers = tuple(map(float, bounds.split(":")))
@@ -75,7 +113,7 @@ def _share(text: str) -> float:
 
 
 def _add_method(
-    parser: Parser, latency: str, methods: tuple[str, ...] = tuple(METHOD_SUMMARIES)
+    parser: Parser, latency: str, methods: tuple[str, ...] = (*METHOD_SUMMARIES, READY)
 ) -> None:
     group = parser.add_argument_group("separation")
     group.add_argument(
@@ -88,7 +126,10 @@ def _add_method(
         "--latency", choices=LATENCIES, help=f"less delay, or better sound (default: {latency})"
     )
     group.add_argument(
-        "--model", type=Path, metavar="FILE", help="your own model for the stems method"
+        "--model",
+        type=Path,
+        metavar="FILE",
+        help="your own for stems; a name or a folder for demucs",
     )
     group.add_argument(
         "--region",
@@ -101,6 +142,16 @@ def _add_method(
     if "auto" in methods:
         group.add_argument(
             "--sources", type=int, metavar="N", help="how many there are (default: count them)"
+        )
+        group.add_argument(
+            "--instruments",
+            type=lambda text: tuple(name.strip() for name in text.split(",")),
+            metavar="NAME,NAME",
+            help="for bayes: those that play",
+        )
+        group.add_argument(
+            "--variant",
+            help="; ".join(f"of {name}: {', '.join(forms)}" for name, forms in VARIANTS.items()),
         )
 
 
@@ -131,6 +182,14 @@ def _add_mixer(parser: Parser) -> None:
         metavar="SOURCE=PAN",
         help="move a source, from -1 (left) to 1 (right)",
     )
+    group.add_argument(
+        "--effect",
+        type=_form("vocals=reverb,wet=0.5", _effect),
+        action="append",
+        default=[],
+        metavar="SOURCE=PLUGIN[,NAME=VALUE...]",
+        help="add an effect; `rtsep plugins` lists them, and a .py file is your own",
+    )
     group.add_argument("--key", type=float, metavar="SEMITONES", help="transpose, by -6 to 6")
 
 
@@ -138,7 +197,6 @@ def _add_tempo(parser: Parser) -> None:
     parser.add_argument(
         "--tempo",
         type=_form("80%", lambda text: float(text.removesuffix("%"))),
-        default=100,
         metavar="PERCENT",
         help="50 to 150, at the same pitch",
     )
@@ -193,17 +251,21 @@ def _add_devices(parser: Parser, *, listens: bool) -> None:
 def make_parser() -> Parser:
     parser = Parser(
         prog="rtsep",
-        description="Separate and remix a stereo mix, live or from files.",
+        description="Separate and remix a stereo mix, live or from files.\n"
+        "With no command, or with just a file, it opens the desktop app.",
         epilog=_EXAMPLES,
     )
     parser.add_argument("--version", action="version", version=f"rtsep {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", parser_class=Parser)
 
     def command(name: str, summary: str, epilog: str = "", *, writes: bool = True) -> Parser:
+        examples = "".join(f"\n  rtsep {example}" for example in _COMMAND_EXAMPLES[name])
+        epilog = f"{epilog}\n\nexamples:{examples}".lstrip()
         added = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog
         )
-        added.add_argument("--json", action="store_true", help="print the result as JSON")
+        if name != "completion":
+            added.add_argument("--json", action="store_true", help="print the result as JSON")
         if writes:
             added.add_argument("--force", action="store_true", help="replace outputs that exist")
         return added
@@ -272,4 +334,17 @@ def make_parser() -> Parser:
     command("presets", "list the presets, or show one", writes=False).add_argument(
         "name", nargs="?"
     )
+    plugins = command("plugins", "list the plugins, or one's parameters", writes=False)
+    plugins.add_argument("name", nargs="?")
+    plugins.add_argument("--rescan", action="store_true", help="try every plugin afresh")
+
+    learn = command("learn", "build an instrument's model, for bayes, from isolated notes")
+    learn.add_argument("name")
+    learn.add_argument("folder", type=Path, help="a file for each note, such as 60.flac or C4.wav")
+    learn.add_argument("-o", "--out", type=Path, help="a file (default: among your own models)")
+
+    completion = command(
+        "completion", "print the code that completes commands in a shell", writes=False
+    )
+    completion.add_argument("shell", choices=("bash", "zsh", "fish", "powershell"))
     return parser

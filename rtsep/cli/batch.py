@@ -3,75 +3,28 @@
 import json
 import threading
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from rtsep.audio.reading import PIPE, AudioFile
+from rtsep.audio.reading import PIPE
 from rtsep.cli.console import complain, pan_label, printable, say, show
-from rtsep.dsp.samples import Audio
-from rtsep.engine.planning import plan_recording
-from rtsep.engine.rendering import Rendering
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_count
+from rtsep.exporting import Job, Output, open_for
+from rtsep.reports import Report
 
-REPORT_VERSION = 1
-Report = dict[str, Any]
 
+def output_from(args: Namespace, inputs: list[tuple[Path, Path]]) -> Output:
+    plot = None
+    if getattr(args, "plot", False):
+        from rtsep.cli.plot import Plot
 
-@dataclass
-class Job:
-    """One input on its way through."""
-
-    file: AudioFile
-    name: Path  # Relative and without a suffix. No other job has it.
-    progress: Progress
-    cancelled: threading.Event
-
-    def blocks(self, doing: str) -> Iterator[Audio]:
-        task = self.progress.add_task(
-            printable(f"{doing} {self.name.name}"), total=self.file.seconds
-        )
-        try:
-            for block in self.file.blocks():
-                if self.cancelled.is_set():
-                    raise CancelledError
-                self.progress.advance(task, len(block) / self.file.sample_rate)
-                yield block
-        finally:
-            self.progress.remove_task(task)
-
-    def render(self, settings: Settings, *, mix: bool, parts: bool) -> Rendering:
-        plan = plan_recording(settings, self.file.sample_rate, lambda: self.blocks("Listening to"))
-        return Rendering(self.file.sample_rate, plan, mix=mix, parts=parts)
-
-    def report(self, rendering: Rendering, gain: float, notes: list[str]) -> Report:
-        *sources, residual = rendering.summaries()
-        return {
-            "version": REPORT_VERSION,
-            "input": str(self.file.path),
-            "sample_rate": self.file.sample_rate,
-            "frames": rendering.frames,
-            "method": rendering.plan.settings.method,
-            "latency": rendering.plan.settings.latency,
-            "sources": [
-                {
-                    "name": s.name,
-                    "pan": round(s.pan, 3),
-                    "delay_frames": round(s.delay_frames, 2),
-                    "level_db": round(s.level_db, 1),
-                }
-                for s in sources
-            ],
-            "residual_level_db": round(residual.level_db, 1),
-            "gain": gain,
-            "notes": [*self.file.notes, *rendering.notes(), *notes],
-        }
+        plot = Plot
+    return Output(args.force, args.depth, protected=[path for path, _ in inputs], plot=plot)
 
 
 def _tell(report: Report, *, listing: bool) -> None:
@@ -93,9 +46,12 @@ def run_batch(
     args: Namespace,
     inputs: list[tuple[Path, Path]],
     settings: Settings,
-    work: Callable[[Job], Report],
+    work: Callable[[Job, Path], Report],
 ) -> int:
-    """Return the exit status. With `--json`, print a list with one report for each input."""
+    """`work` takes a job, and a relative name without a suffix that no other job has.
+
+    Return the exit status. With `--json`, print a list with one report for each input.
+    """
     workers, cancelled = check_count("The number of jobs", args.jobs, 1, 256), threading.Event()
     console = Console(stderr=True)
     columns = (
@@ -116,12 +72,24 @@ def run_batch(
     )
 
     def attempt(path: Path, name: Path) -> Report:
+        task, doing = progress.add_task("", visible=False), ""
+
+        def advance(now_doing: str, share: float) -> None:
+            nonlocal doing
+            if cancelled.is_set():
+                raise CancelledError
+            if now_doing != doing and not progress.disable:
+                description = printable(f"{(doing := now_doing)} {name.name}")
+                progress.reset(task, total=1, description=description, visible=True)
+            if not progress.disable:
+                progress.update(task, completed=share)
+
         try:
-            with AudioFile(path, twice=not once or args.out != PIPE) as file:
+            with open_for(path, settings, twice=not once or args.out != PIPE) as file:
                 early = list(file.notes)
                 for note in early:
                     say(f"{path}: {note}")
-                report = work(Job(file, name, progress, cancelled))
+                report = work(Job(file, settings, advance, say), name)
                 _tell(
                     report | {"notes": [n for n in report["notes"] if n not in early]},
                     listing=not args.json and args.out != PIPE,
@@ -130,6 +98,8 @@ def run_batch(
         except RtsepError as error:
             complain(error)
             return {"input": str(path), "error": str(error)}
+        finally:
+            progress.remove_task(task)
 
     with progress, ThreadPoolExecutor(workers) as pool:
         try:

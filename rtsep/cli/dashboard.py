@@ -1,12 +1,11 @@
 """Draws a running stream in the terminal."""
 
-import math
-
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from rtsep.cli.console import COLOURS, pan_label, printable
+from rtsep.choices import COLOURS
+from rtsep.cli.console import pan_label, printable
 from rtsep.cli.panel import Panel
 from rtsep.locate.scene import RESIDUAL
 
@@ -86,8 +85,12 @@ def states(panel: Panel) -> list[str]:
         shown.append(f"Key: {feeder.semitones:+g}")
     if feeder and feeder.file:
         shown.append(f"Tempo: {feeder.tempo:.0%}")
-    if stream.desk.microphone >= 0 and stream.desk.microphone_gain:
-        shown.append(f"Mic: {20 * math.log10(stream.desk.microphone_gain):+.0f} dB")
+    if microphone := stream.microphone:
+        shown.append("Mic: off" if microphone.mute else f"Mic: {microphone.gain_db:+.0f} dB")
+    for strip in [*panel.strips().values(), stream.rig.master, stream.microphone]:
+        if strip and strip.effects:
+            chain = " > ".join(effect.plugin for effect in strip.effects)
+            shown.append(printable(f"{strip.name}: {chain}"))
     return shown + ["BYPASS"] * stream.rig.bypass
 
 
@@ -124,7 +127,7 @@ def draw(panel: Panel) -> RenderableType:
         )
     if stream.desk.limiter.reduction > 0.01:
         flags.append(f"{'   ' * bool(flags)}LIMITING", "bold yellow")
-    advice = Text(panel.advice, "yellow")
+    advice = Text(printable(panel.advice), "yellow")
     return Group(
         _heading(panel),
         Text(figures(panel)),

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from dataclasses import replace
 
-from rtsep.choices import VOCAL_METHODS
+from rtsep.choices import VOCAL_METHODS, WHOLE_METHODS
 from rtsep.cli.options import settings_from
 from rtsep.engine.rules import keep_vocals
 from rtsep.errors import RtsepError, check_choice
@@ -29,6 +29,7 @@ def karaoke(args: Namespace) -> int:
                 f"--{flag.replace('_', '-')} is for {use}. {remedy}, or drop the flag."
             )
     latency = "offline" if args.out else "playback" if args.inputs else "live"
+    latency = "offline" if args.method in WHOLE_METHODS else latency
     settings = settings_from(
         args,
         () if args.keep is None else (keep_vocals(args.keep),),

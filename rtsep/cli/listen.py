@@ -3,8 +3,9 @@
 import json
 import os
 import sys
+import time
 from argparse import Namespace
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +17,18 @@ from rtsep.audio.naming import find_inputs
 from rtsep.audio.reading import AudioFile, UnreadableError
 from rtsep.audio.stream import Stream, Wiring
 from rtsep.audio.writing import check_destination
+from rtsep.choices import READY
 from rtsep.cli.console import complain, pan_label, say, show
 from rtsep.cli.dashboard import draw, figures, states
 from rtsep.cli.keyboard import keyboard
-from rtsep.cli.options import key_and_tempo, settings_from
+from rtsep.cli.options import key_and_tempo, open_saved_remix, settings_from
 from rtsep.cli.panel import Panel
-from rtsep.engine.planning import plan_stream
+from rtsep.engine.planning import Plan, plan_stream
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_count, check_number
+from rtsep.exporting import Job, open_for
 
-_REDRAW_SECONDS = 0.08
+_REDRAW_SECONDS = 0.06
 
 
 def _wiring(args: Namespace, inputs: list[Path]) -> Wiring:
@@ -49,7 +52,7 @@ def _wiring(args: Namespace, inputs: list[Path]) -> Wiring:
     if given.get("mic") is not None:
         check_count("The microphone's channel", args.mic, 1, 1024)
     flags = ("input", "output", "input_channels", "output_channels", "sample_rate")
-    devices = {flag: given.get(flag) for flag in flags}
+    devices: dict[str, Any] = {flag: given.get(flag) for flag in flags}
     return Wiring(**devices, microphone=given.get("mic"), record=record, record_sources=sources)
 
 
@@ -64,6 +67,7 @@ def _describe(panel: Panel) -> str:
 def _attend(panel: Panel, seconds: float | None) -> None:
     """Show the stream and obey the keys, until it ends or is told to."""
     stream, console, last = panel.stream, Console(stderr=True), ""
+    began = time.monotonic()
     with ExitStack() as stack:
         read_keys = stack.enter_context(keyboard())
         screen = (
@@ -76,6 +80,7 @@ def _attend(panel: Panel, seconds: float | None) -> None:
             or panel.skip
             or stream.finished
             or (seconds and stream.desk.frames >= seconds * stream.sample_rate)
+            or (seconds and stream.lost and time.monotonic() > began + seconds)
         ):
             if screen:
                 screen.update(draw(panel), refresh=True)
@@ -83,13 +88,23 @@ def _attend(panel: Panel, seconds: float | None) -> None:
                 say(last := line)
             for key in read_keys(_REDRAW_SECONDS):
                 panel.press(key)
-            stream.check()
+            panel.tend()
         if not screen:
             places = (
                 f"{s.name} at {pan_label(s.pan)}, {s.level_db:.0f} dB"
                 for s in stream.rig.sources().values()
             )
             say("; ".join([*places, figures(panel)]))
+
+
+def _plan(settings: Settings, file: AudioFile | None) -> Plan:
+    if not file or (settings.latency != "offline" and settings.method != READY):
+        return plan_stream(settings)
+    say(f"Analysing {file.name} before it plays.")
+    plan = Job(file, settings, lambda *_: None, say).make_plan()
+    for note in plan.notes:
+        say(f"{file.name}: {note}")
+    return plan
 
 
 def _run(
@@ -102,9 +117,9 @@ def _run(
     """Return whether to go on to the next song."""
     semitones, tempo = key_and_tempo(args)
     with ExitStack() as stack:
-        file = stack.enter_context(AudioFile(path)) if path else None
+        file = stack.enter_context(open_for(path, settings)) if path else None
         stream = Stream(
-            plan_stream(settings),
+            _plan(settings, file),
             wiring,
             file,
             semitones if file or args.key is not None else None,
@@ -114,7 +129,7 @@ def _run(
             say(f"{path}: {note}")
         if stream.input and sys.stderr.isatty():
             say("If a microphone can hear the speakers, it will howl: use headphones.")
-        panel = Panel(stream)
+        panel = stack.enter_context(closing(Panel(stream)))
         try:
             with stream:
                 try:
@@ -126,6 +141,8 @@ def _run(
             for saved in stream.recorded:
                 (say if args.json else show)(str(saved))
         reports[-1]["outputs"] = [str(saved) for saved in stream.recorded]
+        if stream.lost:
+            raise RtsepError(f"{stream.output} stopped, and did not come back. Reconnect it.")
     return not panel.quit
 
 
@@ -146,7 +163,8 @@ def _report(stream: Stream, path: Path | None) -> dict[str, Any]:
 
 def play_inputs(args: Namespace, settings: Settings) -> int:
     """Play each input in turn or, with none, the sound card's input."""
-    paths = [path for path, _ in find_inputs(getattr(args, "inputs", []))]
+    inputs = find_inputs(getattr(args, "inputs", []), whole_folders=settings.method == READY)
+    paths = [path for path, _ in inputs]
     if args.seconds is not None:
         check_number("--seconds", args.seconds, 0.001, 1e9)
     if not paths and key_and_tempo(args)[1] != 1:
@@ -166,6 +184,7 @@ def play_inputs(args: Namespace, settings: Settings) -> int:
 
 
 def listen(args: Namespace) -> int:
-    return play_inputs(
-        args, settings_from(args, latency="live" if args.command == "live" else "playback")
-    )
+    if args.command == "live":
+        return play_inputs(args, settings_from(args, latency="live"))
+    defaults: dict[str, Any] = {"latency": "playback"} | open_saved_remix(args)
+    return play_inputs(args, settings_from(args, **defaults))

@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import nullcontext
+from pathlib import Path
 
 from rtsep.cli.arguments import UsageError, make_parser
 from rtsep.cli.console import complain, say
@@ -22,13 +23,35 @@ _COMMANDS = {  # The module and the function of each.
     "live": ("listen", "listen"),
     "devices": ("lists", "devices"),
     "presets": ("lists", "presets"),
+    "plugins": ("plugins", "plugins"),
+    "learn": ("learn", "learn"),
+    "completion": ("completion", "completion"),
 }
+
+
+def _names_a_file(word: str) -> bool:
+    return os.path.exists(word) or (word[:1] != "-" and any(mark in word for mark in "./\\"))
+
+
+def _open_app(argv: list[str]) -> int:
+    if len(argv) > 1:
+        raise UsageError(
+            f"The app opens one file, with no flags. For more, put play, karaoke or separate "
+            f"before {argv[0]}."
+        )
+    if argv and not os.path.exists(argv[0]):
+        raise RtsepError(f"Cannot read {argv[0]}: no such file or directory.")
+    from rtsep.gui.launch import launch
+
+    return launch(Path(argv[0]) if argv else None)
 
 
 def _run(argv: list[str]) -> int:
     parser = make_parser()
-    if argv and argv[0] not in _COMMANDS and os.path.isfile(argv[0]):
-        raise UsageError(f"Say what to do with {argv[0]}: put play, karaoke or separate before it.")
+    if "_ARGCOMPLETE" in os.environ:
+        importlib.import_module("argcomplete").autocomplete(parser)
+    if not argv or (argv[0] not in _COMMANDS and _names_a_file(argv[0])):
+        return _open_app(argv)
     # A file whose name starts with a dash is still a file.
     argv = [
         os.path.join(".", a) if a[:1] == "-" and "." in a and os.path.isfile(a) else a for a in argv
@@ -40,7 +63,7 @@ def _run(argv: list[str]) -> int:
     module, function = _COMMANDS[args.command]
     notice = (
         nullcontext()
-        if module == "lists"
+        if module in ("lists", "completion")
         else importlib.import_module("rtsep.dsp.kernel").on_first_compile(
             lambda: say(
                 "Compiling for this processor. That takes up to a minute, and happens only once."

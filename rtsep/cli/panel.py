@@ -1,8 +1,13 @@
-"""What the keys do to a running stream."""
+"""What the keys, MIDI and automation do to a running stream."""
 
+from bisect import bisect_right
+
+from rtsep import midi
 from rtsep.audio.stream import Stream
 from rtsep.audio.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
-from rtsep.engine.rules import MAX_GAIN_DB, db_to_gain
+from rtsep.engine.planning import Plan
+from rtsep.engine.rules import MASTER_NAME, MAX_GAIN_DB, Binding, Rule
+from rtsep.engine.settings import Settings
 from rtsep.engine.sources import LiveSource
 from rtsep.locate.scene import RESIDUAL
 
@@ -19,6 +24,29 @@ class Panel:
         start = self.vocals.gain if self.vocals else 0
         self._guide_gain = start if 0 < start < 1 else _GUIDE_GAIN
         self._several_at = 0
+        settings = stream.rig.settings
+        self._controller = (
+            midi.Controller(settings.bindings, self._turn) if settings.bindings else None
+        )
+        self._moves, self._made = sorted(settings.moves, key=lambda move: move.seconds), 0
+
+    def close(self) -> None:
+        if self._controller:
+            self._controller.close()
+
+    def _turn(self, binding: Binding, share: float) -> None:
+        midi.apply(binding, share, self.stream.find(binding.source))
+
+    def tend(self) -> None:
+        """Call it many times a second."""
+        self.stream.check()
+        if self._controller:
+            self._controller.poll()
+        due = bisect_right(self._moves, self.stream.seconds, key=lambda move: move.seconds)
+        passed = self._moves[self._made if due >= self._made else 0 : due]
+        for move in {(move.source, move.control): move for move in passed}.values():
+            move.make(self.stream.find(move.source))
+        self._made = due
 
     def strips(self) -> dict[int, LiveSource]:
         """By slot. A strip's number is its slot plus one, and the residual's is 0."""
@@ -26,7 +54,7 @@ class Panel:
 
     @property
     def vocals(self) -> LiveSource | None:
-        return None if self.stream.rig.by_position else self.stream.rig.sources()[0]
+        return next((s for s in self.strips().values() if s.name.lower() == "vocals"), None)
 
     @property
     def voice_state(self) -> str:
@@ -44,8 +72,12 @@ class Panel:
 
     @property
     def advice(self) -> str:
-        """Set once position has found at most one source in a few seconds of sound."""
+        """What is wrong, or that position has found at most one source in a few seconds."""
         stream, sources = self.stream, list(self.strips().values())
+        faults = stream.rig.faults() + list(stream.microphone.faults if stream.microphone else ())
+        for problem in [stream.lost, *faults, self._controller and self._controller.problem]:
+            if problem:
+                return problem
         if (
             len(sources) - len(stream.rig.settings.regions) > 2
             or max(s.level_db for s in sources) < -70
@@ -74,12 +106,11 @@ class Panel:
             gain = 0 if vocals.mute else vocals.gain
             vocals.gain, vocals.mute = self._guide_gain if gain >= 1 else 0 if gain else 1, False
         elif key == "x":
-            stream.switch("stems" if stream.rig.by_position else "spatial")
+            self._switch()
             self._several_at = stream.desk.frames
-        elif key in (",", ".") and stream.desk.microphone >= 0:
-            stream.desk.microphone_gain = min(
-                30, max(0.01, stream.desk.microphone_gain * db_to_gain(2 if key == "." else -2))
-            )
+        elif key in (",", ".") and stream.microphone:
+            gain_db = max(_LOWEST_GAIN_DB, stream.microphone.gain_db) + (2 if key == "." else -2)
+            stream.microphone.gain_db = min(MAX_GAIN_DB, gain_db)
         elif key in ("q", "n"):
             self.quit, self.skip = (
                 key == "q",
@@ -88,6 +119,16 @@ class Panel:
         else:
             _adjust(strips[self.selected], key)
             self._transport(key)
+
+    def _switch(self) -> None:
+        """Go between position and stems. Only the master's controls carry over."""
+        rig = self.stream.rig
+        master = Rule(MASTER_NAME, rig.master.gain_db, effects=rig.master.effects)
+        method = "stems" if rig.by_position else "spatial"
+        settings = Settings(
+            method, rig.settings.latency, regions=rig.settings.regions, rules=(master,)
+        )
+        self.stream.switch(Plan(settings))
 
     def _transport(self, key: str) -> None:
         feeder = self.stream.feeder

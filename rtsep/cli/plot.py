@@ -1,6 +1,7 @@
 """The picture behind `--plot`: the frequency-azimuth plane, and each source's pan over time."""
 
 import threading
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from rtsep.audio.writing import replacing
-from rtsep.cli.console import COLOURS, printable
+from rtsep.choices import COLOURS
+from rtsep.cli.console import printable
 from rtsep.engine import snapshots
 from rtsep.engine.rendering import Summary
 from rtsep.engine.rig import Rig
@@ -34,12 +36,10 @@ class Plot:
         self._calls += 1
         if self._calls % self._stride:
             return
-        scene = self._rig.core.scene
-        slots = np.flatnonzero(scene.awake)
-        parts = scene.parts[slots]
+        slots, parts = self._rig.spectra()
         power = np.square(parts).sum(axis=1) + np.float32(1e-30)
         self._plane[slots] += self._stride * plane_of(
-            parts.sum(axis=0), power / power.sum(axis=0), scene.bin_hz
+            parts.sum(axis=0), power / power.sum(axis=0), self._rig.framing.bin_hz
         )
         self._seconds.append(frame / self._rig.sample_rate)
         self._tables.append(self._rig.snapshot())
@@ -65,7 +65,8 @@ class Plot:
         return np.asarray(np.clip(glow * hue + (1 - glow) * np.array(to_rgb(_BACKGROUND)), 0, 1))
 
     def save(self, path: Path, title: str, sources: list[Summary]) -> None:
-        with _DRAWING, replacing(path) as file:
+        with _DRAWING, replacing(path) as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # A name in a script that the font lacks.
             self._draw(title, sources).savefig(file, format="png")
 
     def _draw(self, title: str, sources: list[Summary]) -> Figure:
@@ -97,8 +98,14 @@ class Plot:
         tracks.invert_yaxis()
         figure.legend(loc="outside right center", frameon=False, labelcolor=_INK)
         for axes in (plane, tracks):
-            axes.set(facecolor=_BACKGROUND, xlim=(-1.03, 1.03), xlabel="Pan")
+            axes.set(xlim=(-1.03, 1.03), xlabel="Pan")
             axes.set_xticks([-1, -0.5, 0, 0.5, 1], ["left", "-0.5", "centre", "0.5", "right"])
+        if (split := self._rig.plan.split) and split.draw:  # A method's own picture says more.
+            plane.remove()
+            tracks.remove()
+            split.draw(figure.add_subplot(), list(COLOURS[: len(split.parts)]))
+        for axes in figure.axes:
+            axes.set_facecolor(_BACKGROUND)
             axes.tick_params(colors=_INK)
             axes.spines[:].set_color("#444955")
             for text in (axes.title, axes.xaxis.label, axes.yaxis.label):

@@ -6,22 +6,28 @@ from rtsep.dsp.kernel import entry, inline
 from rtsep.dsp.state import Floats, Floats2, Ints, State, floats
 from rtsep.locate.scene import MAX_SOURCES, SLOTS
 
-GAIN, PAN, MUTE, SOLO, PINNED, PAN_LOW, PAN_HIGH, HZ_LOW, HZ_HIGH = range(9)
+GAIN, PAN, MUTE, SOLO, BUS, PINNED, PAN_LOW, PAN_HIGH, HZ_LOW, HZ_HIGH = range(10)
 """Columns of `Controls.values`. The last five are for regions."""
 
 OWN_PAN = 9.0
 """In the PAN column: leave the source where it is."""
 
-AT_REST = np.array([1, OWN_PAN, 0, 0, 0, -1, 1, 0, 0], np.float32)
+NO_BUS = -1.0
+"""In the BUS column: it has no effects. Otherwise, the chain that it goes through."""
+
+AT_REST = np.array([1, OWN_PAN, 0, 0, NO_BUS, 0, -1, 1, 0, 0], np.float32)
 MASTER = SLOTS
-"""A last row, whose GAIN is the output's, and whose MUTE is the bypass: it mutes the controls."""
+"""A last row, for the output. Its SOLO is the bypass: only the input is heard."""
 
 MESSAGE_FLOATS = 4
 """A message is a slot, the serial of the source that it is meant for, a column and a value."""
 
+RULE_SLOT, RULE_LOW, RULE_HIGH, RULE_COLUMN, RULE_VALUE, RULE_HOLDER = range(6)
+"""Columns of `Controls.rules`."""
 
-RULE_SLOT, RULE_LOW, RULE_HIGH, RULE_COLUMN, RULE_VALUE = range(5)
-"""Columns of `Controls.rules`. A rule is for one slot or, with slot -1, for a range of angles."""
+BETWEEN, NEAREST = -1, -2
+"""In place of a rule's slot: every source from the low angle to the high, or the one nearest the
+low angle. That one is the rule's holder, and the high angle is then how far off it is."""
 
 
 class Controls(State):
@@ -34,7 +40,7 @@ def make_controls(rules: list[tuple[float, ...]]) -> Controls:
     return Controls(
         owner=np.array([0] * MAX_SOURCES + [1] * (MASTER + 1 - MAX_SOURCES), np.int64),
         values=floats([AT_REST] * (MASTER + 1)),
-        rules=floats(np.reshape(rules, (-1, 5))),
+        rules=floats(np.reshape([(*rule, -1) for rule in rules], (-1, 6))),
     )
 
 
@@ -50,18 +56,28 @@ def obey(controls: Controls, message: Floats) -> None:
 def hand_over(controls: Controls, slot: int, serial: int, angle: float) -> None:
     """Give a slot to a new source, with its controls as the rules say. Audio thread."""
     controls.owner[slot] = serial
-    for column in range(SOLO + 1):
+    for column in range(BUS + 1):
         controls.values[slot, column] = AT_REST[column]
     for index in range(len(controls.rules)):
         rule = controls.rules[index]
-        placed = (
-            rule[RULE_SLOT] < 0 and slot < MAX_SOURCES and rule[RULE_LOW] <= angle < rule[RULE_HIGH]
-        )
-        if placed or rule[RULE_SLOT] == slot:
-            controls.values[slot, int(rule[RULE_COLUMN])] = rule[RULE_VALUE]
+        column, holder = int(rule[RULE_COLUMN]), int(rule[RULE_HOLDER])
+        applies = rule[RULE_SLOT] == slot
+        if rule[RULE_SLOT] == BETWEEN and slot < MAX_SOURCES:
+            applies = serial != 0 and rule[RULE_LOW] <= angle < rule[RULE_HIGH]
+        elif rule[RULE_SLOT] == NEAREST and slot < MAX_SOURCES:
+            distance, vacant = abs(angle - rule[RULE_LOW]), holder < 0 or holder == slot
+            applies = serial != 0 and (vacant or distance < rule[RULE_HIGH])
+            if applies and not vacant:
+                controls.values[holder, column] = AT_REST[column]
+            if applies or vacant:
+                rule[RULE_HOLDER], rule[RULE_HIGH] = slot if applies else -1, distance
+        if applies:
+            controls.values[slot, column] = rule[RULE_VALUE]
 
 
 @inline
 def is_touched(controls: Controls, slot: int) -> bool:
-    row = controls.values[slot]
-    return row[GAIN] != 1 or row[PAN] != OWN_PAN or row[MUTE] != 0 or row[SOLO] != 0
+    touched = False
+    for column in range(BUS + 1):
+        touched |= controls.values[slot, column] != AT_REST[column]
+    return touched

@@ -8,7 +8,7 @@ from numba import types
 
 from rtsep.dsp.fastmath import copy, fill
 from rtsep.dsp.framing import Framing
-from rtsep.dsp.kernel import c_function, kernel
+from rtsep.dsp.kernel import c_function, inline, kernel
 from rtsep.dsp.native import (
     FLUSH_DENORMALS,
     address_of,
@@ -17,14 +17,16 @@ from rtsep.dsp.native import (
     floats_at,
     set_float_mode,
 )
-from rtsep.dsp.samples import copy_guarded
-from rtsep.dsp.state import Floats, Floats2, Ints, Ints2, State, f32, zeros
+from rtsep.dsp.samples import LARGEST_SAMPLE, copy_guarded
+from rtsep.dsp.state import Floats2, Ints, Ints2, State, f32, zeros
 from rtsep.dsp.stft import Transform, advance, analyse, make_transform, overlap_add
+from rtsep.engine.buses import Buses, make_buses, mix_down
 from rtsep.engine.controls import Controls
-from rtsep.engine.mixer import Mixer, make_mixer, measure, mix_down
+from rtsep.engine.mixer import Mixer, make_mixer, measure
 from rtsep.engine.regions import Regions, carve, make_regions
 from rtsep.engine.snapshots import Board, make_board, publish
 from rtsep.locate.scene import SLOTS, Scene, Stage, newest
+from rtsep.plugins.rack_state import RackState
 
 
 class Core(State):
@@ -32,6 +34,9 @@ class Core(State):
     filled_frames: int
     bad_samples: int
     mixing: int  # Whether anybody listens to the mix.
+    given_address: int  # Parts that were split beforehand. Set it before each call of `run`.
+    given_channels: int  # Floats from one of their frames to the next.
+    given: Floats2  # The last window of each.
     stages: Ints2  # (stage; the addresses of its function and of its state)
     transform: Transform
     scene: Scene
@@ -39,26 +44,36 @@ class Core(State):
     regions: Regions
     mixer: Mixer
     board: Board
-    output: Floats  # Overlap-add in progress, interleaved. The first hop is complete.
-    taps: Floats2  # Likewise for each slot.
+    buses: Buses
+    taps: Floats2  # Overlap-add in progress for each slot's own sound, interleaved.
     ringing: Ints  # Hops until each tap has died away.
 
 
 def make_core(
-    framing: Framing, scene: Scene, stages: list[Stage], controls: Controls, *, positioned: bool
+    framing: Framing,
+    scene: Scene,
+    stages: list[Stage],
+    controls: Controls,
+    rack: RackState,
+    *,
+    positioned: bool,
+    given_parts: int,
 ) -> Core:
     """The caller keeps `stages` alive."""
     return Core(
         hop_frames=framing.hop_frames,
         mixing=True,
-        stages=np.array([[stage.compile(), stage.state.address] for stage in stages], np.int64),
+        stages=np.array(
+            [[stage.compile(), stage.state.address] for stage in stages], np.int64
+        ).reshape(-1, 2),
+        given=zeros(given_parts, 2 * framing.window_frames),
         transform=make_transform(framing),
         scene=scene,
         controls=controls,
         regions=make_regions(framing),
         mixer=make_mixer(framing, positioned=positioned),
         board=make_board(),
-        output=zeros(2 * framing.synthesis_frames),
+        buses=make_buses(framing, rack),
         taps=zeros(SLOTS, 2 * framing.synthesis_frames),
         ringing=np.zeros(SLOTS, np.int64),
     )
@@ -68,24 +83,35 @@ def make_core(
 def _hop(core: Core, tapping: bool) -> None:
     scene, transform, hop_samples = core.scene, core.transform, 2 * core.hop_frames
     analyse(transform, scene.samples, scene.spectra[newest(scene)])
+    for slot in range(len(core.given)):
+        analyse(transform, core.given[slot], scene.parts[slot])
+        advance(core.given[slot], hop_samples)
     for stage in range(len(core.stages)):
         call(core.stages[stage, 0], (address_of(scene), core.stages[stage, 1]))
     carve(core.regions, core.controls, scene)
     measure(core.mixer, scene)
     if core.mixing:
-        mix_down(core.mixer, core.controls, scene)
-        advance(core.output, hop_samples)
-        overlap_add(transform, core.mixer.mix, core.output)
+        mix_down(core.buses, core.controls, core.mixer, scene, transform)
     for slot in range(SLOTS):
         if core.ringing[slot]:
             core.ringing[slot] -= 1
             advance(core.taps[slot], hop_samples)
         if tapping and scene.awake[slot]:
-            core.ringing[slot] = len(core.output) // hop_samples
+            core.ringing[slot] = len(core.taps[slot]) // hop_samples
             overlap_add(transform, scene.parts[slot], core.taps[slot])
     publish(core.board, scene, core.mixer)
     advance(scene.samples, hop_samples)
     scene.hops += 1
+
+
+@inline
+def _take_given(core: Core, first: int, frames: int, start: int) -> None:
+    stride = core.given_channels
+    for slot in range(len(core.given)):
+        source = floats_at(core.given_address + 4 * (first * stride + 2 * slot), frames * stride)
+        for index in range(2 * frames):
+            sample = source[index // 2 * stride + index % 2]
+            core.given[slot, start + index] = sample if abs(sample) <= LARGEST_SAMPLE else f32(0)
 
 
 def _run(core: Core, source: int, target: int, taps: int, frames: int) -> int:
@@ -102,7 +128,8 @@ def _run(core: Core, source: int, target: int, taps: int, frames: int) -> int:
         count = min(len(given) - done, hop_samples - filled)
         start = len(samples) - hop_samples + filled
         core.bad_samples += copy_guarded(given[done:], samples[start : start + count])
-        copy(core.output[filled:], wanted[done : done + count])
+        copy(core.buses.output[filled:], wanted[done : done + count])
+        _take_given(core, done // 2, count // 2, start)
         for slot in range(SLOTS if taps else 0):
             tap = floats_at(taps + 4 * (slot * len(given) + done), count)
             if core.ringing[slot]:

@@ -1,13 +1,12 @@
-"""Sums the parts into one spectrum, so that a hop needs one inverse transform however many sound.
+"""Each slot's gain, pan and meter. Parts are mixed as spectra, so that they share one transform.
 
-Each slot has a 2x2 matrix that glides towards what its controls ask for. Overlap-add then
-crossfades from one hop's matrix to the next.
+A slot has a gain and a 2x2 matrix, which glide towards what its controls ask for. Overlap-add then
+crossfades from one hop's to the next.
 """
 
 import numpy as np
 
-from rtsep.dsp.dense import copy_rows
-from rtsep.dsp.fastmath import copy, fill, smaller
+from rtsep.dsp.fastmath import copy, smaller
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.native import flatten
@@ -37,11 +36,12 @@ class Mixer(State):
     meter_step: float
     balance_step: float
     power_scale: float  # From a spectrum's sum of squares to the mean square of its two channels.
+    gains: Floats
     matrices: Floats2  # (slot; left from left and from right, right from left and from right)
     sounding: Ints
     power: Floats
+    heard: Floats  # The power after the fader. The last is the master's.
     balance: Floats2  # (slot, left and right): slow means of power.
-    mix: Spectrum
 
 
 def make_mixer(framing: Framing, *, positioned: bool) -> Mixer:
@@ -52,16 +52,17 @@ def make_mixer(framing: Framing, *, positioned: bool) -> Mixer:
         meter_step=framing.step(_METER_SECONDS),
         balance_step=framing.step(_BALANCE_SECONDS),
         power_scale=window.sum() ** 2 / (4 * len(window) * (window**2).sum()),
+        gains=zeros(SLOTS),
+        heard=zeros(SLOTS + 1),
         matrices=zeros(SLOTS, 4),
         sounding=np.zeros(SLOTS, np.int64),
         power=zeros(SLOTS),
         balance=zeros(SLOTS, 2),
-        mix=zeros(4, framing.bins),
     )
 
 
 @kernel
-def _sum_of_squares(values: Floats) -> float:
+def sum_of_squares(values: Floats) -> float:
     result = f32(0)
     for index in range(len(values)):
         result += values[index] * values[index]
@@ -78,8 +79,8 @@ def measure(mixer: Mixer, scene: Scene) -> None:
         if scene.awake[slot]:
             part = flatten(scene.parts[slot])
             left, right = (
-                _sum_of_squares(part[: len(part) // 2]),
-                _sum_of_squares(part[len(part) // 2 :]),
+                sum_of_squares(part[: len(part) // 2]),
+                sum_of_squares(part[len(part) // 2 :]),
             )
             for index in range(len(part) if slot != RESIDUAL else 0):
                 residual[index] -= part[index]
@@ -116,6 +117,11 @@ def _move(angle: float, pan: float) -> tuple[float, float, float, float]:
     )
 
 
+@inline
+def _towards(value: float, target: float, step: float) -> float:
+    return value + step * (target - value) if step < 1 and abs(target - value) > 1e-4 else target
+
+
 @kernel
 def glide(mixer: Mixer, controls: Controls, scene: Scene) -> bool:
     """Move the matrices on by a hop, and return whether all are at rest. Audio thread."""
@@ -125,30 +131,28 @@ def glide(mixer: Mixer, controls: Controls, scene: Scene) -> bool:
             hand_over(controls, slot, scene.serial[slot], scene.angle[slot])
         scene.held[slot] = is_touched(controls, slot)
         soloing |= scene.serial[slot] != 0 and values[slot, SOLO] != 0
-    bypass = values[MASTER, MUTE] != 0
+    bypass = values[MASTER, SOLO] != 0
     for slot in range(SLOTS):
         silent = values[slot, MUTE] != 0 or (soloing and values[slot, SOLO] == 0)
-        gain = f32(1) if bypass else f32(0) if silent else values[slot, GAIN] * values[MASTER, GAIN]
+        gain = f32(1) if bypass else f32(0) if silent else values[slot, GAIN]
         target = _move(scene.angle[slot], f32(OWN_PAN) if bypass else values[slot, PAN])
-        matrix = mixer.matrices[slot]
+        matrix, step = mixer.matrices[slot], mixer.glide_step if mixer.sounding[slot] else f32(1)
+        mixer.gains[slot] = _towards(mixer.gains[slot], gain, step)
         for index in range(4):
-            gap = gain * target[index] - matrix[index]
-            glides = mixer.sounding[slot] and abs(gap) > f32(1e-4)
-            matrix[index] = (
-                matrix[index] + mixer.glide_step * gap if glides else gain * target[index]
-            )
+            matrix[index] = _towards(matrix[index], target[index], step)
         mixer.sounding[slot] = scene.awake[slot] and scene.hops >= len(scene.spectra) - 1
         if scene.awake[slot]:
+            at_rest &= mixer.gains[slot] == 1
             at_rest &= matrix[0] == 1 and matrix[1] == 0 and matrix[2] == 0 and matrix[3] == 1
     return at_rest
 
 
 @kernel
-def add_part(mixer: Mixer, scene: Scene, slot: int, mix: Spectrum) -> None:
+def add_part(mixer: Mixer, scene: Scene, slot: int, level: float, mix: Spectrum) -> None:
     """Add a slot's part to `mix`, through its matrix. Audio thread."""
     matrix, part = mixer.matrices[slot], scene.parts[slot]
     for row in range(4):
-        gain = matrix[0] if row < 2 else matrix[3]
+        gain = level * (matrix[0] if row < 2 else matrix[3])
         for k in range(part.shape[1] if gain != 0 else 0):
             mix[row, k] += gain * part[row, k]
     if matrix[1] == 0 and matrix[2] == 0:
@@ -157,21 +161,9 @@ def add_part(mixer: Mixer, scene: Scene, slot: int, mix: Spectrum) -> None:
     phasors = scene.phasors[slot]
     for row in range(4):
         gain, sign = (
-            matrix[1] if row < 2 else matrix[2],
+            level * (matrix[1] if row < 2 else matrix[2]),
             f32(-1) if row == 0 or row == 3 else f32(1),
         )
         out, same, other = mix[row], part[row ^ 2], part[row ^ 3]
         for k in range(len(out)):
             out[k] += gain * (phasors[0, k] * same[k] + sign * phasors[1, k] * other[k])
-
-
-@kernel
-def mix_down(mixer: Mixer, controls: Controls, scene: Scene) -> None:
-    """Leave the mix that the controls ask for in `mixer.mix`. Audio thread."""
-    if glide(mixer, controls, scene):
-        copy_rows(scene.spectra[due(scene)], mixer.mix)
-        return
-    fill(flatten(mixer.mix), f32(0))
-    for slot in range(SLOTS):
-        if scene.awake[slot]:
-            add_part(mixer, scene, slot, mixer.mix)

@@ -1,16 +1,21 @@
 """Decides how to treat a recording: resolves `auto`, and for `offline`, reads it a first time."""
 
+import importlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rtsep.choices import READY, WHOLE_METHODS
 from rtsep.dsp.samples import Audio
 from rtsep.engine.methods import METHODS
-from rtsep.engine.rules import place_of
+from rtsep.engine.rules import is_place
 from rtsep.engine.settings import Settings
+from rtsep.errors import RtsepError
 from rtsep.locate.findings import Findings, conclude
 from rtsep.locate.survey import add_to_survey, make_survey
+from rtsep.offline.request import Request, Split
+from rtsep.offline.tape import Tape, record_tape
 
 _SHARP = 0.04
 _DOMINANT = 0.93
@@ -23,16 +28,27 @@ class Plan:
     settings: Settings  # Whose method is never `auto`.
     findings: Findings | None = None
     notes: list[str] = field(default_factory=list)
+    split: Split | None = None  # From a whole-recording method, or ready-made.
+    recording: Tape | None = None  # What was split.
+
+    @property
+    def tapes(self) -> list[Tape]:
+        """The recording and then each part, or none."""
+        if not (self.split and self.recording):
+            return []
+        return [self.recording, *(part.tape for part in self.split.parts)]
 
 
 def _implied_method(settings: Settings) -> tuple[str, str] | None:
     """The method that the other settings leave no doubt about, and why."""
     named = [rule.source.strip().lower() for rule in settings.rules]
+    if settings.instruments:
+        return "bayes", "instruments were named"
     if settings.model:
         return "stems", "a model was given"
     if any(name in METHODS["stems"].parts for name in named):
         return "stems", "the settings name a stem"
-    if any(place_of(name) or name.removeprefix("source-").isdigit() for name in named):
+    if any(is_place(name) or name.removeprefix("source-").isdigit() for name in named):
         return "spatial", "the settings pick sources by position"
     return ("spatial", "a number of sources was given") if settings.sources else None
 
@@ -54,16 +70,50 @@ def _choose(findings: Findings) -> tuple[str, str]:
 
 
 def plan_stream(settings: Settings) -> Plan:
-    if settings.method != "auto":
-        return Plan(settings)
-    return Plan(replace(settings, method=(_implied_method(settings) or ("spatial",))[0]))
+    method = settings.method
+    if method == "auto":
+        method = (_implied_method(settings) or ("spatial",))[0]
+    if method not in METHODS:
+        raise _cannot_stream(method)
+    return Plan(replace(settings, method=method))
+
+
+def _cannot_stream(method: str) -> RtsepError:
+    if method == READY:
+        return RtsepError("Ready-made stems come from a folder or a .stem.mp4 file. Name one.")
+    return RtsepError(
+        f"The {method} method needs the whole recording, so it cannot stream. Give it a recording "
+        f"with the offline latency, or use the {WHOLE_METHODS[method]} method."
+    )
+
+
+def _plan_whole(settings: Settings, recording: Tape, request: Request) -> Plan:
+    module = importlib.import_module(f"rtsep.offline.{settings.method}.method")
+    split = module.split(recording, request)
+    return Plan(settings, None, split.notes, split, recording)
 
 
 def plan_recording(
-    settings: Settings, sample_rate: int, read: Callable[[], Iterable[Audio]]
+    settings: Settings,
+    sample_rate: int,
+    read: Callable[[], Iterable[Audio]],
+    progress: Callable[[float], None] = Request.progress,
+    announce: Callable[[str], None] = Request.announce,
 ) -> Plan:
-    """`read` gives the whole recording as blocks of stereo. It is called once at most."""
+    """`read` gives the whole recording as blocks of stereo. It is called once at most.
+
+    `progress` and `announce` are a whole-recording method's, for the work after that reading.
+    """
     choice = _implied_method(settings) if settings.method == "auto" else (settings.method, "")
+    if choice and choice[0] not in METHODS:
+        if settings.latency != "offline" or choice[0] == READY:
+            raise _cannot_stream(choice[0])
+        asked = settings.sources, settings.instruments, settings.variant, settings.model
+        return _plan_whole(
+            replace(settings, method=choice[0]),
+            record_tape(sample_rate, read()),
+            Request(*asked, progress, announce),
+        )
     method = METHODS[choice[0] if choice else "spatial"]
     findings = None
     if not choice or (settings.latency == "offline" and not method.parts):
@@ -96,6 +146,8 @@ def closing_notes(settings: Settings, found: int, bad_samples: int, *, mono: boo
         notes.append(
             f"{bad_samples} samples were not finite numbers, or absurdly large, and were zeroed."
         )
+    if settings.method not in METHODS:  # It has spoken for itself.
+        return notes
     if parts := METHODS[settings.method].parts:
         if settings.sources not in (None, len(parts)):
             notes.append(

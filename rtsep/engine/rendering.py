@@ -1,5 +1,6 @@
 """Runs a whole recording through a rig, block by block, with the latency taken off."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -10,9 +11,11 @@ import numpy as np
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import snapshots
+from rtsep.engine.controls import MASTER
 from rtsep.engine.planning import Plan, closing_notes, is_mono
 from rtsep.engine.rig import Rig
-from rtsep.locate.scene import RESIDUAL, SLOTS
+from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME, is_place, pick_by_place, slot_of
+from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
 
 BLOCK_FRAMES = 8192
 
@@ -48,25 +51,44 @@ class Rendering:
     def run(self, blocks: Iterable[Audio], *, fine: bool = False) -> Iterator[Rendered]:
         """Take blocks of stereo, and yield as many frames, aligned. `fine` yields more often."""
         rig, early = self.rig, self.rig.latency_frames
-        size = BLOCK_FRAMES // 4 if fine else BLOCK_FRAMES
         room = np.empty(SLOTS * BLOCK_FRAMES * 2, np.float32)
-        for block in chain(blocks, [np.zeros((early, 2), np.float32)]):
-            for start in range(0, len(block), size):
-                piece = block[start : start + size]
-                taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
-                mix = rig.process(piece, taps if self._with_parts else None)
-                self._take_stock(piece)
-                skip = min(early, len(piece))
-                early -= skip
-                if skip < len(piece):
-                    slots = [*sorted(self._found), RESIDUAL] if self._with_parts else []
-                    yield Rendered(
-                        self.frames, mix[skip:], {slot: taps[slot, skip:] for slot in slots}
-                    )
-                    self.frames += len(piece) - skip
+        waiting = np.zeros((SLOTS, rig.rack.latency_frames, 2), np.float32)  # As the plugins do.
+        padded = chain(blocks, [np.zeros((early, 2), np.float32)])
+        for start, piece in self._pieces(padded, BLOCK_FRAMES // 4 if fine else BLOCK_FRAMES):
+            taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
+            given = [tape.read(start, start + len(piece)) for tape in self.plan.tapes[1:]]
+            mix = rig.process(
+                piece, taps if self._with_parts else None, np.hstack(given) if given else None
+            )
+            self._take_stock(piece)
+            if self._with_parts and waiting.size:
+                taps, waiting = np.split(np.hstack([waiting, taps]), [len(piece)], axis=1)
+            skip = min(early, len(piece))
+            early -= skip
+            if skip < len(piece):
+                slots = [*sorted(self._found), RESIDUAL] if self._with_parts else []
+                yield Rendered(self.frames, mix[skip:], {slot: taps[slot, skip:] for slot in slots})
+                self.frames += len(piece) - skip
+
+    def _pieces(self, blocks: Iterable[Audio], size: int) -> Iterator[tuple[int, Audio]]:
+        """Cut the input at each automated move, and make the move."""
+        rig, done = self.rig, 0
+        lead = rig.own_latency_frames - rig.framing.synthesis_frames // 2
+        moves = deque(
+            (round(move.seconds * rig.sample_rate) + lead if move.seconds else 0, move)
+            for move in sorted(self.plan.settings.moves, key=lambda move: move.seconds)
+        )
+        for block in blocks:
+            while len(block):
+                while moves and moves[0][0] <= done:
+                    move = moves.popleft()[1]
+                    move.make(rig.find(move.source))
+                piece = block[: min(size, moves[0][0] - done) if moves else size]
+                yield done, piece
+                block, done = block[len(piece) :], done + len(piece)
 
     def _take_stock(self, piece: Audio) -> None:
-        table = self.rig.snapshot()
+        table = self.rig.snapshot()[:SLOTS]
         self._mono = self._mono and is_mono(piece)
         self._found.update(np.flatnonzero(table[:RESIDUAL, snapshots.SERIAL]).tolist())
         weight = table[:, snapshots.POWER] * len(piece) + 1e-30
@@ -87,9 +109,24 @@ class Rendering:
             for energy, angle, delay in [self._sums[slot]]
         ]
 
+    def _unmatched_rules(self) -> list[str]:
+        """Those that asked for a position where no source was."""
+        if not self.rig.core.mixing or not (self.rig.by_position or self.plan.split):
+            return []
+        found = {s.slot: s.pan for s in self.summaries() if s.slot < MAX_SOURCES}
+        listed = ", ".join(f"{self.rig.names[s]} at {pan:+.2f}" for s, pan in found.items())
+        notes, names = [], self.rig.names | {MASTER: MASTER_NAME, -1: MICROPHONE_NAME}
+        for source in dict.fromkeys(rule.source for rule in self.plan.settings.rules):
+            if is_place(source) and source not in names.values():
+                missed = not pick_by_place(source, found)
+            else:
+                missed = 0 <= (slot := slot_of(source, names)) < MAX_SOURCES and slot not in found
+            if missed:
+                notes.append(f"No source matches {source!r}. Found: {listed or 'none'}.")
+        return notes
+
     def notes(self) -> list[str]:
         settings, bad = self.plan.settings, self.rig.core.bad_samples
         found = len(self._found) - len(settings.regions)
-        return self.plan.notes + closing_notes(
-            settings, found, bad // 2 if self._mono else bad, mono=self._mono
-        )
+        closing = closing_notes(settings, found, bad // 2 if self._mono else bad, mono=self._mono)
+        return self.plan.notes + self.rig.faults() + closing + self._unmatched_rules()

@@ -4,53 +4,65 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtsep.assign.notes import make_notes
+from rtsep.dsp.framing import symmetric_framing
 from rtsep.dsp.native import as_python
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Floats, Floats2, Floats3, f32
-from rtsep.dsp.stereo import pan_to_angle
+from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import controls, snapshots
 from rtsep.engine.core import compile_run, make_core
 from rtsep.engine.methods import METHODS
+from rtsep.engine.patching import patch
 from rtsep.engine.planning import Plan
-from rtsep.engine.rules import Region, Rule, db_to_gain, place_of, slot_of
-from rtsep.engine.sources import LiveSource
+from rtsep.engine.rules import MASTER_NAME, Region, is_place, pick_by_place, slot_of
+from rtsep.engine.sources import LiveSource, Master, Strip
 from rtsep.errors import RtsepError
 from rtsep.locate.locator import locating, make_locator
-from rtsep.locate.route import make_routes
-from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS, make_scene
+from rtsep.locate.route import Routes, follow, make_routes
+from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS, Stage, make_scene
+from rtsep.plugins.rack import Rack
 
 
 class Rig:
-    def __init__(self, sample_rate: int, plan: Plan, *, with_pitch: bool = True) -> None:
-        settings, findings = plan.settings, plan.findings
-        method = METHODS[settings.method]
-        framing, lookahead_hops, splitting = method.build(
-            sample_rate, settings.latency, settings.model
-        )
-        self.sample_rate, self.settings, self.framing = sample_rate, settings, framing
-        self.latency_frames = framing.synthesis_frames + lookahead_hops * framing.hop_frames
-        self.splitting = splitting
-        self.by_position = not method.parts
+    """`live` says that a sound card sets the pace, so that nothing may wait for a plugin."""
 
-        count = len(findings.routes) if findings else settings.sources or MAX_SOURCES
-        self.names = dict(enumerate(method.parts or [f"source-{n + 1}" for n in range(count)]))
+    def __init__(
+        self, sample_rate: int, plan: Plan, *, with_pitch: bool = True, live: bool = False
+    ) -> None:
+        settings = plan.settings
+        self.sample_rate, self.plan, self.settings = sample_rate, plan, settings
+        self.by_position = not plan.split and not METHODS[settings.method].parts
+        self.names: dict[int, str] = {}
+        self._stages: list[Stage] = []
+        lookahead_hops, angles = self._build_stages()
+        if with_pitch:
+            self._stages.append(make_notes(self.framing))
+        framing = self.framing
+        self.own_latency_frames = framing.synthesis_frames + lookahead_hops * framing.hop_frames
+
         self.names[RESIDUAL] = "residual"
         for region in settings.regions:
             self.names[self._slot_for(region)] = region.name
-        table = controls.make_controls([row for rule in settings.rules for row in self._rows(rule)])
-
-        scene = make_scene(framing, lookahead_hops)
-        self._stages = [splitting, make_notes(framing)] if with_pitch else [splitting]
-        if findings:
-            self._stages.insert(
-                0, make_routes(findings.routes, findings.point_seconds, framing, lookahead_hops)
-            )
-        elif self.by_position:
-            locator = make_locator(framing, with_delay=method.with_delay, count=settings.sources)
-            self._stages.insert(0, locating(locator))
-        self.core = make_core(framing, scene, self._stages, table, positioned=self.by_position)
+        pans = None if angles is None else dict(enumerate(map(angle_to_pan, angles)))
+        patching = patch(settings, self.names, pans, finds_places=self.by_position)
+        self.rack = Rack(sample_rate, patching.buses, framing.hop_frames, live=live)
+        for chain, effects in patching.chains.items():
+            self.rack.set_effects(chain, effects)
+        table, scene = controls.make_controls(patching.rows), make_scene(framing, lookahead_hops)
+        parts = plan.split.parts if plan.split else []
+        scene.delay_seconds[: len(parts)] = [part.delay_seconds for part in parts]
+        self.core = make_core(
+            framing,
+            scene,
+            self._stages,
+            table,
+            self.rack.state,
+            positioned=self.by_position,
+            given_parts=len(parts),
+        )
         self.run_address = compile_run()
         self.run = as_python(self.run_address, 5)
         self.deliver: Callable[[Floats], None] = partial(controls.obey, table)
@@ -58,43 +70,62 @@ class Rig:
 
         self.sources_by_slot: dict[int, LiveSource] = {}
         self._bypass, self._pinned = False, 0
+        scene.angle[: len(angles or [])] = angles or []
         for slot in self.names:
             if slot >= MAX_SOURCES or not self.by_position:
                 scene.serial[slot] = scene.awake[slot] = 1
-                controls.hand_over(table, slot, 1, f32(0))
-            elif findings:
-                scene.serial[slot], scene.angle[slot] = slot + 1, findings.routes[slot].angle
-                controls.hand_over(table, slot, slot + 1, f32(scene.angle[slot]))
+            elif plan.findings:
+                scene.serial[slot] = slot + 1
+            controls.hand_over(table, slot, scene.serial[slot], f32(scene.angle[slot]))
+        controls.hand_over(table, controls.MASTER, 1, f32(0))
         snapshots.publish(self.core.board, scene, self.core.mixer)
         for index, region in enumerate(settings.regions):
             self.core.regions.depth[index] = 1
             self._pin(MAX_SOURCES + index, region)
-        self.residual = self._handle(RESIDUAL, 1)
+        self.residual, self.master = self._handle(RESIDUAL, 1), Master(self)
 
-    def _rows(self, rule: Rule) -> list[tuple[float, ...]]:
-        named = rule.source.strip().casefold() in map(str.casefold, self.names.values())
-        place = None if named else place_of(rule.source)
-        if place and not self.by_position:
-            raise RtsepError(
-                f"{rule.source!r} picks by position, but the {self.settings.method} method gives: "
-                f"{', '.join(self.names.values())}. Name one, or use the spatial method."
-            )
-        picks = (
-            (-1, *map(pan_to_angle, place)) if place else (slot_of(rule.source, self.names), 0, 0)
+    def _build_stages(self) -> tuple[int, list[float] | None]:
+        """Return the look-ahead in hops, and the sources' angles if they are known already."""
+        settings, findings, split = self.settings, self.plan.findings, self.plan.split
+        if split:
+            self.framing = symmetric_framing(self.sample_rate)
+            self.names.update(enumerate(part.name for part in split.parts))
+            return 0, [part.tape.angle for part in split.parts]
+        method = METHODS[settings.method]
+        framing, lookahead_hops, splitting = method.build(
+            self.sample_rate, settings.latency, settings.model
         )
-        gain = None if rule.gain_db is None else db_to_gain(rule.gain_db)
-        values = {
-            controls.GAIN: gain,
-            controls.PAN: rule.pan,
-            controls.MUTE: rule.mute,
-            controls.SOLO: rule.solo,
-        }
-        return [(*picks, column, value) for column, value in values.items() if value is not None]
+        self.framing, self.splitting = framing, splitting
+        count = len(findings.routes) if findings else settings.sources or MAX_SOURCES
+        self.names.update(enumerate(method.parts or [f"source-{n + 1}" for n in range(count)]))
+        if findings:
+            self._stages.append(
+                make_routes(findings.routes, findings.point_seconds, framing, lookahead_hops)
+            )
+        elif self.by_position:
+            locator = make_locator(framing, with_delay=method.with_delay, count=settings.sources)
+            self._stages.append(locating(locator))
+        self._stages.append(splitting)
+        return lookahead_hops, [route.angle for route in findings.routes] if findings else None
 
-    def process(self, stereo: Audio, taps: Floats3 | None = None) -> Audio:
-        """Run contiguous (frames, 2) through. `taps` (SLOTS, frames, 2) gets each slot's own."""
+    @property
+    def latency_frames(self) -> int:
+        """The separator's and the plugins'."""
+        return self.own_latency_frames + self.rack.latency_frames
+
+    def process(
+        self, stereo: Audio, taps: Floats3 | None = None, parts: Audio | None = None
+    ) -> Audio:
+        """Run contiguous (frames, 2) through. `taps` (SLOTS, frames, 2) gets each slot's own.
+
+        A plan with a split needs the same frames of its `parts`, side by side.
+        """
         assert stereo.flags.c_contiguous
         assert taps is None or (taps.shape == (SLOTS, *stereo.shape) and taps.flags.c_contiguous)
+        if len(self.core.given):
+            assert parts is not None
+            assert parts.shape == (len(stereo), 2 * len(self.core.given))
+            self.core.given_address, self.core.given_channels = parts.ctypes.data, parts.shape[1]
         out = np.empty_like(stereo)
         self.run(
             self.core.address,
@@ -104,6 +135,16 @@ class Rig:
             len(stereo),
         )
         return out
+
+    def follow(self, seconds: float) -> None:
+        """Say which place in the surveyed recording is entering now. Any thread."""
+        if self._stages and isinstance(routes := self._stages[0].state, Routes):
+            follow(routes, self.core.scene.hops, seconds)
+
+    def spectra(self) -> tuple[NDArray[np.intp], Floats3]:
+        """The slots that sound, and their spectra. They may straddle two hops: only draw them."""
+        slots = np.flatnonzero(self.core.scene.awake)
+        return slots, self.core.scene.parts[slots]
 
     def snapshot(self) -> Floats2:
         return snapshots.take_snapshot(self.core.board)
@@ -130,6 +171,22 @@ class Rig:
             s: self.sources_by_slot[s] for s in range(MAX_SOURCES, RESIDUAL) if s in self.names
         }
 
+    def find(self, selector: str) -> list[Strip]:
+        """The strips that a rule's `source` means at present."""
+        sources = self.sources()
+        strips: dict[int, Strip] = {**sources, RESIDUAL: self.residual, SLOTS: self.master}
+        try:
+            slots = [slot_of(selector, self.names | {controls.MASTER: MASTER_NAME})]
+        except RtsepError:
+            pans = {slot: s.position for slot, s in sources.items() if slot < MAX_SOURCES}
+            slots = pick_by_place(selector, pans) if is_place(selector) else []
+        return [strips[slot] for slot in slots if slot in strips]
+
+    def faults(self) -> list[str]:
+        """A sentence for each effect that is out of action."""
+        chains = range(len(self.rack.state.used) + 1)
+        return list(dict.fromkeys(f for chain in chains for f in self.rack.faults(chain) if f))
+
     @property
     def bypass(self) -> bool:
         return self._bypass
@@ -137,7 +194,7 @@ class Rig:
     @bypass.setter
     def bypass(self, bypass: bool) -> None:
         self._bypass = bool(bypass)
-        self.set_control(controls.MASTER, controls.MUTE, self._bypass)
+        self.set_control(controls.MASTER, controls.SOLO, self._bypass)
 
     def _slot_for(self, region: Region) -> int:
         if region.name.casefold() in map(str.casefold, self.names.values()):
@@ -151,25 +208,35 @@ class Rig:
             )
         return free[0]
 
-    def _pin(self, slot: int, region: Region) -> LiveSource:
-        self._pinned += 1
+    def _bound(self, slot: int, region: Region) -> None:
         for column, value in enumerate((*region.pan, *region.hz), controls.PAN_LOW):
             self.set_control(slot, column, value)
+
+    def _pin(self, slot: int, region: Region) -> LiveSource:
+        self._pinned += 1
+        self._bound(slot, region)
         self.set_control(slot, controls.PINNED, self._pinned)
         return self._handle(slot, self._pinned)
 
     def add_region(self, region: Region) -> LiveSource:
         slot = self._slot_for(region)
         self.names[slot] = region.name
-        for column in range(controls.SOLO + 1):
+        for column in range(controls.BUS + 1):
             self.set_control(slot, column, controls.AT_REST[column])
         return self._pin(slot, region)
 
-    def remove_region(self, source: LiveSource) -> None:
+    def _slot_of_region(self, source: LiveSource) -> int:
         slot = next(
             (s for s in range(MAX_SOURCES, RESIDUAL) if self.sources_by_slot.get(s) is source), None
         )
         if slot is None:
             raise RtsepError(f"{source!r} is not one of this engine's regions.")
+        return slot
+
+    def move_region(self, source: LiveSource, region: Region) -> None:
+        self._bound(self._slot_of_region(source), region)
+
+    def remove_region(self, source: LiveSource) -> None:
+        slot, source.effects = self._slot_of_region(source), ()
         self.set_control(slot, controls.PINNED, 0)
         del self.names[slot], self.sources_by_slot[slot]

@@ -2,12 +2,16 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from rtsep.errors import RtsepError, check_choice, check_number
+from rtsep.errors import RtsepError, check_choice, check_count, check_number
+from rtsep.plugins.specs import Effect
 
 MAX_GAIN_DB = 40
 HIGHEST_HZ = 96000
+MASTER_NAME, MICROPHONE_NAME = "master", "microphone"
+CONTROLS = ("gain_db", "pan", "mute", "solo")
 _THIRD = 1 / 3
 _PLACES = {
     "left": (-2, -_THIRD),
@@ -16,7 +20,11 @@ _PLACES = {
     "right": (_THIRD, 2),
 }
 _NEAR = 0.12
-_PLACE_PHRASE = re.compile(r"(@|near |left of |right of )\s*([-+]?(?:\d+[.]?\d*|[.]\d+))")
+_NUMBER = r"[-+]?(?:\d+[.]?\d*|[.]\d+)"
+_PLACE_PHRASE = re.compile(rf"(@|near |left of |right of )\s*({_NUMBER})")
+_SIDES = {"left": -1, "centre": 0, "center": 0, "right": 1}
+_NEAREST_PHRASE = re.compile(rf"nearest (?:to )?(?:the )?({_NUMBER}|{'|'.join(_SIDES)})")
+EFFECT_CONTROL = re.compile(r"effect-([1-9]\d?)[.](.+)")
 
 
 def db_to_gain(db: float) -> float:
@@ -33,19 +41,65 @@ def check_pan(pan: object) -> float:
 
 @dataclass(frozen=True)
 class Rule:
-    """`source` is a name, a number, or a place: see `place_of`."""
+    """`source` is a name, a number, or a place: see `place_of` and `nearest_of`."""
 
     source: str
     gain_db: float | None = None
     pan: float | None = None
     mute: bool | None = None
     solo: bool | None = None
+    effects: tuple[Effect, ...] | None = None  # They follow those of earlier rules.
 
     def __post_init__(self) -> None:
         if self.gain_db is not None:
             check_gain_db(self.gain_db)
         if self.pan is not None:
             check_pan(self.pan)
+
+
+@dataclass(frozen=True)
+class Move:
+    """Automation: a control takes a value at a time in the recording."""
+
+    seconds: float
+    source: str
+    control: str
+    value: float
+
+    def __post_init__(self) -> None:
+        check_number("A move's time in seconds", self.seconds, 0, 1e7)
+        check_choice("control", self.control, CONTROLS)
+        if self.control == "gain_db":
+            check_gain_db(self.value)
+        elif self.control == "pan":
+            check_pan(self.value)
+        elif self.value not in (0, 1):
+            raise RtsepError(f"{self.control!r} must be true or false, not {self.value!r}.")
+
+    def make(self, strips: Iterable[object]) -> None:
+        for strip in strips:
+            if hasattr(strip, self.control):
+                setattr(strip, self.control, self.value)
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A MIDI controller or note that moves a control, or "effect-N.PARAMETER"."""
+
+    source: str
+    control: str = "gain_db"
+    cc: int | None = None
+    note: int | None = None
+    channel: int | None = None  # From 1. None is any.
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.control, str) and EFFECT_CONTROL.fullmatch(self.control)):
+            check_choice("control", self.control, (*CONTROLS, "effect-1.PARAMETER"))
+        if (self.cc is None) == (self.note is None):
+            raise RtsepError("A MIDI binding needs either a cc or a note.")
+        check_count("A MIDI number", self.note if self.cc is None else self.cc, 0, 127)
+        if self.channel is not None:
+            check_count("A MIDI channel", self.channel, 1, 16)
 
 
 def keep_vocals(keep: object) -> Rule:
@@ -64,6 +118,8 @@ class Region:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip() or len(self.name) > 64:
             raise RtsepError(f"A region needs a name of 1 to 64 characters, not {self.name!r}.")
+        if self.name.strip().casefold() in (MASTER_NAME, MICROPHONE_NAME):
+            raise RtsepError(f"The name {self.name!r} is the mixer's own. Give the region another.")
         for what, bounds, low, high in (("pan", self.pan, -1, 1), ("hz", self.hz, 0, HIGHEST_HZ)):
             if not isinstance(bounds, tuple | list) or len(bounds) != 2:
                 raise RtsepError(
@@ -74,11 +130,34 @@ class Region:
                 raise RtsepError(
                     f"A region's {what} must run from low to high, not {first:g} to {last:g}."
                 )
+            object.__setattr__(self, what, (first, last))
+
+
+def _plain(selector: str) -> str:
+    return " ".join(selector.replace("\N{MINUS SIGN}", "-").lower().split())
+
+
+def nearest_of(selector: str) -> float | None:
+    """The pan in a selector such as "nearest the centre", which picks just one source."""
+    match = _NEAREST_PHRASE.fullmatch(_plain(selector))
+    return match and (_SIDES[match[1]] if match[1] in _SIDES else check_pan(float(match[1])))
+
+
+def is_place(selector: str) -> bool:
+    return place_of(selector) is not None or nearest_of(selector) is not None
+
+
+def pick_by_place(selector: str, pans: dict[int, float]) -> list[int]:
+    """The slots that a place means, among sources at these pans."""
+    if place := place_of(selector):
+        return [slot for slot, pan in pans.items() if place[0] <= pan < place[1]]
+    target = nearest_of(selector) or 0
+    return sorted(pans, key=lambda slot: abs(pans[slot] - target))[:1]
 
 
 def place_of(selector: str) -> tuple[float, float] | None:
-    """The range of pan that a selector means, or None if it does not speak of a place."""
-    text = " ".join(selector.replace("\N{MINUS SIGN}", "-").lower().split())
+    """The range of pan that a selector means, or None if it does not speak of one."""
+    text = _plain(selector)
     if match := _PLACE_PHRASE.fullmatch(text):
         pan = check_pan(float(match[2]))
         return {"left of ": (-2, pan), "right of ": (pan, 2)}.get(
@@ -90,8 +169,10 @@ def place_of(selector: str) -> tuple[float, float] | None:
 def slot_of(selector: str, names: dict[int, str]) -> int:
     """The slot that a name or a number means. Sources are numbered from 1."""
     text = selector.strip().casefold()
-    slots = {name.casefold(): slot for slot, name in names.items()}
-    numbers = {str(slot + 1): slot for slot in names}
+    slots = {name.strip().casefold(): slot for slot, name in names.items()}
+    numbers = {
+        str(slot + 1): slot for slot, name in names.items() if slot >= 0 and name != MASTER_NAME
+    }
     if text in numbers and text not in slots:
         return numbers[text]
     return slots[check_choice("source", text, slots)]

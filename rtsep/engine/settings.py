@@ -4,12 +4,13 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsep.choices import LATENCIES, METHOD_SUMMARIES
-from rtsep.engine.rules import Region, Rule
+from rtsep.choices import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS
+from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.errors import RtsepError, check_choice, check_count
 
 MOST_SOURCES = 8
 MOST_RULES = 256
+MOST_MOVES = 200_000
 
 PathLike = str | os.PathLike[str]
 
@@ -22,20 +23,39 @@ class Settings:
     model: Path | None = None
     regions: tuple[Region, ...] = ()
     rules: tuple[Rule, ...] = ()
+    moves: tuple[Move, ...] = ()
+    bindings: tuple[Binding, ...] = ()
+    instruments: tuple[str, ...] = ()
+    variant: str | None = None
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, METHOD_SUMMARIES)
+        check_choice("method", self.method, (*METHOD_SUMMARIES, READY))
         check_choice("latency", self.latency, LATENCIES)
         if self.sources is not None:
             object.__setattr__(
                 self, "sources", check_count("The number of sources", self.sources, 1, MOST_SOURCES)
             )
-        if self.model is not None and self.method not in ("auto", "stems"):
-            raise RtsepError(
-                f"A model is for the stems method, not for {self.method}. Leave one of them out."
-            )
-        if len(self.rules) > MOST_RULES:
-            raise RtsepError(f"There are {len(self.rules)} rules, and the limit is {MOST_RULES}.")
+        for what, value, methods in (
+            ("A model", self.model, ("auto", "stems", "demucs")),
+            ("A list of instruments", self.instruments, ("auto", "bayes")),
+            ("A variant", self.variant, tuple(VARIANTS)),
+        ):
+            if value and self.method not in methods:
+                users = " or ".join(method for method in methods if method != "auto")
+                raise RtsepError(
+                    f"{what} is for the {users} method, not for {self.method}. "
+                    "Leave one of them out."
+                )
+        if self.variant is not None:
+            check_choice("variant", self.variant, VARIANTS.get(self.method, ()))
+        for what, entries, most in (
+            ("rules", self.rules, MOST_RULES),
+            ("MIDI bindings", self.bindings, MOST_RULES),
+            ("moves", self.moves, MOST_MOVES),
+            ("instruments", self.instruments, MOST_SOURCES),
+        ):
+            if len(entries) > most:
+                raise RtsepError(f"There are {len(entries)} {what}, and the limit is {most}.")
 
 
 def to_path(what: str, value: PathLike | None) -> Path | None:

@@ -9,16 +9,16 @@ from rtsep.dsp.state import Floats2, State, zeros
 from rtsep.engine.mixer import Mixer
 from rtsep.locate.scene import SLOTS, Scene
 
-SERIAL, AWAKE, ANGLE, DELAY_SECONDS, POWER, PITCH_HZ, PITCH_CONFIDENCE = range(7)
+SERIAL, AWAKE, ANGLE, DELAY_SECONDS, POWER, PITCH_HZ, PITCH_CONFIDENCE, HEARD = range(8)
 
 
 class Board(State):
     version: int  # Odd while the table is being written.
-    table: Floats2
+    table: Floats2  # A row for each slot, and one for the master.
 
 
 def make_board() -> Board:
-    return Board(table=zeros(SLOTS, 7))
+    return Board(table=zeros(SLOTS + 1, 8))
 
 
 @entry
@@ -35,6 +35,8 @@ def publish(board: Board, scene: Scene, mixer: Mixer) -> None:
         )
         row[ANGLE], row[DELAY_SECONDS] = scene.angle[slot], scene.delay_seconds[slot]
         row[PITCH_HZ], row[PITCH_CONFIDENCE] = scene.pitch_hz[slot], scene.pitch_confidence[slot]
+    for slot in range(SLOTS + 1):
+        board.table[slot, HEARD] = mixer.heard[slot]
     fence()
     board.version += 1
 

@@ -1,15 +1,18 @@
-"""A handle on one source of a running engine: what it is doing, and its controls."""
+"""Handles on the strips of a running engine: what each is doing, and its controls."""
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from rtsep.dsp.pitch import CONFIDENT
 from rtsep.dsp.state import Floats
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import snapshots
-from rtsep.engine.controls import AT_REST, GAIN, MUTE, OWN_PAN, PAN, SOLO
-from rtsep.engine.rules import MAX_GAIN_DB, check_gain_db, check_pan, db_to_gain
-from rtsep.errors import check_number
+from rtsep.engine.controls import AT_REST, BUS, GAIN, MASTER, MUTE, NO_BUS, OWN_PAN, PAN, SOLO
+from rtsep.engine.rules import MASTER_NAME, MAX_GAIN_DB, check_gain_db, check_pan, db_to_gain
+from rtsep.errors import RtsepError, check_number
+from rtsep.plugins.rack import Rack
+from rtsep.plugins.specs import Effect
 
 if TYPE_CHECKING:
     from rtsep.engine.rig import Rig
@@ -18,17 +21,122 @@ _NOTE_NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 _QUIETEST_NOTE_DB = -65
 
 
-class LiveSource:
+def power_to_db(power: float) -> float:
+    return 10 * math.log10(max(float(power), 1e-12))
+
+
+def check_effects(effects: Iterable[Effect]) -> tuple[Effect, ...]:
+    chain = tuple(effects) if isinstance(effects, Iterable) else (effects,)
+    if isinstance(effects, Effect) or not all(isinstance(effect, Effect) for effect in chain):
+        raise RtsepError(f"Effects must be a list of rtsep.Effect, not {effects!r}.")
+    return chain
+
+
+class Strip:
+    """A chain of effects, and then a fader. Assign to it at any time: the change is ramped."""
+
+    __slots__ = ("_asked", "_chain", "_name", "_rack")
+
+    def __init__(self, name: str, rack: Rack, chain: int) -> None:
+        self._name, self._rack, self._chain = name, rack, chain
+        self._asked: dict[int, float] = {}  # A message may still be on its way to the audio thread.
+
+    def _get(self, column: int) -> float:
+        return self._asked.get(column, float(AT_REST[column]))
+
+    def _set(self, column: int, value: float) -> None:
+        self._asked[column] = value
+
+    def _heard_power(self) -> float:
+        raise NotImplementedError
+
+    def _present_chain(self) -> int | None:
+        return self._chain
+
+    def _set_effects(self, effects: tuple[Effect, ...]) -> None:
+        self._rack.set_effects(self._chain, effects)
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def gain(self) -> float:
+        """A factor on its amplitude: 1 leaves it as it is."""
+        return self._get(GAIN)
+
+    @gain.setter
+    def gain(self, gain: float) -> None:
+        self._set(GAIN, check_number("A gain", gain, 0, db_to_gain(MAX_GAIN_DB)))
+
+    @property
+    def gain_db(self) -> float:
+        """The same control as `gain`, in decibels."""
+        return 20 * math.log10(self.gain) if self.gain else -math.inf
+
+    @gain_db.setter
+    def gain_db(self, db: float) -> None:
+        self.gain = db_to_gain(check_gain_db(db))
+
+    @property
+    def mute(self) -> bool:
+        return bool(self._get(MUTE))
+
+    @mute.setter
+    def mute(self, mute: bool) -> None:
+        self._set(MUTE, bool(mute))
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        """Assign the whole chain. Plugins that stay in it keep their state, and nothing clicks."""
+        chain = self._present_chain()
+        return () if chain is None else self._rack.effects(chain)
+
+    @effects.setter
+    def effects(self, effects: Iterable[Effect]) -> None:
+        self._set_effects(check_effects(effects))
+
+    @property
+    def faults(self) -> tuple[str | None, ...]:
+        """For each effect, why it is out of action, or None."""
+        chain = self._present_chain()
+        return () if chain is None else self._rack.faults(chain)
+
+    @property
+    def output_db(self) -> float:
+        """Its RMS level after the effects and the fader. Silence reads -120."""
+        return power_to_db(self._heard_power())
+
+
+class Master(Strip):
+    __slots__ = ("_rig",)
+
+    def __init__(self, rig: "Rig") -> None:
+        super().__init__(MASTER_NAME, rig.rack, len(rig.rack.state.used))
+        self._rig = rig
+
+    def _get(self, column: int) -> float:
+        return self._asked.get(column, float(self._rig.core.controls.values[MASTER, column]))
+
+    def _set(self, column: int, value: float) -> None:
+        self._asked[column] = value
+        self._rig.set_control(MASTER, column, value)
+
+    def _heard_power(self) -> float:
+        return float(self._rig.snapshot()[MASTER, snapshots.HEARD])
+
+
+class LiveSource(Strip):
     """One source in `Engine.sources`. The same object stands for it while it moves or rests.
 
-    Assign `gain` (or `gain_db`), `pan`, `mute` and `solo` at any time: the change is ramped.
+    Beside a strip's controls, it has `pan` and `solo`.
     """
 
-    __slots__ = ("_asked", "_name", "_rig", "_seen", "_serial", "_slot")
+    __slots__ = ("_rig", "_seen", "_serial", "_slot")
 
     def __init__(self, rig: "Rig", slot: int, serial: int, name: str) -> None:
-        self._rig, self._slot, self._serial, self._name = rig, slot, serial, name
-        self._asked: dict[int, float] = {}  # A message may still be on its way to the audio thread.
+        super().__init__(name, rig.rack, slot)
+        self._rig, self._slot, self._serial = rig, slot, serial
         self._seen = rig.snapshot()[slot]
 
     def _state(self) -> Floats:
@@ -36,7 +144,7 @@ class LiveSource:
         if row[snapshots.SERIAL] == self._serial:
             self._seen = row
         else:
-            self._seen[[snapshots.AWAKE, snapshots.POWER]] = 0
+            self._seen[[snapshots.AWAKE, snapshots.POWER, snapshots.HEARD]] = 0
         return self._seen
 
     def _get(self, column: int) -> float:
@@ -49,9 +157,17 @@ class LiveSource:
         if self._rig.sources_by_slot.get(self._slot) is self:
             self._rig.set_control(self._slot, column, value, self._serial)
 
-    @property
-    def name(self) -> str:
-        return self._name
+    def _heard_power(self) -> float:
+        return float(self._state()[snapshots.HEARD])
+
+    def _present_chain(self) -> int | None:
+        return None if (bus := self._get(BUS)) == NO_BUS else int(bus)
+
+    def _set_effects(self, effects: tuple[Effect, ...]) -> None:
+        """A source that shared a rule's chain with others leaves it for its own."""
+        if effects != self.effects and self._rig.sources_by_slot.get(self._slot) is self:
+            self._rack.set_effects(self._slot, effects)
+            self._set(BUS, self._slot if effects else NO_BUS)
 
     @property
     def position(self) -> float:
@@ -66,7 +182,7 @@ class LiveSource:
     @property
     def level_db(self) -> float:
         """Its RMS level before the controls, relative to full scale. Silence reads -120."""
-        return 10 * math.log10(max(float(self._state()[snapshots.POWER]), 1e-12))
+        return power_to_db(self._state()[snapshots.POWER])
 
     @property
     def pitch_hz(self) -> float | None:
@@ -96,32 +212,6 @@ class LiveSource:
     @pan.setter
     def pan(self, pan: float | None) -> None:
         self._set(PAN, OWN_PAN if pan is None else check_pan(pan))
-
-    @property
-    def gain(self) -> float:
-        """A factor on its amplitude: 1 leaves it as it is."""
-        return self._get(GAIN)
-
-    @gain.setter
-    def gain(self, gain: float) -> None:
-        self._set(GAIN, check_number("A gain", gain, 0, db_to_gain(MAX_GAIN_DB)))
-
-    @property
-    def gain_db(self) -> float:
-        """The same control as `gain`, in decibels."""
-        return 20 * math.log10(self.gain) if self.gain else -math.inf
-
-    @gain_db.setter
-    def gain_db(self, db: float) -> None:
-        self.gain = db_to_gain(check_gain_db(db))
-
-    @property
-    def mute(self) -> bool:
-        return bool(self._get(MUTE))
-
-    @mute.setter
-    def mute(self, mute: bool) -> None:
-        self._set(MUTE, bool(mute))
 
     @property
     def solo(self) -> bool:

@@ -26,6 +26,8 @@ class Route:
 class Routes(State):
     points_per_hop: float
     first_point: float
+    points_per_second: float
+    behind_seconds: float  # From the newest input to the middle of the window that is due.
     angles: Floats2  # (source, point)
     delays_seconds: Floats2
     present: Floats2
@@ -44,12 +46,20 @@ def make_routes(
     state = Routes(
         points_per_hop=framing.hop_seconds / point_seconds,
         first_point=-behind_seconds / point_seconds,
+        points_per_second=1 / point_seconds,
+        behind_seconds=behind_seconds,
         angles=table([route.angles for route in routes]),
         delays_seconds=table([route.delays_seconds for route in routes]),
         present=table([route.present for route in routes]),
         inverted=table([np.array([route.inverted]) for route in routes]),
     )
     return Stage(_step, state)
+
+
+def follow(routes: Routes, hops: int, seconds: float) -> None:
+    """Say that the input is at `seconds` after so many hops, as a seek or a tempo has put it."""
+    place = (seconds - routes.behind_seconds) * routes.points_per_second
+    routes.first_point = place - hops * routes.points_per_hop
 
 
 def _step(scene: Scene, routes: Routes) -> int:

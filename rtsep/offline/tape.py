@@ -1,5 +1,7 @@
 """Stereo sound in a nameless temporary file, so that memory does not grow with its length."""
 
+import functools
+import math
 import os
 import tempfile
 import threading
@@ -69,8 +71,16 @@ class Tape:
         with self._lock:
             self.write(start, self.read(start, start + len(audio)) + audio)
 
-    def blocks(self) -> Iterator[Audio]:
-        for start in range(0, self.frames, _BLOCK_FRAMES):
+    @functools.cached_property
+    def angle(self) -> float:
+        """Its balance, from 0 (left) to π/2 (right). Ask only once it is written."""
+        left, right = sum(
+            (np.square(b, dtype=float).sum(axis=0) for b in self.blocks()), np.zeros(2)
+        )
+        return math.atan2(math.sqrt(right) + 1e-12, math.sqrt(left) + 1e-12)
+
+    def blocks(self, first: int = 0) -> Iterator[Audio]:
+        for start in range(first, self.frames, _BLOCK_FRAMES):
             yield self.read(start, min(start + _BLOCK_FRAMES, self.frames))
 
 

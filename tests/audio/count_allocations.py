@@ -7,11 +7,14 @@ import threading
 
 import numpy as np
 
-from rtsep.audio.callback import RECORD_SOURCES, compile_callback, make_desk
+from rtsep.audio.callback import CHUNK_FRAMES, RECORD_SOURCES, compile_callback, make_desk
+from rtsep.dsp.rings import Ring
 from rtsep.engine.planning import Plan
 from rtsep.engine.rig import Rig
 from rtsep.engine.rules import Region
 from rtsep.engine.settings import Settings
+from rtsep.plugins.rack import Rack
+from rtsep.plugins.specs import Effect
 from tests.signals import METHODS, trio
 
 watch = ctypes.CDLL(sys.argv[1]).watch
@@ -24,7 +27,10 @@ def count(method, latency, rate):
         Rig(rate, Plan(Settings(m, latency, regions=(Region("low", hz=(0, 99)),))))
         for m in (method, "stems")
     )
-    desk = make_desk(rate, rig.run_address, rig.core, RECORD_SOURCES)
+    microphone = Rack(rate, 0, CHUNK_FRAMES, live=True)
+    desk = make_desk(rate, rig.run_address, rig.core, microphone.state)
+    ring = Ring(1 << 22)
+    desk.recording, desk.record = ring.address, RECORD_SOURCES
     desk.input_channels, desk.input_left, desk.input_right, desk.microphone = 2, 0, 1, 0
     desk.output_channels, desk.output_right, desk.microphone_gain = 2, 1, 20
     rig.deliver, out, total = desk.messages.put, np.zeros((300, 2), np.float32), 0
@@ -36,6 +42,10 @@ def count(method, latency, rate):
         if index == len(blocks) // 2:
             source = rig.sources()[0]
             source.pan, source.gain = 0.5, 0.5
+            source.effects = rig.master.effects = [Effect("eq"), Effect("reverb")]
+            microphone.set_effects(0, [Effect("reverb")])
+        if index == len(blocks) * 5 // 8:
+            source.effects = [Effect("reverb")]
         if index == len(blocks) * 3 // 4:
             desk.next_core = other.core.address
     assert desk.core == other.core.address

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from rtsep.choices import METHOD_SUMMARIES
+from rtsep.choices import METHOD_SUMMARIES, WHOLE_METHODS
 from rtsep.engine.methods import METHODS
 
 ROOT = Path(__file__).parents[2]
@@ -57,7 +57,7 @@ def test_without_portaudio_the_demo_runs_and_playing_gives_the_remedy(tmp_path):
         ("karaoke trio.wav -o out.wav --keep 2", "0 to 1"),
         ("karaoke trio.wav -o out.wav --mic", "for playing"),
         ("karaoke --tempo 80", "Live input"),
-        ("trio.wav", "play, karaoke or separate"),
+        ("trio.wav --mute 1", "play, karaoke or separate"),
     ],
 )
 def test_a_mistake_gets_one_line_and_writes_nothing(rtsep_command, trio_file, arguments, words):
@@ -73,7 +73,7 @@ def test_presets_are_listed_and_shown(rtsep_command):
 
 
 def test_every_method_has_a_summary():
-    assert list(METHOD_SUMMARIES) == ["auto", *METHODS]
+    assert list(METHOD_SUMMARIES) == ["auto", *METHODS, *WHOLE_METHODS]
 
 
 def test_the_examples_of_the_library_run(rtsep_command):

@@ -1,0 +1,91 @@
+"""Turns a person's rules into rows for the audio thread, and chains for the rack."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from rtsep.dsp.stereo import pan_to_angle
+from rtsep.engine import controls
+from rtsep.engine.rules import (
+    MASTER_NAME,
+    MICROPHONE_NAME,
+    Rule,
+    db_to_gain,
+    is_place,
+    nearest_of,
+    pick_by_place,
+    place_of,
+    slot_of,
+)
+from rtsep.engine.settings import Settings
+from rtsep.errors import RtsepError
+from rtsep.locate.scene import SLOTS
+from rtsep.plugins.specs import Effect
+
+Pick = tuple[int, float, float]
+"""The first three columns of a row of `Controls.rules`."""
+
+_MOST_SHARED_CHAINS = 16
+
+
+class Patching(NamedTuple):
+    rows: list[tuple[float, ...]]
+    buses: int  # One for each slot, and one for each place that has effects.
+    chains: dict[int, list[Effect]]  # By bus. The master's comes after the last.
+
+
+def _picks(selector: str, names: dict[int, str], pans: dict[int, float] | None) -> list[Pick]:
+    if selector.strip().casefold() in map(str.casefold, names.values()) or not is_place(selector):
+        return [(slot_of(selector, names), 0, 0)]
+    if pans is not None:
+        return [(slot, 0, 0) for slot in pick_by_place(selector, pans)]
+    if place := place_of(selector):
+        return [(controls.BETWEEN, pan_to_angle(place[0]), pan_to_angle(place[1]))]
+    return [(controls.NEAREST, pan_to_angle(nearest_of(selector) or 0), 0)]
+
+
+def _values(rule: Rule) -> list[tuple[int, float]]:
+    values = {
+        controls.GAIN: None if rule.gain_db is None else db_to_gain(rule.gain_db),
+        controls.PAN: rule.pan,
+        controls.MUTE: rule.mute,
+        controls.SOLO: rule.solo,
+    }
+    return [(column, value) for column, value in values.items() if value is not None]
+
+
+def patch(
+    settings: Settings, names: dict[int, str], pans: dict[int, float] | None, *, finds_places: bool
+) -> Patching:
+    """`pans` are the sources' where they are known beforehand.
+
+    Where they are not, the sources that turn up in one place share that place's chain.
+    """
+    rows: list[tuple[float, ...]] = []
+    wanted: dict[Pick, list[Effect]] = defaultdict(list)
+    for rule in settings.rules:
+        name = rule.source.strip().casefold()
+        if name in (MASTER_NAME, MICROPHONE_NAME) and (rule.pan is not None or rule.solo):
+            raise RtsepError(f"The {name} has no pan or solo. Give it a gain, a mute or effects.")
+        if name == MICROPHONE_NAME:  # It does not go through the engine.
+            continue
+        for pick in _picks(rule.source, names | {controls.MASTER: MASTER_NAME}, pans):
+            if pick[0] < 0 and not finds_places:
+                raise RtsepError(
+                    f"{rule.source!r} picks by position, but the {settings.method} method gives: "
+                    f"{', '.join(names.values())}. Name one, or use the spatial method."
+                )
+            rows += [(*pick, column, value) for column, value in _values(rule)]
+            if rule.effects:
+                wanted[pick] += rule.effects
+    shared = [pick for pick in wanted if pick[0] < 0]
+    if len(shared) > _MOST_SHARED_CHAINS:
+        raise RtsepError(f"At most {_MOST_SHARED_CHAINS} places can have effects. Remove some.")
+    buses, chains = SLOTS + len(shared), {}
+    for pick, effects in wanted.items():
+        if pick[0] == controls.MASTER:
+            chains[buses] = effects
+        else:
+            bus = SLOTS + shared.index(pick) if pick[0] < 0 else pick[0]
+            chains[bus] = effects
+            rows.append((*pick, controls.BUS, bus))
+    return Patching(rows, buses, chains)
