@@ -1,5 +1,8 @@
 """Python's side of one slot: it owns the plugin, and passes changes to the audio thread."""
 
+import threading
+from contextlib import suppress
+
 from rtsep.errors import RtsepError
 from rtsep.plugins import catalogue
 from rtsep.plugins.ports import Instance, Setup
@@ -24,6 +27,7 @@ class Insert:
         curves = [_curve(info, parameter) for parameter in info.parameters]
         self.slot = make_slot(self.instance, curves, longest_frames)
         self._twin: Instance | None = None
+        self._twin_lock = threading.Lock()
 
     def set_values(self, values: list[float]) -> None:
         if values != self.values:
@@ -45,13 +49,10 @@ class Insert:
         slot, frames = self.slot, self.slot.ports.latency_frames
         behind = slot.reached_revision != slot.revision
         if behind and self.instance.latency_varies and not self.failed:
-            try:
-                self._twin = self._twin or catalogue.prepare(
-                    self.info.id, self.instance.setup, self.values
-                )
-            except RtsepError:
-                pass  # The plugin allows one copy only, so the last delay is the best guess.
-            else:
+            # If the plugin allows one copy only, its last delay is the best guess.
+            with self._twin_lock, suppress(RtsepError):
+                if not self._twin:
+                    self._twin = catalogue.prepare(self.info.id, self.instance.setup, self.values)
                 self._twin.ports.values[:] = self.values
                 frames = self._twin.measure_latency()
         return max(0, min(frames, slot.longest_frames))

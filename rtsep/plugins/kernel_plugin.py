@@ -16,7 +16,7 @@ class KernelPlugin(Instance):
         self.reset()
         # `process` is a plain function, but marking it as a kernel is a natural thing to do.
         process = getattr(module.process, "py_func", module.process)
-        self.function = compile_process(process, self.memory)
+        self.function = compile_process(process, type(self.memory))
         if self.latency_varies:
             self.measure_latency()
             self.reset()

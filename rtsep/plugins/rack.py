@@ -120,11 +120,10 @@ class Rack:
     @property
     def latency_frames(self) -> int:
         """The delay once every change so far has taken effect."""
-        with self._lock:
-            *buses, master = (
-                min(self.longest_frames, sum(insert.latency_frames for insert in _inserts(entries)))
-                for entries in self._entries
-            )
+        *buses, master = (
+            min(self.longest_frames, sum(insert.latency_frames for insert in _inserts(entries)))
+            for entries in self._entries
+        )
         return max(buses, default=0) + master
 
     def reset(self) -> None:

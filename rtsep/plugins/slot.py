@@ -102,7 +102,9 @@ def _glide(slot: Slot, most_frames: int) -> int:
 def _run_plugin(slot: Slot, sound: Floats2, wet: Floats2, frames: int, feed: float) -> None:
     ports, done = slot.ports, 0
     while done < frames and not ports.failed:
-        count = _glide(slot, frames - done) if slot.glide_left_frames else frames - done
+        count = min(frames - done, ports.inputs.shape[1])
+        if slot.glide_left_frames:
+            count = _glide(slot, count)
         for channel in range(2):
             given, inputs = sound[channel][done:], ports.inputs[channel]
             for frame in range(count):

@@ -1,0 +1,94 @@
+"""The scanner's child process. It reads a job on each line, and answers with two lines.
+
+The first says that rtsep's own code is ready and the plugin's time has begun.
+"""
+
+import faulthandler
+import gc
+import json
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from rtsep.errors import RtsepError
+from rtsep.plugins.formats import module_of
+from rtsep.plugins.formats.lilv import LilvMissingError, installed_plugins
+from rtsep.plugins.ports import MOST_FRAMES, Setup
+from rtsep.plugins.records import Origin, read_record
+
+_TRIAL_BLOCKS = (MOST_FRAMES, 256, 1, 37, 512) * 8
+_GRACE_SECONDS = 5
+
+
+def survey(origin: dict[str, Any]) -> object:
+    return [asdict(record) for record in module_of(origin["kind"]).survey(Origin(**origin))]
+
+
+def trial(data: dict[str, Any], sample_rate: int) -> None:
+    """Load a plugin, run noise through it in blocks of several sizes, and free it."""
+    record, raised = read_record(data), list[Any]()
+    sys.unraisablehook = raised.append  # Where an exception in a C function ends up.
+    defaults = [parameter.default for parameter in record.info.parameters]
+    setup = Setup(sample_rate, MOST_FRAMES, live=False)
+    instance = module_of(record.origin.kind).prepare(record, setup, defaults)
+    generator, inputs = np.random.default_rng(0), instance.ports.inputs
+    for frames in _TRIAL_BLOCKS:
+        inputs[:] = generator.uniform(-0.25, 0.25, inputs.shape)
+        instance.process(frames)
+        if raised:
+            raise raised[0].exc_value
+    del instance
+    gc.collect(1)
+
+
+_TASKS: dict[str, Callable[..., object]] = {
+    "index": installed_plugins,
+    "survey": survey,
+    "trial": trial,
+}
+
+
+def _reason(error: BaseException) -> str:
+    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+    if isinstance(error, RtsepError):
+        return " ".join(lines).rstrip(".")
+    # numba's first line names only the stage of its compiler, and a later one the place.
+    told = [line for line in lines if not line.startswith("Failed in ")]
+    place = next((f" ({line.rstrip(':')})" for line in told[1:] if line.startswith("File ")), "")
+    return f"it raised {type(error).__name__}: {''.join(told[:1])[:300].rstrip('.:')}{place}"
+
+
+def main() -> None:
+    # Plugins print and read as they please, so the jobs travel on descriptors of their own.
+    jobs, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", buffering=1)
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
+    os.dup2(nowhere, 1)
+    if sys.platform != "win32":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    for line in jobs:
+        task, kind, seconds, arguments = json.loads(line)
+        host = module_of(kind)
+        if task == "trial" and hasattr(host, "compile_host"):
+            host.compile_host()
+        print("started", file=replies)
+        # If the parent is killed, a hung plugin must not spin for ever.
+        faulthandler.dump_traceback_later(seconds + _GRACE_SECONDS, exit=True)
+        try:
+            answer = json.dumps({"result": _TASKS[task](*arguments)})
+        except (Exception, SystemExit) as error:
+            # What is missing may be installed tomorrow, with the plugin's own files unchanged.
+            passing = isinstance(error, LilvMissingError | ImportError | OSError)
+            answer = json.dumps({"error": _reason(error), "passing": passing})
+        faulthandler.cancel_dump_traceback_later()
+        print(answer, file=replies)
+
+
+if __name__ == "__main__":
+    main()
