@@ -89,6 +89,17 @@ def _segments(frames: int, root: int, progress: Callable[[float], None]) -> Iter
             yield range(start - _CONTEXT_ROOTS * root, end + (_CONTEXT_ROOTS + 1) * root, root)
 
 
+def _notes(found: int, asked: int | None) -> list[str]:
+    instead = "Use the stems method for a song, or wavelet for a few melodies."
+    if found == 0:
+        return [f"No source has a sharp position, so all of the sound is residual. {instead}"]
+    if found == 1 and asked != 1:
+        return [f"Position cannot split this mix: it is mono, or all in one place. {instead}"]
+    if asked and found < asked:
+        return [f"Found only {found} of the {asked} sources that were asked for."]
+    return []
+
+
 def split(recording: Tape, request: Request) -> Split:
     variants, rate = VARIANTS["cosine"], recording.sample_rate
     variant = check_choice("variant of cosine", request.variant or variants[0], variants)
@@ -106,4 +117,5 @@ def split(recording: Tape, request: Request) -> Split:
             image = (track.reshape(-1, root) * gain[..., None]).reshape(2, -1)
             tape.add(start, np.stack(list(image), axis=1)[: recording.frames - start])
     request.progress(1)
-    return Split([Part(f"source-{number}", tape) for number, tape in enumerate(tapes, 1)])
+    parts = [Part(f"source-{number}", tape) for number, tape in enumerate(tapes, 1)]
+    return Split(parts, _notes(len(parts), request.sources))
