@@ -306,9 +306,9 @@ class Stream:
     def processing_seconds(self) -> float:
         """The delay that rtsep itself adds."""
         detour = LIVE_DELAY_SECONDS if self.feeder and not self.feeder.file else 0
-        return (
-            self.rig.latency_frames + self.desk.limiter.latency_frames
-        ) / self.sample_rate + detour
+        # Not `rig.latency_frames`: that waits for the rack, which may be compiling an effect.
+        frames = self.rig.own_latency_frames + self.rig.rack.state.latency_frames
+        return (frames + self.desk.limiter.latency_frames) / self.sample_rate + detour
 
     @property
     def latency_seconds(self) -> float:

@@ -1,0 +1,1 @@
+"""The desktop app: a thin face over the engine, which it reads on a timer."""

@@ -1,0 +1,52 @@
+"""The Qt application around the window."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+from types import TracebackType
+
+os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"  # It would prefer PyQt, if that is installed too.
+
+from PySide6.QtWidgets import QApplication
+
+from rtsep.errors import RtsepError
+from rtsep.gui.icons import logo
+from rtsep.gui.jobs import unexpected
+from rtsep.gui.theme import dress
+from rtsep.gui.window import Window
+
+_SWITCH_SECONDS = 0.0005
+"""Calls into Qt give up the GIL. At Python's usual 5 ms, a busy worker would stall the window."""
+
+
+def make_application() -> QApplication:
+    known = QApplication.instance()
+    application = known if isinstance(known, QApplication) else QApplication(["rtsep"])
+    application.setApplicationName("rtsep")
+    application.setWindowIcon(logo())
+    dress(application)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    return application
+
+
+def run(path: Path | None) -> int:
+    application = make_application()
+    window, told = Window(), set[str]()
+
+    def report(_: type[BaseException], error: BaseException, __: TracebackType | None) -> None:
+        if isinstance(error, RtsepError):
+            window.notices.complain(error)
+        elif repr(error) not in told:  # A fault in drawing would come thirty times a second.
+            told.add(repr(error))
+            window.notices.complain(unexpected(error))
+
+    sys.excepthook = report
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: application.exit(128 + number))
+    window.show()
+    if path:
+        window.opening.open(path)
+    status = application.exec()
+    window.shut_down()
+    return status

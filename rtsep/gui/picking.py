@@ -1,0 +1,78 @@
+"""Which strips each of a remix's selectors picks in one running rig."""
+
+from rtsep.engine.rig import Rig
+from rtsep.engine.rules import (
+    MASTER_NAME,
+    MICROPHONE_NAME,
+    is_place,
+    nearest_of,
+    pick_by_place,
+)
+from rtsep.engine.sources import LiveSource
+from rtsep.gui.fitting import known_pans, slot_named
+from rtsep.locate.scene import MAX_SOURCES, SLOTS
+
+MICROPHONE, MASTER = SLOTS, SLOTS + 1
+"""The keys of these two strips. Every other strip's key is its slot."""
+
+_CROWDED_PAN = 0.2
+
+
+class Picking:
+    """On a stream, a place is judged once for each source, which then keeps it as it moves.
+
+    A `provisional` rig plays until the analysis is done, and its numbers are not the remix's.
+    """
+
+    def __init__(self, rig: Rig, *, provisional: bool) -> None:
+        self.rig, self.provisional, self.pans = rig, provisional, known_pans(rig.plan)
+        self.finding = rig.by_position and self.pans is None
+        self._sources: dict[int, LiveSource] = {}
+        self._holders: dict[str, set[int]] = {}
+        self._given: set[str] = set()  # Made for one source, which no newcomer may displace.
+
+    def _positions(self) -> dict[int, float]:
+        return {slot: source.position for slot, source in self._sources.items()}
+
+    def meet(self, slot: int, source: LiveSource) -> None:
+        if not self.finding or slot >= MAX_SOURCES:
+            return
+        self._sources[slot] = source
+        positions = self._positions()
+        for selector, holders in self._holders.items():
+            holders.discard(slot)
+            rivals = {each: positions[each] for each in (*holders, slot)}
+            if nearest_of(selector) is None:
+                holders.update({slot} & set(pick_by_place(selector, rivals)))
+            elif not (holders and selector in self._given):
+                self._holders[selector] = set(pick_by_place(selector, rivals))
+
+    def keys_of(self, selector: str) -> set[int]:
+        names = self.rig.names | {MICROPHONE: MICROPHONE_NAME, MASTER: MASTER_NAME}
+        if (key := slot_named(selector, names)) is not None:
+            return set() if key < MAX_SOURCES and self.finding and self.provisional else {key}
+        if not is_place(selector):
+            return set()
+        if not self.finding:
+            return set(pick_by_place(selector, self.pans or {}))
+        if selector not in self._holders:
+            self._holders[selector] = set(pick_by_place(selector, self._positions()))
+        return self._holders[selector]
+
+    def own_selector(self, key: int, name: str, picking_it: list[str]) -> str:
+        """One that picks only this strip, and that will find it in an export too."""
+        for selector in reversed(picking_it):
+            alone = not is_place(selector) or selector.startswith(("@", "nearest"))
+            if alone and self.keys_of(selector) == {key}:
+                return selector
+        if key not in self._sources:
+            return name
+        others = self._positions()
+        pan = others.pop(key)
+        crowded = any(abs(other - pan) < _CROWDED_PAN for other in others.values())
+        selector = f"{'nearest ' if crowded or self.provisional else '@'}{pan:.2f}"
+        while self._holders.get(selector, {key}) - {key}:  # Another source was there before.
+            selector += "0"
+        self._holders[selector] = {key}
+        self._given.add(selector)
+        return selector

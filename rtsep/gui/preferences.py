@@ -1,0 +1,47 @@
+"""What the app remembers between runs."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rtsep.audio.writing import replacing
+from rtsep.errors import RtsepError
+
+Value = TypeVar("Value", str, int, bool)
+_MOST_RECENT = 8
+
+
+class Preferences:
+    """A damaged file, or a value of the wrong kind, gives the defaults."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._values: dict[str, Any] = {}
+        with suppress(OSError, ValueError, RecursionError):
+            if isinstance(values := json.loads(path.read_bytes()), dict):
+                self._values = values
+
+    def get(self, key: str, default: Value) -> Value:
+        value = self._values.get(key)
+        return value if isinstance(value, type(default)) else default
+
+    def texts(self, key: str) -> list[str]:
+        values = self._values.get(key)
+        return [v for v in values if isinstance(v, str)] if isinstance(values, list) else []
+
+    def set(self, key: str, value: str | int | list[str]) -> None:
+        if self._values.get(key) != value:
+            self._values[key] = value
+            # A read-only home is no reason to interrupt anyone.
+            with suppress(RtsepError), replacing(self._path) as file:
+                file.write(json.dumps(self._values, indent=2).encode())
+
+    @property
+    def recent(self) -> list[Path]:
+        return [Path(text) for text in self.texts("recent")]
+
+    def remember(self, path: Path) -> None:
+        paths = dict.fromkeys([str(path), *self.texts("recent")])
+        self.set("recent", list(paths)[:_MOST_RECENT])
+        self.set("folder", str(path.parent))

@@ -1,0 +1,137 @@
+"""The large view, and the tabs that choose it."""
+
+import time
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QStackedLayout, QWidget
+
+from rtsep.errors import RtsepError
+from rtsep.gui.channels import Channels
+from rtsep.gui.charts import Delays, Tracks
+from rtsep.gui.plane import Plane
+from rtsep.gui.prompter import Prompter
+from rtsep.gui.widgets import Button, Choice, ShortLabel, column, row
+from rtsep.lyrics import Lyrics, UnknownEncodingError, find_lyrics, read_lyrics
+
+VIEWS = {
+    "plane": ("Plane", "Where each frequency sits between left and right"),
+    "tracks": ("Pan over time", "How each source has moved"),
+    "delays": ("Level and delay", "What the duet method tells the sources apart by"),
+    "lyrics": ("Lyrics", "From the .lrc file beside the song"),
+}
+_CODE_PAGES = {
+    "cp1252": "Western European",
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1254": "Turkish",
+    "cp1255": "Hebrew",
+    "cp1256": "Arabic",
+    "cp874": "Thai",
+    "gb18030": "Simplified Chinese",
+    "cp950": "Traditional Chinese",
+    "cp932": "Japanese",
+    "cp949": "Korean",
+}
+_LONGEST_STEP_SECONDS = 0.2
+_DRAW_HINT = "Drag on the plane to cut out a source of your own."
+
+
+class Stage(QFrame):
+    def __init__(self, channels: Channels) -> None:
+        super().__init__()
+        self.setProperty("role", "stage")
+        self._channels, self._player = channels, channels.player
+        self.plane, self.tracks, self.delays = Plane(channels), Tracks(channels), Delays(channels)
+        self.prompter = Prompter()
+        views: list[QWidget] = [self.plane, self.tracks, self.delays, self.prompter]
+        self._stack, self.view = QStackedLayout(), "plane"
+        for view in views:
+            self._stack.addWidget(view)
+        self.tabs = {
+            name: Button(*words, partial(self.choose, name), role="tab", checkable=True)
+            for name, words in VIEWS.items()
+        }
+        self.hint = ShortLabel(role="small")
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.encoding = Choice("Encoding of the lyrics", "", lambda page: self._read(str(page)), 16)
+        self.encoding.setPlaceholderText("Choose an encoding")
+        self.encoding.offer((page, title, "") for page, title in _CODE_PAGES.items())
+        tabs = row(*self.tabs.values(), (self.hint, 1), self.encoding, 4, gap=4)
+        self.setLayout(column(tabs, (self._stack, 1), gap=4, margins=(6, 6)))
+        self._lyrics_path: Path | None = None
+        self._drawn: tuple[object, int, float] = None, 0, time.monotonic()
+        self.begin(None)
+
+    def begin(self, song: Path | None) -> None:
+        self.plane.clear()
+        self.tracks.forget()
+        self._lyrics_path = find_lyrics(song) if song else None
+        self.encoding.hide()
+        self.encoding.display(None)
+        self.choose("plane" if self.view == "lyrics" else self.view)
+        self._read(None)
+
+    def _read(self, code_page: str | None) -> None:
+        self.prompter.lyrics = Lyrics(())
+        try:
+            if self._lyrics_path:
+                self.prompter.lyrics = read_lyrics(self._lyrics_path, code_page)
+                self._player.notices.withdraw("lyrics")
+        except RtsepError as error:
+            self.encoding.setVisible(isinstance(error, UnknownEncodingError))
+            self._player.notices.tell("lyrics", str(error))
+        self.tabs["lyrics"].setVisible(bool(self.prompter.lyrics.lines))
+        self.prompter.update()
+        if code_page:
+            self.choose("lyrics")
+
+    def offers(self, view: str) -> bool:
+        rig = self._player.rig
+        if view == "delays":
+            return bool(rig and rig.settings.method == "duet")
+        return view != "lyrics" or bool(self.prompter.lyrics.lines)
+
+    def choose(self, view: str) -> None:
+        self.view = view if self.offers(view) else "plane"
+        self._stack.setCurrentIndex(list(VIEWS).index(self.view))
+        for name, tab in self.tabs.items():
+            tab.setChecked(name == self.view)
+
+    def refresh(self, *, singing: bool) -> None:
+        self.tabs["delays"].setVisible(self.offers("delays"))
+        if not self.offers(self.view):
+            self.choose("plane")
+        hint = _DRAW_HINT if self.view == "plane" and self._player.rig else ""
+        if singing and not self._lyrics_path:
+            hint = "For lyrics, put an .lrc file with the song's name beside it."
+        self.hint.say(hint)
+        lit = self._listen()
+        if self.view == "plane":
+            self.plane.message = self._player.waiting_for
+            self.plane.refresh(lit=lit)
+        elif self.view == "lyrics":
+            self.prompter.display(self._player.seconds)
+        else:
+            (self.tracks if self.view == "tracks" else self.delays).refresh()
+
+    def _listen(self) -> bool:
+        """Give the views the latest spectra. While the sound is paused, they stand still."""
+        rig, now = self._player.rig, time.monotonic()
+        before, hops, then = self._drawn
+        if not rig or not self._player.playing or (rig is before and rig.core.scene.hops == hops):
+            return False
+        self._drawn, seconds = (
+            (rig, rig.core.scene.hops, now),
+            min(now - then, _LONGEST_STEP_SECONDS),
+        )
+        awake, parts = rig.spectra()
+        slots, bin_hz = awake.tolist(), rig.framing.bin_hz
+        self.tracks.add(slots, parts, seconds)
+        if self.view == "plane":
+            self.plane.glow.add(slots, parts, bin_hz, seconds)
+        elif self.view == "delays":
+            self.delays.add(slots, parts, bin_hz, seconds, rig.sample_rate)
+        return True
