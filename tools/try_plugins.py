@@ -65,7 +65,9 @@ def main():
     stream(rack, 0.1)
     for plugin in listed:
         rack.set_effects(0, [Effect(plugin)])
-        peak = stream(rack, 1)
+        promised_frames, peak = rack.latency_frames, stream(rack, 1)
+        if rack.latency_frames != promised_frames:
+            print(f"{plugin}: its latency moved from {promised_frames} to {rack.latency_frames}.")
         if fault := rack.faults(0)[0]:
             failed[plugin] = fault
         else:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from rtsep.errors import RtsepError
 from rtsep.plugins.effects.table import BUILT_IN
-from rtsep.plugins.formats import KINDS, module_of
+from rtsep.plugins.formats import KINDS, host_of
 from rtsep.plugins.records import Origin, Record
 from rtsep.plugins.scan import cache
 from rtsep.plugins.scan.origins import PATH_VARIABLES, stamp_of
@@ -167,7 +167,7 @@ def prepare(plugin: str, setup: "Setup", values: Sequence[float]) -> "Instance":
         )
     record = _record(info.id)
     try:
-        return module_of(record.origin.kind).prepare(record, setup, values)
+        return host_of(record.origin.kind).prepare(record, setup, values)
     except Exception as error:  # Other people's code raises what it likes.
         reason = error if isinstance(error, RtsepError) else f"it failed to load ({error})"
         raise _refused(info.id, str(reason)) from error

@@ -48,7 +48,7 @@ class Insert:
         """
         slot, frames = self.slot, self.slot.ports.latency_frames
         behind = slot.reached_revision != slot.revision
-        if behind and self.instance.latency_varies and not self.failed:
+        if behind and self.instance.latency_varies and self.instance.is_cheap and not self.failed:
             # If the plugin allows one copy only, its last delay is the best guess.
             with self._twin_lock, suppress(RtsepError):
                 if not self._twin:

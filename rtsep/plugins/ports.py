@@ -40,6 +40,7 @@ class Instance(ABC):
     memory: State
     step_frames = 1  # How often a gliding parameter moves.
     latency_varies = False
+    is_cheap = True  # Whether a second copy may be loaded, just to ask it for its latency.
 
     def __init__(self, setup: Setup, values: Sequence[float]) -> None:
         self.setup, self.most_frames = setup, min(setup.max_frames, MOST_FRAMES)

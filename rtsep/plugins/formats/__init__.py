@@ -1,23 +1,26 @@
-"""The formats of plugin. Each module named in `module_of` has these two functions.
+"""The formats of plugin. Each has a module that describes plugins, and one that hosts them.
 
 `survey(origin)` returns the `Record` of each plugin in one file. Only the scanner's child calls it.
-`prepare(record, setup, values)` returns an `Instance`.
+`prepare(record, setup, values)` returns an `Instance`, and `compile_host()`, if there is one,
+compiles what that needs of rtsep's own code.
 """
 
 import importlib
 from typing import Any
 
 _MODULES = {
-    "ladspa": "ladspa",
-    "lv2": "lv2",
-    "python": "python_module",
-    "vst3": "pedalboard_host",
-    "au": "pedalboard_host",
-    "pedalboard": "pedalboard_host",
+    "ladspa": ("ladspa_description", "ladspa"),
+    "lv2": ("lv2_description", "lv2"),
+    "python": ("python_module", "python_module"),
+    **dict.fromkeys(("vst3", "au", "pedalboard"), ("pedalboard_description", "pedalboard_host")),
 }
 KINDS = tuple(_MODULES)
 """What comes before the colon in a plugin's id."""
 
 
-def module_of(kind: str) -> Any:
-    return importlib.import_module(f"{__name__}.{_MODULES[kind]}")
+def describer_of(kind: str) -> Any:
+    return importlib.import_module(f"{__name__}.{_MODULES[kind][0]}")
+
+
+def host_of(kind: str) -> Any:
+    return importlib.import_module(f"{__name__}.{_MODULES[kind][1]}")

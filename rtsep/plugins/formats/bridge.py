@@ -8,6 +8,7 @@ import ctypes
 import threading
 import weakref
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -19,16 +20,22 @@ from rtsep.dsp.state import Floats, State, f32, zeros
 from rtsep.errors import RtsepError
 from rtsep.plugins.ports import Instance, Ports, Setup, compile_process
 
-Stream = Callable[[Audio, Floats], Audio]
-"""Takes a block, (channel, frame), and the parameters' values. It returns the frames that are
-ready: in time with those it was given, so fewer at first if it has a delay."""
-
 BLOCK_FRAMES = 512
 _SLACK_FRAMES = 64  # The lag of an effect that resamples varies by a few frames.
 _THREAD_SECONDS = 0.05  # Ten of the interpreter's turns between threads.
 _POLL_SECONDS = 0.002
 _STALL_SECONDS = 2  # Further behind than this, the effect is given up.
 _LONGEST_LAG_SECONDS = 4
+
+
+class Stream(Protocol):
+    """An effect's delay shows as fewer frames at first, or in `latency_frames`, or in both."""
+
+    @property
+    def latency_frames(self) -> int: ...
+
+    def __call__(self, block: Audio, values: Floats) -> Audio:
+        """Take (channel, frame) and the parameters' values, and return what is ready."""
 
 
 class Crossing(State):
@@ -73,9 +80,15 @@ def compile_bridge() -> int:
 class _Server:
     """Apart from `Bridge`, so that its thread does not keep that alive."""
 
-    def __init__(self, stream: Stream, ports: Ports, crossing: Crossing) -> None:
+    def __init__(self, stream: Stream, ports: Ports, crossing: Crossing, lag_frames: int) -> None:
         self._stream, self._ports, self._crossing = stream, ports, crossing
+        self._silent_frames, self._lag_frames = crossing.back.count() // 2, lag_frames
+        self._report_latency()
         self.stopping, self.error = threading.Event(), ""
+
+    def _report_latency(self) -> None:
+        own_frames = max(self._lag_frames, self._stream.latency_frames)
+        self._ports.latency_frames = self._silent_frames + own_frames
 
     def serve(self, _frames: int = 0) -> int:
         outward, back = self._crossing.outward, self._crossing.back
@@ -83,6 +96,7 @@ class _Server:
             while outward.count() >= 2 * BLOCK_FRAMES and not self._ports.failed:
                 block = np.ascontiguousarray(outward.take(2 * BLOCK_FRAMES).reshape(-1, 2).T)
                 back.put(self._stream(block, self._ports.values.copy()).T)
+                self._report_latency()
         except Exception as error:  # Other people's code raises what it likes.
             self.error, self._ports.failed = f"raised an error ({error})", 1
         return 0
@@ -95,6 +109,8 @@ class _Server:
 class Bridge(Instance):
     memory: Crossing
     step_frames = BLOCK_FRAMES
+    latency_varies = True
+    is_cheap = False
 
     def __init__(
         self, open_stream: Callable[[], Stream], setup: Setup, values: Sequence[float]
@@ -110,7 +126,6 @@ class Bridge(Instance):
         lag_frames, silent_frames = self._prime(stream), BLOCK_FRAMES + _SLACK_FRAMES
         if setup.live:  # A whole call's frames are sent and wanted back in the same instant.
             silent_frames += setup.max_frames + round(_THREAD_SECONDS * setup.sample_rate)
-        self.ports.latency_frames = silent_frames + lag_frames
         room_frames = silent_frames + _STALL_SECONDS * setup.sample_rate
         self.memory = Crossing(
             outward=Ring(2 * room_frames),
@@ -118,7 +133,7 @@ class Bridge(Instance):
             scratch=zeros(2 * self.most_frames),
         )
         self.memory.back.put(zeros(2 * silent_frames))
-        self._server = _Server(stream, self.ports, self.memory)
+        self._server = _Server(stream, self.ports, self.memory, lag_frames)
         if setup.live:
             thread = threading.Thread(target=self._server.poll, name="plugin bridge", daemon=True)
             thread.start()

@@ -17,13 +17,13 @@ from rtsep.plugins.formats.lv2_description import (
     SCHEDULE,
     URID_MAP,
     URID_UNMAP,
-    describe_lv2,
 )
-from rtsep.plugins.formats.port_plugin import ATOM_IN, UNUSED, PortPlugin, compile_run
+from rtsep.plugins.formats.port_plugin import PortPlugin, compile_run
+from rtsep.plugins.formats.roles import ATOM_IN, UNUSED
 from rtsep.plugins.formats.urid import map_feature, unmap_feature, urid
 from rtsep.plugins.formats.worker import Worker, WorkerThread, compile_after_run, make_worker
 from rtsep.plugins.ports import Instance, Setup
-from rtsep.plugins.records import Origin, Record
+from rtsep.plugins.records import Record
 
 _ATOM_HEADER_BYTES = 8
 
@@ -50,10 +50,6 @@ class _Option(ctypes.Structure):
         *((name, c_uint32) for name in ("context", "subject", "key", "size", "type")),
         ("value", c_void_p),
     )
-
-
-def survey(origin: Origin) -> list[Record]:
-    return [describe_lv2(origin)]
 
 
 class _Lv2(PortPlugin):

@@ -4,7 +4,7 @@ import math
 import re
 
 from rtsep.errors import RtsepError
-from rtsep.plugins.formats import port_plugin as roles
+from rtsep.plugins.formats import roles
 from rtsep.plugins.formats.controls import category_of, short, tidy
 from rtsep.plugins.formats.lilv import World, each, lilv, number, open_world, path, text, texts
 from rtsep.plugins.records import Origin, Record
@@ -91,7 +91,7 @@ class _Port:
         return int(least) if least > _LEAST_ATOM_BYTES else _LEAST_ATOM_BYTES
 
 
-def describe_lv2(origin: Origin) -> Record:
+def survey(origin: Origin) -> list[Record]:
     world = open_world(tuple(search_path("lv2")))
     plugin = world.plugins.get(origin.location)
     if not plugin or not lilv("plugin_verify", plugin):
@@ -122,6 +122,5 @@ def describe_lv2(origin: Origin) -> Record:
         ],
     }
     parameters = tuple(port.parameter() for port in controls)
-    return Record(
-        origin, PluginInfo(str(origin), title, "LV2", category, parameters), details, refusal
-    )
+    info = PluginInfo(str(origin), title, "LV2", category, parameters)
+    return [Record(origin, info, details, refusal)]

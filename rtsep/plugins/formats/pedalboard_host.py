@@ -1,8 +1,7 @@
-"""VST3 and Audio Units through pedalboard (GPL-3, optional), and a few of its own effects."""
+"""Streams sound through a plugin that pedalboard has loaded."""
 
-import importlib
-import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -10,99 +9,35 @@ import numpy as np
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Floats
 from rtsep.plugins.formats.bridge import BLOCK_FRAMES, Bridge, compile_bridge
-from rtsep.plugins.formats.controls import category_of, tidy
+from rtsep.plugins.formats.pedalboard_description import HOSTED, open_plugin
 from rtsep.plugins.ports import Instance, Setup
-from rtsep.plugins.records import Origin, Record
-from rtsep.plugins.specs import Parameter, PluginInfo
+from rtsep.plugins.records import Record
 
-_CLASSES = {"vst3": ("VST3Plugin", "VST3"), "au": ("AudioUnitPlugin", "Audio Unit")}
-_RATE, _DEPTH = (
-    Parameter("rate_hz", "Rate", 0.05, 20, 1, "Hz", logarithmic=True),
-    Parameter("depth", "Depth", 0, 1, 0.25),
-)
-_FEEDBACK, _MIX = (
-    Parameter("feedback", "Feedback", -0.95, 0.95, 0),
-    Parameter("mix", "Mix", 0, 1, 0.5),
-)
-_OWN_EFFECTS = {  # Those that the built-in effects lack. pedalboard does not state their ranges.
-    "Chorus": (
-        _RATE,
-        _DEPTH,
-        Parameter("centre_delay_ms", "Delay", 1, 50, 7, "ms"),
-        _FEEDBACK,
-        _MIX,
-    ),
-    "Phaser": (
-        _RATE,
-        _DEPTH,
-        Parameter("centre_frequency_hz", "Centre", 50, 3900, 1300, "Hz", logarithmic=True),
-        _FEEDBACK,
-        _MIX,
-    ),
-    "Distortion": (Parameter("drive_db", "Drive", 0, 60, 25, "dB"),),
-    "Bitcrush": (Parameter("bit_depth", "Depth", 1, 24, 8, "bits"),),
-    "GSMFullRateCompressor": (),
-}
+_LOADER = ThreadPoolExecutor(1, "pedalboard loader")
 
 
-def _class(name: str) -> Any:
-    return getattr(importlib.import_module("pedalboard"), name)
-
-
-def _open(kind: str, location: str, name: str) -> Any:
-    if kind in _CLASSES:
-        return _class(_CLASSES[kind][0])(location, plugin_name=name)
-    return _class(name)()
-
-
-def _parameter(plugin: Any, name: str, control: Any) -> Parameter:
-    """pedalboard finds each control's type and range from the texts that it shows."""
-    value = getattr(plugin, name)
-    if control.type is bool:
-        return Parameter(name, control.name, 0, 1, float(bool(value)), kind="switch")
-    if control.type is float:
-        numbers = [number for number in control.valid_values if math.isfinite(number)] or [0]
-        low, high = min(numbers), max(numbers)
-        default = min(max(float(value), low), high)  # A fader may rest at minus infinity.
-        return tidy(Parameter(name, control.name, low, high, default, control.label or ""))
-    labels = list(dict.fromkeys(map(str, control.valid_values)))
-    choices = tuple((label, float(index)) for index, label in enumerate(labels))
-    default = labels.index(str(value)) if str(value) in labels else 0
-    return tidy(Parameter(name, control.name, 0, 0, default, kind="choice", choices=choices))
-
-
-def survey(origin: Origin) -> list[Record]:
-    if origin.kind not in _CLASSES:
-        _class("Plugin")  # It may be installed, and yet not load.
-        return [
-            Record(
-                origin,
-                PluginInfo(f"pedalboard:{n}", n, "pedalboard", category_of(n), p),
-                {"name": n},
-            )
-            for n, p in _OWN_EFFECTS.items()
-        ]
-    (class_name, format_name), records = _CLASSES[origin.kind], []
-    for name in _class(class_name).get_plugin_names_for_file(origin.location):
-        plugin = _open(origin.kind, origin.location, name)
-        parameters = tuple(_parameter(plugin, *item) for item in plugin.parameters.items())
-        category = plugin.category.removeprefix("Fx").strip("|") or category_of(name)
-        info = PluginInfo(f"{origin.kind}:{name}", name, format_name, category, parameters)
-        refusal = None if plugin.is_effect else "it is not an effect: it has no audio input"
-        records.append(Record(origin, info, {"name": name}, refusal))
-    return records
+def _load(kind: str, location: str, name: str) -> Any:
+    """pedalboard loads plugins only on the thread that loaded its first, so one thread does all."""
+    try:
+        return _LOADER.submit(open_plugin, kind, location, name).result()
+    except RuntimeError:  # The program around rtsep may have loaded the first, on this thread.
+        return open_plugin(kind, location, name)
 
 
 class _Stream:
     def __init__(self, record: Record, sample_rate: int) -> None:
         self._place = record.origin.kind, record.origin.location, record.details["name"]
         self._parameters, self._rate = record.info.parameters, sample_rate
-        self._copies, self._started = [_open(*self._place)], False
+        self._copies, self._started = [_load(*self._place)], False
         # A hosted plugin starts at its defaults, and setting hundreds of controls is slow.
-        hosted = record.origin.kind in _CLASSES
+        hosted = record.origin.kind in HOSTED
         self._sent = self._initial = np.array(
             [p.default if hosted else np.nan for p in self._parameters], np.float32
         )
+
+    @property
+    def latency_frames(self) -> int:
+        return getattr(self._copies[0], "reported_latency_samples", 0)
 
     def __call__(self, block: Audio, values: Floats) -> Audio:
         started, self._started = self._started, True
@@ -112,7 +47,10 @@ class _Stream:
             if started:
                 raise
         # pedalboard refuses stereo to a mono plugin, so that gets a copy for each channel.
-        self._copies, self._sent = [_open(*self._place), _open(*self._place)], self._initial
+        self._copies, self._sent = (
+            [_load(*self._place), _load(*self._place)],
+            self._initial,
+        )
         return self._run(block, values)
 
     def _run(self, block: Audio, values: Floats) -> Audio:

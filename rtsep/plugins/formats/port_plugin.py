@@ -17,18 +17,21 @@ from rtsep.dsp.native import address_of, call
 from rtsep.dsp.state import Floats, Floats2, Ints, Ints2, State, f32, floats, zeros
 from rtsep.errors import RtsepError
 from rtsep.plugins.formats.memory import copy_bytes
+from rtsep.plugins.formats.roles import (
+    ATOM_IN,
+    ATOM_OUT,
+    AUDIO_IN,
+    AUDIO_OUT,
+    FREEWHEEL,
+    LATENCY,
+    METER,
+    PARAMETER,
+    SIDECHAIN,
+    SIGNAL,
+    UNUSED,
+)
 from rtsep.plugins.ports import Instance, Ports, Setup, compile_process
 from rtsep.plugins.records import Record
-
-AUDIO_IN, SIDECHAIN, AUDIO_OUT = "audio in", "sidechain", "audio out"
-PARAMETER, METER, LATENCY, FREEWHEEL = "parameter", "meter", "latency", "freewheel"
-ATOM_IN, ATOM_OUT, SIGNAL, UNUSED = "atom in", "atom out", "signal", "unused"
-
-
-def not_an_effect(roles: Sequence[str]) -> str | None:
-    if AUDIO_IN not in roles:
-        return "it is not an effect: it has no audio input"
-    return None if AUDIO_OUT in roles else "it is not an effect: it has no audio output"
 
 
 class Running(State):

@@ -15,28 +15,28 @@ from typing import Any
 import numpy as np
 
 from rtsep.errors import RtsepError
-from rtsep.plugins.formats import module_of
+from rtsep.plugins.formats import describer_of, host_of
 from rtsep.plugins.formats.lilv import LilvMissingError, installed_plugins
-from rtsep.plugins.ports import MOST_FRAMES, Setup
 from rtsep.plugins.records import Origin, read_record
 
-_TRIAL_BLOCKS = (MOST_FRAMES, 256, 1, 37, 512) * 8
 _GRACE_SECONDS = 5
 
 
 def survey(origin: dict[str, Any]) -> object:
-    return [asdict(record) for record in module_of(origin["kind"]).survey(Origin(**origin))]
+    return [asdict(record) for record in describer_of(origin["kind"]).survey(Origin(**origin))]
 
 
 def trial(data: dict[str, Any], sample_rate: int) -> None:
     """Load a plugin, run noise through it in blocks of several sizes, and free it."""
+    from rtsep.plugins.ports import MOST_FRAMES, Setup  # The other jobs need no numba.
+
     record, raised = read_record(data), list[Any]()
     sys.unraisablehook = raised.append  # Where an exception in a C function ends up.
     defaults = [parameter.default for parameter in record.info.parameters]
     setup = Setup(sample_rate, MOST_FRAMES, live=False)
-    instance = module_of(record.origin.kind).prepare(record, setup, defaults)
+    instance = host_of(record.origin.kind).prepare(record, setup, defaults)
     generator, inputs = np.random.default_rng(0), instance.ports.inputs
-    for frames in _TRIAL_BLOCKS:
+    for frames in (MOST_FRAMES, 256, 1, 37, 512) * 8:
         inputs[:] = generator.uniform(-0.25, 0.25, inputs.shape)
         instance.process(frames)
         if raised:
@@ -74,9 +74,9 @@ def main() -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     for line in jobs:
         task, kind, seconds, arguments = json.loads(line)
-        host = module_of(kind)
-        if task == "trial" and hasattr(host, "compile_host"):
-            host.compile_host()
+        module = host_of(kind) if task == "trial" else describer_of(kind)
+        if hasattr(module, "compile_host"):
+            module.compile_host()
         print("started", file=replies)
         # If the parent is killed, a hung plugin must not spin for ever.
         faulthandler.dump_traceback_later(seconds + _GRACE_SECONDS, exit=True)
