@@ -40,7 +40,10 @@ def installed_presets() -> dict[str, Path]:
 
 
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
-    """Text as editors save it: UTF-8, UTF-16, or else Windows' Western code page."""
+    """Text as editors save it: UTF-8, UTF-16, or else Windows' Western code page.
+
+    Keys and values are ASCII but for names, so a wrong guess of code page can only misspell those.
+    """
     with path.open("rb") as file:
         data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
@@ -181,7 +184,7 @@ def _parse(text: str) -> tuple[dict[str, Any], str]:
 
 def _line_of(message: str, text: str) -> str:
     """Where the key or value that a message complains of stands, if it stands in just one place."""
-    for word in re.findall(r"(?:Unknown \w+|not) '?([^'\s,]+?)'?\.(?:\s|$)", message):
+    for word in re.findall(r"(?:Unknown \w+|no parameter|not) '?([^'\s,]+?)'?\.(?:\s|$)", message):
         pattern = re.compile(rf"^[^#]*(?<![\w.]){re.escape(word)}(?![\w.])")
         lines = [number for number, line in enumerate(text.split("\n"), 1) if pattern.match(line)]
         if len(lines) == 1:

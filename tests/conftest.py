@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import soundfile
@@ -57,7 +58,7 @@ def jack():
     """A JACK server with no sound card. Its `environment` leads a child process to it."""
     need(shutil.which("jackd") and sys.platform == "linux", "jackd is not installed")
     # One name for the whole run: JACK has room for few, and a killed server keeps its own.
-    name = "rtsep-tests"
+    name = f"rtsep-tests{os.environ.get('PYTEST_XDIST_WORKER', '')}"
     environment = os.environ | {
         "JACK_DEFAULT_SERVER": name,
         "JACK_NO_START_SERVER": "1",
@@ -65,10 +66,18 @@ def jack():
     }
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "env": environment}
     driver = ["-d", "dummy", "-r", "48000", "-p", "256", "-C", "4", "-P", "2"]
-    with subprocess.Popen(["jackd", "-n", name, "-S", "-r", *driver], **quiet) as server:
-        try:
-            subprocess.run(["jack_wait", "-w", "-t", "10"], check=True, **quiet)
-            server.environment = environment
-            yield server
-        finally:
-            server.terminate()
+    servers = []
+
+    def start():
+        servers.append(subprocess.Popen(["jackd", "-n", name, "-S", "-r", *driver], **quiet))
+        subprocess.run(["jack_wait", "-w", "-t", "10"], check=True, **quiet)
+
+    def terminate():
+        servers[-1].terminate()
+        servers[-1].wait()
+
+    try:
+        start()
+        yield SimpleNamespace(environment=environment, start=start, terminate=terminate)
+    finally:
+        terminate()

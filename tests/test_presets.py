@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtsep
-from rtsep.presets import installed_presets
+from rtsep.presets import installed_presets, make_settings, save_preset
 from tests.signals import RATE, sdr, song, trio
 
 TEXT = """version = 1
@@ -24,6 +24,23 @@ mute = true
 [[rule]]
 source = "near 0.6"
 gain_db = -6.02
+
+[[rule]]
+source = "master"
+
+[[rule.effect]]
+plugin = "eq"
+wet = 0.5
+values = { highpass_slope = "24 dB/octave", low_db = 0 }
+
+[[rule.effect]]
+plugin = "python:absent"
+values = { depth = 3, "long name" = "on" }
+
+[[midi]]
+source = "master"
+control = "effect-1.low_db"
+cc = 20
 """
 
 
@@ -52,16 +69,38 @@ def test_each_shipped_preset_runs(name):
         ("gain_db", "gain", "line 15: Unknown key 'gain'. Did you mean 'gain_db'"),
         ("-6.02", "66", "line 15: A gain in decibels"),
         ('"spatial"', '"spacial"', "line 2: .*Did you mean 'spatial'"),
+        ("low_db = 0", "lo_db = 0", "line 23: .*Did you mean 'low_db'"),
+        ("cc = 20", "cc = 200", "line 32: .*0 to 127"),
+        ("cc = 20", "a." * 50000 + "b = 1", "limit of 16"),
+        ('"spatial"', "\u201cspatial\u201d", "straight quotes"),
         ("version = 1", "version = 2", "newer rtsep"),
         ("true", "yes", "line 11"),
         ("[12000, 20000]", "[5]", "two numbers"),
         ("[12000, 20000]", "[" * 5000, "not valid TOML"),
     ],
+    ids=lambda value: ascii(value[:20]),
 )
 def test_a_mistake_is_pointed_out(tmp_path, old, new, words):
-    (tmp_path / "p.toml").write_text(TEXT.replace(old, new))
+    (tmp_path / "p.toml").write_text(TEXT.replace(old, new), "utf-8")
     with pytest.raises(rtsep.RtsepError, match=words):
         rtsep.Engine(RATE, preset=tmp_path / "p.toml")
+
+
+def test_a_saved_preset_opens_the_same_even_with_a_plugin_missing(tmp_path):
+    (tmp_path / "p.toml").write_text(TEXT)
+    settings = make_settings(tmp_path / "p.toml", {})
+    save_preset(tmp_path / "copy.toml", settings, 'A "copy"')
+    assert make_settings(tmp_path / "copy.toml", {}) == settings
+    assert settings.rules[-1].effects[-1].values == {"depth": 3, "long name": "on"}
+
+
+def test_a_preset_cannot_run_a_file(tmp_path):
+    (tmp_path / "own.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    (tmp_path / "p.toml").write_text(
+        TEXT.replace("python:absent", (tmp_path / "own.py").as_posix())
+    )
+    assert "own.py" in rtsep.Engine(RATE, preset=tmp_path / "p.toml").master.faults[1]
+    assert not (tmp_path / "ran").exists()
 
 
 @settings(max_examples=80)

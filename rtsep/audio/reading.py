@@ -4,7 +4,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, Self
@@ -44,6 +44,15 @@ def _to_floats(frame: av.AudioFrame) -> Audio:
     full_scale = 2.0 ** (8 * samples.itemsize - 1)
     floats: Audio = samples.astype(np.float32) * np.float32(1 / full_scale)
     return floats - np.float32(1) if samples.dtype.kind == "u" else floats
+
+
+def _restart_flac(decoder: Any, packet: Any) -> tuple[Any, list[av.AudioFrame]] | None:
+    """FLAC may change its depth midway, and only a new decoder follows that."""
+    if decoder.name == "flac":
+        fresh: Any = av.CodecContext.create("flac", "r")
+        with suppress(av.FFmpegError):
+            return fresh, fresh.decode(packet)
+    return None
 
 
 class AudioFile:
@@ -166,7 +175,11 @@ class AudioFile:
                 try:
                     yield from decoder.decode(packet)
                 except av.FFmpegError:
-                    self._note("Part of the file is damaged, and was skipped.")
+                    if restarted := _restart_flac(decoder, packet):
+                        decoder, frames = restarted
+                        yield from frames
+                    else:
+                        self._note("Part of the file is damaged, and was skipped.")
         except (av.FFmpegError, OSError):
             self._note("The file ends early, or is damaged. Using the audio that is there.")
 

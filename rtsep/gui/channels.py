@@ -66,6 +66,11 @@ class Channel:
         number = str(self.key + 1) if self.is_source else "ABCD"[self.key % MAX_REGIONS]
         return {RESIDUAL: "0", MICROPHONE: "Mic", MASTER: "Out"}.get(self.key, number)
 
+    @property
+    def knob_pan(self) -> float:
+        """A stem's balance wanders with the music, so its knob rests in the middle."""
+        return self.position * self.tracked if self.pan is None else self.pan
+
     def has(self, control: str) -> bool:
         return self.usable and (self.key <= RESIDUAL or control not in ("pan", "solo"))
 

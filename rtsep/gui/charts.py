@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg  # type: ignore[import-untyped, unused-ignore]
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor
+from PySide6.QtGui import QColor, QPainter
 
 from rtsep.choices import COLOURS
 from rtsep.dsp.state import Floats3
@@ -75,6 +75,7 @@ class Tracks(_Chart):
         self.history = deque[list[float]](maxlen=round(_HISTORY_SECONDS / _POINT_SECONDS))
         self._power, self._waited_seconds = np.zeros((2, len(COLOURS))), 0.0
         self._stale = True
+        self._first: object = None
         self.label_axis("left", "Pan", [(-pan, text) for pan, text in PAN_TICKS])
         ticks = [(-s, f"{s} s ago" if s else "Now") for s in range(0, _HISTORY_SECONDS, 5)]
         self.label_axis("bottom", "Time", list(ticks))
@@ -88,6 +89,10 @@ class Tracks(_Chart):
         self._stale = True
 
     def add(self, slots: list[int], parts: Floats3, seconds: float) -> None:
+        first = self.channels.by_key.get(0)
+        if first is not self._first:  # Another method's sources do not go on from these.
+            self._first = first
+            self.forget()
         self._waited_seconds += seconds
         if self._waited_seconds < _POINT_SECONDS:
             return
@@ -137,6 +142,7 @@ class Delays(_Chart):
         self._area = QRectF(-_WIDEST_DB, -_LONGEST_MS, 2 * _WIDEST_DB, 2 * _LONGEST_MS)
         self.setRange(self._area, padding=0)
         self.image = pg.ImageItem(axisOrder="row-major")
+        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
         self.image.setZValue(-2000)
         self.rings = pg.ScatterPlotItem(size=20, brush=None, antialias=True)
         self.addItem(self.image)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 from PySide6.QtCore import QPoint, Qt, Signal
@@ -15,10 +16,21 @@ from rtsep.gui.parameters import ParameterCell
 from rtsep.gui.shelf import PluginShelf
 from rtsep.gui.widgets import Button, Label, ShortLabel, column, describe, row, scrolling
 from rtsep.gui.wording import plain
-from rtsep.plugins.specs import MAX_EFFECTS, Effect, PluginInfo
+from rtsep.plugins.specs import MAX_EFFECTS, Effect, Parameter, PluginInfo
 
-_COLUMNS = 5
+_COLUMNS = 6
 _CELLS_AT_ONCE = 60  # Some plugins have thousands of parameters.
+
+
+def _places_of(parameters: tuple[Parameter, ...]) -> list[tuple[int, int]]:
+    """Each one's row and column. Those whose names begin alike stay on one row."""
+    places, place = list[tuple[int, int]](), 0
+    for _, group in groupby(parameters, lambda parameter: parameter.name.split("_")[0]):
+        count, left = len(list(group)), -place % _COLUMNS
+        place += left if left < count <= _COLUMNS else 0
+        places += [divmod(place + n, _COLUMNS) for n in range(count)]
+        place += count
+    return places
 
 
 class Card(QFrame):
@@ -31,6 +43,7 @@ class Card(QFrame):
         self.setProperty("role", "panel")
         self._rack, self._index, self._colour = rack, index, channel.colour
         self._parameters = info.parameters if info else ()
+        self._places = _places_of(self._parameters)
         title, change = info.title if info else channel.effects[index].plugin, self._change
         self.power = Button("On", f"Switch {title} on or off", checkable=True)
         self.power.clicked.connect(lambda on: change(None, bypass=not on))
@@ -86,7 +99,7 @@ class Card(QFrame):
             cell.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
             cell.customContextMenuRequested.connect(partial(self._ask_menu, cell))
             self.cells[parameter.name] = cell
-            self._grid.addWidget(cell, *divmod(place, _COLUMNS))
+            self._grid.addWidget(cell, *self._places[place])
         self._more.setVisible(self._grid.count() < len(self._parameters))
 
     def _ask_menu(self, cell: ParameterCell, point: QPoint) -> None:
@@ -122,10 +135,10 @@ class EffectsWindow(QDialog):
         self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._chain = column((self._empty, 100), None)
         self._area = scrolling(self._chain)
-        self._area.setMinimumWidth(570)
+        self._area.setMinimumWidth(650)
         right = column(self._title, (self._area, 1))
         self.setLayout(row(self.browser, (right, 1), gap=14, margins=(14, 14)))
-        self.resize(890, 480)
+        self.resize(970, 500)
         self._built: object = None
 
     def present(self, key: int) -> None:

@@ -16,7 +16,7 @@ ROWS, COLUMNS = 256, 384
 _AFTERGLOW_SECONDS = 0.32
 _RANGE_DB = 50
 _LOUDEST_FALL_DB_PER_SECOND = 3
-_QUIETEST_PEAK_DB = -45
+_QUIETEST_PEAK_DB = -55
 _GONE = 1e-3
 _STAGE = (7, 8, 11)
 
@@ -102,7 +102,7 @@ class Glow:
         self._radii = np.maximum(f32(1.1) * rows_per_bin, f32(2.2))
         # High bins crowd into few rows, and music falls with frequency.
         self._thinning = np.minimum(rows_per_bin, 1) ** f32(0.3)
-        self._tilt_db = 11 * np.log10(hz / 1000) - f32(20 * math.log10(bins))
+        self._tilt_db = 11 * np.log10(hz / 1000)
 
     def add(self, slots: list[int], parts: Floats3, bin_hz: float, seconds: float) -> None:
         """Let `seconds` pass, and add the spectra `parts` (slot, 4, bin)."""

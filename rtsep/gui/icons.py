@@ -37,12 +37,12 @@ def _render(body: str, pixels: int) -> QPixmap:
     return picture
 
 
-def icon(name: str, colour: str = theme.INK) -> QIcon:
-    """It turns dark on a button that is lit, and faint on one that is disabled."""
+def icon(name: str, colour: str = theme.INK, *, lit: str = theme.GROUND) -> QIcon:
+    """It takes the colour `lit` on a button that is on, and turns faint on a disabled one."""
     made = QIcon()
     for ink, mode, state in (
         (colour, QIcon.Mode.Normal, QIcon.State.Off),
-        (theme.GROUND, QIcon.Mode.Normal, QIcon.State.On),
+        (lit, QIcon.Mode.Normal, QIcon.State.On),
         (theme.FAINT, QIcon.Mode.Disabled, QIcon.State.Off),
     ):
         path = (

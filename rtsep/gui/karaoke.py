@@ -153,6 +153,7 @@ class KaraokePanel(QWidget):
         self.figure.say("\N{EN DASH}" if not has_voice else f"{percent}%" if percent else "Off")
         microphone = self._channels.by_key.get(MICROPHONE)
         self.microphone.setChecked(microphone_wanted)
+        self.microphone.setText(f" Microphone {'on' if microphone_wanted else 'off'}")
         self.level.setEnabled(bool(microphone))
         self.reverb.setEnabled(bool(microphone))
         self.meter.display(microphone.output_db if microphone else -120)

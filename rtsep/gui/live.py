@@ -45,7 +45,7 @@ class LiveBar(QFrame):
         )
         self.figures = {name: Label(_NOTHING, "figure") for name in _FIGURES}
         for name, figure in self.figures.items():
-            figure.setFixedWidth(66 if name == "Latency" else 52)
+            figure.setFixedWidth(68 if name == "Latency" else 54)
             figure.setFixedHeight(28)
             figure.setToolTip(tip(_FIGURES[name]))
             figure.setAccessibleDescription(name)
@@ -65,6 +65,15 @@ class LiveBar(QFrame):
         self.compare = compare_button(
             lambda: setattr(channels, "comparing", not channels.comparing)
         )
+        for control in (
+            self.input,
+            self.output,
+            self.microphone,
+            self.what,
+            self.record,
+            self.compare,
+        ):
+            control.setFixedHeight(28)
         source = column(row(Label("Input", "small"), (self.meter, 1)), self.input, gap=3)
         self.setLayout(
             row(
@@ -73,9 +82,10 @@ class LiveBar(QFrame):
                 captioned("Mic", self.microphone),
                 (captioned("Output", self.output), 1),
                 row(*(captioned(name, figure) for name, figure in self.figures.items()), gap=2),
-                captioned("Recording", row(self.what, self.record, 6, self.compare, gap=4)),
+                captioned("Recording", row(self.what, self.record, gap=4)),
+                captioned("Compare", self.compare),
                 gap=12,
-                margins=(12, 13),
+                margins=(12, 15),
             )
         )
         self.setFixedHeight(BAR_HEIGHT)

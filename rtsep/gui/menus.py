@@ -277,9 +277,7 @@ class Menus:
         on_strip("Pan left", "[", "pan", partial(self._nudge_pan, -0.1))
         on_strip("Pan right", "]", "pan", partial(self._nudge_pan, 0.1))
         menu.addSeparator()
-        add(
-            "Add a region", "Ctrl+R", self._add_region, lambda: self._working() and self._player.rig
-        )
+        add("Add a region", "Ctrl+R", self.add_region, lambda: self._working() and self._player.rig)
         self._region_actions = [
             on_strip("Rename the region…", "F2", "region", self._rename),
             on_strip(
@@ -307,10 +305,9 @@ class Menus:
         )
 
     def _nudge_pan(self, by: float, channel: Channel) -> None:
-        pan = channel.position if channel.pan is None else channel.pan
-        self._channels.set(channel.key, "pan", min(max(round(pan + by, 1), -1), 1))
+        self._channels.set(channel.key, "pan", min(max(round(channel.knob_pan + by, 1), -1), 1))
 
-    def _add_region(self) -> None:
+    def add_region(self) -> None:
         self._window.stage.choose("plane")
         self._window.stage.plane.setFocus()
         self._channels.add_region((-0.2, 0.2), (200, 2000))

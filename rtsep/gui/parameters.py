@@ -15,7 +15,7 @@ from rtsep.gui.wording import MINUS, hertz
 from rtsep.plugins.specs import Parameter
 from rtsep.plugins.values import to_number
 
-CELL_PIXELS = 104
+CELL_PIXELS = 100
 _STEPS = 1000
 
 
@@ -72,8 +72,8 @@ class ParameterCell(QWidget):
         if parameter.kind == "choice":
             self.control = Choice(parameter.label, "", lambda value: change(float(str(value))), 8)
             self.control.offer((value, label, "") for label, value in parameter.choices)
-            self.control.setFixedWidth(CELL_PIXELS - 4)
-            self.control.setFont(name.font())
+            self.control.setFixedWidth(CELL_PIXELS)
+            self.control.setProperty("role", "small")
         elif parameter.kind == "switch":
             self.control = Button("Off", parameter.label, checkable=True)
             self.control.clicked.connect(lambda on: change(value_at(parameter, on)))
@@ -92,6 +92,7 @@ class ParameterCell(QWidget):
             knob.sliderReleased.connect(document.end_gesture)
         for label in (name, self.reading):
             label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+            label.setFixedHeight(16)
         self.setLayout(column(name, (row(None, self.control, None, gap=0), 1), self.reading, gap=1))
         self.setFixedSize(CELL_PIXELS, 78)
 

@@ -11,12 +11,12 @@ from rtsep.gui.channels import Channel, Channels
 from rtsep.gui.dials import GainFader, Knob, Meter
 from rtsep.gui.widgets import Button, Label, ShortLabel, column, describe, row, scrolling
 from rtsep.gui.wording import decibels, literal, pan_label, tip
-from rtsep.locate.scene import MAX_SOURCES, RESIDUAL
+from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
 
 MIXER_WIDTH = 376
-_HEIGHT = 56
+_HEIGHT = 62
 _CHAIN_PIXELS = 116
-_BADGE = QRectF(10, 6, 28, 18)
+_BADGE = QRectF(10, 8, 28, 18)
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
@@ -54,7 +54,7 @@ class Strip(QWidget):
         level = column(self.fader, row(self.meter, margins=(6, 0)), gap=1)
         bottom = row(self.mute, self.solo, 2, (level, 1), self.gain, gap=3)
         panning = column(None, row(None, self.pan, None, gap=0), self.place, None, gap=0)
-        self.setLayout(row((column(top, bottom, gap=2), 1), panning, gap=6, margins=(10, 5)))
+        self.setLayout(row((column(top, bottom, gap=2), 1), panning, gap=6, margins=(10, 7)))
         self.setFixedHeight(_HEIGHT)
         for widget in (self.solo, self.pan, self.place):
             policy = widget.sizePolicy()
@@ -86,12 +86,12 @@ class Strip(QWidget):
             self.gain.say(decibels(channel.gain_db))
         self.mute.setChecked(channel.mute)
         self.solo.setChecked(channel.solo)
-        pan = channel.position if channel.pan is None else channel.pan
+        pan = channel.knob_pan
         if self._differs("pan", round(100 * pan), channel.pan is None):
             self.pan.colour = theme.FAINT if channel.pan is None else channel.colour
             self.pan.display(100 * pan)
             self.pan.update()
-            self.place.say(pan_label(pan))
+            self.place.say(pan_label(pan) if channel.tracked or channel.pan is not None else "Pan")
         if self._differs("chain", channel.effects, len(self._mixer.titles)):
             names = [self._mixer.titles.get(e.plugin, e.plugin) for e in channel.effects]
             text = " \N{SINGLE RIGHT-POINTING ANGLE QUOTATION MARK} ".join(names) or "+ Effect"
@@ -129,7 +129,7 @@ class Strip(QWidget):
             painter.setBrush(QColor(channel.colour if channel.present else theme.PANEL))
             painter.drawRoundedRect(_BADGE.adjusted(0.5, 0.5, -0.5, -0.5), 5, 5)
             painter.setPen(theme.GROUND if channel.present else channel.colour)
-            painter.setFont(theme.font(11, bold=True))
+            painter.setFont(theme.font(11 if len(channel.badge) == 1 else 10, bold=True))
             painter.drawText(_BADGE, Qt.AlignmentFlag.AlignCenter, channel.badge)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -144,12 +144,22 @@ class Mixer(QWidget):
 
     effects_wanted = Signal(int)
     menu_wanted = Signal(int, QPoint)
+    region_wanted = Signal()
 
     def __init__(self, channels: Channels, titles: dict[str, str]) -> None:
         super().__init__()
         self.channels, self.titles = channels, titles
         self.strips: dict[int, Strip] = {}
-        self._sources, self._fixed = column(None, gap=4), column(gap=4)
+        explanation = "Cut a range of pan and frequency out of the mix, as a source of its own"
+        self.add_region = Button(
+            "Add a region", explanation, self.region_wanted.emit, role="slot", picture="plus"
+        )
+        self._vacant = Label(
+            "Each source gets a fader here, once it is heard.", "vacant", wrap=True
+        )
+        self._vacant.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._sources = column((self._vacant, 100), self.add_region, None, gap=4)
+        self._fixed = column(gap=4)
         self._area = scrolling(self._sources)
         self._frame = 0
         self._selected: int | None = None
@@ -161,7 +171,7 @@ class Mixer(QWidget):
         strip = Strip(self, channel)
         if key < RESIDUAL:
             # In order of arrival, but sources that arrive together are in order of slot.
-            self._sources.insertWidget(self._sources.count() - 1, strip)
+            self._sources.insertWidget(self._sources.count() - 3, strip)
         else:
             self._fixed.insertWidget(sum(RESIDUAL <= k < key for k in self.strips), strip)
         self.strips[key] = strip
@@ -189,3 +199,6 @@ class Mixer(QWidget):
             if selected and key != self._selected and key < RESIDUAL:
                 self._area.ensureWidgetVisible(self.strips[key], 0, 0)
         self._selected = self.channels.selected
+        self._vacant.setVisible(not any(key < RESIDUAL for key in channels))
+        room = len(self.channels.document.settings.regions) < MAX_REGIONS
+        self.add_region.setVisible(bool(channels) and room)

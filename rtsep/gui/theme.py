@@ -31,6 +31,7 @@ QMenu::separator {{ height: 1px; background: {LINE}; margin: 5px 8px; }}
 
 QFrame[role=panel] {{ background: {PANEL}; border-radius: 8px; }}
 QFrame[role=stage] {{ background: {STAGE}; border: 1px solid {LINE}; border-radius: 8px; }}
+QLabel[role=vacant] {{ color: {DIM}; border: 1px dashed {HOVER}; border-radius: 8px; padding: 24px; }}
 QFrame[role=notice] {{ background: #1a2940; border: 1px solid #33507d; border-radius: 8px; }}
 QFrame[role=error] {{ background: #3a1e22; border: 1px solid #8a3d46; border-radius: 8px; }}
 QLabel:disabled {{ color: {FAINT}; }}
@@ -63,9 +64,14 @@ QPushButton[role=record]:checked {{ background: {RECORDING}; color: {GROUND}; }}
 QPushButton[role=chain] {{
     background: transparent; color: {DIM}; border-color: {LINE}; font-size: 11px; padding: 1px 8px;
 }}
-QPushButton[role=chain]:hover {{ background: {RAISED}; color: {INK}; }}
-QPushButton[role]:disabled, QPushButton:disabled {{ background: {PANEL}; color: {FAINT}; }}
-QPushButton[role=flat]:disabled, QPushButton[role=tab]:disabled {{ background: transparent; }}
+QPushButton[role=slot] {{
+    background: transparent; color: {DIM}; border: 1px dashed {HOVER}; border-radius: 8px;
+}}
+QPushButton[role=slot]:hover, QPushButton[role=chain]:hover {{ background: {RAISED}; color: {INK}; }}
+QPushButton[role]:disabled, QPushButton:disabled {{
+    background: transparent; color: {FAINT}; border-color: {LINE};
+}}
+QPushButton[role=flat]:disabled {{ border-color: transparent; }}
 QPushButton[role]:focus, QPushButton:focus, QComboBox:focus, QLineEdit:focus, QListWidget:focus,
 QTreeWidget:focus {{ border: 1px solid {INK}; }}
 QPushButton::menu-indicator {{ width: 0; }}
@@ -75,7 +81,8 @@ QComboBox, QLineEdit {{
 }}
 QComboBox {{ combobox-popup: 0; padding-right: 22px; }}
 QComboBox:hover {{ background: {HOVER}; }}
-QComboBox:disabled {{ background: {PANEL}; color: {FAINT}; }}
+QComboBox:disabled {{ background: transparent; color: {FAINT}; border-color: {LINE}; }}
+QComboBox[role=small] {{ font-size: 11px; padding: 5px 14px 5px 5px; }}
 QComboBox::drop-down {{ border: none; width: 0; }}
 QComboBox QAbstractItemView {{ background: {PANEL}; border: 1px solid {LINE}; }}
 QListWidget, QTreeWidget {{

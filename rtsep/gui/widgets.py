@@ -93,7 +93,9 @@ class Button(QPushButton):
         self.setAutoDefault(False)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         if picture:
-            self.setIcon(icon(picture))
+            self.setIcon(
+                icon(picture, theme.DIM, lit=theme.ACCENT) if role == "tab" else icon(picture)
+            )
         if press:
             self.clicked.connect(lambda: press())
 
@@ -150,7 +152,13 @@ class Choice(QComboBox):
         super().paintEvent(event)
         if self.isEnabled():
             with QPainter(self) as painter:
-                self._arrow.paint(painter, self.width() - 22, self.height() // 2 - 8, 16, 16)
+                self._arrow.paint(
+                    painter,
+                    self.width() - (17 if self.property("role") else 22),
+                    self.height() // 2 - 8,
+                    16,
+                    16,
+                )
 
 
 def _fill(box: Box, items: tuple[Item, ...], gap: int, margins: tuple[int, int]) -> Box:

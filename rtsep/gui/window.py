@@ -97,6 +97,7 @@ class Window(QMainWindow):
         self.home.demo_wanted.connect(opening.open_demo)
         self.home.file_wanted.connect(opening.open)
         self.mixer.effects_wanted.connect(self.effects.present)
+        self.mixer.region_wanted.connect(self.menus.add_region)
         self.mixer.menu_wanted.connect(self.menus.offer_for_strip)
         self.stage.plane.menu_wanted.connect(self.menus.offer_for_strip)
         self.effects.menu_wanted.connect(self.menus.offer_for_parameter)

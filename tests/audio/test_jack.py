@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ import soundfile
 import soxr
 
 from rtsep.audio.callback import compile_callback
+from tests.conftest import need
 from tests.signals import RATE, amplitude, place, sdr, song, tone
 
 pty = pytest.importorskip("pty")
@@ -234,16 +236,69 @@ def test_one_source_prompts_a_switch_to_stems_and_sources_are_recorded(jack):
     )
 
 
-def test_a_server_that_stops_is_noticed_and_the_recording_is_kept(jack):
-    with terminal(
-        jack, "live", "--input", "system jack", "--input-channels", "3,4", "--record", "take.flac"
-    ) as screen:
+def test_a_server_that_stops_is_noticed_and_sound_resumes_when_it_returns(jack):
+    soundfile.write("long.wav", three_notes(), CARD_RATE)
+    with terminal(jack, "play", "long.wav", "--method", "pan", "--record", "take.flac") as screen:
         screen.expect("REC 0:01")
         jack.terminate()
         screen.expect("has stopped")
+        screen.read(1.2)
+        jack.start()
+        screen.expect("REC 0:04")
+        jack.terminate()
+        screen.expect("has stopped")
+        screen.press("q")
         assert screen.wait() == 1
-        assert "Traceback" not in screen.text
-    assert soundfile.info("take.flac").duration >= 1
+    assert "Traceback" not in screen.text
+    take = soundfile.read("take.flac")[0]
+    assert levels(take[3 * CARD_RATE : 4 * CARD_RATE]) == pytest.approx([0.1] * 3, abs=0.002)
+
+
+def test_a_hosted_plugin_goes_onto_one_source_as_it_plays(jack):
+    need(Path("/usr/lib/ladspa/amp.so").exists(), "ladspa-sdk is not installed")
+    code = """
+import pathlib, time
+from rtsep import Effect
+from rtsep.audio.stream import Stream, Wiring
+from rtsep.engine.planning import Plan
+from rtsep.engine.settings import Settings
+wiring = Wiring("PortAudio", "system jack", record=pathlib.Path("take.wav"))
+with Stream(Plan(Settings("spatial", "live")), wiring) as stream:
+    time.sleep(1.5)
+    (source,) = stream.find("nearest 0.6")
+    source.effects = [Effect("ladspa:amp_mono", {"gain": 0.3})]
+    time.sleep(1.5)
+    assert source.faults == (None,)
+"""
+    with line_in(jack, three_notes(120)):
+        subprocess.run([sys.executable, "-c", code], env=jack.environment, check=True)
+    take = soundfile.read("take.wav")[0]
+    assert levels(take[CARD_RATE // 2 : CARD_RATE]) == pytest.approx([0.1] * 3, abs=0.002)
+    assert levels(take[-CARD_RATE:]) == pytest.approx([0.1, 0.1, 0.03], abs=0.005)
+
+
+def test_a_midi_controller_moves_a_preset_s_fader(jack):
+    pytest.importorskip("rtmidi")
+    knob = """
+import rtmidi, time
+port = rtmidi.MidiOut(rtmidi.API_UNIX_JACK).open_virtual_port("knobs")
+while not time.sleep(0.05):
+    port.send_message([0xB0, 7, 50])
+"""
+    Path("p.toml").write_text('version = 1\n[[midi]]\nsource = "nearest left"\ncc = 7')
+    soundfile.write("long.wav", three_notes(), CARD_RATE)
+    with terminal(jack, "play", "long.wav", "--preset", "p.toml", "--record", "take.wav") as screen:
+        screen.expect("source-3")
+        with subprocess.Popen([sys.executable, "-c", knob], env=jack.environment) as controller:
+            try:
+                screen.expect("-12 dB")
+                screen.read(1.5)
+                screen.press("q")
+                assert screen.wait() == 0
+            finally:
+                controller.terminate()
+    take = soundfile.read("take.wav")[0]
+    assert levels(take[-CARD_RATE:]) == pytest.approx([0.025, 0.1, 0.1], abs=0.005)
 
 
 def test_devices_are_listed_and_wrong_ones_are_named(jack):

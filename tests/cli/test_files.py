@@ -307,11 +307,37 @@ def test_a_video_keeps_its_picture_in_sync(rtsep_command, suffix, tempo):
 
 
 def test_public_format_files_agree_with_another_decoder(recordings):
-    paths = [*recordings.glob("formats/wav-*"), *recordings.glob("formats/flac-subset-[126]*")]
+    kinds = ("wav-*", "flac-subset-[1256]*", "opus-*")
+    paths = [path for kind in kinds for path in (recordings / "formats").glob(kind)]
     assert paths
     for path in paths:
         wanted, got = soundfile.read(path, always_2d=True)[0][:, [0, -1]], read(path)
         assert len(got) == len(wanted), path.name
-        np.testing.assert_allclose(
-            got, wanted, atol=0.02 if "adpcm" in path.name else 1e-6, err_msg=path.name
-        )
+        lossy = "adpcm" in path.name or path.suffix == ".opus"
+        np.testing.assert_allclose(got, wanted, atol=0.02 if lossy else 1e-6, err_msg=path.name)
+
+
+def test_every_public_format_file_is_read_whole(recordings):
+    rows = (recordings / "formats" / "index.tsv").read_text().splitlines()[1:]
+    for name, _, _, _, seconds, *_ in (row.split("\t") for row in rows):
+        with AudioFile(recordings / "formats" / name) as file:
+            frames = sum(map(len, file.blocks()))
+        assert not any("damaged" in note for note in file.notes), name
+        if seconds != "?" and file.path.suffix != ".opus":  # Whose figure counts its pre-skip.
+            assert frames / file.sample_rate == pytest.approx(float(seconds), abs=0.15), name
+
+
+def test_a_flac_stream_may_change_its_depth_rate_and_channels(tmp_path):
+    def frames_of(audio, rate, subtype):
+        soundfile.write(tmp_path / "part.flac", audio, rate, subtype)
+        with av.open(tmp_path / "part.flac") as part:
+            return b"".join(map(bytes, part.demux()))
+
+    mix = trio(1).sum(axis=0)
+    for second in (
+        (mix, RATE, "PCM_24"),
+        (mix[:, 0], RATE, "PCM_16"),
+        (mix[::2], RATE // 2, "PCM_16"),
+    ):
+        (tmp_path / "in.flac").write_bytes(frames_of(mix, RATE, "PCM_16") + frames_of(*second))
+        assert sdr(np.tile(mix[:, 0], 2), read(tmp_path / "in.flac")[:, 0]) > 30

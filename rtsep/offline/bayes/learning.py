@@ -14,7 +14,7 @@ from rtsep.offline.bayes.model import (
     QUIETEST_DB,
     Instrument,
 )
-from rtsep.offline.bayes.spectra import Array, Transform, pitch_to_hz, power_of
+from rtsep.offline.bayes.spectra import HOP_SECONDS, Array, Transform, pitch_to_hz, power_of
 from rtsep.offline.tape import Tape
 
 LONGEST_NOTE_SECONDS = 20
@@ -36,10 +36,8 @@ class Sample:
     rings: bool  # It dies away from its start, as a plucked or struck note does.
 
 
-def _sounding_spectrum(tape: Tape, transform: Transform, lowest_hz: float) -> tuple[Array, bool]:
-    hops = tape.frames // transform.hop_frames + 1
-    power = power_of(transform.analyse(tape, 0, hops)).sum(axis=0, dtype=float)
-    power[:, transform.hz < lowest_hz] = 0  # Rumble would pass for a note that lasts.
+def _sounding_spectrum(power: Array) -> tuple[Array, bool]:
+    """The mean of (hop, bin) while the note sounds, summing to 1, and whether it rings."""
     level = power.sum(axis=1)
     if not level.max() > 1e-14:
         raise RtsepError("it is silent")
@@ -48,8 +46,8 @@ def _sounding_spectrum(tape: Tape, transform: Transform, lowest_hz: float) -> tu
     spectrum = (power[sounding] / level[sounding, None]).mean(axis=0)
     first_half = level[sounding[0] : (sounding[0] + sounding[-1]) // 2 + 1]
     peak, fall_db = int(first_half.argmax()), 10 * np.log10(level.max() / (first_half[-1] + 1e-30))
-    seconds = len(first_half) * transform.hop_seconds
-    early_peak = peak * transform.hop_seconds < 0.2
+    seconds = len(first_half) * HOP_SECONDS
+    early_peak = peak * HOP_SECONDS < 0.2
     return spectrum, bool(early_peak and fall_db > max(6, _RINGING_DB_PER_SECOND * seconds))
 
 
@@ -79,39 +77,54 @@ def _to_db(power: Array) -> Array:
     return np.maximum(10 * np.log10(power + 1e-30), QUIETEST_DB)
 
 
-def measure_sample(tape: Tape, pitch: int | None) -> Sample:
-    """Measure one note, detecting its pitch if none is given. Errors are clauses about "it"."""
-    if tape.frames < _SHORTEST_NOTE_SECONDS * tape.sample_rate:
-        raise RtsepError(f"it is shorter than {_SHORTEST_NOTE_SECONDS} s")
-    transform = Transform(tape.sample_rate, 8)  # Long enough to see between the lowest partials.
-    hz = transform.hz
-    heard = round(_detect_pitch(_sounding_spectrum(tape, transform, 20)[0], hz))
-    pitch = heard if pitch is None else pitch
-    if pitch_to_hz(pitch + 1) > hz[-1]:
-        raise RtsepError(f"its rate is too low to hold pitch {pitch}")
-    spectrum, rings = _sounding_spectrum(tape, transform, 0.6 * pitch_to_hz(pitch))
-    fundamental_hz = _tune(spectrum, hz, pitch)
+def _harmonic_share(spectrum: Array, hz: Array, fundamental_hz: float) -> float:
+    place = hz / fundamental_hz
+    return float(spectrum[(np.abs(place - np.rint(place)) < 0.25) & (place > 0.5)].sum())
+
+
+def _choose_pitch(spectrum: Array, hz: Array, named: int | None) -> int:
+    """Trust a name unless the sound denies it: numbers may count takes, and octaves vary."""
+    heard = round(_detect_pitch(spectrum, hz))
+    if named is None or named == heard or pitch_to_hz(named + 1) > hz[-1]:
+        return heard
+    as_named, as_heard = (_harmonic_share(spectrum, hz, _tune(spectrum, hz, p)) for p in (named, heard))
+    if named > heard + 1:  # Detection can be misled by a faint sound between the partials.
+        return named if as_named > 0.9 * as_heard else heard
+    # A comb that is too low fits any sound, so its extra teeth must find something.
+    return named if as_named > as_heard + 0.02 else heard
+
+
+def _split_spectrum(spectrum: Array, hz: Array, fundamental_hz: float) -> tuple[Array, Array]:
+    """Return the power of each partial, and the noise's power per hertz at NOISE_HZ."""
     place = hz / fundamental_hz
     number = np.rint(place).astype(int)
     between = np.abs(place - number) > 0.3
-    gap = place.astype(int)[between]
-    gaps = np.unique(gap)
-    floors = [np.median(part) for part in np.split(spectrum[between], np.flatnonzero(np.diff(gap)) + 1)]
-    floor = np.exp(np.interp(place, gaps + 0.5, np.log(np.add(floors, 1e-30))))
-    partials = np.bincount(number, spectrum - floor, PARTIALS + 1)[1 : PARTIALS + 1]
+    gaps, starts = np.unique(place.astype(int)[between], return_index=True)
+    floors = np.array([np.median(gap) for gap in np.split(spectrum[between], starts[1:])])
+    floor = np.exp(np.interp(place, gaps + 0.5, np.log(floors + 1e-30)))
+    whole, under = (np.bincount(number, each, PARTIALS + 1)[1:][:PARTIALS] for each in (spectrum, floor))
     # A partial that is lost in the noise is known only to be weaker than it.
-    partials = np.maximum(partials, 0.1 * np.bincount(number, floor, PARTIALS + 1)[1 : PARTIALS + 1])
-    on_comb = spectrum[(np.abs(place - number) < 0.25) & (number > 0)].sum()
-    if on_comb < _LEAST_HARMONIC_SHARE:
-        raise RtsepError(
-            f"its name says pitch {pitch}, but it sounds more like {heard}"
-            if heard != pitch
-            else "it has no steady pitch"
-        )
-    density = np.where(number > PARTIALS, spectrum, floor) / transform.bin_hz
+    partials = np.maximum(whole - under, 0.1 * under)
+    density = np.where(number > PARTIALS, spectrum, floor) / hz[1]
     nearest = np.searchsorted((NOISE_HZ[1:] + NOISE_HZ[:-1]) / 2, hz)
     counts = np.bincount(nearest, minlength=len(NOISE_HZ))
-    noise = np.bincount(nearest, density, len(NOISE_HZ)) / np.maximum(counts, 1)
+    return partials, np.bincount(nearest, density, len(NOISE_HZ)) / np.maximum(counts, 1)
+
+
+def measure_sample(tape: Tape, named_pitch: int | None) -> Sample:
+    """Measure one note. An error is a clause about "it", for the caller to say which."""
+    if tape.frames < _SHORTEST_NOTE_SECONDS * tape.sample_rate:
+        raise RtsepError(f"it is shorter than {_SHORTEST_NOTE_SECONDS} s")
+    transform = Transform(tape.sample_rate, 8)  # Long enough to see between the lowest partials.
+    hops, hz = tape.frames // transform.hop_frames + 1, transform.hz
+    power = power_of(transform.analyse(tape, 0, hops)).sum(axis=0, dtype=float)
+    pitch = _choose_pitch(_sounding_spectrum(power * (hz > 20))[0], hz, named_pitch)
+    # Rumble would pass for a note that lasts.
+    spectrum, rings = _sounding_spectrum(power * (hz > 0.6 * pitch_to_hz(pitch)))
+    fundamental_hz = _tune(spectrum, hz, pitch)
+    if _harmonic_share(spectrum, hz, fundamental_hz) < _LEAST_HARMONIC_SHARE:
+        raise RtsepError("it has no steady pitch")
+    partials, noise = _split_spectrum(spectrum, hz, fundamental_hz)
     return Sample(pitch, _to_db(partials), _to_db(noise), rings)
 
 

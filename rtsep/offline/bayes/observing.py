@@ -11,7 +11,7 @@ LEVEL_SECONDS = 2.0
 THRESHOLD_DB = -50
 THRESHOLD_DB_PER_OCTAVE = -3
 QUIET_DB = -30  # A passage this far below the loudest is not turned up any further.
-ECHO = 0.05
+ECHO = 0.1
 ECHO_HOPS = 4
 NOISE_PERCENTILE = 20
 
