@@ -6,12 +6,12 @@ from scipy.optimize import linear_sum_assignment
 from rtsep.offline.bayes.observing import Observation
 from rtsep.offline.bayes.spectra import Array, Bands, bell
 
-LONGEST_DELAY_SECONDS = 1.5e-3  # Microphones half a metre apart.
-_DELAYS = np.linspace(-LONGEST_DELAY_SECONDS, LONGEST_DELAY_SECONDS, 301)
+_LONGEST_DELAY_SECONDS = 1.5e-3  # Microphones half a metre apart.
+_DELAYS = np.linspace(-_LONGEST_DELAY_SECONDS, _LONGEST_DELAY_SECONDS, 301)
 _ANGLES = np.radians(np.linspace(0, 90, 31))
 _PIECE_HOPS = 8
-DOUBT = 30.0
-SMOOTH_BANDS = 1.5
+_DOUBT = 30.0  # Hops of a band to itself that count as much as the steering does.
+_SMOOTH_BANDS = 1.5
 
 
 def _steering(angle: float, delay_seconds: float, sign: float, hz: Array) -> Array:
@@ -31,9 +31,7 @@ def _votes(evidence: Array, hz: Array) -> Array:
     return votes.reshape(*evidence.shape[:-2], -1)
 
 
-def find_directions(
-    observation: Observation, shares: Array, bands: Bands
-) -> tuple[Array, Array]:
+def find_directions(observation: Observation, shares: Array, bands: Bands) -> tuple[Array, Array]:
     """Return each instrument's steering (instrument, 3, band) and delay, given its band shares.
 
     The mono model may have given notes to the wrong instrument. So short pieces of every part
@@ -43,7 +41,9 @@ def find_directions(
     starts = np.arange(0, hops, _PIECE_HOPS)
     weighted = np.square(shares, dtype=np.float32)[:, :, None] * observation.direction
     # Below this, a room makes everything sound central.
-    evidence = np.add.reduceat(weighted, starts, axis=1) * np.minimum(bands.hz / 1000, 1).astype(np.float32)
+    evidence = np.add.reduceat(weighted, starts, axis=1) * np.minimum(bands.hz / 1000, 1).astype(
+        np.float32
+    )
     votes = _votes(evidence, bands.hz)
     flat = votes.reshape(-1, votes.shape[-1])
     places: list[int] = []
@@ -52,7 +52,9 @@ def find_directions(
         explained = flat[:, places].max(axis=1, initial=0)
         places.append(int(np.maximum(flat, explained[:, None]).sum(axis=0).argmax()))
     _, matched = linear_sum_assignment(votes[..., places].sum(axis=1), maximize=True)
-    signs, angles, delays = np.unravel_index(np.array(places)[matched], (2, len(_ANGLES), len(_DELAYS)))
+    signs, angles, delays = np.unravel_index(
+        np.array(places)[matched], (2, len(_ANGLES), len(_DELAYS))
+    )
     steering = [
         _steering(_ANGLES[angle], _DELAYS[delay], 1 - 2 * sign, bands.hz)
         for sign, angle, delay in zip(signs, angles, delays, strict=True)
@@ -60,7 +62,9 @@ def find_directions(
     return np.stack(steering), _DELAYS[delays] * (np.sin(2 * _ANGLES[angles]) > 0.1)
 
 
-def expected_directions(observation: Observation, shares: Array, steering: Array, own: bool) -> Array:
+def expected_directions(
+    observation: Observation, shares: Array, steering: Array, own: bool
+) -> Array:
     """Shrink the steering as far as the room blurs it, which is the job of eq. 10's coherence.
 
     With `own`, also follow what each instrument's bands really show.
@@ -73,6 +77,8 @@ def expected_directions(observation: Observation, shares: Array, steering: Array
     agreement = (seen * steering).sum(axis=(0, 1)) @ broad / (weight.sum(axis=0) @ broad + 1)
     expected = np.clip(agreement, 0, 1) * steering
     if own:
-        narrow = bell((bands[:, None] - bands) / SMOOTH_BANDS)
-        expected += (seen - weight[:, None] * expected) @ narrow / (weight @ narrow + DOUBT)[:, None]
+        narrow = bell((bands[:, None] - bands) / _SMOOTH_BANDS)
+        expected += (
+            (seen - weight[:, None] * expected) @ narrow / (weight @ narrow + _DOUBT)[:, None]
+        )
     return expected

@@ -6,15 +6,22 @@ from rtsep.offline.bayes.mixture import MOST_NOTES, NO_NOTE, Mixture, make_mixtu
 from rtsep.offline.bayes.model import NOISE_HZ, PARTIALS, Instrument
 from rtsep.offline.bayes.observing import Observation
 from rtsep.offline.bayes.segmental import Voices
-from rtsep.offline.bayes.spectra import LOBE_BINS, Array, Bands, bell, hz_to_erb, interpolate, pitch_to_hz
+from rtsep.offline.bayes.spectra import (
+    LOBE_BINS,
+    Array,
+    Bands,
+    bell,
+    hz_to_erb,
+    interpolate,
+    pitch_to_hz,
+)
 
-SPREAD = 0.008
+_SPREAD = 0.008
 """Of a partial's frequency, by vibrato and intonation, as a share of that frequency."""
-COLOUR_BANDS, COLOUR_DOUBT = 8.0, 20.0
-PARTIAL_DOUBT, PARTIAL_SEMITONES = 100.0, 5.0
-REGISTER_WEIGHT = 0.5
-RANGE_WEIGHT = 0.5
-NOISE_GAIN = 1.0
+# Over how much a change of timbre is smoothed, and how much evidence it takes to make half of it.
+_COLOUR_BANDS, _COLOUR_DOUBT = 8.0, 20.0
+_PARTIAL_SEMITONES, _PARTIAL_DOUBT = 5.0, 100.0
+_REGISTER_COST = 1.5  # -log P, for each hop of a note that is unusually high or low.
 
 
 def resample_noise(log_noise: Array, hz: Array) -> Array:
@@ -32,34 +39,32 @@ class Ensemble:
         self.owner = np.repeat(np.arange(len(ranges)), [len(each) for each in ranges])
         self.fundamental_hz = pitch_to_hz(self.pitch + tuning_semitones)
         learnt = [each.log_spectra(r) for each, r in zip(instruments, ranges, strict=True)]
-        self.log_partials = np.concatenate([partials for partials, _ in learnt])
+        self.partials = np.exp(np.concatenate([partials for partials, _ in learnt]))
         self.log_noise = np.concatenate([noise for _, noise in learnt])
         self.voice_owner = _share_out_voices(instruments)
-        self.height = np.zeros(len(instruments))
         self.directions: Array | None = None
         # Players keep away from the ends of their range.
         ends = np.concatenate([np.linspace(-1, 1, len(each)) for each in ranges])
-        self.row_cost = RANGE_WEIGHT * 3 * ends**2
+        self.row_cost = _REGISTER_COST * ends**2
         partial_hz = self.fundamental_hz[:, None, None] * np.arange(1, PARTIALS + 1)[:, None]
         width_hz = np.sqrt(
-            bands.width_hz**2 + (LOBE_BINS * bands.bin_hz) ** 2 + (SPREAD * partial_hz) ** 2
+            bands.width_hz**2 + (LOBE_BINS * bands.bin_hz) ** 2 + (_SPREAD * partial_hz) ** 2
         )
         response = bell((partial_hz - bands.hz) / width_hz) * bands.width_hz / width_hz
         self._response = response.astype(np.float32)  # (row, partial, band).
-        self._noise = resample_noise(self.log_noise, bands.hz) * bands.width_hz * (2 * np.pi) ** 0.5 * NOISE_GAIN
-        self._partials = np.exp(self.log_partials)
+        self._noise = resample_noise(self.log_noise, bands.hz) * bands.width_hz * np.sqrt(2 * np.pi)
 
     def _tones(self) -> Array:
-        return np.einsum("rk,rkb->rb", self._partials.astype(np.float32), self._response)
+        return np.einsum("rk,rkb->rb", self.partials.astype(np.float32), self._response)
 
-    def spectra(self) -> Array:
+    def _spectra(self) -> Array:
         return self._tones() + self._noise + 1e-12
 
     def mixture(self, observation: Observation) -> Mixture:
-        return make_mixture(observation, self.spectra(), self.owner, self.directions)
+        return make_mixture(observation, self._spectra(), self.owner, self.directions)
 
     def voices(self) -> Voices:
-        return Voices(self.voice_owner, self.pitch, self.row_cost, self.height[self.voice_owner])
+        return Voices(self.voice_owner, self.pitch, self.row_cost)
 
     def note_powers(self, rows: Array, log_powers: Array) -> Array:
         """From a roll to (hop, row)."""
@@ -70,8 +75,10 @@ class Ensemble:
 
     def source_powers(self, note_powers: Array) -> Array:
         """Eq. 4, as (instrument, hop, band)."""
-        spectra, owners = self.spectra(), range(len(self.instruments))
-        return np.stack([note_powers[:, self.owner == j] @ spectra[self.owner == j] for j in owners])
+        spectra, owners = self._spectra(), range(len(self.instruments))
+        return np.stack(
+            [note_powers[:, self.owner == j] @ spectra[self.owner == j] for j in owners]
+        )
 
     def adapt_timbre(self, observation: Observation, note_powers: Array) -> None:
         """One M step (eq. 22), with the change kept smooth over pitch and frequency.
@@ -83,22 +90,22 @@ class Ensemble:
         error = np.clip(np.log(observation.power / model), -3, 3)
         slope, weight = note_powers.T @ (error / model), note_powers.T @ (1 / model)
         bands = np.arange(len(self.bands.hz))
-        smooth = bell((bands[:, None] - bands) / COLOUR_BANDS)
+        smooth = bell((bands[:, None] - bands) / _COLOUR_BANDS)
         partial_hz = self.fundamental_hz[:, None] * np.arange(1, PARTIALS + 1)
         for instrument in range(len(self.instruments)):
             own = self.owner == instrument
             colour, hiss = (
                 ((part * slope)[own].sum(axis=0) @ smooth)
-                / ((part * weight)[own].sum(axis=0) @ smooth + COLOUR_DOUBT * COLOUR_BANDS)
+                / ((part * weight)[own].sum(axis=0) @ smooth + _COLOUR_DOUBT * _COLOUR_BANDS)
                 for part in (tones, self._noise)
             )
             left, evidence = (
-                self._partials[own] * np.einsum("rkb,rb->rk", self._response[own], each[own])
+                self.partials[own] * np.einsum("rkb,rb->rk", self._response[own], each[own])
                 for each in (slope - colour * weight, weight)
             )
-            near = bell((self.pitch[own, None] - self.pitch[own]) / PARTIAL_SEMITONES)
-            change = near @ left / (near @ evidence + PARTIAL_DOUBT)
-            self._partials[own] *= np.exp(change + np.interp(partial_hz[own], self.bands.hz, colour))
+            near = bell((self.pitch[own, None] - self.pitch[own]) / _PARTIAL_SEMITONES)
+            change = near @ left / (near @ evidence + _PARTIAL_DOUBT)
+            self.partials[own] *= np.exp(change + np.interp(partial_hz[own], self.bands.hz, colour))
             self._noise[own] *= np.exp(hiss)
 
     def adapt_register(self, note_powers: Array) -> None:
@@ -110,8 +117,7 @@ class Ensemble:
                 pitch = self.pitch[own]
                 centre = np.average(pitch, weights=hops[own])
                 variance = np.average((pitch - centre) ** 2, weights=hops[own]) + 9
-                self.row_cost[own] = REGISTER_WEIGHT * 3 * np.log1p((pitch - centre) ** 2 / variance / 5)
-                self.height[instrument] = centre
+                self.row_cost[own] = _REGISTER_COST * np.log1p((pitch - centre) ** 2 / variance / 5)
 
 
 def _share_out_voices(instruments: list[Instrument]) -> Array:

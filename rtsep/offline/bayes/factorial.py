@@ -1,5 +1,7 @@
 """The factorial state model (eq. 12): each hop's notes, by adding or removing one at a time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rtsep.dsp.kernel import entry, kernel
@@ -7,10 +9,11 @@ from rtsep.dsp.state import Floats, Floats2, Ints, Ints2, f32, zeros
 from rtsep.offline.bayes.mixture import MOST_NOTES, NO_NOTE, Mixture, fit_notes
 from rtsep.offline.bayes.spectra import Array
 
-NOTE_COST = 3.2
+_NOTE_COST = 3.2
 """log(Z / (1 - Z)), with the paper's Z of 0.96."""
 _NEW_NOTE_LOG_POWER = -3.0
-_HOPELESS = 2.0
+_HOPELESS = 2.0  # A note that fits this much worse than silence is not tried with others.
+_HOPS_AT_ONCE = 32
 
 
 @kernel
@@ -31,10 +34,15 @@ def _try_jump(mixture: Mixture, hop: int, rows: Ints, log_powers: Floats, row: i
 
 @entry
 def _jump(
-    mixture: Mixture, rows: Ints2, log_powers: Floats2, gains: Floats, most: int, note_cost: float
+    mixture: Mixture,
+    hops: tuple[int, int],
+    rows: Ints2,
+    log_powers: Floats2,
+    gains: Floats,
+    most: int,
 ) -> None:
-    for hop in range(len(rows)):
-        cost = fit_notes(mixture, hop, np.int64(0), np.int64(0))
+    for hop in range(hops[0], hops[1]):
+        cost = fit_notes(mixture, hop, 0, 0)
         for jump in range(2 * most):
             best_row, best_cost = NO_NOTE, cost
             for row in range(len(gains)):
@@ -42,7 +50,7 @@ def _jump(
                     continue
                 count = _try_jump(mixture, hop, rows[hop], log_powers[hop], row)
                 if count <= most:
-                    trial = fit_notes(mixture, hop, count, 2) + note_cost * count
+                    trial = fit_notes(mixture, hop, count, 2) + f32(_NOTE_COST) * count
                     if not jump:
                         gains[row] = cost - trial
                     if trial < best_cost:
@@ -50,16 +58,21 @@ def _jump(
             if best_row == NO_NOTE:
                 break
             count = _try_jump(mixture, hop, rows[hop], log_powers[hop], best_row)
-            cost = min(best_cost, fit_notes(mixture, hop, count, 4) + note_cost * count)
+            cost = min(best_cost, fit_notes(mixture, hop, count, 4) + f32(_NOTE_COST) * count)
             for note in range(MOST_NOTES):
                 rows[hop, note] = mixture.rows[note] if note < count else NO_NOTE
                 log_powers[hop, note] = mixture.log_powers[note]
 
 
-def search_hops(mixture: Mixture, most_notes: int) -> tuple[Array, Array]:
+def search_hops(
+    mixture: Mixture, most_notes: int, pause: Callable[[], None]
+) -> tuple[Array, Array]:
     """Return the rows that sound, and their log powers, both (hop, MOST_NOTES)."""
     hops = len(mixture.log_power)
     rows, log_powers = np.full((hops, MOST_NOTES), NO_NOTE), zeros(hops, MOST_NOTES)
     gains = zeros(len(mixture.spectra))
-    _jump(mixture, rows, log_powers, gains, min(most_notes, MOST_NOTES), NOTE_COST)
+    for first in range(0, hops, _HOPS_AT_ONCE):
+        span = first, min(first + _HOPS_AT_ONCE, hops)
+        _jump(mixture, span, rows, log_powers, gains, min(most_notes, MOST_NOTES))
+        pause()
     return rows, log_powers

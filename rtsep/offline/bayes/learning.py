@@ -87,7 +87,9 @@ def _choose_pitch(spectrum: Array, hz: Array, named: int | None) -> int:
     heard = round(_detect_pitch(spectrum, hz))
     if named is None or named == heard or pitch_to_hz(named + 1) > hz[-1]:
         return heard
-    as_named, as_heard = (_harmonic_share(spectrum, hz, _tune(spectrum, hz, p)) for p in (named, heard))
+    as_named, as_heard = (
+        _harmonic_share(spectrum, hz, _tune(spectrum, hz, p)) for p in (named, heard)
+    )
     if named > heard + 1:  # Detection can be misled by a faint sound between the partials.
         return named if as_named > 0.9 * as_heard else heard
     # A comb that is too low fits any sound, so its extra teeth must find something.
@@ -102,7 +104,9 @@ def _split_spectrum(spectrum: Array, hz: Array, fundamental_hz: float) -> tuple[
     gaps, starts = np.unique(place.astype(int)[between], return_index=True)
     floors = np.array([np.median(gap) for gap in np.split(spectrum[between], starts[1:])])
     floor = np.exp(np.interp(place, gaps + 0.5, np.log(floors + 1e-30)))
-    whole, under = (np.bincount(number, each, PARTIALS + 1)[1:][:PARTIALS] for each in (spectrum, floor))
+    whole, under = (
+        np.bincount(number, each, PARTIALS + 1)[1:][:PARTIALS] for each in (spectrum, floor)
+    )
     # A partial that is lost in the noise is known only to be weaker than it.
     partials = np.maximum(whole - under, 0.1 * under)
     density = np.where(number > PARTIALS, spectrum, floor) / hz[1]
@@ -136,4 +140,6 @@ def learn_instrument(name: str, samples: list[Sample]) -> Instrument:
     noise = np.array([np.mean([take.noise_db for take in each], axis=0) for each in takes])
     rings = np.mean([sample.rings for sample in samples]) > 0.5
     # Whole decibels are finer than any two players agree, and they compress well.
-    return Instrument(name, pitches, partials.round(), noise.round(), _RINGING_VOICES if rings else 1)
+    return Instrument(
+        name, pitches, partials.round(), noise.round(), _RINGING_VOICES if rings else 1
+    )

@@ -13,9 +13,10 @@ from rtsep.offline.bayes.observing import Observation
 from rtsep.offline.bayes.segmental import search_paths
 from rtsep.offline.bayes.spectra import Array, hz_to_pitch
 
-ROUNDS = 3
-RELATIVES = (0, 12, -12, 19)
+_ROUNDS = 3
+_RELATIVES = (0, 12, -12, 19)  # Semitones from a note that was heard to those it might be.
 _NEAR_HOPS = 5
+_RINGING_NOTES = 2  # Beyond one for each voice.
 
 
 @dataclass(frozen=True)
@@ -45,48 +46,51 @@ class Listener:
     def __init__(self, observation: Observation, recipe: Recipe, pause: Callable[[], None]) -> None:
         self.observation, self._recipe, self._pause = observation, recipe, pause
         self._pitches: Array | None = None
-        self.rows, self.cost = np.zeros((0, 0), np.int64), 0.0
+        self.rows: Array = np.zeros((0, 0), np.int64)  # The roll that was last heard.
+
+    def _search_hops(self, ensemble: Ensemble) -> tuple[Array, Array]:
+        most = len(ensemble.voice_owner) + _RINGING_NOTES
+        return search_hops(ensemble.mixture(self.observation), most, self._pause)
 
     def _plausible_pitches(self, ensemble: Ensemble) -> Array:
         """(hop, MIDI number): what the factorial model heard nearby, or could have mistaken."""
         if self._pitches is None:
-            most = len(ensemble.voice_owner) + 2
-            powers = ensemble.note_powers(*search_hops(ensemble.mixture(self.observation), most))
+            powers = ensemble.note_powers(*self._search_hops(ensemble))
             hop, row = np.nonzero(powers)
             heard = np.zeros((len(powers), 128), bool)
-            for interval in RELATIVES:
+            for interval in _RELATIVES:
                 heard[hop, ensemble.pitch[row] + interval] = True
             self._pitches = maximum_filter1d(heard, _NEAR_HOPS, axis=0)
         return self._pitches
 
     def hear(self, ensemble: Ensemble, opening: Array | None = None) -> Array:
         """Return the notes' powers, (hop, row)."""
-        mixture = ensemble.mixture(self.observation)
         if self._recipe.segmental:
             allowed = self._plausible_pitches(ensemble)[:, ensemble.pitch]
-            self.rows, log_powers, self.cost = search_paths(
-                mixture, ensemble.voices(), allowed, opening, self._pause
+            self.rows, log_powers = search_paths(
+                ensemble.mixture(self.observation), ensemble.voices(), allowed, opening, self._pause
             )
         else:
-            self.rows, log_powers = search_hops(mixture, len(ensemble.voice_owner) + 2)
+            self.rows, log_powers = self._search_hops(ensemble)
         return ensemble.note_powers(self.rows, log_powers)
 
-    def shares(self, ensemble: Ensemble, note_powers: Array) -> Array:
+    def _shares(self, ensemble: Ensemble, note_powers: Array) -> Array:
         sources = ensemble.source_powers(note_powers)
         return sources / (sources.sum(axis=0) + self.observation.background)
 
     def rehearse(self, ensemble: Ensemble) -> Array:
         """Fit the ensemble to this passage. Return each instrument's delay in seconds."""
-        delays = np.zeros(len(ensemble.instruments))
-        for turn in range(ROUNDS):
+        delays: Array = np.zeros(len(ensemble.instruments))
+        for turn in range(_ROUNDS):
             powers = self.hear(ensemble)
             if self._recipe.stereo:
-                shares = self.shares(ensemble, powers)
-                if turn < 2:
+                shares = self._shares(ensemble, powers)
+                if turn < _ROUNDS - 1:
                     steering, delays = find_directions(self.observation, shares, ensemble.bands)
                 ensemble.directions = expected_directions(
                     self.observation, shares, steering, turn > 0 and self._recipe.adapt
                 )
+            # In stereo, the timbres wait until the directions have sorted the notes.
             if self._recipe.adapt and (turn or not self._recipe.stereo):
                 ensemble.adapt_timbre(self.observation, powers)
                 ensemble.adapt_register(powers)

@@ -10,13 +10,13 @@ from rtsep.offline.bayes.spectra import Array
 
 MOST_NOTES = 9
 NO_NOTE = -1
-POWER_WEIGHT = 0.25
+_POWER_WEIGHT = 0.25
 """w_mix / σ² of eq. 8 and 15."""
-DIRECTION_WEIGHT = 1.0
-LOG_POWER_MEAN, LOG_POWER_WEIGHT = -1.5, 0.5
+_DIRECTION_WEIGHT = 1.0
+"""Likewise, of eq. 11."""
+LOG_POWER_MEAN, _LOG_POWER_WEIGHT = -1.5, 0.5
 """μ and w_src / σ² of eq. 5, relative to the passage's level."""
-KNEE = 3.0
-BAND_TILT = 0.0
+_KNEE = 3.0
 
 
 class Mixture(State):
@@ -28,11 +28,6 @@ class Mixture(State):
     log_power: Floats2  # The observation, as in `Observation`.
     background: Floats2
     direction: Floats3
-    weight: Floats  # By band.
-    direction_weight: float
-    mean: float
-    mean_weight: float
-    knee: float
     rows: Ints  # The notes on trial,
     log_powers: Floats  # and their powers, log e.
     model: Floats
@@ -52,11 +47,6 @@ def make_mixture(
         log_power=np.log(observation.power),
         background=observation.background,
         direction=observation.direction,
-        weight=floats(POWER_WEIGHT * np.exp(BAND_TILT * (np.arange(bands) / 200 - 0.5))),
-        direction_weight=DIRECTION_WEIGHT,
-        mean=LOG_POWER_MEAN,
-        mean_weight=LOG_POWER_WEIGHT,
-        knee=KNEE,
         rows=np.zeros(MOST_NOTES + 1, np.int64),
         log_powers=zeros(MOST_NOTES + 1),
         model=zeros(bands),
@@ -78,15 +68,15 @@ def _power_cost(mixture: Mixture, hop: int, count: int) -> float:
         spectrum, power = mixture.spectra[mixture.rows[note]], exp(mixture.log_powers[note])
         for band in range(len(model)):
             model[band] += power * spectrum[band]
-    observed, weight, knee, cost = mixture.log_power[hop], mixture.weight, mixture.knee, f32(0)
+    observed, cost = mixture.log_power[hop], f32(0)
     for band in range(len(model)):
         miss = observed[band] - log(model[band])
-        pull = clamp(miss, -knee, knee)
+        pull = clamp(miss, f32(-_KNEE), f32(_KNEE))
         error[band] = pull
-        cost += weight[band] * pull * (miss - f32(0.5) * pull)
+        cost += pull * (miss - f32(0.5) * pull)
     for band in range(len(model)):
-        inverse[band] = weight[band] / model[band]
-    return cost
+        inverse[band] = f32(_POWER_WEIGHT) / model[band]
+    return f32(_POWER_WEIGHT) * cost
 
 
 @kernel
@@ -104,13 +94,14 @@ def _direction_cost(mixture: Mixture, hop: int, count: int) -> float:
         for band in range(len(model)):
             miss = observed[band] - expected[band] / model[band]
             cost += miss * miss
-    return f32(0.5) * mixture.direction_weight * cost
+    return f32(0.5 * _DIRECTION_WEIGHT) * cost
 
 
 @kernel
 def fit_notes(mixture: Mixture, hop: int, count: int, steps: int) -> float:
     """Improve the powers of the first `count` notes on trial (eq. 20). Return -log P."""
     inverse, error = mixture.inverse, mixture.error
+    mean, mean_weight = f32(LOG_POWER_MEAN), f32(_LOG_POWER_WEIGHT)
     for _ in range(steps):
         _power_cost(mixture, hop, count)
         for note in range(count):
@@ -120,14 +111,14 @@ def fit_notes(mixture: Mixture, hop: int, count: int, steps: int) -> float:
                 slope += share * error[band]
                 curvature += share
             log_power = mixture.log_powers[note]
-            slope = exp(log_power) * slope - mixture.mean_weight * (log_power - mixture.mean)
-            curvature = exp(log_power) * curvature + mixture.mean_weight
+            slope = exp(log_power) * slope - mean_weight * (log_power - mean)
+            curvature = exp(log_power) * curvature + mean_weight
             # The paper's curvature is an upper bound, so a longer step is safe and quicker.
             mixture.log_powers[note] = log_power + f32(1.4) * slope / curvature
     cost = _power_cost(mixture, hop, count)
     for note in range(count):
-        offset = mixture.log_powers[note] - mixture.mean
-        cost += f32(0.5) * mixture.mean_weight * offset * offset
+        offset = mixture.log_powers[note] - mean
+        cost += f32(0.5) * mean_weight * offset * offset
     if len(mixture.directions):
         cost += _direction_cost(mixture, hop, count)
     return cost

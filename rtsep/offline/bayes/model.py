@@ -16,7 +16,7 @@ PARTIALS = 64
 NOISE_HZ = erb_to_hz(np.linspace(hz_to_erb(30), hz_to_erb(20000), 48))
 QUIETEST_DB, LOUDEST_DB = -150, 10
 MOST_VOICES = 4
-NEIGHBOUR_SEMITONES = 4.0
+_NEIGHBOUR_SEMITONES = 4.0
 _REACH_SEMITONES = 2
 _DB_TO_LOG = np.log(10) / 10
 
@@ -39,7 +39,7 @@ class Instrument:
 
         Neighbouring notes are averaged, as the quirks of one sample say little of another player.
         """
-        distance = np.square((pitches[:, None] - self.pitches) / NEIGHBOUR_SEMITONES)
+        distance = np.square((pitches[:, None] - self.pitches) / _NEIGHBOUR_SEMITONES)
         weights = np.exp(-0.5 * (distance - distance.min(axis=1, keepdims=True)))
         weights *= _DB_TO_LOG / weights.sum(axis=1, keepdims=True)
         partials, noise = weights @ self.partials_db, weights @ self.noise_db
@@ -87,7 +87,10 @@ def read_instrument(path: Path) -> Instrument:
         raise file.refusal(
             f"pitches must be rising whole numbers from {LOWEST_PITCH} to {HIGHEST_PITCH}"
         )
-    levels = file.array("partials_db", notes, PARTIALS), file.array("noise_db", notes, len(NOISE_HZ))
+    levels = (
+        file.array("partials_db", notes, PARTIALS),
+        file.array("noise_db", notes, len(NOISE_HZ)),
+    )
     if any(level.min() < QUIETEST_DB or level.max() > LOUDEST_DB for level in levels):
         raise file.refusal(f"levels must lie from {QUIETEST_DB} to {LOUDEST_DB} dB")
     voices = file.count("voices", 1, MOST_VOICES)

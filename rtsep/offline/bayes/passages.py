@@ -16,7 +16,7 @@ from rtsep.offline.bayes.refining import refine_sources
 from rtsep.offline.bayes.spectra import Array, Transform, make_bands, power_of, stokes_of
 from rtsep.offline.tape import Tape
 
-PASSAGE_SECONDS, CONTEXT_SECONDS = 12.0, 1.5
+_PASSAGE_SECONDS, _CONTEXT_SECONDS = 12.0, 1.5
 _EXCERPT_SECONDS, _EXCERPTS = 4.0, 6
 _HIGHEST_HZ = 12000  # Higher bins are shared out as those just below are.
 _SILENT_POWER = 1e-24
@@ -44,7 +44,7 @@ class Performance:
 
     def separate(self) -> list[Note]:
         """Fill the tapes, and return the notes."""
-        passages = self._spans(PASSAGE_SECONDS)
+        passages = self._spans(_PASSAGE_SECONDS)
         self._aim(0.04)
         excerpts = self._choose_excerpts()
         if not excerpts:
@@ -101,7 +101,7 @@ class Performance:
     def _work_through(
         self, ensemble: Ensemble, passages: list[tuple[int, int]], done: float
     ) -> list[Run]:
-        context = round(CONTEXT_SECONDS / self._transform.hop_seconds)
+        context = round(_CONTEXT_SECONDS / self._transform.hop_seconds)
         runs: list[Run] = []
         opening = None
         for index, (first, stop) in enumerate(passages):

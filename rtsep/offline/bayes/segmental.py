@@ -12,19 +12,17 @@ from scipy.special import log_ndtr
 
 from rtsep.dsp.kernel import entry, kernel
 from rtsep.dsp.state import Floats, Floats2, Ints, Ints2, State, f32, floats, zeros
-from rtsep.offline.bayes.mixture import MOST_NOTES, NO_NOTE, Mixture, fit_notes
+from rtsep.offline.bayes.mixture import LOG_POWER_MEAN, MOST_NOTES, NO_NOTE, Mixture, fit_notes
 from rtsep.offline.bayes.spectra import HOP_SECONDS, Array
 
-PATHS = 48
-MEDIAN_NOTE_SECONDS, LOG_DURATION_DEVIATION = 0.4, 0.9
-SHORTEST_NOTE_SECONDS = 0.09
-CHANGE_COST = 10.0
-SEMITONE_COST = 2.0
-LEAP_LIMIT = 14
-REST_COST = 6.0
-HOLD_COST = -1.0
-CROSSING_COST = 0.0
-MARGIN = 150.0
+_PATHS = 48
+_MEDIAN_NOTE_SECONDS, _LOG_DURATION_DEVIATION = 0.4, 0.9
+_SHORTEST_NOTE_SECONDS = 0.09
+# Costs are in units of -log P.
+_CHANGE_COST, _REST_COST = 10.0, 6.0
+_SEMITONE_COST, _WIDEST_SEMITONES = 2.0, 14  # A wider leap is no less likely.
+_SOUNDING_COST = -1.0  # For each hop, so that a voice would rather play softly than rest.
+_MARGIN = 150.0  # A path that costs this much more than the best is dropped.
 _AGES = 256
 _HOPS_AT_ONCE = 32
 _MEMO_SLOTS = 1 << 14
@@ -39,12 +37,11 @@ class Voices:
     instrument: Array  # Each voice's.
     pitch: Array  # Each row's.
     row_cost: Array  # -log P of each row, for every hop that it sounds.
-    height: Array  # Each voice's usual pitch, or 0 where no order is expected.
 
 
 class _Paths(State):
     count: int
-    cost: Floats
+    cost: Floats  # Relative to the best path's.
     rows: Ints2  # (path, voice): the note that sounds,
     last: Ints2  # the pitch that last sounded, or 0,
     age: Ints2  # and the hops since the last change.
@@ -70,41 +67,36 @@ class _Trials(State):
 class _Search(State):
     instrument: Ints
     pitch: Ints
-    height: Floats
     row_cost: Floats
     hold_cost: Floats  # By age.
     end_cost: Floats  # By age.
     leap_cost: Floats  # By semitones.
-    rest_cost: float
-    crossing_cost: float
-    margin: float
-    total: float  # The best path's cost, which the paths' own are relative to.
     choices: Ints2  # (hop, choice): the rows worth trying, ended by NO_NOTE.
     now: _Paths
     next: _Paths
     trials: _Trials
     chord: Ints
     parents: Ints2  # (hop, path).
-    history: Ints2  # (hop * PATHS + path, voice).
+    history: Ints2  # (hop * _PATHS + path, voice).
 
 
 def _make_paths(voices: int) -> _Paths:
     return _Paths(
-        cost=zeros(PATHS),
-        rows=np.full((PATHS, voices), NO_NOTE),
-        last=np.zeros((PATHS, voices), np.int64),
-        age=np.full((PATHS, voices), round(MEDIAN_NOTE_SECONDS / HOP_SECONDS)),
-        parent=np.zeros(PATHS, np.int64),
+        cost=zeros(_PATHS),
+        rows=np.full((_PATHS, voices), NO_NOTE),
+        last=np.zeros((_PATHS, voices), np.int64),
+        age=np.full((_PATHS, voices), round(_MEDIAN_NOTE_SECONDS / HOP_SECONDS)),
+        parent=np.zeros(_PATHS, np.int64),
     )
 
 
 def _duration_costs() -> tuple[Array, Array]:
     """-log P of holding and of ending a note of each age, under eq. 13's log-Gaussian law."""
     seconds = np.arange(1, _AGES + 2) * HOP_SECONDS
-    survival = log_ndtr(-np.log(seconds / MEDIAN_NOTE_SECONDS) / LOG_DURATION_DEVIATION)
+    survival = log_ndtr(-np.log(seconds / _MEDIAN_NOTE_SECONDS) / _LOG_DURATION_DEVIATION)
     hold = -np.diff(survival)
-    too_short = np.maximum(1 - seconds[:-1] / SHORTEST_NOTE_SECONDS, 0)
-    return hold, CHANGE_COST - np.log(-np.expm1(-hold)) + 60 * too_short
+    too_short = np.maximum(1 - seconds[:-1] / _SHORTEST_NOTE_SECONDS, 0)
+    return hold, _CHANGE_COST - np.log(-np.expm1(-hold)) + 60 * too_short
 
 
 @kernel
@@ -112,7 +104,7 @@ def _fit_chord(mixture: Mixture, chord: Ints, hop: int, steps: int) -> float:
     count = 0
     for row in chord:
         if row != NO_NOTE:
-            mixture.rows[count], mixture.log_powers[count] = row, mixture.mean - f32(0.5)
+            mixture.rows[count], mixture.log_powers[count] = row, f32(LOG_POWER_MEAN - 0.5)
             count += 1
     return fit_notes(mixture, hop, count, steps)
 
@@ -127,16 +119,12 @@ def _chord_prior(search: _Search) -> float:
         for other in range(voice):
             if chord[other] == chord[voice]:
                 return f32(_IMPOSSIBLE)
-            if chord[other] != NO_NOTE and search.height[voice] * search.height[other] > 0:
-                interval = search.pitch[chord[voice]] - search.pitch[chord[other]]
-                if interval * (search.height[voice] - search.height[other]) < 0:
-                    cost += search.crossing_cost
     return cost
 
 
 @kernel
 def _look_up(search: _Search, mixture: Mixture, hop: int) -> int:
-    """Return the slot of `search.chord`, fitting it if it is new at this hop. -1 if none is left."""
+    """Return the slot of `search.chord`, or -1 if none is left. It is fitted once in a hop."""
     trials, key = search.trials, 0
     for row in search.chord:
         key = key * 1000003 + row + 1  # May wrap; two chords of one hop will not meet in 64 bits.
@@ -159,9 +147,9 @@ def _move_cost(search: _Search, path: int, voice: int, row: int) -> float:
     held, last, age = now.rows[path, voice], now.last[path, voice], now.age[path, voice]
     if row == held:
         return f32(0) if held == NO_NOTE else search.hold_cost[age]
-    cost = search.rest_cost if held == NO_NOTE else search.end_cost[age]
+    cost = f32(_REST_COST) if held == NO_NOTE else search.end_cost[age]
     if row == NO_NOTE:
-        return cost + search.rest_cost
+        return cost + f32(_REST_COST)
     return cost + search.leap_cost[abs(search.pitch[row] - last) if last else 2]
 
 
@@ -205,7 +193,7 @@ def _prune(search: _Search, voice: int, reached: int) -> None:
         for index in range(reached):
             best = index if costs[index] < costs[best] else best
         least = least if count else costs[best]
-        if costs[best] > least + search.margin:
+        if costs[best] > least + f32(_MARGIN):
             break
         slot = trials.reached[best]
         path, row = trials.path[slot], trials.row[slot]
@@ -230,7 +218,6 @@ def _prune(search: _Search, voice: int, reached: int) -> None:
             now.last[path, other] = kept.last[path, other]
             now.age[path, other] = kept.age[path, other]
     now.count = count
-    search.total += least if voice == voices - 1 else f32(0)
 
 
 @entry
@@ -267,8 +254,8 @@ def search_paths(
     allowed: Array,
     opening: Array | None,
     pause: Callable[[], None],
-) -> tuple[Array, Array, float]:
-    """Return the best path's rows and log powers, both (hop, MOST_NOTES), and its -log P.
+) -> tuple[Array, Array]:
+    """Return the best path's rows and log powers, both (hop, MOST_NOTES).
 
     `allowed` is (hop, row). `opening` holds the rows that sounded just before the first hop.
     """
@@ -280,14 +267,10 @@ def search_paths(
     search = _Search(
         instrument=voices.instrument,
         pitch=voices.pitch,
-        height=floats(voices.height),
-        row_cost=floats(voices.row_cost + HOLD_COST),
+        row_cost=floats(voices.row_cost + _SOUNDING_COST),
         hold_cost=floats(hold_cost),
         end_cost=floats(end_cost),
-        leap_cost=floats(SEMITONE_COST * np.minimum(np.arange(128), LEAP_LIMIT)),
-        rest_cost=REST_COST,
-        crossing_cost=CROSSING_COST,
-        margin=MARGIN,
+        leap_cost=floats(_SEMITONE_COST * np.minimum(np.arange(128), _WIDEST_SEMITONES)),
         choices=np.pad(choices, ((0, 0), (0, 1)), constant_values=NO_NOTE),
         now=_make_paths(count),
         next=_make_paths(count),
@@ -299,8 +282,8 @@ def search_paths(
             reached_cost=zeros(_MEMO_SLOTS),
         ),
         chord=np.zeros(count, np.int64),
-        parents=np.zeros((hops, PATHS), np.int64),
-        history=np.zeros((hops * PATHS, count), np.int64),
+        parents=np.zeros((hops, _PATHS), np.int64),
+        history=np.zeros((hops * _PATHS, count), np.int64),
     )
     search.now.count = 1
     if opening is not None:
@@ -311,4 +294,4 @@ def search_paths(
         pause()
     rows, log_powers = np.full((hops, MOST_NOTES), NO_NOTE), zeros(hops, MOST_NOTES)
     _trace_back(search, mixture, rows, log_powers)
-    return rows, log_powers, search.total
+    return rows, log_powers

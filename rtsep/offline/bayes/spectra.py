@@ -88,7 +88,7 @@ class Bands:
     bin_hz: float
 
     def pool(self, bins: Array) -> Array:
-        return bins[..., : len(self.pooling)] @ self.pooling
+        return np.ascontiguousarray(bins[..., : len(self.pooling)]) @ self.pooling
 
     def spread(self, bands: Array, hz: Array) -> Array:
         """Interpolate values by band at each of `hz`."""
