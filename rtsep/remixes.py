@@ -20,7 +20,14 @@ from rtsep.engine.rules import is_place
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.locate.scene import MAX_REGIONS
-from rtsep.presets import read_toml, settings_to_table, table_to_settings
+from rtsep.presets import (
+    _SETTINGS_KEYS,
+    _line_of,
+    _parse_toml,
+    read_text,
+    settings_to_table,
+    table_to_settings,
+)
 
 SUFFIX = ".rtsep"
 FORMAT_VERSION = 1
@@ -30,6 +37,7 @@ MOST_SEARCHED = 20_000
 """Files and folders that are looked at around each place, for audio that has moved."""
 
 _SAMPLED_BYTES = 65536
+_KEYS = ("audio", "semitones", "tempo", "loop", "model", *_SETTINGS_KEYS)
 _AUDIO_KEYS = ("path", "absolute", "bytes", "fingerprint")
 
 
@@ -157,6 +165,8 @@ def _parse(table: dict[str, Any], folder: Path, audio: Path | None) -> Remix:
         raise RtsepError(f"It needs a first line that reads: version = {FORMAT_VERSION}")
     if check_count("The version", table.pop("version"), 1, 9999) > FORMAT_VERSION:
         raise RtsepError("It was written by a newer rtsep. Upgrade rtsep to open it.")
+    for key in table:
+        check_choice("key", key, _KEYS)
     place, loop = _audio_table(table.pop("audio", None)), table.pop("loop", None)
     semitones, tempo = table.pop("semitones", 0), table.pop("tempo", 1)
     loop = tuple(loop) if isinstance(loop, list) else loop
@@ -166,15 +176,17 @@ def _parse(table: dict[str, Any], folder: Path, audio: Path | None) -> Remix:
 
 def read_remix(path: Path, audio: Path | None = None) -> Remix:
     """The audio is looked for, unless `audio` says where it now is."""
+    text = ""
     try:
-        return _parse(read_toml(path, MAX_BYTES), path.resolve().parent, audio)
+        text = read_text(path, MAX_BYTES)
+        return _parse(_parse_toml(text), path.resolve().parent, audio)
     except OSError as error:
         raise RtsepError(f"Cannot read the remix {path}: {error.strerror}.") from None
     except OverflowError:
         raise RtsepError(f"Remix {path}: One of its numbers is far too large.") from None
     except RtsepError as error:
         kind = MissingAudioError if isinstance(error, MissingAudioError) else RtsepError
-        raise kind(f"Remix {path}: {error}") from None
+        raise kind(f"Remix {path}{_line_of(str(error), text)}: {error}") from None
 
 
 def _describe_audio(audio: Path, folder: Path) -> dict[str, Any]:
