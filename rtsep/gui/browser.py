@@ -1,12 +1,14 @@
 """A searchable list of plugins."""
 
 from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QHeaderView, QLineEdit, QTreeWidget, QTreeWidgetItem, QWidget
 
 from rtsep.gui import theme
 from rtsep.gui.shelf import PluginShelf
 from rtsep.gui.widgets import Button, ShortLabel, column, describe, row
 from rtsep.gui.wording import plain, tip
+from rtsep.plugins.effects.table import BUILT_IN
 
 _ID = Qt.ItemDataRole.UserRole
 
@@ -18,7 +20,7 @@ class Browser(QWidget):
         super().__init__()
         self._shelf = shelf
         self.search = QLineEdit(placeholderText="Search plugins", clearButtonEnabled=True)
-        describe(self.search, "Search plugins", "By name, kind or format. Enter adds the first.")
+        describe(self.search, "Search plugins", "By name, kind or format. Enter adds the plugin.")
         self.list = QTreeWidget(columnCount=2)
         self.list.setHeaderHidden(True)
         self.list.setRootIsDecorated(False)
@@ -41,8 +43,9 @@ class Browser(QWidget):
 
     def _fill(self) -> None:
         shelf, words = self._shelf, self.search.text().casefold().split()
+        listed = sorted(shelf.listed, key=lambda p: "" if p.id in BUILT_IN else p.title.casefold())
         entries = [
-            (p.id, p.title, p.format, f"{p.title}\n{p.category}\n{p.id}") for p in shelf.listed
+            (p.id, p.title, p.format, f"{p.title}\n{p.category}\n{p.id}") for p in listed
         ] + [("", name, "refused", f"{name}\n{why}") for name, why in shelf.refused.items()]
         self.list.clear()
         for plugin, title, form, details in entries:
@@ -58,6 +61,13 @@ class Browser(QWidget):
         self.count.say("Looking for more plugins…" if shelf.scanning else shown)
         self.rescan.setEnabled(not shelf.scanning)
         self.add.setEnabled(self.list.currentItem() is not None)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """The arrows move through the list while a search is being typed."""
+        if self.search.hasFocus() and event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down):
+            self.list.keyPressEvent(event)
+        else:
+            super().keyPressEvent(event)
 
     def _choose(self) -> None:
         if (item := self.list.currentItem()) and item.data(0, _ID):

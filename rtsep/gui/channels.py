@@ -5,6 +5,8 @@ import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from PySide6.QtCore import QObject, Signal
+
 from rtsep.choices import COLOURS
 from rtsep.engine.methods import METHODS
 from rtsep.engine.rig import Rig
@@ -80,8 +82,11 @@ class Channel:
         return moves[index - 1] if index else None
 
 
-class Channels:
+class Channels(QObject):
+    selection_changed = Signal()
+
     def __init__(self, player: Player) -> None:
+        super().__init__()
         self.player, self.document = player, player.document
         self.by_key: dict[int, Channel] = {}
         self.selected: int | None = None
@@ -212,7 +217,9 @@ class Channels:
         return self.by_key[key].strip.faults
 
     def select(self, key: int | None) -> None:
-        self.selected = key if key in self.by_key else None
+        before, self.selected = self.selected, key if key in self.by_key else None
+        if self.selected != before:
+            self.selection_changed.emit()
 
     def own_selector(self, key: int) -> str:
         channel = self.by_key[key]
@@ -230,7 +237,8 @@ class Channels:
         channel, settings = self.by_key.get(key), self.document.settings
         if not channel or not channel.has(control):
             return
-        self.selected, own, seconds = key, self.own_selector(key), self.player.seconds
+        self.select(key)
+        own, seconds = self.own_selector(key), self.player.seconds
         selectors = [*channel.selectors, own]
         in_force = channel.move_at(control, seconds)
         writing = self.writing_moves and self.player.playing and control in CONTROLS
@@ -283,7 +291,7 @@ class Channels:
         regions = (*settings.regions, Region(name, pan, hz))
         self.document.edit("add region", settings=replace(settings, regions=regions))
         if channel := self.named(name.casefold()):
-            self.selected = channel.key
+            self.select(channel.key)
 
     def _with_region(self, key: int, new: Region | None) -> Settings:
         settings, channel = self.document.settings, self.by_key[key]

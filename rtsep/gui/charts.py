@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg  # type: ignore[import-untyped, unused-ignore]
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QPainter
+from PySide6.QtGui import QPainter
 
 from rtsep.choices import COLOURS
 from rtsep.dsp.state import Floats3
 from rtsep.gui import theme
 from rtsep.gui.channels import Channels
 from rtsep.gui.geometry import PAN_TICKS
+from rtsep.gui.plane import slot_colours
 from rtsep.gui.wording import plain, signed
 from rtsep.locate.scene import RESIDUAL
 
@@ -24,7 +25,6 @@ _WIDEST_DB, _LONGEST_MS = 20, 1.0
 _CELLS = 120
 _VOTING_HZ = (100, 4000)
 _VOTE_SECONDS = 1.5
-_RGB = np.array([QColor(colour).getRgb()[:3] for colour in COLOURS], np.float32)  # type: ignore[index]
 
 
 def _power(parts: Floats3) -> tuple[Any, Any]:
@@ -167,8 +167,9 @@ class Delays(_Chart):
         voters = np.nonzero(inside)[1]
         self.votes *= math.exp(-seconds / _VOTE_SECONDS)
         cells = (ys * _CELLS + xs)[inside].astype(int)
+        colours = 255 * slot_colours(self.channels)
         np.add.at(
-            self.votes, cells, _RGB[owners[voters]] * weights[voters, None].astype(np.float32)
+            self.votes, cells, colours[owners[voters]] * weights[voters, None].astype(np.float32)
         )
 
     def refresh(self) -> None:

@@ -30,9 +30,7 @@ class Document(QObject):
         self.state = State(Settings())
         self.audio: Path | None = None  # None for live input.
         self.path: Path | None = None  # Of the saved remix.
-        self.casual = (
-            False  # While set, edits are not work that anyone would want to be asked about.
-        )
+        self.casual = False  # While set, edits are not worth asking about before they are lost.
         self.held = False  # While set, a gesture goes on however long it rests.
         self.past = deque[tuple[str, State]](maxlen=_MOST_STEPS)
         self.future: list[tuple[str, State]] = []

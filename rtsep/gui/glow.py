@@ -101,8 +101,8 @@ class Glow:
         rows_per_bin = rows_per_log * f32(bin_hz) / hz
         self._radii = np.maximum(f32(1.1) * rows_per_bin, f32(2.2))
         # High bins crowd into few rows, and music falls with frequency.
-        self._thinning = np.minimum(rows_per_bin, 1) ** f32(0.3)
-        self._tilt_db = 11 * np.log10(hz / 1000)
+        self._thinning = np.minimum(rows_per_bin, 1) ** f32(0.42)
+        self._tilt_db = 10 * np.log10(hz / 1000)
 
     def add(self, slots: list[int], parts: Floats3, bin_hz: float, seconds: float) -> None:
         """Let `seconds` pass, and add the spectra `parts` (slot, 4, bin)."""

@@ -39,6 +39,11 @@ def _title(method: str) -> str:
     return names.get(method, sentence(method))
 
 
+def _explained(method: str) -> str:
+    title = _title(method)
+    return f"{title}: {_SUMMARIES[method].removesuffix(f' ({title})')}."
+
+
 class Header(QWidget):
     mode_chosen = Signal(str)
 
@@ -72,6 +77,8 @@ class Header(QWidget):
         self.preset = Choice("Preset", "Ready-made settings", lambda v: self._use_preset(str(v)), 9)
         self.preset.setPlaceholderText("None")
         self.export = Button("Export", "Save the mix or the sources as audio", role="primary")
+        for control in (self.method, self.options, self.latency, self.preset, self.export):
+            control.setFixedHeight(28)
         self.tools = frame(
             row(
                 Label("Method", "small"),
@@ -170,8 +177,8 @@ class Header(QWidget):
         if method == "auto" and final:
             chosen = final.settings.method
             reason = next((note for note in final.notes if note.startswith("Chose")), "")
-            return f"{_title(chosen)}: {_SUMMARIES[chosen]}. {reason}"
-        return f"{_title(method)}: {_SUMMARIES[method]}."
+            return f"{_explained(chosen)} {reason}"
+        return _explained(method)
 
     def refresh(self, mode: str) -> None:
         for name, tab in self.tabs.items():

@@ -4,8 +4,9 @@ import threading
 import traceback
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from queue import SimpleQueue
 from typing import Any
 
 from numba.core import event
@@ -47,13 +48,27 @@ def unexpected(error: BaseException) -> RtsepError:
     return RtsepError(f"Something went wrong inside rtsep ({type(error).__name__}: {error}).")
 
 
+class _Lane(threading.Thread):
+    """Unlike an executor's thread, it does not hold up the program's exit."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name=f"rtsep {name}", daemon=True)
+        self.calls = SimpleQueue[Callable[[], None] | None]()
+        self.start()
+
+    def run(self) -> None:
+        while call := self.calls.get():
+            call()
+            del call  # It may hold a whole analysis.
+
+
 class Jobs(event.Listener):
     """Jobs in one *lane* run in turn, and lanes run side by side."""
 
     def __init__(self, complain: Callable[[RtsepError], object]) -> None:
         self.pending: list[Job] = []
         self._complain, self._closing = complain, False
-        self._lanes: dict[str, ThreadPoolExecutor] = {}
+        self._lanes: dict[str, _Lane] = {}
         self._ended = deque[tuple[Job, Any, RtsepError | None]]()
         self._running = threading.local()
         event.register("numba:run_pass", self)
@@ -69,9 +84,9 @@ class Jobs(event.Listener):
         """`done` and `failed` are called on the window's thread, unless the job was stopped."""
         job = Job(title, done, failed or self._complain)
         if lane not in self._lanes:
-            self._lanes[lane] = ThreadPoolExecutor(1, f"rtsep {lane}")
+            self._lanes[lane] = _Lane(lane)
         self.pending.append(job)
-        self._lanes[lane].submit(self._run, job, work)
+        self._lanes[lane].calls.put(partial(self._run, job, work))
         return job
 
     def _run(self, job: Job, work: Callable[[Job], Any]) -> None:
@@ -108,9 +123,11 @@ class Jobs(event.Listener):
             elif job.done and not job.cancelled:
                 job.done(result)
 
-    def close(self) -> None:
-        """Wait for the jobs, so that recordings are saved and no part of a file is left."""
+    def close(self, abandon: str) -> None:
+        """Wait for all lanes but one, so that recordings are saved and no part of a file stays."""
         self._closing = True
-        for lane in self._lanes.values():
-            lane.shutdown()
+        for name, lane in self._lanes.items():
+            lane.calls.put(None)
+            if name != abandon:
+                lane.join()
         event.unregister("numba:run_pass", self)

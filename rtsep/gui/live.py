@@ -74,7 +74,7 @@ class LiveBar(QFrame):
             self.compare,
         ):
             control.setFixedHeight(28)
-        source = column(row(Label("Input", "small"), (self.meter, 1)), self.input, gap=3)
+        source = column((row(Label("Input", "small"), (self.meter, 1)), 1), self.input, gap=3)
         self.setLayout(
             row(
                 self.start,

@@ -51,6 +51,7 @@ class Menus:
             [self.actions[name] for name in ("Undo", "Redo", "Play or pause")]
         )
         window.document.changed.connect(self._name_steps)
+        window.channels.selection_changed.connect(self.refresh)
 
     def _add(
         self,

@@ -71,6 +71,10 @@ class Opening:
         """The first plays, and the others wait in karaoke's queue."""
         if paths and self.open(paths[0], mode):
             self._window.karaoke.queue.extend(paths[1:])
+            if paths[1:] and mode != "karaoke":
+                self._window.status.remark(
+                    "The other files wait in Karaoke's queue. To mix stems, open their folder."
+                )
 
     def open(self, path: Path, mode: str = "remix") -> bool:
         if not self._window.filing.may_discard():

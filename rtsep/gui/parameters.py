@@ -93,7 +93,8 @@ class ParameterCell(QWidget):
         for label in (name, self.reading):
             label.setAlignment(Qt.AlignmentFlag.AlignCenter)
             label.setFixedHeight(16)
-        self.setLayout(column(name, (row(None, self.control, None, gap=0), 1), self.reading, gap=1))
+        middle = column(None, row(None, self.control, None, gap=0), None, gap=0)
+        self.setLayout(column(name, (middle, 1), self.reading, gap=1))
         self.setFixedSize(CELL_PIXELS, 78)
 
     def display(self, given: object) -> None:

@@ -18,6 +18,7 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QToolTip, QWidget
 
 from rtsep.choices import COLOURS
+from rtsep.dsp.state import Floats2
 from rtsep.gui import theme
 from rtsep.gui.channels import Channel, Channels
 from rtsep.gui.geometry import ALL_EDGES, PAN_TICKS, Axes, drag_edges, edges_at, spread
@@ -44,6 +45,14 @@ _CURSORS = {
     **dict.fromkeys(("lt", "rb"), Qt.CursorShape.SizeFDiagCursor),
     **dict.fromkeys(("lb", "rt"), Qt.CursorShape.SizeBDiagCursor),
 }
+
+
+def slot_colours(channels: Channels) -> Floats2:
+    """What is silent turns grey as well as dark, so that it reads without colour too."""
+    colours = _RGB.copy()
+    for channel in channels.slots():
+        colours[channel.key] = channel.loudness * _RGB[channel.key] + (1 - channel.loudness) * 0.13
+    return colours
 
 
 @dataclass
@@ -85,13 +94,13 @@ class Plane(QWidget):
         self.glow.clear()
         self._image = None
 
+    def show_still(self, glow: Glow) -> None:
+        self._image, self.glow = None, glow  # The image lay in the old glow's memory.
+        self.refresh(lit=True)
+
     def refresh(self, *, lit: bool) -> None:
         """`lit` says that there is new light in the glow."""
-        colours = _RGB.copy()
-        for channel in self.channels.slots():
-            # What is silent turns grey as well as dark, so that it reads without colour too.
-            level = channel.loudness
-            colours[channel.key] = level * _RGB[channel.key] + (1 - level) * 0.13
+        colours = slot_colours(self.channels)
         if lit or (self._image and not np.array_equal(colours, self._colours)):
             self.glow.develop(colours)
             self._colours = colours

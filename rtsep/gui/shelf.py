@@ -10,6 +10,9 @@ from rtsep.plugins import catalogue
 from rtsep.plugins.effects.table import BUILT_IN
 from rtsep.plugins.specs import PluginInfo
 
+SCAN_LANE = "scan"
+"""A first scan can take minutes. It keeps each answer as it goes, so quitting need not wait."""
+
 
 class PluginShelf(QObject):
     changed = Signal()
@@ -28,7 +31,7 @@ class PluginShelf(QObject):
             return
         self.scanning = self._scanned = True
         self._jobs.start(
-            "plugins",
+            SCAN_LANE,
             "Looking for plugins",
             lambda _: (catalogue.list_plugins(rescan=again), catalogue.refused_plugins()),
             self._list,

@@ -136,6 +136,7 @@ class SocketPicker(QWidget):
         self.channels.display(sockets.preferences.get(f"{kind} channels", ""))
         self.channels.setCurrentIndex(max(self.channels.currentIndex(), 0))
         self.channels.setEnabled(self.channels.count() > 1)
+        self.channels.setVisible(count > 0)
 
 
 class SocketsDialog(QDialog):

@@ -10,8 +10,10 @@ from PySide6.QtWidgets import QFrame, QStackedLayout, QWidget
 from rtsep.errors import RtsepError
 from rtsep.gui.channels import Channels
 from rtsep.gui.charts import Delays, Tracks
+from rtsep.gui.glow import Glow
 from rtsep.gui.plane import Plane
 from rtsep.gui.prompter import Prompter
+from rtsep.gui.stills import still_at
 from rtsep.gui.widgets import Button, Choice, ShortLabel, column, row
 from rtsep.lyrics import Lyrics, UnknownEncodingError, find_lyrics, read_lyrics
 
@@ -63,6 +65,8 @@ class Stage(QFrame):
         self.setLayout(column(tabs, (self._stack, 1), gap=4, margins=(6, 6)))
         self._lyrics_path: Path | None = None
         self._drawn: tuple[object, int, float] = None, 0, time.monotonic()
+        self._pictured: object = None  # What the plane's picture is of.
+        self._picturing = False
         self.begin(None)
 
     def begin(self, song: Path | None) -> None:
@@ -112,10 +116,32 @@ class Stage(QFrame):
         if self.view == "plane":
             self.plane.message = self._player.waiting_for
             self.plane.refresh(lit=lit)
+            self._picture()
         elif self.view == "lyrics":
             self.prompter.display(self._player.seconds)
         else:
             (self.tracks if self.view == "tracks" else self.delays).refresh()
+
+    def _subject(self) -> object:
+        return self._player.rig, self._player.seconds, self._channels.document.settings.regions
+
+    def _picture(self) -> None:
+        """While a song is paused, the plane follows a seek, a new method and the regions."""
+        player, song, rig = self._player, self._player.song, self._player.rig
+        if player.playing:
+            self._pictured = self._subject()
+        if not song or not rig or self._picturing or self._subject() == self._pictured:
+            return
+        self._pictured, self._picturing = self._subject(), True
+        given = rig.plan, self._channels.document.settings.regions, dict(rig.names), player.seconds
+
+        def show(glow: Glow | None) -> None:
+            self._picturing = False
+            if glow and player.song is song and not player.playing:
+                self.plane.show_still(glow)
+
+        # What keeps it from reading the song is reported when the song is played.
+        player.jobs.start("still", "", lambda _: still_at(song, *given), show, lambda _: show(None))
 
     def _listen(self) -> bool:
         """Give the views the latest spectra. While the sound is paused, they stand still."""

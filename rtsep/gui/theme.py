@@ -31,7 +31,9 @@ QMenu::separator {{ height: 1px; background: {LINE}; margin: 5px 8px; }}
 
 QFrame[role=panel] {{ background: {PANEL}; border-radius: 8px; }}
 QFrame[role=stage] {{ background: {STAGE}; border: 1px solid {LINE}; border-radius: 8px; }}
-QLabel[role=vacant] {{ color: {DIM}; border: 1px dashed {HOVER}; border-radius: 8px; padding: 24px; }}
+QLabel[role=vacant] {{
+    color: {DIM}; border: 1px dashed {HOVER}; border-radius: 8px; padding: 24px;
+}}
 QFrame[role=notice] {{ background: #1a2940; border: 1px solid #33507d; border-radius: 8px; }}
 QFrame[role=error] {{ background: #3a1e22; border: 1px solid #8a3d46; border-radius: 8px; }}
 QLabel:disabled {{ color: {FAINT}; }}
@@ -67,7 +69,9 @@ QPushButton[role=chain] {{
 QPushButton[role=slot] {{
     background: transparent; color: {DIM}; border: 1px dashed {HOVER}; border-radius: 8px;
 }}
-QPushButton[role=slot]:hover, QPushButton[role=chain]:hover {{ background: {RAISED}; color: {INK}; }}
+QPushButton[role=slot]:hover, QPushButton[role=chain]:hover {{
+    background: {RAISED}; color: {INK};
+}}
 QPushButton[role]:disabled, QPushButton:disabled {{
     background: transparent; color: {FAINT}; border-color: {LINE};
 }}

@@ -91,9 +91,10 @@ class Waveform(QWidget):
             marked = self._drag if self._marking else self._loop and map(self.x_of, self._loop)
             if marked:
                 left, right = sorted(marked)
-                painter.fillRect(
-                    QRectF(left, 0, right - left, self.height()), theme.tint(theme.SOLOED, 0.13)
-                )
+                for start, end in ((0, left), (right + 2, self.width())):
+                    outside = QRectF(start, 0, end - start, self.height())
+                    painter.fillRect(outside, theme.tint(theme.PANEL, 0.6))
+                painter.fillRect(QRectF(round(left), 0, round(right - left), 2), theme.SOLOED)
                 for x in (left, right):
                     painter.fillRect(QRectF(round(x), 0, 2, self.height()), theme.SOLOED)
             painter.fillRect(self._head_x, 0, 2, self.height(), theme.INK)

@@ -25,7 +25,7 @@ from rtsep.gui.opening import Opening
 from rtsep.gui.player import Player
 from rtsep.gui.preferences import Preferences
 from rtsep.gui.recovery import Recovery
-from rtsep.gui.shelf import PluginShelf
+from rtsep.gui.shelf import SCAN_LANE, PluginShelf
 from rtsep.gui.sockets import Sockets, SocketsDialog
 from rtsep.gui.stage import Stage
 from rtsep.gui.strips import Mixer
@@ -249,4 +249,4 @@ class Window(QMainWindow):
         self.recovery.keep(self.filing.remix() if self.document.unsaved else None)
         self.player.unload()
         self.midi.close()
-        self.jobs.close()
+        self.jobs.close(abandon=SCAN_LANE)

@@ -1,0 +1,174 @@
+"""Works the window with a mouse and keys, and listens to what it plays."""
+
+import math
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import soundfile
+from PySide6.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton
+
+from tests.signals import RATE, amplitude
+
+NOTES_HZ = (196.3, 283.1, 417.7)
+PATIENCE_MILLISECONDS = 300_000  # It may have to compile, on a busy machine.
+_FULL = 0.05 * 0.978  # Of a note's fundamental, less what its vibrato takes.
+_LEFT, _NONE = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+def levels(audio, semitones=0, rate=RATE):
+    """Of the three notes, as shares of what they are in the song."""
+    pitches = np.multiply(NOTES_HZ, 2 ** (semitones / 12))
+    return [round(math.hypot(*amplitude(audio, hz, rate)) / _FULL, 2) for hz in pitches]
+
+
+def about(*shares):
+    return pytest.approx(shares, abs=0.1)
+
+
+class Person:
+    def __init__(self, qtbot, window, folder):
+        self.qtbot, self.window, self.player, self.folder = qtbot, window, window.player, folder
+        window.resize(1280, 720)
+        window.show()
+        self.face(window)
+
+    def leave(self):
+        self.window.shut_down()
+        self.window.hide()
+        self.window.deleteLater()
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MILLISECONDS)
+
+    def glance(self):
+        """Wait until the window has been drawn again."""
+        frame = self.window.frame
+        self.until(lambda: self.window.frame > frame + 1)
+
+    def settle(self):
+        polls = bool(self.window.midi.controller)  # One of those is always waiting.
+        self.until(lambda: len(self.window.jobs.pending) <= polls)
+        self.glance()
+
+    def face(self, window):
+        window.activateWindow()
+        self.until(window.isActiveWindow)
+
+    def _spot(self, widget, point):
+        assert widget.isVisible()
+        point = QPointF(widget.rect().center() if point is None else point).toPoint()
+        return widget.window().windowHandle(), widget.mapTo(widget.window(), point)
+
+    def click(self, widget, point=None):
+        """The event goes to the window, so it misses a widget that is covered or disabled."""
+        handle, point = self._spot(widget, point)
+        QTest.mouseClick(handle, _LEFT, _NONE, point)
+
+    def drag(self, widget, start, end):
+        (handle, start), (_, end) = self._spot(widget, start), self._spot(widget, end)
+        QTest.mousePress(handle, _LEFT, _NONE, start)
+        for point in ((start + end) / 2, end):
+            QTest.mouseMove(handle, point)
+        QTest.mouseRelease(handle, _LEFT, _NONE, end)
+
+    def slide(self, fader, value):
+        self.drag(fader, *(QPointF(fader.x_of(v), 10) for v in (fader.value(), value)))
+
+    def press(self, *chords):
+        for chord in chords:
+            keys = QKeySequence(chord)[0]
+            QTest.keyClick(QApplication.focusWindow(), keys.key(), keys.keyboardModifiers())
+
+    def pick(self, choice, value):
+        self.click(choice)
+        view = choice.view()
+        view.setCurrentIndex(choice.model().index(choice.values.index(value), 0))
+        QTest.keyClick(view, Qt.Key.Key_Return)
+        self.face(choice.window())
+
+    def drop(self, *paths):
+        data = QMimeData()
+        data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
+        given = QPointF(self.window.rect().center()), Qt.DropAction.CopyAction, data, _LEFT, _NONE
+        for kind in (QDragEnterEvent, QDropEvent):
+            QApplication.sendEvent(self.window, kind(*given))
+
+    def open(self, path):
+        """It loops, so that a slow machine cannot outlast the song."""
+        self.drop(path)
+        self.until(lambda: self.player.song)
+        self.keep_playing()
+        self.window.document.begin(self.window.document.state, path, self.window.document.path)
+
+    def keep_playing(self):
+        self.until(lambda: self.player.outline.seconds)
+        if not self.window.document.state.loop:
+            self.press("L")
+        self.until(lambda: self.player.rig and not self.player.provisional)
+        self.settle()
+
+    @contextmanager
+    def answering(self, *answers):
+        """Each is the name of a button, or a path for a file dialog. All must be asked for."""
+        waiting, asked, timer = list(answers), [], QTimer(interval=10)
+
+        def answer():
+            if not (dialog := QApplication.activeModalWidget()):
+                return
+            reply = waiting.pop(0) if waiting else None
+            asked.append(reply)
+            if isinstance(reply, str) and (button := dialog.findChild(QPushButton, reply)):
+                self.click(button)
+            elif reply and isinstance(dialog, QFileDialog):
+                field = dialog.findChild(QLineEdit, "fileNameEdit")
+                field.setText(str(reply))
+                QTest.keyClick(field, Qt.Key.Key_Return)
+            else:
+                asked.append(f"unexpected: {dialog.windowTitle()}")
+                dialog.reject()
+
+        timer.timeout.connect(answer)
+        timer.start()
+        try:
+            yield
+            self.until(lambda: not waiting)
+        finally:
+            timer.stop()
+        assert asked == list(answers)
+        if self.window.isVisible():
+            self.face(self.window)
+
+    @property
+    def notice(self):
+        bar = self.window.notices
+        return bar.label.text() if bar.isVisible() else ""
+
+    def strip_of(self, title):
+        strips = self.window.mixer.strips.values()
+        return next(strip for strip in strips if strip.channel.title == title)
+
+    def listen(self, seconds=0.25):
+        stream = self.player.stream
+        stream.start_recording(self.folder / "heard.wav")
+        self.until(lambda: stream.recorder.frames > seconds * stream.sample_rate)
+        return soundfile.read(*stream.stop_recording())
+
+    def hears(self, *shares, semitones=0):
+        """Listen until it is so: a change takes a moment, and a busy machine leaves gaps."""
+        self.settle()
+        for _ in range(40):
+            sound, rate = self.listen()
+            if (heard := levels(sound, semitones, rate)) == about(*shares):
+                return
+        pytest.fail(f"It plays {heard}, not {shares}. The window says: {self.notice!r}")
+
+    def export(self, name="export.wav"):
+        with self.answering(self.folder / name):
+            self.press("Ctrl+E")
+        self.settle()
+        assert self.notice.startswith("Exported to")
+        return soundfile.read(self.folder / name)[0]

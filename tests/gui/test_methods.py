@@ -1,0 +1,99 @@
+import threading
+
+import numpy as np
+import pytest
+import soundfile
+
+from rtsep.errors import RtsepError
+from rtsep.offline.request import Part, Split
+from rtsep.offline.tape import record_tape
+from tests.gui.person import about, levels
+from tests.signals import RATE, trio
+
+
+@pytest.fixture
+def finish_demucs(monkeypatch):
+    """A Demucs that stays half done until it is told to finish, and then knows the answer."""
+    finished = threading.Event()
+
+    def split(recording, request):
+        while not finished.wait(0.01):
+            request.progress(0.5)
+        bass, other, vocals = (record_tape(RATE, [part]) for part in trio(6.0))
+        drums = record_tape(RATE, [0 * trio(6.0)[0]])
+        names = "vocals", "drums", "bass", "other"
+        return Split(list(map(Part, names, (vocals, drums, bass, other))))
+
+    monkeypatch.setattr("rtsep.offline.demucs.method.split", split)
+    return finished.set
+
+
+def test_stems_play_until_demucs_is_ready_and_the_mixer_carries_over(person, song, finish_demucs):
+    person.open(song)
+    person.pick(person.window.header.method, "demucs")
+    person.until(lambda: person.player.rig.settings.method == "stems")
+    person.until(lambda: person.window.status.bar.value() == 50)
+    person.glance()
+    stream, strip = person.player.stream, person.strip_of("Vocals")
+    person.until(lambda: levels(person.listen()[0]) == about(1, 1, 1))
+    person.click(strip.mute)
+    finish_demucs()
+    person.hears(1, 1, 0)
+    assert (person.player.stream, person.strip_of("Vocals")) == (stream, strip)
+    assert levels(person.export()) == about(1, 1, 0)
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_an_analysis_that_is_cancelled_or_fails_leaves_what_plays(
+    person, song, finish_demucs, monkeypatch, fails
+):
+    def fail(*_):
+        raise RtsepError("The model could not be downloaded.")
+
+    if fails:
+        monkeypatch.setattr("rtsep.offline.demucs.method.split", fail)
+    person.open(song)
+    header = person.window.header
+    person.pick(header.method, "demucs")
+    if not fails:
+        person.until(lambda: person.window.status.bar.value() == 50)
+        person.glance()
+        person.click(person.window.status.cancel)
+    person.hears(1, 1, 1)
+    assert header.method.value == person.player.rig.settings.method != "demucs"
+    assert ("could not be downloaded" in person.notice) == fails
+
+
+def test_a_muted_source_stays_muted_as_the_method_and_latency_change(person, song):
+    person.open(song)
+    window = person.window
+    person.press("1", "M")
+    person.pick(window.header.method, "duet")
+    person.hears(0, 1, 1)
+    person.click(window.stage.tabs["delays"])
+    person.until(lambda: len(window.stage.delays.rings.data) == 3)
+    person.pick(window.header.latency, "playback")
+    person.hears(0, 1, 1)
+    assert person.player.rig.settings.latency == "playback"
+    person.click(window.stage.tabs["tracks"])
+    person.glance()
+    pans = np.array(window.stage.tracks.history[-1])
+    assert sorted(pans[np.isfinite(pans)]) == about(-0.7, 0, 0.6)
+
+
+def test_a_method_that_cannot_split_the_mix_offers_one_that_can(person, song):
+    soundfile.write(song, trio(6.0).sum(axis=(0, 2)), RATE)
+    person.open(song)
+    person.pick(person.window.header.method, "spatial")
+    person.until(lambda: "one place" in person.notice)
+    person.glance()
+    person.click(person.window.notices.buttons[0])
+    person.settle()
+    assert person.strip_of("Vocals").isVisible()
+    assert not person.notice
+
+
+def test_a_preset_sets_the_mixer(person, stems):
+    person.open(stems)
+    person.pick(person.window.header.preset, "bassless")
+    person.hears(0, 1, 1)
