@@ -1,5 +1,7 @@
 """Icons, as vector paths so that they are sharp on any screen."""
 
+import functools
+
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QIcon, QPainter, QPixmap
 from PySide6.QtSvg import QSvgRenderer
@@ -37,6 +39,7 @@ def _render(body: str, pixels: int) -> QPixmap:
     return picture
 
 
+@functools.cache
 def icon(name: str, colour: str = theme.INK, *, lit: str = theme.GROUND) -> QIcon:
     """It takes the colour `lit` on a button that is on, and turns faint on a disabled one."""
     made = QIcon()
@@ -54,6 +57,7 @@ def icon(name: str, colour: str = theme.INK, *, lit: str = theme.GROUND) -> QIco
     return made
 
 
+@functools.cache
 def logo() -> QIcon:
     """Four sources, side by side."""
     bars = "".join(

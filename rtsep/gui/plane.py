@@ -1,9 +1,10 @@
 """The live frequency-azimuth plane, with each source's window and the regions drawn on it."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
-from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QEvent, QLineF, QPointF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QColor,
     QContextMenuEvent,
@@ -28,6 +29,7 @@ from rtsep.gui.wording import hertz, pan_label, tip
 
 _HZ_TICKS = (50, 100, 200, 500, 1000, 2000, 5000, 10000)
 _WINDOW_PAN = 0.055  # Half of a window's width.
+_LABEL_WIDTH, _LABEL_HEIGHT = 52, 22
 _DRAG_PIXELS = 8
 _KEY_PIXELS = 8
 _RGB = np.array([[int(c[n : n + 2], 16) / 255 for n in (1, 3, 5)] for c in COLOURS], np.float32)
@@ -45,6 +47,14 @@ _CURSORS = {
     **dict.fromkeys(("lt", "rb"), Qt.CursorShape.SizeFDiagCursor),
     **dict.fromkeys(("lb", "rt"), Qt.CursorShape.SizeBDiagCursor),
 }
+
+
+@functools.lru_cache(1)
+def _grid_in(*rect: float) -> list[QLineF]:
+    axes = Axes(box := QRectF(*rect))
+    xs, ys = [round(axes.x_of(p)) for p, _ in PAN_TICKS], [round(axes.y_of(hz)) for hz in _HZ_TICKS]
+    across = [QLineF(box.left(), y, box.right(), y) for y in ys]
+    return across + [QLineF(x, box.top(), x, box.bottom()) for x in xs]
 
 
 def slot_colours(channels: Channels) -> Floats2:
@@ -88,7 +98,7 @@ class Plane(QWidget):
 
     @property
     def axes(self) -> Axes:
-        return Axes(QRectF(self.rect()).adjusted(52, TAG_HEIGHT + 8, -8, -22))
+        return Axes(QRectF(self.rect()).adjusted(_LABEL_WIDTH, TAG_HEIGHT + 8, -8, -_LABEL_HEIGHT))
 
     def clear(self) -> None:
         self.glow.clear()
@@ -106,7 +116,12 @@ class Plane(QWidget):
             self._colours = colours
             self._image = QImage(self.glow.pixels.data, COLUMNS, ROWS, QImage.Format.Format_RGB32)
         self._place_tags()
-        self.update()
+        self.update(self._changing)
+
+    @property
+    def _changing(self) -> QRect:
+        """All but the axes' labels, which cost as much to draw as the picture."""
+        return self.rect().adjusted(_LABEL_WIDTH - 4, 0, 0, 4 - _LABEL_HEIGHT)
 
     def _place_tags(self) -> None:
         axes, shown = self.axes, [c for c in self.channels.slots() if c.is_source and c.present]
@@ -138,11 +153,13 @@ class Plane(QWidget):
         self.frames_painted += 1
         axes = self.axes
         with QPainter(self) as painter:
-            painter.fillRect(self.rect(), theme.STAGE)
+            painter.fillRect(event.rect(), theme.STAGE)
+            if not self._changing.contains(event.rect()):
+                self._paint_labels(painter, axes)
             if self._image:
                 painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
                 painter.drawImage(axes.box, self._image)
-            self._paint_axes(painter, axes)
+            self._paint_grid(painter, axes)
             for tag in self.tags:
                 if tag.channel.tracked:
                     self._paint_window(painter, axes, tag)
@@ -152,7 +169,6 @@ class Plane(QWidget):
                 )
             if (drag := self._drag) and drag.key is None and drag.moved:
                 self._paint_region(painter, drag.box, theme.INK, True)
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for tag in self.tags:
                 tag.paint(painter, selected=tag.channel.key == self.channels.selected)
             if self.message:
@@ -161,22 +177,21 @@ class Plane(QWidget):
                 flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
                 painter.drawText(axes.box.adjusted(60, 0, -60, 0), flags, self.message)
 
-    def _paint_axes(self, painter: QPainter, axes: Axes) -> None:
+    def _paint_labels(self, painter: QPainter, axes: Axes) -> None:
         box, align = axes.box, Qt.AlignmentFlag
         painter.setFont(theme.font(11))
         painter.setPen(theme.DIM)
-        lines = []
         for hz in _HZ_TICKS:
-            y = round(axes.y_of(hz))
-            lines.append(QLineF(box.left(), y, box.right(), y))
-            label = QRectF(0, y - 8, box.left() - 6, 16)
+            label = QRectF(0, round(axes.y_of(hz)) - 8, box.left() - 6, 16)
             painter.drawText(label, align.AlignRight | align.AlignVCenter, hertz(hz))
         for pan, text in PAN_TICKS:
-            x = round(axes.x_of(pan))
-            lines.append(QLineF(x, box.top(), x, box.bottom()))
-            painter.drawText(QRectF(x - 30, box.bottom() + 3, 60, 16), align.AlignCenter, text)
+            label = QRectF(round(axes.x_of(pan)) - 30, box.bottom() + 4, 60, 16)
+            painter.drawText(label, align.AlignCenter, text)
+
+    def _paint_grid(self, painter: QPainter, axes: Axes) -> None:
+        box = axes.box
         painter.setPen(QColor(255, 255, 255, 16))
-        painter.drawLines(lines)
+        painter.drawLines(_grid_in(box.left(), box.top(), box.width(), box.height()))
         painter.setPen(theme.FAINT if self.hasFocus() else theme.LINE)
         painter.drawRect(box)
 
