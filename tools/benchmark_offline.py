@@ -2,11 +2,13 @@
 
     python -m tools.benchmark_offline [cosine] [wavelet] [bayes]
 
-Each figure is of one `rtsep separate`, from reading to writing, in a process of its own that has
-already loaded the method. Time is that process's processor time, with BLAS held to one thread.
+Each run is one `rtsep separate` in a process of its own, which has already loaded the method. Time
+is processor time, with BLAS held to one thread. Speeds are of the long run: first the method's own
+work, and then the whole command, which also reads, runs the engine and writes.
 """
 
 import contextlib
+import importlib
 import io
 import multiprocessing
 import os
@@ -16,13 +18,14 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 from rtsep import piece
 from rtsep.cli.main import main
-from tools.benchmark import write_loop
+from tools.benchmark import fft_floor, write_loop
 
-SECONDS = 30
+SHORT_SECONDS, LONG_SECONDS = 30, 300
 JOBS = {  # The demo's players, the flags, and the least speed.
     "cosine": (("guitar", "bass", "flute", "drums"), [], 10),
     "wavelet": (("bass", "flute"), ["--sources", "2"], 1),
@@ -31,44 +34,65 @@ JOBS = {  # The demo's players, the flags, and the least speed.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def _separate_all(paths, flags):
-    """Return the processor seconds of the last file, and the peak memory in megabytes."""
+class Cost(NamedTuple):
+    method_seconds: float
+    command_seconds: float
+    peak_megabytes: int
+
+
+def _separate_all(paths, method, flags):
+    """Return the cost of the last file."""
+    module, inner = importlib.import_module(f"rtsep.offline.{method}.method"), []
+    split = module.split
+
+    def timed(*arguments):
+        began = time.process_time()
+        result = split(*arguments)
+        inner.append(time.process_time() - began)
+        return result
+
+    module.split = timed
     for path in paths:
         said, start = io.StringIO(), time.process_time()
+        out = ["-o", str(path.parent / "sources"), "--force"]
         with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            if main(["separate", str(path), "-o", str(path.parent / "sources"), "--force", *flags]):
+            if main(["separate", str(path), "--method", method, *flags, *out]):
                 raise SystemExit(said.getvalue())
-    return time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+    return Cost(inner[-1], time.process_time() - start, peak)
 
 
-def _in_a_new_process(paths, flags):
+def _in_a_new_process(*arguments):
     """A child of the fork server does not inherit this process's peak memory."""
     context = multiprocessing.get_context("forkserver")
     with mock.patch.dict(os.environ, ONE_THREAD), ProcessPoolExecutor(1, context) as pool:
-        return pool.submit(_separate_all, paths, flags).result()
+        return pool.submit(_separate_all, *arguments).result()
 
 
 def offline(*_, methods=JOBS):
     band = piece.band()
     print(
-        f"| Method | Times real time, {SECONDS} s | {10 * SECONDS} s | Target "
-        "| Ratio of times (at most 12) | Peak memory, MB |\n|---|---|---|---|---|---|"
+        "| Method | Times real time | Target | The whole command "
+        "| Time, long over short (at most 12) | Peak memory, MB |\n|---|---|---|---|---|---|"
     )
     for method in methods:
         players, flags, target = JOBS[method]
-        mix, flags = sum(band[name] for name in players), ["--method", method, *flags]
+        mix = sum(band[name] for name in players)
         with tempfile.TemporaryDirectory() as folder:
             first, *timed = (
                 write_loop(Path(folder, f"{seconds}.wav"), mix, seconds)
-                for seconds in (3, SECONDS, 10 * SECONDS)
+                for seconds in (3, SHORT_SECONDS, LONG_SECONDS)
             )
-            _in_a_new_process([first], flags)  # Compiling would raise the peak.
-            (short, less), (long, more) = (_in_a_new_process([first, p], flags) for p in timed)
+            _in_a_new_process([first], method, flags)  # Compiling would raise the peak.
+            short, long = (_in_a_new_process([first, path], method, flags) for path in timed)
         print(
-            f"| `{method}` | {SECONDS / short:.1f} | {10 * SECONDS / long:.1f} | {target} "
-            f"| {long / short:.1f} | {less}, then {more} |",
+            f"| `{method}` | {LONG_SECONDS / long.method_seconds:.1f} | {target} "
+            f"| {LONG_SECONDS / long.command_seconds:.1f} "
+            f"| {long.command_seconds / short.command_seconds:.1f} "
+            f"| {short.peak_megabytes}, then {long.peak_megabytes} |",
             flush=True,
         )
+    print(f"The FFT floor is {1e6 * fft_floor():.1f} us.")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtsep.dsp.kernel import entry
 from rtsep.dsp.state import Floats, Floats2, Ints, f32, unsigned
@@ -59,13 +60,13 @@ def _fold_rows(sound: Floats2, basis: Basis, sign: int) -> None:
 
 
 def _dct_blocks(source: Floats2, basis: Basis) -> Floats2:
-    """The DCT-IV is its own inverse. Each run of equal blocks is one call."""
+    """The DCT-IV is its own inverse. All blocks of one length are one call."""
     target, lengths = np.zeros_like(source), np.diff(basis.borders)
-    firsts = np.flatnonzero(np.diff(lengths, prepend=0))
-    stops = basis.borders[[*firsts[1:], -1]]
-    for start, stop, length in zip(basis.borders[firsts], stops, lengths[firsts], strict=True):
-        blocks = source[:, start:stop].reshape(len(source), -1, length)
-        target[:, start:stop] = scipy.fft.dct(blocks, 4, norm="ortho").reshape(len(source), -1)
+    for length in np.unique(lengths):
+        starts = basis.borders[:-1][lengths == length]
+        blocks = sliding_window_view(source, length, 1)[:, starts]
+        blocks = scipy.fft.dct(blocks, 4, norm="ortho", overwrite_x=True)
+        sliding_window_view(target, length, 1, writeable=True)[:, starts] = blocks
     return target
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import soxr
 
 from rtsep.choices import VARIANTS
 from rtsep.dsp.state import Floats2
@@ -17,11 +18,10 @@ from rtsep.offline.tape import Tape
 
 _ROOT_SECONDS = 0.37  # The longest block, to the nearest power of two in frames.
 _DEPTHS = 6
+_SEARCH_ROOT = 4096  # Frames. Trees are chosen on the sound below about 5 kHz, which is quicker.
 _MDCT_DEPTH = 1
-_SEGMENT_ROOTS = 16
+_SEGMENT_ROOTS = 24
 _CONTEXT_ROOTS = 2  # One whose tree sets the overlap at the segment's end, and one for its window.
-_SHIFTS = (0.0, 0.38, 0.76)
-"""Of the trees, in roots. A block's errors depend on where it falls, so they average out."""
 
 _INAUDIBLE = 1e-12  # Anything smaller has a denormal square, which is slow.
 _SURVEY_SHARE = 0.1
@@ -49,16 +49,19 @@ def _bases(sound: Floats2, angles: Floats2, variant: str) -> list[Basis]:
     """One basis for all sources, or one for each. They leave out the first root and the last."""
     root = sound.shape[1] // len(angles)
 
-    def even(depth: int) -> Basis:
-        return widest_basis(np.arange(root, sound.shape[1] - root + 1, root >> depth))
-
-    def costs(depth: int) -> Floats2:
-        mix = analyse(sound, even(depth))
-        each = unmix(mix, angles)[1] if variant == "cp2" else np.hypot(mix[:1], mix[1:])
-        return each[:, root:-root].reshape(len(each), -1, root >> depth).sum(axis=2)
+    def even(root: int, depth: int) -> Basis:
+        return widest_basis(np.arange(root, (len(angles) - 1) * root + 1, root >> depth))
 
     if variant == "mdct":
-        return [even(_MDCT_DEPTH)]
+        return [even(root, _MDCT_DEPTH)]
+    small = min(root, _SEARCH_ROOT)
+    low = soxr.resample(sound.T, root, small, "LQ").T
+
+    def costs(depth: int) -> Floats2:
+        mix = analyse(low, even(small, depth))
+        each = unmix(mix, angles)[1] if variant == "cp2" else np.hypot(mix[:1], mix[1:])
+        return each[:, small:-small].reshape(len(each), -1, small >> depth).sum(axis=2)
+
     trees = zip(*map(costs, range(_DEPTHS)), strict=True)
     return [widest_basis(best_borders(list(tree), root, root)) for tree in trees]
 
@@ -68,25 +71,19 @@ def _separate_segment(sound: Floats2, angles: Floats2, variant: str) -> Floats2:
     context = _CONTEXT_ROOTS * sound.shape[1] // len(angles)
     bases, tracks = _bases(sound, angles, variant), []
     for index, basis in enumerate(bases):
-        sources = unmix(analyse(sound, basis), angles)[0]
-        served = sources if len(bases) == 1 else sources[index : index + 1]
+        served = unmix(analyse(sound, basis), angles, index if len(bases) > 1 else None)[0]
         served[:, :context] = served[:, -context:] = 0
         tracks.append(synthesise(served, basis))
     return np.concatenate(tracks)
 
 
 def _segments(frames: int, root: int, progress: Callable[[float], None]) -> Iterator[range]:
-    """Yield the borders of each segment's roots, with its context, for every shift."""
-    for turn, shift in enumerate(_SHIFTS):
-        first, stop = (
-            -root // 2 - int(shift * root),
-            frames + root // 2,
-        )  # Every window that sounds.
-        for start in range(first, stop, _SEGMENT_ROOTS * root):
-            done = (turn + (start - first) / (stop - first)) / len(_SHIFTS)
-            progress(_SURVEY_SHARE + (1 - _SURVEY_SHARE) * done)
-            end = min(start + _SEGMENT_ROOTS * root, stop)
-            yield range(start - _CONTEXT_ROOTS * root, end + (_CONTEXT_ROOTS + 1) * root, root)
+    """Yield the borders of each segment's roots, with its context."""
+    first, stop = -root // 2, frames + root // 2  # Every window that touches the recording.
+    for start in range(first, stop, _SEGMENT_ROOTS * root):
+        progress(_SURVEY_SHARE + (1 - _SURVEY_SHARE) * (start - first) / (stop - first))
+        end = min(start + _SEGMENT_ROOTS * root, stop)
+        yield range(start - _CONTEXT_ROOTS * root, end + (_CONTEXT_ROOTS + 1) * root, root)
 
 
 def _notes(found: int, asked: int | None) -> list[str]:
@@ -112,7 +109,7 @@ def split(recording: Tape, request: Request) -> Split:
         sound[np.abs(sound) < _INAUDIBLE] = 0
         angles = _angles_at(findings, np.array(borders[:-1]) + root // 2, rate)
         tracks = _separate_segment(sound, angles, variant)
-        gains = np.stack([np.cos(angles.T), np.sin(angles.T)], axis=1) / len(_SHIFTS)
+        gains = np.stack([np.cos(angles.T), np.sin(angles.T)], axis=1)
         for tape, track, gain in zip(tapes, tracks, gains, strict=True):
             image = (track.reshape(-1, root) * gain[..., None]).reshape(2, -1)
             tape.add(start, np.stack(list(image), axis=1)[: recording.frames - start])

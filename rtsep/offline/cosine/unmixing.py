@@ -2,32 +2,32 @@
 
 Two channels determine two sources exactly. So every pair of sources offers its solution, and the
 offers are averaged by how sparse they make the coefficient and its neighbours.
+
+Let null(j) be the mix with direction j cancelled. The pair (i, j) offers null(j) / sin(j - i) for
+source i. Its weight is prior sin⁴(j - i) fit(i) fit(j), where fit(j) is null(j)'s share of the
+power nearby, to the power of -3/2.
 """
 
 import numpy as np
 
 from rtsep.dsp.fastmath import fill
 from rtsep.dsp.kernel import entry, inline
-from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
+from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, State, f32, floats, zeros
 
-_TILE = 1024  # Coefficients at a time, so that the pairs' sums stay in the processor's cache.
+_TILE = 256  # Coefficients at a time, so that the sums stay in the processor's cache.
 _NEIGHBOURS = 2
-_LEAST_SINE = 0.03  # Of the angle between two sources that can be solved for.
-_FLOOR = 1e-3  # On a source's share of the power.
+_FLOOR = 2e-4  # On a null's share of the power.
 _STRAY_PRIOR = 0.003
 
 
 class _Tile(State):
-    left: Floats  # These two have `_NEIGHBOURS` more at each end.
-    right: Floats
     covariance: Floats2  # Left squared, right squared and their product, over the power.
-    weight: Floats
-    total: Floats
-    mean: Floats2  # (source, coefficient), times `total`.
-    square: Floats2
+    moments: Floats3  # (n, direction, coefficient): fit times null to the power of n.
+    sums: Floats2  # (n, coefficient).
+    scale: Floats  # 1 over the sum of the weights.
 
 
-def with_stray_direction(angles: Floats2) -> Floats2:
+def _with_stray_direction(angles: Floats2) -> Floats2:
     """Add to (root, source) a direction in the widest gap, for sound that belongs to no source.
 
     Without it, two close sources would explain a distant sound as a huge difference of theirs.
@@ -39,89 +39,101 @@ def with_stray_direction(angles: Floats2) -> Floats2:
 
 
 @inline
-def _near(a: Floats, b: Floats, k: int) -> float:
-    inner, outer = a[k + 1] * b[k + 1] + a[k + 3] * b[k + 3], a[k] * b[k] + a[k + 4] * b[k + 4]
-    return a[k + 2] * b[k + 2] + f32(0.7) * inner + f32(0.2) * outer
-
-
-@inline
-def _measure(tile: _Tile) -> None:
-    left, right = tile.left, tile.right
-    lefts, rights, products = tile.covariance[0], tile.covariance[1], tile.covariance[2]
+def _near(a: Floats, b: Floats, products: Floats) -> None:
     for k in range(_TILE):
-        ll, rr, lr = _near(left, left, k), _near(right, right, k), _near(left, right, k)
-        scale = f32(1) / (ll + rr + f32(1e-30))
-        lefts[k], rights[k], products[k] = ll * scale, rr * scale, lr * scale
+        inner, outer = a[k + 1] * b[k + 1] + a[k + 3] * b[k + 3], a[k] * b[k] + a[k + 4] * b[k + 4]
+        products[k] = a[k + 2] * b[k + 2] + f32(0.7) * inner + f32(0.2) * outer
 
 
 @inline
-def _offer(tile: _Tile, source: int, a: float, b: float) -> None:
-    """Count `a` * left + `b` * right towards a source."""
-    left, right, weight = tile.left[_NEIGHBOURS:], tile.right[_NEIGHBOURS:], tile.weight
-    mean, square = tile.mean[source], tile.square[source]
-    for k in range(_TILE):
-        value = a * left[k] + b * right[k]
-        mean[k] += weight[k] * value
-        square[k] += weight[k] * value * value
-
-
-@inline
-def _solve_pair(tile: _Tile, angles: Floats, i: int, j: int) -> None:
-    sine = np.sin(angles[j] - angles[i])
-    if abs(sine) < _LEAST_SINE:
-        return
-    a, b = np.sin(angles[j]) / sine, -np.cos(angles[j]) / sine  # The inverse of the mixing matrix.
-    c, d = -np.sin(angles[i]) / sine, np.cos(angles[i]) / sine
-    prior = f32(_STRAY_PRIOR if j == len(angles) - 1 else 1) / (sine * sine)
+def _measure(tile: _Tile, left: Floats, right: Floats) -> None:
     ll, rr, lr = tile.covariance[0], tile.covariance[1], tile.covariance[2]
-    weight, total = tile.weight, tile.total
+    _near(left, left, ll)
+    _near(right, right, rr)
+    _near(left, right, lr)
     for k in range(_TILE):
-        first = abs(a * a * ll[k] + b * b * rr[k] + f32(2) * a * b * lr[k]) + f32(_FLOOR)
-        second = abs(c * c * ll[k] + d * d * rr[k] + f32(2) * c * d * lr[k]) + f32(_FLOOR)
-        weight[k] = prior / (first * second * np.sqrt(first * second))
-        total[k] += weight[k]
-    _offer(tile, i, a, b)
-    _offer(tile, j, c, d)
+        scale = f32(1) / (ll[k] + rr[k] + f32(1e-30))
+        ll[k], rr[k], lr[k] = ll[k] * scale, rr[k] * scale, lr[k] * scale
+
+
+@inline
+def _cancel(tile: _Tile, left: Floats, right: Floats, direction: int, angle: float) -> None:
+    sine, cosine = np.sin(angle), np.cos(angle)
+    ll, rr, lr = tile.covariance[0], tile.covariance[1], tile.covariance[2]
+    fit = tile.moments[0, direction]
+    for k in range(_TILE):
+        share = sine * sine * ll[k] + cosine * cosine * rr[k] - f32(2) * sine * cosine * lr[k]
+        share = abs(share) + f32(_FLOOR)
+        fit[k] = f32(1) / (share * np.sqrt(share))
+    first, second = tile.moments[1, direction], tile.moments[2, direction]
+    for k in range(_TILE):
+        null = sine * left[k] - cosine * right[k]
+        first[k], second[k] = fit[k] * null, fit[k] * null * null
+
+
+@inline
+def _combine(gains: Floats, rows: Floats2, total: Floats) -> None:
+    fill(total, f32(0))
+    for j in range(len(gains)):
+        gain, row = gains[j], rows[j]
+        for k in range(_TILE):
+            total[k] += gain * row[k]
+
+
+@inline
+def _normalise(tile: _Tile, weights: Floats2) -> None:
+    fits, partners, scale = tile.moments[0], tile.sums[0], tile.scale
+    fill(scale, f32(1e-30))
+    for i in range(1, len(weights)):
+        _combine(weights[i, :i], fits, partners)
+        fit = fits[i]
+        for k in range(_TILE):
+            scale[k] += fit[k] * partners[k]
+    for k in range(_TILE):
+        scale[k] = f32(1) / scale[k]
 
 
 @entry
-def _unmix(mix: Floats2, angles: Floats2, tile: _Tile, means: Floats2, doubts: Floats2) -> None:
-    frames, directions = mix.shape[1], angles.shape[1]
+def _unmix(
+    mix: Floats2, angles: Floats2, gains: Floats4, first: int, tile: _Tile, results: Floats3
+) -> None:
+    """`gains` is (root, n, i, j): a pair's weight but for the fits, over its sine to the n."""
+    frames = results.shape[2]
     for start in range(0, frames, _TILE):
-        for k in range(_TILE + 2 * _NEIGHBOURS):
-            place = min(max(start + k - _NEIGHBOURS, 0), frames - 1)
-            tile.left[k], tile.right[k] = mix[0, place], mix[1, place]
-        _measure(tile)
-        fill(tile.total, f32(0))
-        for i in range(directions):
-            fill(tile.mean[i], f32(0))
-            fill(tile.square[i], f32(0))
-        for j in range(directions):
-            for i in range(j):
-                _solve_pair(tile, angles[start * len(angles) // frames], i, j)
-        for i in range(directions - 1):
-            mean, doubt = means[i, start : start + _TILE], doubts[i, start : start + _TILE]
-            sums, squares, total = tile.mean[i], tile.square[i], tile.total
+        root = start * len(angles) // frames
+        left, right = mix[0, start:], mix[1, start:]
+        _measure(tile, left, right)
+        for j in range(angles.shape[1]):
+            _cancel(tile, left[_NEIGHBOURS:], right[_NEIGHBOURS:], j, angles[root, j])
+        _normalise(tile, gains[root, 0])
+        for i in range(results.shape[1]):
+            for n in range(1, 3):
+                _combine(gains[root, n, first + i], tile.moments[n], tile.sums[n])
+            mean, doubt = results[0, i, start : start + _TILE], results[1, i, start : start + _TILE]
+            fit, scale = tile.moments[0, first + i], tile.scale
+            sums, squares = tile.sums[1], tile.sums[2]
             for k in range(len(mean)):
-                value = sums[k] / total[k]
-                mean[k], doubt[k] = value, np.sqrt(abs(squares[k] / total[k] - value * value))
+                mean[k] = fit[k] * scale[k] * sums[k]
+            for k in range(len(mean)):
+                doubt[k] = np.sqrt(abs(fit[k] * scale[k] * squares[k] - mean[k] * mean[k]))
 
 
-def unmix(mix: Floats2, angles: Floats2) -> tuple[Floats2, Floats2]:
+def unmix(mix: Floats2, angles: Floats2, only: int | None = None) -> tuple[Floats2, Floats2]:
     """Return each source's coefficients, and the standard deviation of the offers for them.
 
     `mix` is (2, coefficient). `angles` is (root, source), for roots that divide it evenly.
+    With `only`, just that source is returned.
     """
-    sources = angles.shape[1]
+    sources, angles = angles.shape[1], _with_stray_direction(angles)
+    sines, priors = np.sin(angles[:, None] - angles[..., None]), [1] * sources + [_STRAY_PRIOR]
+    gains = np.outer(priors, priors) * sines[:, None] ** np.array([4, 3, 2])[:, None, None]
     tile = _Tile(
-        left=zeros(_TILE + 2 * _NEIGHBOURS),
-        right=zeros(_TILE + 2 * _NEIGHBOURS),
         covariance=zeros(3, _TILE),
-        weight=zeros(_TILE),
-        total=zeros(_TILE),
-        mean=zeros(sources + 1, _TILE),
-        square=zeros(sources + 1, _TILE),
+        moments=zeros(3, sources + 1, _TILE),
+        sums=zeros(3, _TILE),
+        scale=zeros(_TILE),
     )
-    means, doubts = np.empty((2, sources, mix.shape[1]), np.float32)
-    _unmix(mix, with_stray_direction(angles), tile, means, doubts)
-    return means, doubts
+    results = np.empty((2, sources if only is None else 1, mix.shape[1]), np.float32)
+    padded = np.pad(mix, ((0, 0), (_NEIGHBOURS, _NEIGHBOURS + _TILE)))
+    _unmix(padded, angles, floats(gains), only or 0, tile, results)
+    return results[0], results[1]
