@@ -13,8 +13,6 @@ from rtsep.offline.bayes.passages import Performance
 from rtsep.offline.request import Part, Request, Split
 from rtsep.offline.tape import Tape
 
-MOST_INSTRUMENTS = 8
-
 
 def split(recording: Tape, request: Request) -> Split:
     variants = VARIANTS["bayes"]
@@ -45,8 +43,6 @@ def _read_instruments(request: Request) -> list[Instrument]:
             "bayes must be told who plays, as in --instruments violin,clarinet. "
             f"Choose from: {', '.join(instrument_names())}."
         )
-    if count > MOST_INSTRUMENTS:
-        raise RtsepError(f"bayes separates at most {MOST_INSTRUMENTS} instruments, not {count}.")
     if request.sources not in (None, count):
         raise RtsepError(
             f"bayes gives one source for each instrument, so {count} and not {request.sources}. "
@@ -60,7 +56,7 @@ def _part_names(kinds: list[str]) -> list[str]:
     names: list[str] = []
     players = Counter(kinds)
     for kind in kinds:
-        numbered = (f"{kind}-{number}" for number in range(1, 2 * MOST_INSTRUMENTS + 1))
+        numbered = (f"{kind}-{number}" for number in range(1, len(kinds) + 1))
         free = (name for name in numbered if name not in names and name not in kinds)
         names.append(kind if players[kind] == 1 else next(free))
     return names
