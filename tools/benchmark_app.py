@@ -3,8 +3,8 @@
     xvfb-run -a -s "-screen 0 1920x1080x24" python -m tools.benchmark_app [--minutes 10]
 
 Each of the two gets `--minutes`, in alternating turns, so that both meet the same machine. The
-window's share of a core is its own thread's; the process's includes the separation. It starts a
-JACK server with no sound card, and reads memory from /proc, so it needs Linux.
+window's share of a core is that of the one thread that draws; the process's includes the sound. It
+starts a JACK server with no sound card, and reads memory from /proc, so it needs Linux.
 """
 
 import argparse
@@ -34,11 +34,10 @@ def wait(seconds):
     loop.exec()
 
 
-def wait_until(condition, seconds=600):
-    deadline = time.monotonic() + seconds
+def wait_until(window, condition):
     while not condition():
-        if time.monotonic() > deadline:
-            raise SystemExit(f"The app was not ready after {seconds} s.")
+        if errors := [notice.text for notice in window.notices.notices.values() if notice.error]:
+            raise SystemExit(errors[0])
         wait(0.02)
 
 
@@ -46,8 +45,8 @@ def open_demo(window):
     window.resize(1280, 720)
     window.show()
     window.opening.open_demo("band")
-    wait_until(lambda: window.player.rig and not window.player.provisional)
-    wait_until(lambda: not window.jobs.pending)
+    wait_until(window, lambda: window.player.rig and not window.player.provisional)
+    wait_until(window, lambda: not window.jobs.pending)
 
 
 def resident_megabytes():

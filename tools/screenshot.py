@@ -8,6 +8,8 @@ import os
 import tempfile
 from pathlib import Path
 
+from rtsep.gui.application import Window, make_application
+from rtsep.plugins.specs import Effect
 from tools.benchmark_app import open_demo, wait_until
 
 PICTURE = Path(__file__).parents[1] / "docs" / "app.png"
@@ -19,9 +21,6 @@ def main():
     parser.add_argument("out", nargs="?", type=Path, default=PICTURE)
     out = parser.parse_args().out
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    from rtsep.gui.application import Window, make_application
-    from rtsep.plugins.specs import Effect
-
     make_application()
     with tempfile.TemporaryDirectory() as folder:
         window = Window(silent=True, folder=Path(folder))
@@ -30,14 +29,14 @@ def main():
             channels, player = window.channels, window.player
             channels.add_region((0.42, 0.98), (4500, 15000))
             channels.rename_region(channels.selected, "Cymbals")
-            wait_until(lambda: channels.named("cymbals"))
+            wait_until(window, lambda: channels.named("cymbals"))
             channels.set(channels.named("cymbals").key, "gain_db", -4)
             channels.set(0, "gain_db", 3)
             channels.set(2, "effects", (Effect("reverb"),))
-            wait_until(lambda: not window.jobs.pending)
+            wait_until(window, lambda: not window.jobs.pending)
             window.document.edit("loop", loop=(2.2, 6.6))
             player.seek(MOMENT_SECONDS - 2)
-            wait_until(lambda: player.seconds >= MOMENT_SECONDS)
+            wait_until(window, lambda: player.seconds >= MOMENT_SECONDS)
             if not window.grab().save(str(out)):
                 raise SystemExit(f"Cannot write {out}.")
         finally:

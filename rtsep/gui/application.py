@@ -7,6 +7,7 @@ from pathlib import Path
 from types import TracebackType
 
 os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"  # It would prefer PyQt, if that is installed too.
+os.environ.setdefault("QT_NO_GUI_THREADPOOL", "1")  # It costs more than it saves here.
 
 from PySide6.QtWidgets import QApplication
 

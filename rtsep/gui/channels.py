@@ -35,11 +35,8 @@ class Channel:
     usable: bool = True
     region: Region | None = None
     position: float = 0
-    delay_frames: float = 0
-    level_db: float = -120
     output_db: float = -120
     loudness: float = 1  # How much of it is heard, from 0 to 1.
-    note: str | None = None
     gain_db: float = 0
     pan: float | None = None
     mute: bool = False
@@ -49,6 +46,18 @@ class Channel:
     resting: dict[str, Any] = field(default_factory=dict)  # The values before any move.
     automated: dict[str, list[Move]] = field(default_factory=dict)
     sent: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def level_db(self) -> float:
+        return self.strip.level_db if isinstance(self.strip, LiveSource) else -120
+
+    @property
+    def delay_frames(self) -> float:
+        return self.strip.delay_frames if isinstance(self.strip, LiveSource) else 0
+
+    @property
+    def note(self) -> str | None:
+        return self.strip.note if isinstance(self.strip, LiveSource) else None
 
     @property
     def title(self) -> str:
@@ -125,7 +134,8 @@ class Channels(QObject):
             self._match(self._picking)
         seconds = self.player.seconds
         for channel in self.by_key.values():
-            self._drive(channel, seconds)
+            if channel.automated or channel.sent != channel.resting:
+                self._drive(channel, seconds)
         soloed = any(channel.solo for channel in self.by_key.values())
         for channel in self.by_key.values():
             silent = channel.mute or (soloed and not channel.solo)
@@ -180,10 +190,10 @@ class Channels(QObject):
             channel.present, strip = key in present, channel.strip
             channel.output_db = strip.output_db
             if isinstance(strip, LiveSource):
-                channel.level_db, channel.note = strip.level_db, strip.note
-                channel.position, channel.delay_frames = strip.position, strip.delay_frames
+                channel.position = strip.position
+            if not channel.usable:
                 # A method that shares out all of the sound leaves no residual to control.
-                channel.usable |= channel.level_db > _SILENT_DB or bool(channel.selectors)
+                channel.usable = channel.level_db > _SILENT_DB or bool(channel.selectors)
             if MAX_SOURCES <= key < RESIDUAL:
                 channel.region = self._regions[strip.name][0]
 

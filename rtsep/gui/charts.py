@@ -98,7 +98,8 @@ class Tracks(_Chart):
             return
         self._waited_seconds %= _POINT_SECONDS
         self._power *= 0.6
-        self._power[:, slots] += np.sum(_power(parts), axis=2)
+        sides = parts.reshape(len(slots), 2, 2 * parts.shape[2])
+        self._power[:, slots] += np.einsum("nck,nck->cn", sides, sides)
         centres = np.arctan2(*np.sqrt(self._power[::-1])) * 4 / np.pi - 1
         pans = [math.nan] * RESIDUAL
         for channel in self.channels.slots():

@@ -12,7 +12,7 @@ from rtsep.gui.widgets import Button, Label, describe, row
 
 _LOWEST_DB, _HIGHEST_DB = -48, 12
 _METER_RANGE_DB = 60
-_METER_FALL_DB = 1.2  # In each frame.
+_METER_FALL_DB = 2.4  # Each time that it is shown.
 _RESET_KEYS = (Qt.Key.Key_Delete, Qt.Key.Key_Backspace)
 _OWN_KEYS = (Qt.Key.Key_Left, Qt.Key.Key_Right, Qt.Key.Key_Home, *_RESET_KEYS)
 

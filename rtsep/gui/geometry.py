@@ -1,7 +1,5 @@
 """Between pixels and places on the plane."""
 
-from dataclasses import dataclass
-
 from PySide6.QtCore import QPointF, QRectF
 
 from rtsep.engine.rules import HIGHEST_HZ, Region
@@ -15,18 +13,19 @@ _GRIP_PIXELS = 6
 _SMALLEST_PIXELS = 8
 
 
-@dataclass(frozen=True)
 class Axes:
-    box: QRectF
+    def __init__(self, box: QRectF) -> None:
+        self.box = box
+        self._middle, self._pixels_per_pan = box.center().x(), box.width() / 2 / WIDEST_PAN
 
     def x_of(self, pan: float) -> float:
-        return self.box.center().x() + pan / WIDEST_PAN * self.box.width() / 2
+        return self._middle + pan * self._pixels_per_pan
 
     def y_of(self, hz: float) -> float:
         return self.box.bottom() - min(height_of(hz), 1) * self.box.height()
 
     def pan_at(self, x: float) -> float:
-        return min(max(2 * WIDEST_PAN * (x - self.box.center().x()) / self.box.width(), -1), 1)
+        return min(max((x - self._middle) / self._pixels_per_pan, -1), 1)
 
     def hz_at(self, y: float) -> float:
         return hz_of((self.box.bottom() - y) / self.box.height())

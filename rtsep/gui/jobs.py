@@ -5,11 +5,13 @@ import traceback
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any
 
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 from rtsep.errors import RtsepError
 
@@ -45,7 +47,16 @@ class Job:
 def unexpected(error: BaseException) -> RtsepError:
     """Print a bug's traceback for a report, and return a sentence for the window."""
     traceback.print_exception(error)
-    return RtsepError(f"Something went wrong inside rtsep ({type(error).__name__}: {error}).")
+    cause = f"{type(error).__name__}: {error}".splitlines()[0]
+    return RtsepError(f"Something went wrong inside rtsep ({cause}).")
+
+
+@cache
+def _load_numba() -> None:
+    """Its first use fills tables that a kernel's call on another thread reads without a lock."""
+    with global_compiler_lock:
+        cpu_target.typing_context.refresh()
+        cpu_target.target_context.refresh()
 
 
 class _Lane(threading.Thread):
@@ -57,6 +68,7 @@ class _Lane(threading.Thread):
         self.start()
 
     def run(self) -> None:
+        _load_numba()
         while call := self.calls.get():
             call()
             del call  # It may hold a whole analysis.

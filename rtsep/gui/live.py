@@ -136,7 +136,7 @@ class LiveBar(QFrame):
         self.what.setEnabled(not recorder)
         self.compare.setEnabled(bool(stream))
         self.compare.setChecked(self._channels.comparing)
-        if self._frame % 10 == 0 or not stream:
+        if self._frame % 5 == 0 or not stream:
             self.figures["Latency"].say(
                 f"{1000 * stream.latency_seconds:.0f} ms" if stream else _NOTHING
             )

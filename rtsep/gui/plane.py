@@ -1,10 +1,9 @@
 """The live frequency-azimuth plane, with each source's window and the regions drawn on it."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
-from PySide6.QtCore import QEvent, QLineF, QPointF, QRect, QRectF, Qt, Signal
+from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QColor,
     QContextMenuEvent,
@@ -15,6 +14,7 @@ from PySide6.QtGui import (
     QPainter,
     QPaintEvent,
     QPen,
+    QResizeEvent,
 )
 from PySide6.QtWidgets import QToolTip, QWidget
 
@@ -23,7 +23,7 @@ from rtsep.dsp.state import Floats2
 from rtsep.gui import theme
 from rtsep.gui.channels import Channel, Channels
 from rtsep.gui.geometry import ALL_EDGES, PAN_TICKS, Axes, drag_edges, edges_at, spread
-from rtsep.gui.glow import COLUMNS, ROWS, Glow
+from rtsep.gui.glow import Glow
 from rtsep.gui.tags import TAG_HEIGHT, Tag, tag_width
 from rtsep.gui.wording import hertz, pan_label, tip
 
@@ -47,14 +47,6 @@ _CURSORS = {
     **dict.fromkeys(("lt", "rb"), Qt.CursorShape.SizeFDiagCursor),
     **dict.fromkeys(("lb", "rt"), Qt.CursorShape.SizeBDiagCursor),
 }
-
-
-@functools.lru_cache(1)
-def _grid_in(*rect: float) -> list[QLineF]:
-    axes = Axes(box := QRectF(*rect))
-    xs, ys = [round(axes.x_of(p)) for p, _ in PAN_TICKS], [round(axes.y_of(hz)) for hz in _HZ_TICKS]
-    across = [QLineF(box.left(), y, box.right(), y) for y in ys]
-    return across + [QLineF(x, box.top(), x, box.bottom()) for x in xs]
 
 
 def slot_colours(channels: Channels) -> Floats2:
@@ -95,10 +87,21 @@ class Plane(QWidget):
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self._fit()
 
-    @property
-    def axes(self) -> Axes:
-        return Axes(QRectF(self.rect()).adjusted(_LABEL_WIDTH, TAG_HEIGHT + 8, -8, -_LABEL_HEIGHT))
+    def _fit(self) -> None:
+        margins = _LABEL_WIDTH, TAG_HEIGHT + 8, -8, -_LABEL_HEIGHT
+        axes = self.axes = Axes(box := QRectF(self.rect()).adjusted(*margins))
+        # All but the axes' labels, which cost as much to draw as the picture.
+        self._changing = self.rect().adjusted(_LABEL_WIDTH - 4, 0, 0, 4 - _LABEL_HEIGHT)
+        xs = [round(axes.x_of(pan)) for pan, _ in PAN_TICKS]
+        ys = [round(axes.y_of(hz)) for hz in _HZ_TICKS]
+        self._grid = [QLineF(box.left(), y, box.right(), y) for y in ys]
+        self._grid += [QLineF(x, box.top(), x, box.bottom()) for x in xs]
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._fit()
+        self._place_tags()
 
     def clear(self) -> None:
         self.glow.clear()
@@ -114,14 +117,10 @@ class Plane(QWidget):
         if lit or (self._image and not np.array_equal(colours, self._colours)):
             self.glow.develop(colours)
             self._colours = colours
-            self._image = QImage(self.glow.pixels.data, COLUMNS, ROWS, QImage.Format.Format_RGB32)
+            height, width = self.glow.pixels.shape
+            self._image = QImage(self.glow.pixels.data, width, height, QImage.Format.Format_RGB32)
         self._place_tags()
         self.update(self._changing)
-
-    @property
-    def _changing(self) -> QRect:
-        """All but the axes' labels, which cost as much to draw as the picture."""
-        return self.rect().adjusted(_LABEL_WIDTH - 4, 0, 0, 4 - _LABEL_HEIGHT)
 
     def _place_tags(self) -> None:
         axes, shown = self.axes, [c for c in self.channels.slots() if c.is_source and c.present]
@@ -157,7 +156,6 @@ class Plane(QWidget):
             if not self._changing.contains(event.rect()):
                 self._paint_labels(painter, axes)
             if self._image:
-                painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
                 painter.drawImage(axes.box, self._image)
             self._paint_grid(painter, axes)
             for tag in self.tags:
@@ -189,11 +187,10 @@ class Plane(QWidget):
             painter.drawText(label, align.AlignCenter, text)
 
     def _paint_grid(self, painter: QPainter, axes: Axes) -> None:
-        box = axes.box
         painter.setPen(QColor(255, 255, 255, 16))
-        painter.drawLines(_grid_in(box.left(), box.top(), box.width(), box.height()))
+        painter.drawLines(self._grid)
         painter.setPen(theme.FAINT if self.hasFocus() else theme.LINE)
-        painter.drawRect(box)
+        painter.drawRect(axes.box)
 
     def _paint_window(self, painter: QPainter, axes: Axes, tag: Tag) -> None:
         channel, selected = tag.channel, tag.channel.key == self.channels.selected

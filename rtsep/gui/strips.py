@@ -68,14 +68,14 @@ class Strip(QWidget):
         return [self.mute, self.solo, self.fader, self.pan, self.chain]
 
     def _differs(self, what: str, *values: object) -> bool:
-        """Thirty times a second, most of a strip has nothing new to show."""
+        """Most of the time, most of a strip has nothing new to show."""
         differs, self._seen[what] = self._seen.get(what) != values, values
         return differs
 
     def refresh(self, channel: Channel, *, selected: bool, frame: int) -> None:
         self.channel = channel
         self.meter.display(channel.output_db)
-        if frame % 6 == 0:
+        if frame % 3 == 0:
             self.note.say(channel.note or "")
         if self._differs("look", selected, channel.present, channel.badge, bool(channel.automated)):
             self.update()

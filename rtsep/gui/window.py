@@ -197,6 +197,8 @@ class Window(QMainWindow):
             return
         singing = self.mode == "karaoke"
         self.stage.refresh(singing=singing)
+        if self.frame % 2:  # Meters and figures need only half of the plane's pace.
+            return
         if singing:
             self.karaoke.refresh(microphone_wanted=self.opening.microphone)
         else:

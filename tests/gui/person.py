@@ -42,7 +42,11 @@ class Person:
         self.window.deleteLater()
 
     def until(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MILLISECONDS)
+        def broken():
+            return "went wrong" in self.notice
+
+        self.qtbot.waitUntil(lambda: broken() or bool(condition()), timeout=PATIENCE_MILLISECONDS)
+        assert not broken()
 
     def glance(self):
         """Wait until the window has been drawn again."""
