@@ -79,16 +79,18 @@ def offline(*_, methods=JOBS):
         players, flags, target = JOBS[method]
         mix = sum(band[name] for name in players)
         with tempfile.TemporaryDirectory() as folder:
-            first, *timed = (
+            first, short_path, long_path = (
                 write_loop(Path(folder, f"{seconds}.wav"), mix, seconds)
                 for seconds in (3, SHORT_SECONDS, LONG_SECONDS)
             )
             _in_a_new_process([first], method, flags)  # Compiling would raise the peak.
-            short, long = (_in_a_new_process([first, path], method, flags) for path in timed)
+            # A busy machine's speed drifts, so the short run is made on both sides of the long.
+            paths = short_path, long_path, short_path
+            short, long, again = (_in_a_new_process([first, p], method, flags) for p in paths)
         print(
             f"| `{method}` | {LONG_SECONDS / long.method_seconds:.1f} | {target} "
             f"| {LONG_SECONDS / long.command_seconds:.1f} "
-            f"| {long.command_seconds / short.command_seconds:.1f} "
+            f"| {2 * long.command_seconds / (short.command_seconds + again.command_seconds):.1f} "
             f"| {short.peak_megabytes}, then {long.peak_megabytes} |",
             flush=True,
         )

@@ -163,6 +163,12 @@ def test_passages_join_without_cutting_notes(monkeypatch):
     assert tuple(pitch for pitch, *_ in heard(split.files["notes.mid"])["violin"]) == HIGH
 
 
+def test_an_instrument_cannot_take_the_residuals_name(tmp_path):
+    model = altered(tmp_path).rename(tmp_path / "residual.npz")
+    _, split = separate(np.zeros((1, 2), np.float32), instruments=[model])
+    assert split.parts[0].name == "residual-1"
+
+
 def test_the_picture_has_each_instruments_notes_in_its_colour():
     axes = Figure().add_subplot()
     separate(duet().sum(axis=0))[1].draw(axes, ["#ff0000", "#0000ff"])
@@ -260,6 +266,12 @@ def test_learn_overwrites_only_when_asked_and_only_in_its_folder(rtsep_command, 
     assert rtsep_command("learn", "reed", folder, "-o", model, "--force")[0] == 0
     assert read_instrument(model).voices == 1
     assert "cannot name an instrument" in rtsep_command("learn", "../reed", folder)[2]
+
+
+def test_a_faint_sound_an_octave_below_does_not_overrule_a_name(rtsep_command, tmp_path):
+    (tmp_path / "notes").mkdir()
+    soundfile.write("notes/77.wav", note(77, BRIGHT) + note(65, (0.3, 0, 0.3, 0, 0.2)), RATE)
+    assert json.loads(rtsep_command("learn", "reed", "notes", "--json")[1])["pitches"] == [77]
 
 
 @pytest.mark.parametrize(

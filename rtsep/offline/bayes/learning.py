@@ -91,7 +91,7 @@ def _choose_pitch(spectrum: Array, hz: Array, named: int | None) -> int:
         _harmonic_share(spectrum, hz, _tune(spectrum, hz, p)) for p in (named, heard)
     )
     if named > heard + 1:  # Detection can be misled by a faint sound between the partials.
-        return named if as_named > 0.9 * as_heard else heard
+        return named if as_named > 0.8 * as_heard else heard
     # A comb that is too low fits any sound, so its extra teeth must find something.
     return named if as_named > as_heard + 0.02 else heard
 

@@ -13,6 +13,8 @@ from rtsep.offline.bayes.passages import Performance
 from rtsep.offline.request import Part, Request, Split
 from rtsep.offline.tape import Tape
 
+_ENGINES_NAMES = ("residual", "master", "microphone")
+
 
 def split(recording: Tape, request: Request) -> Split:
     variants = VARIANTS["bayes"]
@@ -52,9 +54,9 @@ def _read_instruments(request: Request) -> list[Instrument]:
 
 
 def _part_names(kinds: list[str]) -> list[str]:
-    """Players of one instrument are numbered."""
+    """Players of one instrument are numbered, and so is one whose name the engine uses."""
     names: list[str] = []
-    players = Counter(kinds)
+    players = Counter([*kinds, *_ENGINES_NAMES])
     for kind in kinds:
         numbered = (f"{kind}-{number}" for number in range(1, len(kinds) + 1))
         free = (name for name in numbered if name not in names and name not in kinds)

@@ -90,12 +90,11 @@ def notes_to_midi(notes: list[Note], names: list[str], instruments: list[str]) -
 
 
 def draw_roll(notes: list[Note], seconds: float, axes: Any, colours: list[str]) -> None:
-    for part, colour in zip(
-        range(1 + max((n.part for n in notes), default=-1)), colours, strict=False
-    ):
+    for part, colour in enumerate(colours):
         own = [note for note in notes if note.part == part]
         starts, ends = [note.start_seconds for note in own], [note.end_seconds for note in own]
-        axes.hlines([note.pitch for note in own], starts, ends, colour, linewidth=5, alpha=0.85)
+        width = 7 - 6 * part / len(colours)  # Ever thinner, so that a unison shows both.
+        axes.hlines([note.pitch for note in own], starts, ends, colour, linewidth=width)
     pitches = [note.pitch for note in notes] or [60]
     octaves = range(min(pitches) // 12, max(pitches) // 12 + 2)
     axes.set_yticks([12 * octave for octave in octaves], [f"C{octave - 1}" for octave in octaves])
