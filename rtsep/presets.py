@@ -20,7 +20,7 @@ from rtsep.plugins.specs import Effect
 FORMAT_VERSION = 1
 MAX_BYTES = 256 * 1024
 _SIMPLE_KEYS = ("method", "latency", "sources", "variant")
-_SETTINGS_KEYS = (*_SIMPLE_KEYS, "instruments", "region", "rule", "midi", "moves")
+SETTINGS_KEYS = (*_SIMPLE_KEYS, "instruments", "region", "rule", "midi", "moves")
 _LISTS = ("regions", "rules", "moves", "bindings")
 _LONGEST_KEY_PARTS = 16
 _PACKAGE = Path(__file__).parent
@@ -57,7 +57,7 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     raise RtsepError("It is not UTF-8 or UTF-16 text. Save it as UTF-8.")
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     # The parser's time and memory grow with the square of a dotted key's length.
     part = r"""(?:[\w-]+|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
     if re.search(
@@ -71,10 +71,6 @@ def _parse_toml(text: str) -> dict[str, Any]:
     except ValueError as error:
         curly = " Use straight quotes." if re.search("=\\s*[\u201c\u2018\u201e]", text) else ""
         raise RtsepError(f"It is not valid TOML: {error}.{curly}") from None
-
-
-def read_toml(path: Path, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
-    return _parse_toml(read_text(path, max_bytes))
 
 
 def _tables(key: str, tables: Any, names: list[str]) -> list[dict[str, Any]]:
@@ -122,7 +118,7 @@ def _move(row: Any) -> Move:
 
 def _values(table: Mapping[str, Any]) -> dict[str, Any]:
     for key in table:
-        check_choice("key", key, _SETTINGS_KEYS)
+        check_choice("key", key, SETTINGS_KEYS)
     values = {key: table[key] for key in _SIMPLE_KEYS if key in table}
     instruments, moves = table.get("instruments", []), table.get("moves", [])
     if not isinstance(instruments, list) or not all(isinstance(name, str) for name in instruments):
@@ -168,12 +164,12 @@ def settings_to_table(settings: Settings) -> dict[str, Any]:
 
 
 def _parse(text: str) -> tuple[dict[str, Any], str]:
-    document = _parse_toml(text)
+    document = parse_toml(text)
     for key in document:
         if key == "version" and check_count("The version", document[key], 1, 9999) > FORMAT_VERSION:
             raise RtsepError("It was written by a newer rtsep. Upgrade rtsep to open it.")
     for key in document:
-        check_choice("key", key, ("version", "description", *_SETTINGS_KEYS))
+        check_choice("key", key, ("version", "description", *SETTINGS_KEYS))
     if document.pop("version", None) is None:
         raise RtsepError(f"It needs a first line that reads: version = {FORMAT_VERSION}")
     description = str(document.pop("description", ""))
@@ -182,7 +178,7 @@ def _parse(text: str) -> tuple[dict[str, Any], str]:
     return values, description
 
 
-def _line_of(message: str, text: str) -> str:
+def line_of(message: str, text: str) -> str:
     """Where the key or value that a message complains of stands, if it stands in just one place."""
     for word in re.findall(r"(?:Unknown \w+|no parameter|not) '?([^'\s,]+?)'?\.(?:\s|$)", message):
         pattern = re.compile(rf"^[^#]*(?<![\w.]){re.escape(word)}(?![\w.])")
@@ -205,7 +201,7 @@ def read_preset(preset: PathLike) -> tuple[dict[str, Any], str]:
     except OSError as error:
         raise RtsepError(f"Cannot read the preset {path}: {error.strerror}.") from None
     except RtsepError as error:
-        raise RtsepError(f"Preset {path}{_line_of(str(error), text)}: {error}") from None
+        raise RtsepError(f"Preset {path}{line_of(str(error), text)}: {error}") from None
 
 
 def save_preset(path: Path, settings: Settings, description: str = "") -> None:

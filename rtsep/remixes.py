@@ -21,9 +21,9 @@ from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.locate.scene import MAX_REGIONS
 from rtsep.presets import (
-    _SETTINGS_KEYS,
-    _line_of,
-    _parse_toml,
+    SETTINGS_KEYS,
+    line_of,
+    parse_toml,
     read_text,
     settings_to_table,
     table_to_settings,
@@ -37,7 +37,7 @@ MOST_SEARCHED = 20_000
 """Files and folders that are looked at around each place, for audio that has moved."""
 
 _SAMPLED_BYTES = 65536
-_KEYS = ("audio", "semitones", "tempo", "loop", "model", *_SETTINGS_KEYS)
+_KEYS = ("audio", "semitones", "tempo", "loop", "model", *SETTINGS_KEYS)
 _AUDIO_KEYS = ("path", "absolute", "bytes", "fingerprint")
 
 
@@ -179,14 +179,14 @@ def read_remix(path: Path, audio: Path | None = None) -> Remix:
     text = ""
     try:
         text = read_text(path, MAX_BYTES)
-        return _parse(_parse_toml(text), path.resolve().parent, audio)
+        return _parse(parse_toml(text), path.resolve().parent, audio)
     except OSError as error:
         raise RtsepError(f"Cannot read the remix {path}: {error.strerror}.") from None
     except OverflowError:
         raise RtsepError(f"Remix {path}: One of its numbers is far too large.") from None
     except RtsepError as error:
         kind = MissingAudioError if isinstance(error, MissingAudioError) else RtsepError
-        raise kind(f"Remix {path}{_line_of(str(error), text)}: {error}") from None
+        raise kind(f"Remix {path}{line_of(str(error), text)}: {error}") from None
 
 
 def _describe_audio(audio: Path, folder: Path) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from rtsep.engine.planning import Plan
 from rtsep.engine.rig import Rig
 from rtsep.engine.settings import Settings
 
-HOP_TARGETS = {"pan": 4, "duet": 4, "dasss": None, "ase": 8, "spatial": 12, "stems": 20}
+HOP_TARGETS = {"pan": 3, "duet": 3, "dasss": None, "ase": 6, "spatial": 10, "stems": 12}
 RUNS = 7
 RTSEP = [sys.executable, "-m", "rtsep"]
 

@@ -14,12 +14,13 @@ import json
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
 import soundfile
 from scipy.optimize import linear_sum_assignment
+from scipy.signal import butter, fftconvolve, resample_poly, sosfilt
 
 import rtsep
 from tools.training.bands import place, spread
@@ -117,6 +118,35 @@ def chords(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
         yield Case(f"{steps[1]}-{steps[2]}", RATE, np.stack(images), {"sources": 3}, angles, delays)
 
 
+def duets(audio: Path, rng: np.random.Generator) -> Iterator[tuple[str, list[str], list]]:
+    pairs = list(combinations(("violin", "clarinet", "bassoon"), 2))
+    for index, folder in enumerate(sorted((audio / "ensembles").glob("bach10-*"))):
+        names = list(pairs[index % len(pairs)])
+        tracks = [read(folder / f"{name}.flac")[0][: CLIP_SECONDS * RATE] for name in names]
+        yield f"{folder.name}/{'+'.join(names)}", names, [level(track, rng) for track in tracks]
+
+
+def mono(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
+    """Two instruments in one channel. Count known; `bayes` is told their names."""
+    for name, instruments, tracks in duets(audio, rng):
+        yield Case(
+            name, RATE, np.stack(tracks)[..., None], {"sources": 2, "instruments": instruments}
+        )
+
+
+def room(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
+    """Two instruments in a measured room, microphones 21 cm apart. Told as for `mono`."""
+    for name, instruments, tracks in duets(audio, rng):
+        images = []
+        for track, seat in zip(tracks, rng.permutation([7, 8, 9]), strict=False):
+            response, rate = read(audio / "rooms" / f"src{seat}.flac")
+            rumble_cut = butter(2, 40, "highpass", fs=rate, output="sos")
+            response = sosfilt(rumble_cut, response - response.mean(axis=0), axis=0)
+            wet = fftconvolve(track[:, None], resample_poly(response, RATE, rate), axes=0)
+            images.append(level(wet[: len(track)], rng).astype("float32"))
+        yield Case(name, RATE, np.stack(images), {"sources": 2, "instruments": instruments})
+
+
 def karaoke(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
     """Produced songs as their engineers mixed them: the vocals, and all the rest."""
     for path in sorted((audio / "songs" / "check").glob("*.mp4")):
@@ -130,7 +160,10 @@ def stems(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
         yield Case(path.stem, RATE, read_song(path))
 
 
-SUITES = {s.__name__: s for s in (panned, sisec, spaced, moving, chords, karaoke, stems)}
+SUITES = {
+    s.__name__: s for s in (panned, sisec, spaced, moving, chords, mono, room, karaoke, stems)
+}
+DEFAULT_METHODS = {"mono": "bayes", "room": "bayes", "stems": "stems"}
 PARTS = {"karaoke": ("vocals", "backing"), "stems": ("vocals", "drums", "bass", "other")}
 
 
@@ -145,8 +178,9 @@ def run_rtsep(case: Case, suite: str, method: str | None, latency: str) -> list[
     if suite == "karaoke":
         backing = rtsep.remove_vocals(mix, case.rate, latency, method=method or "stems")
         return [mix - backing, backing]
-    method = method or ("stems" if suite == "stems" else "spatial")
-    result = rtsep.separate(mix, case.rate, method=method, latency=latency, **case.options)
+    method = method or DEFAULT_METHODS.get(suite, "spatial")
+    options = {k: v for k, v in case.options.items() if k != "instruments" or method == "bayes"}
+    result = rtsep.separate(mix, case.rate, method=method, latency=latency, **options)
     if suite == "stems":
         by_name = {source.name: source.audio for source in result.sources}
         return [by_name[name] for name in PARTS[suite]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtsep.assign.directions import Directions, make_directions, measure_misfits, steer, take_part
 from rtsep.assign.variances import to_shares
-from rtsep.dsp.fastmath import copy, fill, smaller
+from rtsep.dsp.fastmath import fill, smaller
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import kernel
 from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
@@ -50,18 +50,17 @@ def compare(masks: Masks, scene: Scene) -> None:
 @kernel
 def choose_nearest(masks: Masks) -> None:
     """Set the gains to DUET's binary masks. Audio thread."""
-    least, unclaimed = masks.least, masks.score
-    fill(least, f32(2))
-    for rank in range(masks.directions.count):
-        misfit = masks.misfits[rank]
+    least, count = masks.least, masks.directions.count
+    fill(masks.gains[0], f32(2))
+    for rank in range(count):  # Each row of gains first holds the least misfit before its rank.
+        misfit, before = masks.misfits[rank], masks.gains[rank]
+        so_far = masks.gains[rank + 1] if rank + 1 < count else least
         for k in range(len(least)):
-            least[k] = smaller(least[k], misfit[k])
-    copy(least, unclaimed)
-    for rank in range(masks.directions.count):
+            so_far[k] = smaller(before[k], misfit[k])
+    for rank in range(count):
         misfit, gain = masks.misfits[rank], masks.gains[rank]
         for k in range(len(least)):
-            gain[k] = f32(1) if misfit[k] == unclaimed[k] else f32(0)
-            unclaimed[k] -= f32(2) * gain[k]
+            gain[k] = f32(1) if (misfit[k] == least[k]) & (gain[k] > least[k]) else f32(0)
 
 
 @kernel
@@ -116,7 +115,7 @@ def _dasss_step(scene: Scene, masks: Masks) -> int:
     for rank in range(masks.directions.count):
         gain, score = masks.gains[rank], masks.score
         for k in range(len(gain)):
-            gain[k] = gain[k] if score[k] < _SINGLE_SOURCE_SCORE else f32(0)
+            gain[k] *= f32(score[k] < _SINGLE_SOURCE_SCORE)
     _apply(masks, scene)
     return 0
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsep.assign.stem_features import BANDS, FEATURES, STEMS, band_edges
 from rtsep.dsp.dense import TILE_COLUMNS, add_layer, add_product, copy_rows, layer, rectify
-from rtsep.dsp.fastmath import copy, exp, fill, larger, sigmoid, total
+from rtsep.dsp.fastmath import copy, exp, fill, larger, rectified, sigmoid, total
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.native import flatten
 from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, State, f32, floats, zeros
@@ -190,7 +190,7 @@ def _run_block(net: StemNetwork, block: int, memory: Floats2) -> None:
     _normalise(net)
     layer(net.spread.weight[block], net.spread.bias[block], net.normal, wide[: 2 * size])
     for i in range(len(gated)):
-        second[i], gated[i] = larger(second[i], f32(0)), f32(1)
+        second[i], gated[i] = rectified(second[i]), f32(1)
     add_product(wide[size : 2 * size], net.across[block], 0, net.normal, 0, GROUPS)
     for i in range(len(gated)):
         gated[i] *= first[i]

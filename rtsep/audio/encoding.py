@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import av
-import numpy as np
 import soundfile
 
 from rtsep.audio.reading import AudioFile
+from rtsep.dsp.rounding import quantise
 from rtsep.dsp.samples import Audio
 from rtsep.errors import RtsepError
 
@@ -86,16 +86,6 @@ def check_suffix(path: Path) -> str:
     return path.suffix.lower()
 
 
-def _quantise(block: Audio, bits: int, dither: np.random.Generator) -> Any:
-    """Round to integers, left-aligned. Silence and untouched audio need no dither, and get none."""
-    scaled: Any = block.astype(np.float32 if bits == 16 else np.float64)
-    scaled *= 2.0 ** (bits - 1)
-    if bits == 16 and np.abs(scaled - np.rint(scaled)).max(initial=0) > 0.1:
-        scaled += dither.random(block.shape, np.float32) - dither.random(block.shape, np.float32)
-    whole = np.rint(scaled).clip(-(2.0 ** (bits - 1)), 2.0 ** (bits - 1) - 1)
-    return whole.astype(np.int16) if bits == 16 else whole.astype(np.int32) << (32 - bits)
-
-
 def _add_audio(output: Any, encoding: Encoding) -> tuple[Any, int]:
     """Return the stream, and the bits to round to, or 0 for floats."""
     container, codec = FORMATS[encoding.suffix][:2]
@@ -122,9 +112,8 @@ def _add_audio(output: Any, encoding: Encoding) -> tuple[Any, int]:
 def _encoded(
     stream: Any, bits: int, blocks: Iterable[Audio], rate: int, position: int
 ) -> Iterator[Any]:
-    dither = np.random.default_rng()
     for block in blocks:
-        samples = _quantise(block, bits, dither) if bits else block
+        samples = quantise(block, bits) if bits else block
         kind = {0: "flt", 16: "s16"}.get(bits, "s32")
         frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), kind, stream.layout.name)
         frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), position
@@ -196,7 +185,7 @@ def encode(blocks: Iterable[Audio], file: IO[bytes], encoding: Encoding) -> None
     options = _MUXER_OPTIONS.get(form.container, {})
     with ExitStack() as stack:
         output: Any = stack.enter_context(
-            av.open(file, "w", format=form.container, container_options=options)
+            av.open(file, "w", form.container, container_options=options, buffer_size=1 << 18)
         )
         for key, value in original.tags.items() if original else ():
             if key.lower() not in _STALE_TAGS and not key.lower().startswith(_STALE_PREFIXES):

@@ -19,6 +19,7 @@ from rtsep.errors import RtsepError
 PIPE = Path("-")
 _BLOCK_FRAMES = 8192
 _RUN_UP_SECONDS = 0.3  # After a seek, a decoder needs a few packets to settle.
+_WAV_OPTIONS = {"max_size": "65536", "max_probe_packets": "2"}  # Few, large packets are quicker.
 _DEPTHS = {"u8": "16", "s16": "16", "s32": "24", "s64": "32"}
 
 
@@ -42,7 +43,7 @@ def _to_floats(frame: av.AudioFrame) -> Audio:
         with np.errstate(over="ignore"):
             return np.asarray(samples, np.float32)
     full_scale = 2.0 ** (8 * samples.itemsize - 1)
-    floats: Audio = samples.astype(np.float32) * np.float32(1 / full_scale)
+    floats: Audio = np.multiply(samples, np.float32(1 / full_scale), dtype=np.float32)
     return floats - np.float32(1) if samples.dtype.kind == "u" else floats
 
 
@@ -65,7 +66,7 @@ class AudioFile:
         self._track = track
         self.path, self.name = path, "standard input" if path == PIPE else str(path)
         self.notes: list[str] = []
-        self._big_endian = False
+        self._big_endian = self._wav = False
         with ExitStack() as stack:
             self._file = self._open(stack, twice)
             self._container: Any = stack.enter_context(self.demuxer())
@@ -110,10 +111,11 @@ class AudioFile:
             if file.seekable():
                 size = file.seek(0, 2)
                 file.seek(0)
-                if not (head := file.read(8)):
+                if not (head := file.read(12)):
                     raise self._refusal("it is empty")
                 self._big_endian = head[:4] == b"RIFX"
-                if head[:4] == b"RIFF" and size < int.from_bytes(head[4:], "little") < 0x7FFF0000:
+                self._wav = head[8:] == b"WAVE"
+                if head[:4] == b"RIFF" and size < int.from_bytes(head[4:8], "little") < 0x7FFF0000:
                     self._note(
                         "The file ends before its header says it should. Using the audio "
                         "that is there."
@@ -130,9 +132,8 @@ class AudioFile:
         try:
             # No protocols, so that a playlist cannot make FFmpeg open other files or the network.
             source: Any = _Nameless(self._file)
-            container = av.open(
-                source, "r", options={"protocol_whitelist": "none"}, metadata_errors="replace"
-            )
+            options = {"protocol_whitelist": "none"} | (_WAV_OPTIONS if self._wav else {})
+            container = av.open(source, "r", options=options, metadata_errors="replace")
         except (av.FFmpegError, OSError, ValueError):
             raise self._refusal("it is not audio or video in a format that rtsep knows") from None
         with container:
@@ -235,7 +236,7 @@ class AudioFile:
                 pieces.append(piece)
                 waiting, total = waiting + len(piece), total + len(piece)
                 if waiting >= _BLOCK_FRAMES:
-                    yield np.concatenate(pieces)
+                    yield np.concatenate(pieces) if pieces[1:] else piece
                     pieces, waiting = [], 0
             if waiting:
                 yield np.concatenate(pieces)

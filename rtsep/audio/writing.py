@@ -22,7 +22,7 @@ from rtsep.audio.encoding import Encoding, encode
 from rtsep.dsp.samples import Audio
 from rtsep.errors import RtsepError
 
-_BLOCK_FRAMES = 16384
+_BLOCK_FRAMES = 32768
 _ROUNDING = (
     1e-5  # A full-scale sample that went through the transforms may come back this much over.
 )
@@ -124,8 +124,8 @@ class Spool:
 
     def blocks(self, gain: float) -> Iterator[Audio]:
         self._file.seek(self._start)
-        while data := self._file.read(4 * self.channels * _BLOCK_FRAMES):
-            yield np.frombuffer(data, np.float32).reshape(-1, self.channels) * np.float32(gain)
+        while len(samples := np.fromfile(self._file, np.float32, self.channels * _BLOCK_FRAMES)):
+            yield (samples if gain == 1 else samples * np.float32(gain)).reshape(-1, self.channels)
 
     def discard(self) -> None:
         with suppress(OSError):  # The disk may be full, and this is what frees it.

@@ -10,10 +10,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from rtsep.dsp.fastmath import fill
+from rtsep.dsp.fastmath import fill, rectified
 from rtsep.dsp.kernel import kernel
 from rtsep.dsp.native import address_of
-from rtsep.dsp.state import Floats, Floats2, f32
+from rtsep.dsp.state import Floats, Floats2
 
 TILE_ROWS, TILE_COLUMNS = 4, 16
 """Output channels must come in fours, and positions in sixteens."""
@@ -90,7 +90,7 @@ def rectify(x: Floats2) -> None:
     """Zero what is negative. Audio thread."""
     for row in range(len(x)):
         for column in range(x.shape[1]):
-            x[row, column] = x[row, column] if x[row, column] > 0 else f32(0)
+            x[row, column] = rectified(x[row, column])
 
 
 @kernel

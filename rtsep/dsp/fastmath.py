@@ -39,6 +39,12 @@ def smaller(a: float, b: float) -> float:
 
 
 @inline
+def rectified(x: float) -> float:
+    """`larger(x, 0)`. Stored over `x`, that would become a masked store, which is slow on AMD."""
+    return f32(0.5) * (x + abs(x))
+
+
+@inline
 def clamp(x: float, low: float, high: float) -> float:
     """Hold `x` within bounds. NaN becomes `low`."""
     return smaller(larger(x, low), high)

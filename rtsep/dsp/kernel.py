@@ -13,6 +13,7 @@ from typing import Any, NoReturn, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -45,6 +46,13 @@ def _digest(path: Path) -> str:
     return digest.hexdigest()[:16]
 
 
+class _Cache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all of its compiler, which doubles the time to start."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     root = os.environ.get("RTSEP_CACHE_DIR") or platformdirs.user_cache_dir("rtsep")
     source = Path(function.__code__.co_filename)
@@ -52,7 +60,7 @@ def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     # With nowhere to write, every run compiles: slow, but right.
     with suppress(OSError, RuntimeError):
         numba.config.CACHE_DIR = str(Path(root, "kernels", f"{source.stem}-{_digest(source)}"))
-        compiled.enable_caching()
+        compiled._cache = _Cache(function)
     numba.config.CACHE_DIR = others_folder
     return compiled
 
@@ -93,6 +101,11 @@ class _Kernel(CPUDispatcher):
         return super().get_call_template(tuple(map(numba.types.unliteral, args)), keywords)
 
 
+class _Entry(CPUDispatcher):
+    def _compilation_chain_init_hook(self) -> None:
+        """Other packages' extensions are slow to import. A real compilation loads them itself."""
+
+
 def _fragment(function: Function, **flags: bool) -> Function:
     options = (
         _FLAGS | flags | dict.fromkeys(("nopython", "no_cpython_wrapper", "no_cfunc_wrapper"), True)
@@ -114,8 +127,8 @@ def inline(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """A kernel that Python can call too. It is cached, and releases the GIL."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_FLAGS)(function)
-    return cast(Function, _cached(compiled, function))
+    options = _FLAGS | dict.fromkeys(("nopython", "nogil", "no_cfunc_wrapper"), True)
+    return cast(Function, _cached(_Entry(function, targetoptions=options), function))
 
 
 @functools.cache

@@ -1,7 +1,7 @@
-"""Sixteen complex numbers held in vector registers, for loops that LLVM will not vectorise alone.
+"""Eight complex numbers held in vector registers, for loops that LLVM will not vectorise alone.
 
-In memory, an *element* is 16 real parts and then 16 imaginary parts. In kernels the values add,
-subtract and multiply as complex numbers do, and can be multiplied by a complex64 or a float32.
+In memory, an *element* is 8 real parts and then 8 imaginary parts: one cache line. In kernels the
+values add, subtract and multiply as complex numbers do, also by a complex64 or a float32.
 """
 
 import operator
@@ -12,7 +12,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-LANES = 16
+LANES = 8
 ELEMENT_FLOATS = 2 * LANES
 _HALF, _WHOLE = (ir.VectorType(ir.FloatType(), size) for size in (LANES, ELEMENT_FLOATS))
 _WORD = ir.IntType(64)
@@ -143,29 +143,21 @@ def store_apart(_: Any, re: Any, im: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def transpose(_: Any, source: Any, first: Any, target: Any, to: Any, stride: Any) -> Any:
-    """Of 16 elements from `first`, lane n goes to the element at `to + n * stride`."""
+def transpose(_: Any, rows: Any) -> Any:
+    """Of a tuple of eight values, swap each one's number with its lanes'."""
+    # Each of these is one instruction of AVX.
+    zips = (0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)
+    halves = (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        source, first, target, to, stride = args
-        zips = [[i // 2 + i % 2 * LANES + start for i in range(LANES)] for start in (0, LANES // 2)]
+        def turn(v: Any) -> list[Any]:
+            for _ in range(2):
+                v = [_shuffle(builder, v[n], v[n + 2], z) for n in (0, 1, 4, 5) for z in zips]
+            return [_shuffle(builder, v[n], v[n + 4], half) for half in halves for n in range(4)]
 
-        def half(array: Any, element: Any, part: int) -> Any:
-            pointer = builder.bitcast(
-                _pointer(context, builder, array, element), _HALF.as_pointer()
-            )
-            return builder.gep(pointer, [_WORD(part)], source_etype=_HALF)
+        values = (_split(builder, builder.extract_value(args[0], n)) for n in range(LANES))
+        re, im = map(turn, zip(*values, strict=True))
+        joined = [_join(builder, *pair) for pair in zip(re, im, strict=True)]
+        return context.make_tuple(builder, rows, joined)
 
-        for part in range(2):
-            places = (builder.add(first, _WORD(n)) for n in range(LANES))
-            rows = [builder.load(half(source, place, part), align=4) for place in places]
-            for _ in range(4):  # Four perfect shuffles swap a row's number with a lane's.
-                pairs = zip(rows[: LANES // 2], rows[LANES // 2 :], strict=True)
-                rows = [_shuffle(builder, a, b, order) for a, b in pairs for order in zips]
-            for n, row in enumerate(rows):
-                place = builder.add(to, builder.mul(stride, _WORD(n)))
-                builder.store(row, half(target, place, part), align=4)
-        return context.get_dummy_value()
-
-    array, word = types.float32[::1], types.int64
-    return types.none(array, word, array, word, word), build
+    return rows(rows), build

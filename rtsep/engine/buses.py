@@ -84,6 +84,22 @@ def _gather(buses: Buses, mixer: Mixer, scene: Scene, bus: int, fader: float) ->
 
 
 @inline
+def _meter(buses: Buses, mixer: Mixer) -> None:
+    """Sources that share a bus share its power, in proportion to what they send it."""
+    for slot in range(SLOTS):
+        bus, sent = buses.route[slot], mixer.power[slot] * mixer.gains[slot] ** 2
+        if bus < 0:
+            mixer.heard[slot] = sent
+            continue
+        others = f32(0)
+        for other in range(SLOTS):
+            if other != slot and buses.route[other] == bus:
+                others += mixer.power[other] * mixer.gains[other] ** 2
+        power = buses.rack.powers[bus] * (sent / (sent + others) if others > 1e-20 else f32(1))
+        mixer.heard[slot] += mixer.meter_step * (power - mixer.heard[slot])
+
+
+@inline
 def _master(buses: Buses, controls: Controls, mixer: Mixer, starting: bool) -> None:
     row, samples = controls.values[MASTER], buses.output[: 2 * buses.hop_frames]
     target = f32(1) if row[SOLO] != 0 else f32(0) if row[MUTE] != 0 else row[GAIN]
@@ -117,6 +133,5 @@ def mix_down(
             copy(pending, rack.inputs[bus])
     rack.bypass = controls.values[MASTER, SOLO] != 0
     run_rack(rack, buses.output[: 2 * buses.hop_frames])
-    for slot in range(SLOTS):
-        mixer.heard[slot] = mixer.power[slot] * mixer.gains[slot] * mixer.gains[slot]
+    _meter(buses, mixer)
     _master(buses, controls, mixer, scene.hops == 0)

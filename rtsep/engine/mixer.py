@@ -40,6 +40,9 @@ class Mixer(State):
     matrices: Floats2  # (slot; left from left and from right, right from left and from right)
     sounding: Ints
     power: Floats
+    sums: (
+        Floats2  # Of each hop's power, and of that times angle and times delay. Python empties it.
+    )
     heard: Floats  # The power after the fader. The last is the master's.
     balance: Floats2  # (slot, left and right): slow means of power.
 
@@ -53,6 +56,7 @@ def make_mixer(framing: Framing, *, positioned: bool) -> Mixer:
         balance_step=framing.step(_BALANCE_SECONDS),
         power_scale=window.sum() ** 2 / (4 * len(window) * (window**2).sum()),
         gains=zeros(SLOTS),
+        sums=zeros(SLOTS, 3),
         heard=zeros(SLOTS + 1),
         matrices=zeros(SLOTS, 4),
         sounding=np.zeros(SLOTS, np.int64),
@@ -70,23 +74,30 @@ def sum_of_squares(values: Floats) -> float:
 
 
 @kernel
+def _take(part: Floats, residual: Floats) -> float:
+    """Subtract a part, and return its sum of squares."""
+    result = f32(0)
+    for index in range(len(part)):
+        result += part[index] * part[index]
+        residual[index] -= part[index]
+    return result
+
+
+@kernel
 def measure(mixer: Mixer, scene: Scene) -> None:
     """Make the residual what the sources leave of the mix, and meter every part. Audio thread."""
-    copy(flatten(scene.spectra[due(scene)]), flatten(scene.parts[RESIDUAL]))
     residual = flatten(scene.parts[RESIDUAL])
+    copy(flatten(scene.spectra[due(scene)]), residual)
+    half = len(residual) // 2
     for slot in range(SLOTS):
         left = right = f32(0)
-        if scene.awake[slot]:
+        if slot == RESIDUAL:
+            left, right = sum_of_squares(residual[:half]), sum_of_squares(residual[half:])
+        elif scene.awake[slot]:
             part = flatten(scene.parts[slot])
-            left, right = (
-                sum_of_squares(part[: len(part) // 2]),
-                sum_of_squares(part[len(part) // 2 :]),
-            )
-            for index in range(len(part) if slot != RESIDUAL else 0):
-                residual[index] -= part[index]
-        mixer.power[slot] += mixer.meter_step * (
-            (left + right) * mixer.power_scale - mixer.power[slot]
-        )
+            left, right = _take(part[:half], residual), _take(part[half:], residual[half:])
+        power = (left + right) * mixer.power_scale
+        mixer.power[slot] += mixer.meter_step * (power - mixer.power[slot])
         if slot >= MAX_SOURCES or not mixer.positioned:
             balance = mixer.balance[slot]
             balance[0] += mixer.balance_step * (left - balance[0])
@@ -94,6 +105,10 @@ def measure(mixer: Mixer, scene: Scene) -> None:
             scene.angle[slot] = np.arctan2(
                 np.sqrt(balance[1]) + f32(1e-9), np.sqrt(balance[0]) + f32(1e-9)
             )
+        sums, weight = mixer.sums[slot], power + f32(1e-30)
+        sums[0] += weight
+        sums[1] += weight * scene.angle[slot]
+        sums[2] += weight * scene.delay_seconds[slot]
 
 
 @inline

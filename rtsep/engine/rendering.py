@@ -10,14 +10,13 @@ import numpy as np
 
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.stereo import angle_to_pan
-from rtsep.engine import snapshots
 from rtsep.engine.controls import MASTER
 from rtsep.engine.planning import Plan, closing_notes, is_mono
 from rtsep.engine.rig import Rig
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME, is_place, pick_by_place, slot_of
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
 
-BLOCK_FRAMES = 8192
+BLOCK_FRAMES = 16384
 
 
 class Rendered(NamedTuple):
@@ -46,7 +45,7 @@ class Rendering:
         self.frames = 0
         self._with_parts, self._mono = parts, True
         self._found: set[int] = set()
-        self._sums = np.zeros((SLOTS, 3))  # Of power, and of that times angle and times delay.
+        self._sums = np.zeros((SLOTS, 3))  # The mixer's, with the digits for hours of them.
 
     def run(self, blocks: Iterable[Audio], *, fine: bool = False) -> Iterator[Rendered]:
         """Take blocks of stereo, and yield as many frames, aligned. `fine` yields more often."""
@@ -54,7 +53,7 @@ class Rendering:
         room = np.empty(SLOTS * BLOCK_FRAMES * 2, np.float32)
         waiting = np.zeros((SLOTS, rig.rack.latency_frames, 2), np.float32)  # As the plugins do.
         padded = chain(blocks, [np.zeros((early, 2), np.float32)])
-        for start, piece in self._pieces(padded, BLOCK_FRAMES // 4 if fine else BLOCK_FRAMES):
+        for start, piece in self._pieces(padded, BLOCK_FRAMES // 8 if fine else BLOCK_FRAMES):
             taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
             given = [tape.read(start, start + len(piece)) for tape in self.plan.tapes[1:]]
             mix = rig.process(
@@ -88,22 +87,24 @@ class Rendering:
                 block, done = block[len(piece) :], done + len(piece)
 
     def _take_stock(self, piece: Audio) -> None:
-        table = self.rig.snapshot()[:SLOTS]
+        core = self.rig.core
         self._mono = self._mono and is_mono(piece)
-        self._found.update(np.flatnonzero(table[:RESIDUAL, snapshots.SERIAL]).tolist())
-        weight = table[:, snapshots.POWER] * len(piece) + 1e-30
-        self._sums[:, 0] += weight
-        self._sums[:, 1:] += weight[:, None] * table[:, [snapshots.ANGLE, snapshots.DELAY_SECONDS]]
+        self._found.update(
+            slot for slot, s in enumerate(core.scene.serial[:RESIDUAL].tolist()) if s
+        )
+        self._sums += core.mixer.sums
+        core.mixer.sums.fill(0)
 
     def summaries(self) -> list[Summary]:
         """Once `run` has ended: each source, and last the residual."""
+        hop_frames = self.rig.framing.hop_frames
         return [
             Summary(
                 slot=slot,
                 name=self.rig.names[slot],
                 pan=float(np.clip(angle_to_pan(angle / energy), -1, 1)),
                 delay_frames=float(delay / energy * self.rig.sample_rate),
-                level_db=float(10 * np.log10(energy / max(self.frames, 1) + 1e-12)),
+                level_db=float(10 * np.log10(energy * hop_frames / max(self.frames, 1) + 1e-12)),
             )
             for slot in [*sorted(self._found), RESIDUAL]
             for energy, angle, delay in [self._sums[slot]]

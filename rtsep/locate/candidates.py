@@ -8,8 +8,8 @@ import numpy as np
 
 from rtsep.dsp.fastmath import clamp, fill
 from rtsep.dsp.kernel import kernel
-from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
-from rtsep.locate.clues import CELL_HZ, CELLS, Clues, agreement, copy_clue, make_clues, phase_miss
+from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, unsigned, zeros
+from rtsep.locate.clues import CELL_HZ, CELLS, Clues, agreement, copy_clues, make_clues, phase_miss
 
 _NEARBY_ANGLE = f32(0.14)
 _FLANK_ANGLE = f32(0.077)  # How far to either side the support is compared.
@@ -25,28 +25,39 @@ class Candidate(State):
     inverted: int
     score: float
     nearby: Clues
+    near: Floats  # 1 for each recent clue that is nearby,
+    picked: Ints  # and their places.
     phase_distance: Floats
     votes: Floats
     support: Floats2  # By frequency cell: at the candidate, then on either flank.
 
 
-def make_candidate(capacity: int) -> Candidate:
+def make_candidate(recent_clues: int) -> Candidate:
+    capacity = recent_clues // 2
     arrays = {name: zeros(capacity) for name in ("phase_distance", "votes")}
-    return Candidate(nearby=make_clues(capacity), support=zeros(3, CELLS), **arrays)
+    return Candidate(
+        nearby=make_clues(capacity),
+        near=zeros(recent_clues),
+        picked=np.zeros(recent_clues, np.int64),
+        support=zeros(3, CELLS),
+        **arrays,
+    )
 
 
 @kernel
 def gather(candidate: Candidate, recent: Clues, newest: int) -> None:
     """Collect the clues near the candidate's angle from a ring, newest first. Audio thread."""
-    angles, weights, picked, count = recent.angle, recent.weight, candidate.votes, 0
+    angles, weights, near, count = recent.angle, recent.weight, candidate.near, 0
+    angle, picked = candidate.angle, candidate.picked
+    for index in range(len(angles)):
+        close = (abs(angles[index] - angle) < _NEARBY_ANGLE) & (weights[index] > 0)
+        near[index] = f32(1) if close else f32(0)
     for age in range(len(angles)):
         index = (newest - age) & (len(angles) - 1)
-        picked[count] = index
-        count += (abs(angles[index] - candidate.angle) < _NEARBY_ANGLE) & (weights[index] > 0)
-        if count == len(picked):
-            break
-    for to in range(count):
-        copy_clue(recent, int(picked[to]), candidate.nearby, to)
+        picked[unsigned(count)] = index
+        count += near[unsigned(index)] != 0
+    count = min(count, len(candidate.votes))
+    copy_clues(recent, picked[:count], candidate.nearby, 0)
     candidate.nearby.count = count
 
 
@@ -90,24 +101,28 @@ def breadth(support: Floats) -> float:
 
 
 @kernel
-def judge(candidate: Candidate) -> None:
+def convinces(candidate: Candidate, needed: float) -> bool:
     """Score the candidate by how far its support stands above that to either side. Audio thread."""
     clues, distance, votes = candidate.nearby, candidate.phase_distance, candidate.votes
-    delay, inverted = candidate.delay_seconds, candidate.inverted != 0
-    for index in range(clues.count):
-        miss = phase_miss(clues.turns[index], clues.hz[index], delay, inverted)
-        distance[index] = clues.reach[index] * miss * miss
+    delay, inverted, cells = candidate.delay_seconds, candidate.inverted != 0, candidate.picked
+    count, hz, turns, reach = clues.count, clues.hz, clues.turns, clues.reach
+    angles, variances = clues.angle, clues.variance
+    for index in range(count):
+        miss = phase_miss(turns[index], hz[index], delay, inverted)
+        distance[index] = reach[index] * miss * miss
+        cells[index] = np.int32(hz[index] * f32(1 / CELL_HZ))
     for place, shift in enumerate((f32(0), -_FLANK_ANGLE, _FLANK_ANGLE)):
         # The flanks count explained clues too, or a known source's skirt would look like a peak.
         weights = clues.weight if place else clues.unexplained
         angle, support = candidate.angle + shift, candidate.support[place]
-        for index in range(clues.count):
-            off = clues.angle[index] - angle
-            votes[index] = weights[index] * agreement(
-                off * off + distance[index], clues.variance[index]
-            )
+        for index in range(count):
+            off = angles[index] - angle
+            votes[index] = weights[index] * agreement(off * off + distance[index], variances[index])
         fill(support, f32(0))
-        for index in range(clues.count):
-            support[int(clues.hz[index] * f32(1 / CELL_HZ))] += votes[index]
+        for index in range(count):
+            support[unsigned(cells[index])] += votes[index]
+        if not place and breadth(support) <= needed:
+            return False
     flank = max(breadth(candidate.support[1]), breadth(candidate.support[2]))
     candidate.score = breadth(candidate.support[0]) - _FLANK_WEIGHT * flank
+    return candidate.score > needed

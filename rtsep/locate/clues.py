@@ -5,7 +5,7 @@ import numpy as np
 from rtsep.dsp.fastmath import atan2, exp, log, total
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import inline, kernel
-from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
+from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, unsigned, zeros
 from rtsep.dsp.stereo import TINY_POWER, Stokes, angle_of, measure_stokes, smooth_stokes
 from rtsep.dsp.stft import Spectrum
 
@@ -53,21 +53,32 @@ class Ear(State):
     instant: Stokes
     smoothed: Stokes
     impurity: Floats
+    peaks: Floats  # 1 for each bin that is a clue.
     kept: Floats2
 
 
 def make_ear(framing: Framing) -> Ear:
     bins = framing.bins_below(HIGHEST_HZ)
     arrays = {name: zeros(4, bins) for name in ("instant", "smoothed", "kept")}
-    return Ear(bin_hz=framing.bin_hz, impurity=zeros(bins), **arrays)
+    return Ear(bin_hz=framing.bin_hz, impurity=zeros(bins), peaks=zeros(bins), **arrays)
 
 
-@inline
-def copy_clue(source: Clues, index: int, target: Clues, to: int) -> None:
-    target.hz[to], target.angle[to] = source.hz[index], source.angle[index]
-    target.turns[to], target.reach[to] = source.turns[index], source.reach[index]
-    target.variance[to], target.weight[to] = source.variance[index], source.weight[index]
-    target.unexplained[to] = source.unexplained[index]
+@kernel
+def _pick(source: Floats, picked: Ints, target: Floats) -> None:
+    for index in range(len(picked)):
+        target[index] = source[unsigned(picked[index])]
+
+
+@kernel
+def copy_clues(source: Clues, picked: Ints, target: Clues, to: int) -> None:
+    """Put the clues at the `picked` places in `target`, from `to` on. Audio thread."""
+    _pick(source.hz, picked, target.hz[to:])
+    _pick(source.angle, picked, target.angle[to:])
+    _pick(source.turns, picked, target.turns[to:])
+    _pick(source.reach, picked, target.reach[to:])
+    _pick(source.variance, picked, target.variance[to:])
+    _pick(source.weight, picked, target.weight[to:])
+    _pick(source.unexplained, picked, target.unexplained[to:])
 
 
 @inline
@@ -110,14 +121,17 @@ def is_silent(ear: Ear) -> bool:
 def find_clues(ear: Ear, clues: Clues) -> None:
     """List the pure peaks of the latest spectrum. Audio thread."""
     stokes, impurity, kept, hz = ear.smoothed, ear.impurity, ear.kept, clues.hz
-    power, floor, count = stokes[0], _QUIETEST * ear.loudness, 0
+    power, floor, count, peaks = stokes[0], _QUIETEST * ear.loudness, 0, ear.peaks
+    for k in range(len(power) - 2):
+        here = power[k + 1]
+        peak = (here > power[k]) & (here >= power[k + 2]) & (here > floor)
+        peaks[k + 1] = f32(1) if peak & (impurity[k + 1] < _MOST_IMPURE) else f32(0)
     for k in range(2, 2 if is_silent(ear) else len(power) - 1):
-        peak = (power[k] > power[k - 1]) & (power[k] >= power[k + 1]) & (power[k] > floor)
-        hz[count] = k
-        count += peak & (impurity[k] < _MOST_IMPURE)
+        hz[unsigned(count)] = k
+        count += peaks[k] != 0
     clues.count = count
     for index in range(count):
-        k = int(hz[index])
+        k = unsigned(int(hz[index]))
         kept[0, index], kept[1, index] = power[k], stokes[1, k] / power[k]
         kept[2, index], kept[3, index] = stokes[2, k] / power[k], stokes[3, k] / power[k]
         clues.variance[index] = impurity[k]

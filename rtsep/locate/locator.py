@@ -5,11 +5,12 @@ A step has four phases. With a shorter hop they are spread over the hops, to kee
 
 import numpy as np
 
+from rtsep.dsp.dense import copy_rows
 from rtsep.dsp.framing import Framing, symmetric_framing
 from rtsep.dsp.state import State, f32, zeros
 from rtsep.dsp.stft import Spectrum, Transform, analyse, make_transform
 from rtsep.locate.clues import Clues, Ear, find_clues, hear, is_silent, make_clues, make_ear
-from rtsep.locate.scene import MAX_SOURCES, Scene, Stage
+from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, newest
 from rtsep.locate.search import Search, make_search, remember, try_candidate
 from rtsep.locate.tracks import Tracks, follow, make_tracks
 
@@ -22,6 +23,7 @@ _PHASES = 4
 class Locator(State):
     phase: int
     phases_per_hop: int
+    transforms: int  # Whether the scene's spectrum has another window, so that it needs its own.
     transform: Transform
     spectrum: Spectrum
     ear: Ear
@@ -37,6 +39,7 @@ def make_locator(framing: Framing, *, with_delay: bool, count: int | None) -> Lo
     most_clues = len(ear.impurity) // 2 + 1
     return Locator(
         phases_per_hop=_PHASES * framing.hop_frames // own.hop_frames,
+        transforms=framing.is_asymmetric,
         transform=make_transform(own),
         spectrum=zeros(4, len(ear.impurity)),
         ear=ear,
@@ -51,18 +54,16 @@ def locating(locator: Locator) -> Stage:
 
 
 def _step(scene: Scene, locator: Locator) -> int:
-    tracks, samples = locator.tracks, scene.samples
+    tracks = locator.tracks
     for slot in range(MAX_SOURCES):
         tracks.held[slot] = scene.held[slot]
     for _ in range(locator.phases_per_hop):
         phase = locator.phase
         locator.phase = (phase + 1) % _PHASES
-        if phase == 0:
-            analyse(
-                locator.transform,
-                samples[len(samples) - len(locator.transform.analysis) :],
-                locator.spectrum,
-            )
+        if phase == 0 and locator.transforms:
+            analyse(locator.transform, scene.samples, locator.spectrum)
+        elif phase == 0:
+            copy_rows(scene.spectra[newest(scene)], locator.spectrum)
         elif phase == 1:
             hear(locator.ear, locator.spectrum)
             find_clues(locator.ear, locator.fresh)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtsep.dsp.fastmath import fill, total
+from rtsep.dsp.fastmath import fill, larger, smaller, total
 from rtsep.dsp.kernel import kernel
-from rtsep.dsp.state import Floats, State, f32, zeros
+from rtsep.dsp.state import Floats, Ints, State, f32, unsigned, zeros
 
 _STEPS = 121
 _STEP_ANGLE = f32(np.pi / 2 / (_STEPS - 1))
@@ -14,11 +14,18 @@ _DETECTOR_DECAY = f32(0.33)  # For each step along the axis.
 class PanAxis(State):
     evidence: Floats
     envelope: Floats
+    steps: Ints  # Each clue lies between this step and the next,
+    above: Floats  # which gets this much of its weight.
     turn: int
 
 
-def make_pan_axis() -> PanAxis:
-    return PanAxis(evidence=zeros(_STEPS + 1), envelope=zeros(_STEPS + 1))
+def make_pan_axis(clues: int) -> PanAxis:
+    return PanAxis(
+        evidence=zeros(_STEPS + 1),
+        envelope=zeros(_STEPS + 1),
+        steps=np.zeros(clues, np.int64),
+        above=zeros(clues),
+    )
 
 
 @kernel
@@ -28,21 +35,23 @@ def next_window(axis: PanAxis, angles: Floats, weights: Floats) -> float:
     Every other call gives the highest window, and those between give the runners-up in turn, so
     that a stubborn false peak cannot hide a true one. Thesis, section 4.2.6.
     """
-    evidence, envelope = axis.evidence, axis.envelope
+    evidence, envelope, steps, above = axis.evidence, axis.envelope, axis.steps, axis.above
     fill(evidence, f32(0))
     for index in range(len(angles)):
         place = angles[index] / _STEP_ANGLE
-        step = min(int(place), _STEPS - 1)
-        part = (place - f32(step)) * weights[index]
-        evidence[step] += weights[index] - part
-        evidence[step + 1] += part
+        below = smaller(np.floor(place), f32(_STEPS - 1))
+        steps[index], above[index] = np.int32(below), (place - below) * weights[index]
+    for index in range(len(angles)):
+        at, part = unsigned(steps[index]), above[index]
+        evidence[at] += weights[index] - part
+        evidence[at + unsigned(1)] += part
     held = f32(0)
     for step in range(_STEPS + 1):
-        held = envelope[step] = max(evidence[step], held * _DETECTOR_DECAY)
+        held = envelope[step] = larger(evidence[step], held * _DETECTOR_DECAY)
     held = squares = f32(0)
     for step in range(_STEPS, -1, -1):
-        held = max(evidence[step], held * _DETECTOR_DECAY)
-        envelope[step] = max(envelope[step], held)
+        held = larger(evidence[step], held * _DETECTOR_DECAY)
+        envelope[step] = larger(envelope[step], held)
         squares += envelope[step] * envelope[step]
     mean = total(envelope) / f32(len(envelope))
     threshold = mean + np.sqrt(abs(squares / f32(len(envelope)) - mean * mean))

@@ -4,9 +4,9 @@ import numpy as np
 
 from rtsep.dsp.fastmath import total
 from rtsep.dsp.kernel import inline, kernel
-from rtsep.dsp.state import Floats, State, f32, zeros
-from rtsep.locate.candidates import Candidate, gather, judge, make_candidate, refine
-from rtsep.locate.clues import Clues, agreement, copy_clue, make_clues, phase_miss
+from rtsep.dsp.state import Floats, State, f32, unsigned, zeros
+from rtsep.locate.candidates import Candidate, convinces, gather, make_candidate, refine
+from rtsep.locate.clues import Clues, agreement, copy_clues, make_clues, phase_miss
 from rtsep.locate.delay_votes import make_ballot, vote_on_delay
 from rtsep.locate.pan_windows import PanAxis, make_pan_axis, next_window
 from rtsep.locate.scene import MAX_SOURCES
@@ -44,10 +44,10 @@ def make_search(expected: int) -> Search:
         expected=expected,
         recent=recent,
         weights=zeros(_RECENT_CLUES),
-        pan_axis=make_pan_axis(),
-        level_axis=make_pan_axis(),
+        pan_axis=make_pan_axis(_RECENT_CLUES),
+        level_axis=make_pan_axis(_RECENT_CLUES),
         ballot=make_ballot(),
-        candidate=make_candidate(_RECENT_CLUES // 2),
+        candidate=make_candidate(_RECENT_CLUES),
     )
 
 
@@ -59,10 +59,15 @@ def remember(search: Search, fresh: Clues, step_seconds: float) -> None:
     for index in range(len(weight)):
         kept = fade if weight[index] > f32(1e-3) else f32(0)
         weight[index], unexplained[index] = weight[index] * kept, unexplained[index] * kept
+    picked, news, count = search.candidate.picked, fresh.unexplained, 0
     for index in range(fresh.count):
-        if fresh.unexplained[index] > _WORTH_KEEPING:
-            search.newest = (search.newest + 1) & (len(weight) - 1)
-            copy_clue(fresh, index, recent, search.newest)
+        picked[unsigned(count)] = index
+        count += news[index] > _WORTH_KEEPING
+    to = (search.newest + 1) & (len(weight) - 1)
+    fitting = min(count, len(weight) - to)
+    copy_clues(fresh, picked[:fitting], recent, to)
+    copy_clues(fresh, picked[fitting:count], recent, 0)
+    search.newest = (search.newest + count) & (len(weight) - 1)
 
 
 @inline
@@ -117,8 +122,7 @@ def try_candidate(search: Search, tracks: Tracks, delayed: bool) -> None:
         vote_on_delay(candidate.nearby, candidate.angle, search.ballot) if delayed else 0
     )
     refine(candidate, delayed)
-    judge(candidate)
-    if candidate.score > _needed_score(search, tracks, delayed):
+    if convinces(candidate, _needed_score(search, tracks, delayed)):
         slot = admit(tracks, candidate)
         if slot >= 0:
             explain(tracks, slot, recent, search.weights)

@@ -22,7 +22,7 @@ from rtsep.dsp.native import (
 from rtsep.dsp.samples import Audio, copy_guarded
 from rtsep.dsp.state import Floats, Floats2, Floats3, Ints, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER
-from rtsep.dsp.stft import advance
+from rtsep.dsp.stft import advance, analyse
 from rtsep.locate.clues import CELL_HZ, CELLS
 from rtsep.locate.locator import Locator, locating, make_locator
 from rtsep.locate.scene import MAX_SOURCES, Scene, make_scene
@@ -168,6 +168,7 @@ def _take(survey: Survey, source: int, frames: int) -> int:
         survey.filled_frames = (survey.filled_frames + count // 2) % survey.hop_frames
         if survey.filled_frames:
             break
+        analyse(locator.transform, scene.samples, scene.spectra[0])
         call(survey.locate, (address_of(scene), address_of(locator)))
         _log_positions(survey)
         if scene.hops >= _EDGE_STEPS:

@@ -84,7 +84,7 @@ class Rack:
             inputs=zeros(buses, 2 * max_frames),
             gains=np.ones(buses, np.float32),
             used=np.zeros(buses, np.int64),
-            peaks=zeros(buses),
+            powers=zeros(buses),
         )
         self._entries: list[list[_Entry]] = [[] for _ in range(buses + 1)]
         self._wiring: Wiring | None = None

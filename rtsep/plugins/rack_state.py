@@ -9,7 +9,7 @@ class RackState(State):
     inputs: Floats2  # (bus, interleaved stereo). The caller fills it for every used bus.
     gains: Floats  # The caller's fader for each bus, after its chain.
     used: Ints  # Whether the caller should send a bus its source.
-    peaks: Floats  # Each bus's peak in the last call, after its chain and its fader.
+    powers: Floats  # Each bus's mean square in the last call, after its chain and its fader.
     bypass: int  # Set by the caller, it fades every insert to its dry sound.
     latency_frames: int
     function: int  # 0 until the first effect, then `(state, samples, frames)` in C.

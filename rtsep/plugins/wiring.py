@@ -3,7 +3,7 @@
 import numpy as np
 from numba import types
 
-from rtsep.dsp.fastmath import fill, larger
+from rtsep.dsp.fastmath import fill
 from rtsep.dsp.kernel import c_function, entry, kernel
 from rtsep.dsp.native import (
     FLUSH_DENORMALS,
@@ -74,24 +74,24 @@ def _run_chain(
 def _fade_and_share(
     wiring: Wiring, chain: Chain, sound: Floats2, frames: int, gain: float
 ) -> float:
-    """Apply a bus's fader, give the main path its share, and return the peak.
+    """Apply a bus's fader, give the main path its share, and return its mean square.
 
     A chain without latency needs the same delay as the main path, so it simply joins it. That is
     also what lets a bus empty its own line while its source still plays.
     """
-    start, slope, peak = chain.gain, (gain - chain.gain) / f32(frames), f32(0)
+    start, slope, energy = chain.gain, (gain - chain.gain) / f32(frames), f32(0)
     share, goal, step = chain.share, f32(chain.late), wiring.fade_step
     for channel in range(2):
         row, main = sound[channel], wiring.main[channel]
         for frame in range(frames):
             sample = row[frame] * (start + slope * f32(frame + 1))
-            peak = larger(peak, abs(sample))
+            energy += sample * sample
             row[frame] = sample * toward(share, goal, step * f32(frame + 1))
             main[frame] += sample - row[frame]
     if share or goal:
         chain.quiet_frames = -frames
     chain.gain, chain.share = gain, toward(share, goal, step * f32(frames))
-    return peak
+    return energy / f32(2 * frames)
 
 
 @kernel
@@ -140,7 +140,7 @@ def _process(state: RackState, address: int, frames: int) -> int:
     for bus in range(buses):
         if chains[bus]:
             chain, sound = state_at(_CHAIN, chains[bus]), wiring.buses[bus]
-            state.peaks[bus] = 0
+            state.powers[bus] = 0
             if state.used[bus]:
                 _split(state.inputs[bus], sound, frames)
                 _run_chain(wiring, chain, sound, frames, state.bypass, snap)
@@ -148,7 +148,7 @@ def _process(state: RackState, address: int, frames: int) -> int:
                     chain.gain = state.gains[bus]
                 if snap:
                     chain.share = chain.late
-                state.peaks[bus] = _fade_and_share(wiring, chain, sound, frames, state.gains[bus])
+                state.powers[bus] = _fade_and_share(wiring, chain, sound, frames, state.gains[bus])
                 slowest_frames = max(slowest_frames, chain.latency_frames)
             else:
                 fill(flatten(sound), f32(0))

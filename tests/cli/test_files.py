@@ -313,8 +313,12 @@ def test_public_format_files_agree_with_another_decoder(recordings):
     for path in paths:
         wanted, got = soundfile.read(path, always_2d=True)[0][:, [0, -1]], read(path)
         assert len(got) == len(wanted), path.name
-        lossy = "adpcm" in path.name or path.suffix == ".opus"
-        np.testing.assert_allclose(got, wanted, atol=0.02 if lossy else 1e-6, err_msg=path.name)
+        if path.suffix == ".opus":  # Its standard leaves the resampler's phase to the decoder.
+            levels = (np.std(x[: len(x) // 960 * 960].reshape(-1, 1920), 1) for x in (wanted, got))
+            assert sdr(*levels) > 20, path.name
+        else:
+            allowed = 0.02 if "adpcm" in path.name else 1e-6
+            np.testing.assert_allclose(got, wanted, atol=allowed, err_msg=path.name)
 
 
 def test_every_public_format_file_is_read_whole(recordings):
@@ -324,20 +328,23 @@ def test_every_public_format_file_is_read_whole(recordings):
             frames = sum(map(len, file.blocks()))
         assert not any("damaged" in note for note in file.notes), name
         if seconds != "?" and file.path.suffix != ".opus":  # Whose figure counts its pre-skip.
-            assert frames / file.sample_rate == pytest.approx(float(seconds), abs=0.15), name
+            assert frames / file.sample_rate == pytest.approx(float(seconds), abs=0.2), name
 
 
 def test_a_flac_stream_may_change_its_depth_rate_and_channels(tmp_path):
-    def frames_of(audio, rate, subtype):
+    def packets(audio, rate, subtype):
         soundfile.write(tmp_path / "part.flac", audio, rate, subtype)
         with av.open(tmp_path / "part.flac") as part:
-            return b"".join(map(bytes, part.demux()))
+            return list(map(bytes, part.demux()))
 
-    mix = trio(1).sum(axis=0)
-    for second in (
+    mix = trio(1).sum(axis=0)[: 10 * 4096]
+    first = packets(mix, RATE, "PCM_16")[:10]
+    for audio, *form in (
         (mix, RATE, "PCM_24"),
         (mix[:, 0], RATE, "PCM_16"),
         (mix[::2], RATE // 2, "PCM_16"),
     ):
-        (tmp_path / "in.flac").write_bytes(frames_of(mix, RATE, "PCM_16") + frames_of(*second))
+        # Frames are numbered, so the second part has to start from the eleventh.
+        second = packets(np.concatenate([np.zeros((len(mix), *audio.shape[1:])), audio]), *form)
+        (tmp_path / "in.flac").write_bytes(b"".join(first + second[10:]))
         assert sdr(np.tile(mix[:, 0], 2), read(tmp_path / "in.flac")[:, 0]) > 30

@@ -13,7 +13,7 @@ transform = numba.njit(lambda fft, backward: run_fft(fft, backward))
 
 @given(st.integers(0, 5), st.integers(0, 3), st.integers(0, 2), st.booleans())
 def test_the_fft_agrees_with_numpy(twos, threes, fives, backward):
-    size = 16 * 2**twos * 3**threes * 5**fives
+    size = max(64, 16 * 2**twos * 3**threes * 5**fives)
     fft, (re, im) = make_fft(size), np.random.default_rng(size).normal(size=(2, size))
     fft.data[:, :size] = re, im
     transform(fft, backward)

@@ -80,7 +80,9 @@ def test_bypass_passes_the_input_round_every_effect_and_fader():
 )
 def test_a_chain_finds_its_sources_by_place(latency, source, halved):
     images = trio()
-    out = rtsep.remix(images.sum(0), RATE, effects={source: [HALF]}, method="spatial", latency=latency)
+    out = rtsep.remix(
+        images.sum(0), RATE, effects={source: [HALF]}, method="spatial", latency=latency
+    )
     images[halved] /= 2
     assert sdr(images.sum(axis=0)[RATE:], out[RATE:]) > 22
 

@@ -72,7 +72,7 @@ def test_a_chain_changes_only_its_own_source_from_the_first_frame():
     out = play(rack, main, {0: first, 1: second})
     assert error_db(out, (main + first + second / 4) / 2) < -110
     assert list(rack.state.used) == [0, 1]
-    assert rack.state.peaks[1] == pytest.approx(np.abs(second[-192:]).max() / 4, rel=1e-4)
+    assert rack.state.powers[1] == pytest.approx(np.mean((second[-192:] / 4) ** 2), rel=1e-4)
 
 
 def test_a_fader_ramps_across_one_call():
