@@ -15,7 +15,7 @@ MIN_TEMPO, MAX_TEMPO = 0.5, 1.5
 _SLOWEST_STAGE = 0.5  # One `atempo` goes no slower.
 _WINDOW_FACTOR = 2
 """`atempo` sizes its window by the rate, for speech. Told twice the rate, it uses 93 ms, which
-makes low chords 10 to 25 dB cleaner. The price: an attack may land 10 ms off, and not 4."""
+makes low chords 10 to 25 dB cleaner. The price: an attack may land 40 ms off."""
 
 _PIECE_FRAMES = 1024
 
@@ -39,6 +39,9 @@ class _Chain:
             soxr.ResampleStream(sample_rate * pitch, sample_rate, channels) if semitones else None
         )
         self._graph: Any = None
+        # `atempo` stretches about the middle of its first window, so slow sound would come early.
+        half_window = 1 << (self._rate // 24 - 1).bit_length() - 1
+        self._lead_frames = max(0, round(half_window * (1 / stretch - 1)))
         if stretch != 1:
             self._graph = graph = av.filter.Graph()
             source = graph.add_abuffer(
@@ -54,7 +57,7 @@ class _Chain:
             graph.configure()
 
     def _stretch(self, block: Audio) -> Audio:
-        pieces = [block[:0]]
+        pieces, self._lead_frames = [np.zeros((self._lead_frames, self._channels), np.float32)], 0
         # `atempo` holds back as much as it was last given, so give it little at a time.
         for start in range(0, len(block), _PIECE_FRAMES):
             piece = block[start : start + _PIECE_FRAMES]

@@ -3,7 +3,6 @@
 import functools
 import gc
 import hashlib
-import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,14 +10,15 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+
+from rtsep.folders import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,22 +46,41 @@ def _digest(path: Path) -> str:
     return digest.hexdigest()[:16]
 
 
+class _Locator(UserProvidedCacheLocator):
+    """It goes by content and not by path, so that every install of one version shares the code."""
+
+    def __init__(self, function: Callable[..., Any], source: str) -> None:
+        self._py_file, self._lineno = source, function.__code__.co_firstlineno
+        name = f"{Path(source).stem}-{_digest(Path(source))}"
+        self._cache_path = str(cache_folder() / "kernels" / name)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":
+        locator = cls(function, source)
+        locator.ensure_cache_path()
+        return locator
+
+
+class _CacheFormat(CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
 class _Cache(FunctionCache):
+    _impl_class = _CacheFormat
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba would first import all of its compiler, which doubles the time to start."""
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
 
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # The disk may be full.
+            super().save_overload(signature, compiled)
+
 
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
-    root = os.environ.get("RTSEP_CACHE_DIR") or platformdirs.user_cache_dir("rtsep")
-    source = Path(function.__code__.co_filename)
-    others_folder = numba.config.CACHE_DIR
-    # With nowhere to write, every run compiles: slow, but right.
-    with suppress(OSError, RuntimeError):
-        numba.config.CACHE_DIR = str(Path(root, "kernels", f"{source.stem}-{_digest(source)}"))
+    with suppress(OSError, RuntimeError):  # With nowhere to write, every run compiles.
         compiled._cache = _Cache(function)
-    numba.config.CACHE_DIR = others_folder
     return compiled
 
 
@@ -135,7 +154,7 @@ def entry(function: Function) -> Function:
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` with the C calling convention. Its `.address` lasts for the process."""
     compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(_FLAGS))
-    with global_compiler_lock:  # It also guards the cache folder's setting.
+    with global_compiler_lock:
         collecting = gc.isenabled()
         gc.disable()  # The compiler makes millions of objects, and sweeping them is wasted time.
         try:

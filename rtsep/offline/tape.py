@@ -2,19 +2,17 @@
 
 import functools
 import math
-import os
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import IO
 
 import numpy as np
-import platformdirs
 
 from rtsep.dsp.samples import LARGEST_SAMPLE, Audio
 from rtsep.errors import RtsepError
+from rtsep.folders import cache_folder
 
 _FRAME_BYTES = 8
 _BLOCK_FRAMES = 16384
@@ -22,7 +20,7 @@ _BLOCK_FRAMES = 16384
 
 def _scratch_file() -> IO[bytes]:
     """The cache folder comes first, because the system's temporary folder may be in memory."""
-    folder = Path(os.environ.get("RTSEP_CACHE_DIR") or platformdirs.user_cache_dir("rtsep"))
+    folder = cache_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         return tempfile.TemporaryFile(dir=folder, buffering=0)

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import platformdirs
 
+from rtsep.folders import cache_folder
 from rtsep.offline.tape import Tape
 
 LIMIT_BYTES = 4 * 2**30  # About fifty minutes of songs at 44.1 kHz.
@@ -23,7 +23,7 @@ def entry_for(recording: Tape, model_identity: str, tick: Callable[[], None]) ->
     for block in recording.blocks():
         digest.update(block.data)
         tick()
-    root = os.environ.get("RTSEP_CACHE_DIR") or platformdirs.user_cache_dir("rtsep")
+    root = cache_folder()
     return Path(root, "stems", f"{digest.hexdigest()}.f32")
 
 

@@ -9,15 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import platformdirs
+from rtsep.folders import cache_folder
 
 _VERSION = 1  # Raise it when a scan would say something new about the same files.
 
 
 def _folder() -> Path:
-    return Path(
-        os.environ.get("RTSEP_CACHE_DIR") or platformdirs.user_cache_dir("rtsep"), "plugins"
-    )
+    return Path(cache_folder(), "plugins")
 
 
 def _path(key: object) -> Path:
