@@ -220,7 +220,7 @@ def save_remix(path: Path, remix: Remix) -> None:
     """The caller has asked before replacing a file."""
     table, model = settings_to_table(remix.settings), remix.settings.model
     moves = _moves_text(table.pop("moves", []))
-    lists = {key: table.pop(key) for key in ("region", "rule", "midi") if key in table}
+    lists: dict[str, Any] = {k: table.pop(k) for k in ("region", "rule", "midi") if k in table}
     head = {"version": FORMAT_VERSION, **table, "semitones": remix.semitones, "tempo": remix.tempo}
     head |= {"loop": list(remix.loop)} if remix.loop else {}
     head |= {"model": os.path.abspath(model) if model.exists() else str(model)} if model else {}

@@ -6,8 +6,7 @@ import soundfile
 from rtsep.gui.application import make_application
 from rtsep.gui.window import Window
 from rtsep.plugins.scan.origins import PATH_VARIABLES
-from tests.gui.person import Person
-from tests.signals import RATE, trio
+from tests.gui.person import RATE, Person, notes
 
 
 @pytest.fixture(scope="session")
@@ -47,8 +46,8 @@ def person(start_app):
 
 @pytest.fixture
 def song(tmp_path):
-    """Three held notes: left, centre and right. Its name would be markup to a careless label."""
-    soundfile.write(tmp_path / "<b>R&B.wav", trio(6.0).sum(axis=0), RATE, "FLOAT")
+    """Its name would be markup to a careless label."""
+    soundfile.write(tmp_path / "<b>R&B.wav", notes().sum(axis=0), RATE, "FLOAT")
     return tmp_path / "<b>R&B.wav"
 
 
@@ -56,6 +55,6 @@ def song(tmp_path):
 def stems(tmp_path):
     """The same notes as ready-made stems, which need no separating."""
     (tmp_path / "stems").mkdir()
-    for name, part in zip(("bass", "guitar", "vocals"), trio(6.0), strict=True):
+    for name, part in zip(("bass", "guitar", "vocals"), notes(), strict=True):
         soundfile.write(tmp_path / "stems" / f"{name}.wav", part, RATE, "FLOAT")
     return tmp_path / "stems"

@@ -1,5 +1,6 @@
 """Works the window with a mouse and keys, and listens to what it plays."""
 
+import functools
 import math
 from contextlib import contextmanager
 
@@ -11,12 +12,19 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton
 
-from tests.signals import RATE, amplitude
+from tests.signals import amplitude, trio
 
+RATE = 12000  # Enough for the notes, and quick to separate.
 NOTES_HZ = (196.3, 283.1, 417.7)
 PATIENCE_MILLISECONDS = 300_000  # It may have to compile, on a busy machine.
 _FULL = 0.05 * 0.978  # Of a note's fundamental, less what its vibrato takes.
 _LEFT, _NONE = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+@functools.cache
+def notes():
+    """Six seconds of three held notes: left, centre and right."""
+    return trio(6.0, RATE)
 
 
 def levels(audio, semitones=0, rate=RATE):
@@ -155,7 +163,7 @@ class Person:
         strips = self.window.mixer.strips.values()
         return next(strip for strip in strips if strip.channel.title == title)
 
-    def listen(self, seconds=0.25):
+    def listen(self, seconds=0.15):
         stream = self.player.stream
         stream.start_recording(self.folder / "heard.wav")
         self.until(lambda: stream.recorder.frames > seconds * stream.sample_rate)
@@ -164,7 +172,7 @@ class Person:
     def hears(self, *shares, semitones=0):
         """Listen until it is so: a change takes a moment, and a busy machine leaves gaps."""
         self.settle()
-        for _ in range(40):
+        for _ in range(60):
             sound, rate = self.listen()
             if (heard := levels(sound, semitones, rate)) == about(*shares):
                 return

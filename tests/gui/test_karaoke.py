@@ -5,7 +5,7 @@ from tests.signals import RATE, sdr
 
 
 def test_a_dropped_song_loses_its_voice_in_one_click(person, tmp_path):
-    voice, backing = (part[: 3 * RATE] for part in signals.song())
+    voice, backing = (part[: 2 * RATE] for part in signals.song())
     soundfile.write(tmp_path / "song.flac", voice + backing, RATE)
     person.open(tmp_path / "song.flac")
     person.click(person.window.header.tabs["karaoke"])

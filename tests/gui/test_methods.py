@@ -7,8 +7,7 @@ import soundfile
 from rtsep.errors import RtsepError
 from rtsep.offline.request import Part, Split
 from rtsep.offline.tape import record_tape
-from tests.gui.person import about, levels
-from tests.signals import RATE, trio
+from tests.gui.person import RATE, about, levels, notes
 
 
 @pytest.fixture
@@ -19,8 +18,8 @@ def finish_demucs(monkeypatch):
     def split(recording, request):
         while not finished.wait(0.01):
             request.progress(0.5)
-        bass, other, vocals = (record_tape(RATE, [part]) for part in trio(6.0))
-        drums = record_tape(RATE, [0 * trio(6.0)[0]])
+        bass, other, vocals = (record_tape(RATE, [part]) for part in notes())
+        drums = record_tape(RATE, [0 * notes()[0]])
         names = "vocals", "drums", "bass", "other"
         return Split(list(map(Part, names, (vocals, drums, bass, other))))
 
@@ -43,25 +42,25 @@ def test_stems_play_until_demucs_is_ready_and_the_mixer_carries_over(person, son
     assert levels(person.export()) == about(1, 1, 0)
 
 
-@pytest.mark.parametrize("fails", [False, True])
 def test_an_analysis_that_is_cancelled_or_fails_leaves_what_plays(
-    person, song, finish_demucs, monkeypatch, fails
+    person, song, finish_demucs, monkeypatch
 ):
     def fail(*_):
         raise RtsepError("The model could not be downloaded.")
 
-    if fails:
-        monkeypatch.setattr("rtsep.offline.demucs.method.split", fail)
     person.open(song)
-    header = person.window.header
-    person.pick(header.method, "demucs")
-    if not fails:
-        person.until(lambda: person.window.status.bar.value() == 50)
-        person.glance()
-        person.click(person.window.status.cancel)
+    method = person.window.header.method
+    person.pick(method, "demucs")
+    person.until(lambda: person.window.status.bar.value() == 50)
+    person.glance()
+    person.click(person.window.status.cancel)
+    person.settle()
+    assert method.value == person.player.rig.settings.method != "demucs"
+    monkeypatch.setattr("rtsep.offline.demucs.method.split", fail)
+    person.pick(method, "demucs")
     person.hears(1, 1, 1)
-    assert header.method.value == person.player.rig.settings.method != "demucs"
-    assert ("could not be downloaded" in person.notice) == fails
+    assert method.value == person.player.rig.settings.method != "demucs"
+    assert "could not be downloaded" in person.notice
 
 
 def test_a_muted_source_stays_muted_as_the_method_and_latency_change(person, song):
@@ -82,7 +81,7 @@ def test_a_muted_source_stays_muted_as_the_method_and_latency_change(person, son
 
 
 def test_a_method_that_cannot_split_the_mix_offers_one_that_can(person, song):
-    soundfile.write(song, trio(6.0).sum(axis=(0, 2)), RATE)
+    soundfile.write(song, notes().sum(axis=(0, 2)), RATE)
     person.open(song)
     person.pick(person.window.header.method, "spatial")
     person.until(lambda: "one place" in person.notice)

@@ -9,8 +9,8 @@ from PySide6.QtTest import QTest
 from rtsep.gui import filing
 from rtsep.gui.plane import Plane
 from rtsep.remixes import read_remix
-from tests.gui.person import NOTES_HZ, about, levels
-from tests.signals import RATE, amplitude, db, trio
+from tests.gui.person import NOTES_HZ, RATE, about, levels, notes
+from tests.signals import amplitude, db
 
 
 def spot(plane: Plane, pan, hz):
@@ -70,7 +70,7 @@ def test_open_solo_draw_add_an_effect_undo_save_reopen_and_export(start_app, son
     person.hears(0.5, 0, 0.89)
     exported = person.export()
     assert levels(exported) == about(0.5, 0, 0.89)
-    assert np.ptp(amplitude(exported, NOTES_HZ[2])) < 0.002  # It has lost its width.
+    assert np.ptp(amplitude(exported, NOTES_HZ[2], RATE)) < 0.002  # It has lost its width.
     assert rtsep_command("remix", saved, "-o", "command.wav")[0] == 0
     assert np.array_equal(soundfile.read("command.wav")[0], exported)
 
@@ -88,7 +88,7 @@ def test_the_plane_has_each_sources_colour_and_dims_what_is_muted(person, stems)
 
 
 def test_the_plane_follows_a_seek_while_the_song_is_paused(person, song):
-    left, _, right = trio(3.0)
+    left, _, right = notes()[:, : 3 * RATE]
     soundfile.write(song, np.concatenate([left, right]), RATE)
     person.open(song)
     plane, waveform = person.window.stage.plane, person.window.transport.waveform
