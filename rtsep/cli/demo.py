@@ -15,12 +15,17 @@ from rtsep.audio.reading import AudioFile
 from rtsep.audio.writing import replacing
 from rtsep.cli.console import pan_label, say, show
 from rtsep.cli.plot import Plot
+from rtsep.dsp.compiling import compile_together
 from rtsep.dsp.samples import Audio
+from rtsep.engine.core import RUN
+from rtsep.engine.methods import METHODS
 from rtsep.engine.planning import Plan, plan_recording
 from rtsep.engine.rendering import Rendering
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.library import remove_vocals
+from rtsep.locate.locator import LOCATE
+from rtsep.locate.survey import TAKE
 
 
 def sdr(truth: Audio, estimate: Audio) -> float:
@@ -101,6 +106,10 @@ def _play(paths: list[Path]) -> None:
 def demo(args: Namespace) -> int:
     folder = _folder(args)
     say("Synthesising four instruments, one of them moving, and separating their mix.")
+    stages = (
+        METHODS[name].build(piece.RATE, "offline", None).stage for name in ("spatial", "stems")
+    )
+    compile_together([LOCATE, *(stage.routine for stage in stages), RUN, TAKE])
     paths, rows = _separate_band(folder)
     say("Now a song whose voice, bass and drums all sit in the centre.")
     voice, backing = piece.song()

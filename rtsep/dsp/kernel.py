@@ -16,7 +16,7 @@ from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
 
 from rtsep.folders import cache_folder
 
@@ -124,6 +124,10 @@ class _Entry(CPUDispatcher):
     def _compilation_chain_init_hook(self) -> None:
         """Other packages' extensions are slow to import. A real compilation loads them itself."""
 
+    def _compile_for_args(self, *arguments: object) -> Any:
+        with global_compiler_lock:  # Typing them reads tables that another thread may be filling.
+            return super()._compile_for_args(*arguments)
+
 
 def _fragment(function: Function, **flags: bool) -> Function:
     options = (
@@ -163,6 +167,15 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
             if collecting:
                 gc.enable()
     return compiled
+
+
+def needs_compiling(function: Callable[..., Any], signature: Any) -> bool:
+    """Whether the cache could hold this C function, and does not."""
+    with suppress(OSError, RuntimeError):
+        cache = _Cache(function)
+        key = cache._index_key(signature, cpu_target.target_context.codegen())
+        return key not in cache._cache_file._load_index()
+    return False
 
 
 @contextmanager

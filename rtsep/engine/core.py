@@ -145,6 +145,9 @@ def _run(core: Core, source: int, target: int, taps: int, frames: int) -> int:
     return 0
 
 
+RUN = _run, types.int32(Core._numba_type_, *[types.int64] * 4)
+
+
 def compile_run() -> int:
     """Return the address of the C function `run(core, source, target, taps, frames)`."""
-    return int(c_function(_run, types.int32(Core._numba_type_, *[types.int64] * 4)).address)
+    return int(c_function(*RUN).address)

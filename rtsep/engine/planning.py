@@ -7,13 +7,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rtsep.choices import READY, WHOLE_METHODS
+from rtsep.dsp.compiling import compile_together
 from rtsep.dsp.samples import Audio
+from rtsep.engine.core import RUN
 from rtsep.engine.methods import METHODS
 from rtsep.engine.rules import is_place
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.locate.findings import Findings, conclude
-from rtsep.locate.survey import add_to_survey, make_survey
+from rtsep.locate.locator import LOCATE
+from rtsep.locate.survey import TAKE, add_to_survey, make_survey
 from rtsep.offline.request import Request, Split
 from rtsep.offline.tape import Tape, record_tape
 
@@ -118,6 +121,7 @@ def plan_recording(
     findings = None
     if not choice or (settings.latency == "offline" and not method.parts):
         survey = make_survey(sample_rate, with_delay=method.with_delay, count=settings.sources)
+        compile_together([LOCATE, RUN, TAKE])
         for block in read():
             add_to_survey(survey, block)
         findings = conclude(survey, settings.sources)

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtsep.assign.notes import make_notes
+from rtsep.dsp.compiling import compile_together
 from rtsep.dsp.framing import symmetric_framing
 from rtsep.dsp.native import as_python
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Floats, Floats2, Floats3, f32
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import controls, snapshots
-from rtsep.engine.core import compile_run, make_core
+from rtsep.engine.core import RUN, compile_run, make_core
 from rtsep.engine.methods import METHODS
 from rtsep.engine.patching import patch
 from rtsep.engine.planning import Plan
@@ -40,6 +41,7 @@ class Rig:
         lookahead_hops, angles = self._build_stages()
         if with_pitch:
             self._stages.append(make_notes(self.framing))
+        compile_together([RUN, *(stage.routine for stage in self._stages)])
         framing = self.framing
         self.own_latency_frames = framing.synthesis_frames + lookahead_hops * framing.hop_frames
 

@@ -4,6 +4,7 @@ A step has four phases. With a shorter hop they are spread over the hops, to kee
 """
 
 import numpy as np
+from numba import types
 
 from rtsep.dsp.dense import copy_rows
 from rtsep.dsp.framing import Framing, symmetric_framing
@@ -78,3 +79,6 @@ def _step(scene: Scene, locator: Locator) -> int:
         matters = abs(delay) * np.sin(f32(2) * angle) > NEGLIGIBLE_DELAY_SECONDS
         scene.delay_seconds[slot] = delay if matters else f32(0)
     return 0
+
+
+LOCATE = _step, types.int32(Scene._numba_type_, Locator._numba_type_)

@@ -78,6 +78,9 @@ class Stage(NamedTuple):
     step: Callable[[Scene, Any], int]
     state: State
 
+    @property
+    def routine(self) -> tuple[Callable[[Scene, Any], int], Any]:
+        return self.step, types.int32(Scene._numba_type_, self.state._numba_type_)
+
     def compile(self) -> int:
-        signature = types.int32(Scene._numba_type_, self.state._numba_type_)
-        return int(c_function(self.step, signature).address)
+        return int(c_function(*self.routine).address)

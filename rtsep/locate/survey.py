@@ -24,7 +24,7 @@ from rtsep.dsp.state import Floats, Floats2, Floats3, Ints, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER
 from rtsep.dsp.stft import advance, analyse
 from rtsep.locate.clues import CELL_HZ, CELLS
-from rtsep.locate.locator import Locator, locating, make_locator
+from rtsep.locate.locator import LOCATE, Locator, make_locator
 from rtsep.locate.scene import MAX_SOURCES, Scene, make_scene
 
 WEIGHT, ANGLE, DELAY = range(3)
@@ -65,7 +65,6 @@ def make_survey(sample_rate: int, *, with_delay: bool, count: int | None) -> Sur
     return Survey(
         sample_rate=sample_rate,
         hop_frames=framing.hop_frames,
-        locate=locating(locator).compile(),
         scene=make_scene(framing, 0),
         locator=locator,
         histogram=zeros(len(HISTOGRAM_ANGLES)),
@@ -181,7 +180,10 @@ def _take(survey: Survey, source: int, frames: int) -> int:
     return 0
 
 
+TAKE = _take, types.int32(Survey._numba_type_, types.int64, types.int64)
+
+
 def add_to_survey(survey: Survey, stereo: Audio) -> None:
     """Take the next block, of any length."""
-    address = c_function(_take, types.int32(Survey._numba_type_, types.int64, types.int64)).address
-    as_python(address, 3)(survey.address, stereo.ctypes.data, len(stereo))
+    survey.locate = survey.locate or c_function(*LOCATE).address
+    as_python(c_function(*TAKE).address, 3)(survey.address, stereo.ctypes.data, len(stereo))

@@ -72,9 +72,7 @@ class Tape:
     @functools.cached_property
     def angle(self) -> float:
         """Its balance, from 0 (left) to π/2 (right). Ask only once it is written."""
-        left, right = sum(
-            (np.square(b, dtype=float).sum(axis=0) for b in self.blocks()), np.zeros(2)
-        )
+        left, right = sum((np.einsum("fc,fc->c", b, b) for b in self.blocks()), np.zeros(2))
         return math.atan2(math.sqrt(right) + 1e-12, math.sqrt(left) + 1e-12)
 
     def blocks(self, first: int = 0) -> Iterator[Audio]:
