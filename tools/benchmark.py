@@ -1,10 +1,10 @@
-"""Measure speed, start-up time and memory, each beside its yardstick in the same run.
+"""Measure speed, delay and memory, each beside its yardstick in the same run.
 
-    python -m tools.benchmark [hops] [commands] [memory]
+    python -m tools.benchmark [hops] [start] [files] [jobs] [length] [delay] [host] [offline]
 
 The FFT floor is one 4096-point forward and inverse transform by rocket-fft for every 256 frames.
-Each hop's time is its least over several runs, which removes the machine's noise. `commands`
-compares with the ffmpeg program if there is one. `memory` needs 3 GB of scratch space.
+Each hop's time is its least over several runs, which removes the machine's noise. `files` needs
+the ffmpeg program, `length` 3 GB of scratch space, and `delay` JACK.
 """
 
 import argparse
@@ -22,9 +22,11 @@ import soundfile
 from rocket_fft import c2c
 
 from rtsep import piece
+from rtsep.audio.stream import Stream, Wiring
 from rtsep.engine.planning import Plan
 from rtsep.engine.rig import Rig
 from rtsep.engine.settings import Settings
+from tools import jack
 
 HOP_TARGETS = {"pan": 3, "duet": 3, "dasss": None, "ase": 6, "spatial": 10, "stems": 12}
 RUNS = 7
@@ -42,9 +44,9 @@ def fft_floor():
     signal, times = np.random.default_rng(0).random(8192, np.float32).view(np.complex64), []
     arguments = signal, np.empty_like(signal), np.zeros(1, np.int64), 8
     for _ in range(200):
-        start = time.perf_counter()
+        began = time.perf_counter()
         _fft_pairs(*arguments)
-        times.append((time.perf_counter() - start) / 8)
+        times.append((time.perf_counter() - began) / 8)
     return min(times)
 
 
@@ -52,12 +54,12 @@ def hop_times(method, audio):
     """Seconds for each hop, with one source turned down so that the mixer works too."""
     rig, out = Rig(piece.RATE, Plan(Settings(method, "live"))), np.empty((256, 2), np.float32)
     rig.residual.gain, times = 0.5, []
-    for start in range(0, len(audio) - 256, 256):
-        arguments = rig.core.address, audio[start:].ctypes.data, out.ctypes.data, 0, 256
+    for first in range(0, len(audio) - 256, 256):
+        arguments = rig.core.address, audio[first:].ctypes.data, out.ctypes.data, 0, 256
         began = time.perf_counter()
         rig.run(*arguments)
         times.append(time.perf_counter() - began)
-        if start == 1200 * 256 and len(rig.sources()) != 4:
+        if first == 1200 * 256 and len(rig.sources()) != 4:
             raise SystemExit(
                 f"{method} hears {len(rig.sources())} sources, so this is no test of four."
             )
@@ -80,12 +82,12 @@ def hops(mix, _):
 
 def measure(*command, **environment):
     """Return wall seconds, processor seconds and peak memory in kilobytes."""
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
+    began, quiet = time.perf_counter(), subprocess.DEVNULL
     process = subprocess.Popen(command, stdout=quiet, stderr=quiet, env=os.environ | environment)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"This failed: {' '.join(map(str, command))}")
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss
+    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss
 
 
 def write_loop(path, mix, seconds):
@@ -95,7 +97,7 @@ def write_loop(path, mix, seconds):
     return path
 
 
-def commands(mix, folder):
+def start(mix, folder):
     short, out = write_loop(folder / "short.wav", mix, 1), ["-o", folder / "out.wav", "--force"]
     cache = {"RTSEP_CACHE_DIR": str(folder / "cache")}
     cold = measure(*RTSEP, "demo", "-o", folder / "demo", "--no-play", **cache)[0]
@@ -106,31 +108,71 @@ def commands(mix, folder):
     )
     print(f"The demo's first run: {cold:.0f} s. Then a whole remix of one second: {warm:.2f} s.")
     print(f"--help: {usage:.2f} s, beside {bare:.2f} s for Python alone.")
-    song, peer = write_loop(folder / "song.wav", mix, 1200), None
-    if shutil.which("ffmpeg"):
-        peer = measure("ffmpeg", "-y", "-i", song, "-af", "dialoguenhance", out[1])[1]
-        print(f"ffmpeg dialoguenhance on 20 minutes: {1200 / peer:.0f} times real time")
-    for job in (["remix", "--method", "duet"], ["remix", "--method", "spatial"], ["karaoke"]):
-        measure(*RTSEP, *job, short, "--latency", "playback", *out)
-        spent = measure(*RTSEP, *job, song, "--latency", "playback", *out)[1]
-        beside = f", {peer / spent:.2f} of ffmpeg's speed" if peer else ""
-        print(f"{' '.join(job)} --latency playback: {1200 / spent:.0f} times real time{beside}")
 
 
-def memory(mix, folder):
-    out, peaks = ["-o", folder / "out.wav", "--force", "--method", "spatial", "--mute", "1"], []
-    for seconds in (1, 360, 3600):  # The first only compiles.
-        peaks.append(
-            measure(*RTSEP, "remix", write_loop(folder / "long.wav", mix, seconds), *out)[2]
-        )
+def files(mix, folder):
+    """Whole-process processor time on twenty minutes, the least of two turns."""
+    song, out = write_loop(folder / "song.wav", mix, 1200), folder / "out.wav"
+    common = song, "--latency", "playback", "-o", out, "--force"
+    commands = {
+        "ffmpeg dialoguenhance": ("ffmpeg", "-y", "-i", song, "-af", "dialoguenhance", out),
+        "remix, duet (target 1)": (*RTSEP, "remix", *common, "--method", "duet"),
+        "the same, one muted": (*RTSEP, "remix", *common, "--method", "duet", "--mute", "1"),
+        "karaoke (target 0.25)": (*RTSEP, "karaoke", *common),
+    }
+    if not shutil.which("ffmpeg"):
+        raise SystemExit("This needs the ffmpeg program.")
+    spent = np.min([[measure(*c)[1] for c in commands.values()] for _ in range(2)], axis=0)
+    for name, seconds in zip(commands, spent, strict=True):
+        print(f"{name:24}{1200 / seconds:5.0f} times real time, {spent[0] / seconds:.2f} of ffmpeg")
+
+
+def jobs(mix, folder):
+    (folder / "album").mkdir()
+    for number in range(4):
+        write_loop(folder / "album" / f"{number}.wav", mix, 240)
+    command = *RTSEP, "karaoke", folder / "album", "--latency", "playback", "--force"
+    turns = [
+        [measure(*command, "-o", folder / "backing", "--jobs", count)[0] for count in "12"]
+        for _ in range(2)
+    ]
+    one, two = np.min(turns, axis=0)
+    print(f"karaoke on four songs: --jobs 2 is {one / two:.2f} times as fast as one (target 1.7).")
+
+
+def length(mix, folder):
+    out = "-o", folder / "out.wav", "--force", "--method", "duet", "--mute", "1"
+    _, short, long = (  # The first only compiles.
+        measure(*RTSEP, "remix", write_loop(folder / "long.wav", mix, seconds), *out)
+        for seconds in (1, 360, 3600)
+    )
     print(
-        f"Peak memory: {peaks[1] >> 10} MB on six minutes, and {peaks[2] / peaks[1]:.3f} "
-        "times that on an hour."
+        f"An hour takes {long[1] / short[1]:.1f} times the time of six minutes (target 11), and "
+        f"{long[2] / short[2]:.3f} times their {short[2] >> 10} MB."
     )
 
 
+def delay(mix, folder):
+    jack.start_server()
+    music = write_loop(folder / "music.wav", mix, 300)
+    for method, latency in (("spatial", "live"), ("stems", "live"), ("stems", "playback")):
+        with Stream(Plan(Settings(method, latency)), Wiring(jack.DEVICE, jack.DEVICE)) as stream:
+            player = jack.play_into_client(music)
+            measured, reported = jack.measure_delay_frames(), stream.processing_seconds * jack.RATE
+            buffers = stream.latency_seconds * jack.RATE - reported
+            jack.stop(player)
+        print(
+            f"{method} {latency}: {measured} frames from port to port, and {reported:.0f} "
+            f"reported. The devices declare {buffers:.0f} more."
+        )
+
+
 def main():
-    parts = {part.__name__: part for part in (hops, commands, memory)}
+    from tools.benchmark_offline import offline  # These import this module.
+    from tools.benchmark_plugins import host
+
+    every = hops, start, files, jobs, length, delay, host, offline
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

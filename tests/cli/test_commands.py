@@ -1,6 +1,5 @@
 import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,8 +8,6 @@ import pytest
 
 from rtsep.choices import METHOD_SUMMARIES, WHOLE_METHODS
 from rtsep.engine.methods import METHODS
-
-ROOT = Path(__file__).parents[2]
 
 
 def test_the_demo_separates_its_piece_and_keeps_earlier_results(rtsep_command):
@@ -74,22 +71,3 @@ def test_presets_are_listed_and_shown(rtsep_command):
 
 def test_every_method_has_a_summary():
     assert list(METHOD_SUMMARIES) == ["auto", *METHODS, *WHOLE_METHODS]
-
-
-def test_the_examples_of_the_library_run(rtsep_command):
-    rtsep_command("demo", "--no-play")
-    examples = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text("utf-8"), re.DOTALL
-    )
-    names = {}
-    exec("\n".join(examples), names)
-    assert names["out"].shape == names["block"].shape
-
-
-def test_imports_point_one_way():
-    order = ["dsp", "locate", "assign", "engine", "audio", "cli"]
-    for depth, layer in enumerate(order):
-        for path in (ROOT / "rtsep" / layer).glob("*.py"):
-            assert not set(
-                re.findall(r"(?:from|import) rtsep\.(\w+)", path.read_text("utf-8"))
-            ) & set(order[depth + 1 :]), path

@@ -1,0 +1,96 @@
+"""What programs and saved files rely on. Add to `saved/`, and change nothing in it."""
+
+import argparse
+import dataclasses
+import inspect
+from pathlib import Path
+
+import numpy as np
+
+import rtsep
+from rtsep import Effect
+from rtsep.cli.arguments import make_parser
+from rtsep.engine.rules import Binding, Move, Region, Rule
+from rtsep.engine.settings import Settings
+from rtsep.plugins import kit
+from rtsep.plugins.effects.table import BUILT_IN
+from rtsep.presets import installed_presets, make_settings
+from tests.signals import RATE, trio
+
+SAVED = Path(__file__).parent / "saved"
+
+
+def arguments(name, function):
+    for place, p in enumerate(inspect.signature(function).parameters.values()):
+        default = "" if p.default is p.empty else f" = {p.default!r}"
+        yield f"{name}({'*' if p.kind == p.KEYWORD_ONLY else place}: {p.name}{default})"
+
+
+def library():
+    for name in rtsep.__all__:
+        yield name
+        thing = getattr(rtsep, name)
+        if inspect.isfunction(thing) or name in ("Engine", "Effect", "Parameter"):
+            yield from arguments(name, thing)
+        if dataclasses.is_dataclass(thing):
+            yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing))
+        for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
+            if isinstance(value, property):
+                yield from [f"{name}.{member}", f"{name}.{member} = ..."][: 2 if value.fset else 1]
+            elif inspect.isfunction(value) and not member.startswith("_"):
+                yield from arguments(f"{name}.{member}", value)
+    yield from (f"plugins.kit.{name}" for name in kit.__all__)
+
+
+def flags(parser):
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for command in action.choices.values():
+                yield from flags(command)
+        for flag in action.option_strings or [action.dest]:
+            yield f"{parser.prog} {flag}"
+            yield from (f"{parser.prog} {flag} {choice}" for choice in action.choices or ())
+
+
+def interface():
+    effects = (f"effect {e.id} {p.name}" for e in BUILT_IN.values() for p in e.parameters)
+    shipped = (
+        name for name, path in installed_presets().items() if path.parents[1] == SAVED.parents[1]
+    )
+    return {*library(), *flags(make_parser()), *effects, *(f"preset {name}" for name in shipped)}
+
+
+def test_the_public_interface_is_the_listed_one():
+    """A missing line breaks people's programs. A new one is a new promise: add it to the list."""
+    assert interface() == set((SAVED / "interface.txt").read_text("utf-8").splitlines())
+
+
+def test_a_preset_of_version_1_opens_whole():
+    effects = (
+        Effect("eq", {"highpass_slope": "24 dB/octave", "low_db": -3}, wet=0.5),
+        Effect("ladspa:absent", {"on": True}, bypass=True),
+    )
+    assert make_settings(SAVED / "preset-1.toml", {}) == Settings(
+        "spatial",
+        "playback",
+        3,
+        regions=(Region("air", (-0.5, 1), (9000, 20000)),),
+        rules=(
+            Rule("left of -0.5", gain_db=-6, pan=0.25, mute=False, solo=True),
+            Rule("master", effects=effects),
+        ),
+        moves=(Move(1.5, "air", "gain_db", -12),),
+        bindings=(
+            Binding("master", "effect-1.low_db", 20, None, 2),
+            Binding("air", "mute", note=60),
+        ),
+    )
+
+
+def test_a_model_of_version_1_gives_the_sound_that_it_gave():
+    """Its weights are small random numbers, so every layer shows in the result."""
+    result = rtsep.separate(
+        trio(0.5).sum(axis=0), RATE, latency="live", model=SAVED / "model-1.npz"
+    )
+    levels_db = [20 * np.log10(source.audio.std()) for source in result.sources]
+    np.testing.assert_allclose(levels_db, [-39.99, -35.132, -36.679, -37.715], atol=0.01)

@@ -1,0 +1,137 @@
+"""Run the app live over JACK for a long time, with its controls and plugins changing throughout.
+
+    xvfb-run -a -s "-screen 0 1920x1080x24" python -m tools.soak [--minutes 30] [--bare-minutes 6]
+
+A bare pass-through runs alone before and after, since the server's dropouts hit all of its clients.
+Each minute, the delay is measured by correlation, with the bypass on. Midway, while the app
+records, the server is stopped and then started again. It needs Linux and swh-plugins.
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import numba
+import numpy as np
+import soundfile
+
+from rtsep import piece
+from rtsep.audio.devices import find_device, rescan_devices
+from rtsep.audio.drivers import Card
+from rtsep.gui.application import Window, make_application
+from tools import jack
+from tools.benchmark import write_loop
+from tools.benchmark_app import BusyHands, resident_megabytes, wait, wait_until
+
+EFFECTS = ("eq", "compressor", "gate", "reverb", "delay", "width", "ladspa:plate", "ladspa:sc4")
+NOTICE_SECONDS = 2
+
+
+@numba.cfunc("int32(CPointer(int64), CPointer(int64), ulong, voidptr, ulong, CPointer(int64))")
+def _pass_through(given, heard, frames, _times, status, dropouts):
+    for frame in range(frames):
+        heard[frame] = given[frame]  # Two floats at a time.
+    dropouts[0] += status != 0
+    return 0
+
+
+def bare_dropouts(minutes):
+    count = np.zeros(1, np.int64)
+    desk = SimpleNamespace(address=count.ctypes.data, input_channels=2, output_channels=2)
+    rescan_devices()
+    devices = (find_device(jack.DEVICE, kind) for kind in ("input", "output"))
+    card = Card(_pass_through.address, desk, jack.RATE, *devices)
+    card.start()
+    time.sleep(60 * minutes)
+    card.close()
+    return int(count[0])
+
+
+def go_live(window):
+    for kind in ("input", "output"):
+        window.preferences.set(kind, str(find_device(jack.DEVICE, kind)))
+    window.sockets.may_monitor = lambda *_, **__: True  # There is no microphone to howl.
+    window.resize(1280, 720)
+    window.show()
+    window.opening.enter("live")
+    window.opening.toggle()
+    wait_until(window, lambda: window.player.stream and not window.jobs.pending)
+    return window.player.stream
+
+
+def delay_frames(window):
+    window.channels.comparing = True
+    wait(0.3)
+    measured = jack.measure_delay_frames(wait)
+    window.channels.comparing = False
+    return measured, round(window.player.stream.processing_seconds * jack.RATE)
+
+
+def restart_server(stream, server, player, take):
+    stream.start_recording(take)
+    wait(3)
+    jack.stop(player)
+    began = time.monotonic()
+    server.terminate()
+    while not stream.lost and time.monotonic() < began + 5 * NOTICE_SECONDS:
+        wait(0.02)
+    if not stream.lost:
+        raise SystemExit("The server's stop was not noticed.")
+    noticed = time.monotonic() - began
+    server.wait()
+    jack.start_server()
+    began = time.monotonic()
+    while stream.lost:
+        wait(0.02)
+    print(f"The stop was noticed in {noticed:.1f} s, and the stream was back", end=" ")
+    print(f"{time.monotonic() - began:.1f} s after the server.")
+    sound = soundfile.read(stream.stop_recording()[0])[0]
+    level_db = 10 * np.log10(np.mean(sound[: 2 * jack.RATE] ** 2) + 1e-20)
+    print(f"The recording kept {len(sound) / jack.RATE:.1f} s, starting at {level_db:.0f} dB.")
+
+
+def soak(window, server, minutes, folder):
+    music = write_loop(folder / "music.wav", sum(piece.band().values()), 70 * minutes + 300)
+    stream, hands = go_live(window), BusyHands(window, effects=EFFECTS)
+    player = jack.play_into_client(music, wait)
+    before = stream.desk.dropouts
+    print("minute  dropouts  memory, MB  delay measured  and reported, frames")
+    for minute in range(1, minutes + 1):
+        with hands:
+            wait(60)
+        measured, reported = delay_frames(window)
+        dropouts, megabytes = stream.desk.dropouts - before, resident_megabytes()
+        print(f"{minute:6}{dropouts:10}{megabytes:12.0f}{measured:16}{reported:14}", flush=True)
+        if minute == minutes // 2:
+            restart_server(stream, server, player, folder / "take.wav")
+            player = jack.play_into_client(music, wait)
+    jack.stop(player)
+    print("Gestures:", dict(hands.done))
+    return stream.desk.dropouts - before
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--minutes", type=int, default=30)
+    parser.add_argument("--bare-minutes", type=float, default=6)
+    args = parser.parse_args()
+    make_application()
+    server = jack.start_server()
+    bare = bare_dropouts(args.bare_minutes / 2)
+    with tempfile.TemporaryDirectory() as folder:
+        window = Window(folder=Path(folder))
+        try:
+            ours = soak(window, server, args.minutes, Path(folder))
+        finally:
+            window.shut_down()
+    bare += bare_dropouts(args.bare_minutes / 2)
+    print(f"Dropouts a minute: {ours / args.minutes:.2f}, beside", end=" ")
+    print(f"{bare / args.bare_minutes:.2f} for a bare pass-through.")
+
+
+if __name__ == "__main__":
+    main()
