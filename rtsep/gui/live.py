@@ -14,7 +14,7 @@ from rtsep.gui.filing import unused_name
 from rtsep.gui.icons import icon
 from rtsep.gui.sockets import SocketPicker, Sockets
 from rtsep.gui.transport import BAR_HEIGHT, compare_button
-from rtsep.gui.widgets import Button, Choice, Label, captioned, column, row
+from rtsep.gui.widgets import Button, Choice, Label, captioned, column, frame, row
 from rtsep.gui.wording import clock, tip
 
 _FIGURES = {
@@ -74,7 +74,7 @@ class LiveBar(QFrame):
             self.compare,
         ):
             control.setFixedHeight(28)
-        source = column((row(Label("Input", "small"), (self.meter, 1)), 1), self.input, gap=3)
+        source = column(frame(row(Label("Input", "small"), (self.meter, 1))), self.input, gap=3)
         self.setLayout(
             row(
                 self.start,

@@ -58,7 +58,7 @@ class Options(QDialog):
         for index, name in enumerate(dict.fromkeys([*instrument_names(), *self.instruments])):
             stepper = Stepper(name, lambda way, name=name: self._step(name, way))  # type: ignore[misc]
             self.steppers[name] = stepper
-            grid.addWidget(Label(sentence(name)), index // 2, index % 2 * 2)
+            grid.addWidget(Label(sentence(name.replace("-", " "))), index // 2, index % 2 * 2)
             grid.addWidget(stepper, index // 2, index % 2 * 2 + 1)
         self._step("", 0)
         return grid

@@ -1,5 +1,6 @@
 """Keeps a stream playing what the document asks for: at once with a stand-in, then analysed."""
 
+import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,8 @@ from rtsep.gui.notices import NoticeBar
 from rtsep.gui.outline import Outline
 from rtsep.plugins.specs import Effect
 
+_DEAD_INPUT_DB = -110
+_POLL_SECONDS = 0.02
 _KEPT_ANALYSES = 4  # Each may hold the whole song several times over, in temporary files.
 
 
@@ -74,7 +77,8 @@ class Player(QObject):
     @property
     def waiting_for(self) -> str:
         if self.stream:
-            return ""
+            dead = not self.song and self.stream.input_db < _DEAD_INPUT_DB
+            return "No sound is coming in. Check the input and its channels." if dead else ""
         if not self.wiring:
             return (
                 "No sound is playing." if self.song else "Choose an input below, and press Start."
@@ -143,13 +147,21 @@ class Player(QObject):
             self.final = plan_stream(analysis)
         if self.song and not self.final:
             title = "Reading the stems" if analysis.method == READY else "Analysing the song"
-            work, done = partial(analyse, self.song, analysis), partial(self._analysed, analysis)
-            self._analysing = self.jobs.start("analysis", title, work, done, self._give_up)
-            self._analysing.cancel = self._give_up
             if not self.song.is_folder and (not self._wanted or analysis.method == "demucs"):
                 self._wanted = stand_in(analysis)
+            work = partial(self._analyse, self.song, analysis)
+            done = partial(self._analysed, analysis)
+            self._analysing = self.jobs.start("analysis", title, work, done, self._give_up)
+            self._analysing.cancel = self._give_up
         self._wanted = self.final or self._wanted
         self._advance()
+
+    def _analyse(self, song: Song, analysis: Settings, job: Job) -> Plan:
+        """Worker's thread. The sound starts first, or the two would share the one compiler."""
+        while self.wiring and self._wanted and not self.stream:
+            job.progress(0)
+            time.sleep(_POLL_SECONDS)
+        return analyse(song, analysis, job)
 
     def _analysed(self, analysis: Settings, plan: Plan) -> None:
         self._analysing, self.final, self._wanted = None, plan, plan

@@ -87,6 +87,7 @@ def test_live_input_is_recorded_and_kept_on_quitting(person, tmp_path):
     with person.answering("Go on"):
         person.click(live.start)
     person.until(lambda: live.figures["Latency"].text().endswith(" ms"))
+    assert "No sound is coming in" in person.window.stage.plane.message
     person.click(live.record)
     stream = person.player.stream
     person.until(lambda: stream.recorder and stream.recorder.frames > 4800)
