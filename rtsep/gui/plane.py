@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QEvent, QLineF, QPointF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QColor,
     QContextMenuEvent,
@@ -14,6 +14,7 @@ from PySide6.QtGui import (
     QPainter,
     QPaintEvent,
     QPen,
+    QRegion,
     QResizeEvent,
 )
 from PySide6.QtWidgets import QToolTip, QWidget
@@ -152,7 +153,10 @@ class Plane(QWidget):
         self.frames_painted += 1
         axes = self.axes
         with QPainter(self) as painter:
+            covered = axes.box.toRect().adjusted(1, 1, -1, -1) if self._image else QRect()
+            painter.setClipRegion(event.region().subtracted(QRegion(covered)))
             painter.fillRect(event.rect(), theme.STAGE)
+            painter.setClipping(False)
             if not self._changing.contains(event.rect()):
                 self._paint_labels(painter, axes)
             if self._image:
@@ -209,11 +213,11 @@ class Plane(QWidget):
         painter.drawLine(QLineF(under_tag, tag.box.bottom(), middle, window.top()))
 
     def _paint_region(self, painter: QPainter, box: QRectF, colour: str, selected: bool) -> None:
-        painter.fillRect(box, theme.tint(colour, 0.07))
         style = Qt.PenStyle.SolidLine if selected else Qt.PenStyle.DashLine
         painter.setPen(QPen(theme.tint(colour, 0.85), 1, style))
         painter.drawRect(box)
         if selected:
+            painter.fillRect(box, theme.tint(colour, 0.07))
             for corner in (box.topLeft(), box.topRight(), box.bottomLeft(), box.bottomRight()):
                 painter.fillRect(QRectF(corner.x() - 3, corner.y() - 3, 7, 7), colour)
 

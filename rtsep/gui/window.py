@@ -182,10 +182,11 @@ class Window(QMainWindow):
         self.player.watch()
         self.channels.refresh()
         self.midi.refresh()
-        self.header.refresh(self.mode)
-        self.status.refresh(
-            "" if self.mode == "home" else self.header.explanation, self.jobs.pending
-        )
+        if self.frame % 2:  # These take turns with the meters.
+            self.header.refresh(self.mode)
+            self.status.refresh(
+                "" if self.mode == "home" else self.header.explanation, self.jobs.pending
+            )
         if self.frame % _MENU_FRAMES == 0:
             self.menus.refresh()
             self.adviser.refresh()
