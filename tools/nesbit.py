@@ -5,7 +5,8 @@
 The first rows follow the paper: its mixing matrix, known angles, binary masks, 2^18 frames at
 22.05 kHz in one tree, and for each source the best of its block sizes or depths. Two more give the
 fixed transforms longer blocks than it tried. The last are rtsep's variants, told only the count.
-SDR, SIR and SAR come from BSS Eval in mir_eval, which allows filters of 512 taps.
+SDR, SIR and SAR come from BSS Eval in mir_eval, which allows filters of 512 taps. That makes
+it take several minutes.
 """
 
 import argparse
