@@ -8,10 +8,8 @@ starts a JACK server with no sound card, and reads memory from /proc, so it need
 """
 
 import argparse
-import atexit
 import os
 import random
-import subprocess
 import tempfile
 import time
 from collections import Counter
@@ -21,6 +19,7 @@ from PySide6.QtCore import QEventLoop, QPoint, QPointF, Qt, QTimer
 from PySide6.QtTest import QTest
 
 from rtsep.gui.application import Window, make_application
+from tools import jack
 
 TURN_SECONDS = 30
 WARM_UP_SECONDS = 20
@@ -51,19 +50,6 @@ def open_demo(window):
 
 def resident_megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
-
-
-def start_dummy_jack(name="rtsep-benchmark"):
-    """Call it before PortAudio is first used. It stops at exit, after PortAudio has let go."""
-    os.environ.update(
-        JACK_DEFAULT_SERVER=name, JACK_NO_START_SERVER="1", JACK_NO_AUDIO_RESERVATION="1"
-    )
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    command = ["jackd", "-n", name, "-S", "-d", "dummy", "-r", "48000", "-p", "256"]
-    server = subprocess.Popen(command, **quiet)
-    atexit.register(lambda: (server.terminate(), server.wait()))
-    subprocess.run(["jack_wait", "-w", "-t", "10"], check=True, **quiet)
-    return server
 
 
 class BusyHands:
@@ -209,10 +195,10 @@ def main():
     parser.add_argument("--minutes", type=float, default=10, help="of each kind (default: 10)")
     minutes = parser.parse_args().minutes
     make_application()
-    start_dummy_jack()
+    jack.start_server()
     with tempfile.TemporaryDirectory() as folder:
         window = Window(folder=Path(folder))
-        window.preferences.set("output", "system jack")
+        window.preferences.set("output", jack.DEVICE)
         try:
             benchmark(window, minutes)
         finally:

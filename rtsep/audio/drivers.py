@@ -19,7 +19,7 @@ class Card:
     def __init__(
         self, callback: int, desk: Desk, sample_rate: int, source: Device | None, output: Device
     ) -> None:
-        sounddevice, self._duplex = portaudio(), source is not None
+        sounddevice = portaudio()
         self._devices = f"{source} with {output}" if source else str(output)
         ends: dict[str, Any] = {"device": output.number, "channels": desk.output_channels}
         if source:

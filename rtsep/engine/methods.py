@@ -31,7 +31,6 @@ class Method:
     build: Builder
     parts: tuple[str, ...] = ()  # Its sources' names. Without any, it finds sources by position.
     with_delay: bool = True
-    takes_model: bool = False
 
 
 def _plain(make: Callable[[Framing], Stage]) -> Builder:
@@ -63,8 +62,8 @@ def _learnt(kind: str, make: Callable[[Weights, Framing], Stage]) -> Builder:
 
 
 METHODS = {
-    "spatial": Method(_learnt("spatial", spatial.make_spatial), takes_model=True),
-    "stems": Method(_learnt("stems", make_stems), STEMS, takes_model=True),
+    "spatial": Method(_learnt("spatial", spatial.make_spatial)),
+    "stems": Method(_learnt("stems", make_stems), STEMS),
     "centre": Method(_plain(centre.make_centre), centre.PARTS),
     "pan": Method(_plain(make_pan), with_delay=False),
     "duet": Method(_plain(make_duet)),

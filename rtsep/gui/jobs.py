@@ -5,13 +5,11 @@ import traceback
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
 from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 
 from rtsep.errors import RtsepError
 
@@ -51,14 +49,6 @@ def unexpected(error: BaseException) -> RtsepError:
     return RtsepError(f"Something went wrong inside rtsep ({cause}).")
 
 
-@cache
-def _load_numba() -> None:
-    """Its first use fills tables that a kernel's call on another thread reads without a lock."""
-    with global_compiler_lock:
-        cpu_target.typing_context.refresh()
-        cpu_target.target_context.refresh()
-
-
 class _Lane(threading.Thread):
     """Unlike an executor's thread, it does not hold up the program's exit."""
 
@@ -68,7 +58,6 @@ class _Lane(threading.Thread):
         self.start()
 
     def run(self) -> None:
-        _load_numba()
         while call := self.calls.get():
             call()
             del call  # It may hold a whole analysis.

@@ -187,7 +187,7 @@ def test_a_remix_asks_for_audio_that_it_cannot_find(person, song, tmp_path):
 
 
 def test_a_midi_knob_is_learnt_and_moves_its_fader(person, stems, monkeypatch):
-    monkeypatch.setattr("rtmidi.get_compiled_api", list)
+    monkeypatch.setattr(pytest.importorskip("rtmidi"), "get_compiled_api", list)
     monkeypatch.setattr("rtsep.midi.Controller.poll", lambda controller: None)
     person.open(stems)
     midi = person.window.midi
