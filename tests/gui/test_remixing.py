@@ -1,6 +1,7 @@
 import threading
 
 import numpy as np
+import pytest
 import soundfile
 from PySide6.QtCore import QPointF
 from PySide6.QtGui import QColor
