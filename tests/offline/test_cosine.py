@@ -164,7 +164,7 @@ def test_progress_rises_to_one_and_can_cancel():
 
 def test_memory_does_not_grow_with_length():
     peaks = []
-    for repeats in (1, 2, 5):
+    for repeats in (1, 3, 6):
         recording = record_tape(8000, [trio(10, 8000).sum(axis=0)] * repeats)
         tracemalloc.start()
         method.split(recording, Request(sources=3))
