@@ -45,11 +45,17 @@ class Rendering:
         self.frames = 0
         self._with_parts, self._mono = parts, True
         self._found: set[int] = set()
-        self._sums = np.zeros((SLOTS, 3))  # The mixer's, with the digits for hours of them.
+        # The mixer's sums, with the digits for hours of them. They start from where it starts.
+        scene = self.rig.core.scene
+        self._places = np.column_stack([np.ones(SLOTS), scene.angle, scene.delay_seconds])
+        self._sums = 1e-30 * self._places
 
     def run(self, blocks: Iterable[Audio], *, fine: bool = False) -> Iterator[Rendered]:
         """Take blocks of stereo, and yield as many frames, aligned. `fine` yields more often."""
         rig, early = self.rig, self.rig.latency_frames
+        if self.plan.tapes and not (fine or rig.core.mixing or self.plan.settings.regions):
+            yield from self._copy(blocks)
+            return
         room = np.empty(SLOTS * BLOCK_FRAMES * 2, np.float32)
         waiting = np.zeros((SLOTS, rig.rack.latency_frames, 2), np.float32)  # As the plugins do.
         padded = chain(blocks, [np.zeros((early, 2), np.float32)])
@@ -68,6 +74,21 @@ class Rendering:
                 slots = [*sorted(self._found), RESIDUAL] if self._with_parts else []
                 yield Rendered(self.frames, mix[skip:], {slot: taps[slot, skip:] for slot in slots})
                 self.frames += len(piece) - skip
+
+    def _copy(self, blocks: Iterable[Audio]) -> Iterator[Rendered]:
+        """Parts that are split already, and are only wanted as they are, need no transforms."""
+        recording, *tapes = self.plan.tapes
+        hop_samples = 2 * self.rig.framing.hop_frames
+        self._found.update(range(len(tapes)))
+        self.rig.core.bad_samples = recording.bad_samples
+        for start, piece in self._pieces(blocks, BLOCK_FRAMES):
+            mix, *sounds = (tape.read(start, start + len(piece)) for tape in self.plan.tapes)
+            parts = {**dict(enumerate(sounds)), RESIDUAL: mix - sum(sounds)}
+            for slot, part in parts.items():
+                self._sums[slot] += np.vdot(part, part) / hop_samples * self._places[slot]
+            self._mono = self._mono and is_mono(piece)
+            yield Rendered(start, mix, parts)
+            self.frames += len(piece)
 
     def _pieces(self, blocks: Iterable[Audio], size: int) -> Iterator[tuple[int, Audio]]:
         """Cut the input at each automated move, and make the move."""
