@@ -10,6 +10,7 @@ import soundfile
 from hypothesis import settings
 
 from rtsep.cli.main import main
+from rtsep.plugins.scan.origins import PATH_VARIABLES
 from tests.signals import RATE, trio
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
@@ -20,6 +21,13 @@ def need(present, reason):
     """Skip without something optional, except in CI, which has everything."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(autouse=True)
+def _no_installed_plugins(monkeypatch):
+    """Scanning a musician's collection could take minutes."""
+    for variable in PATH_VARIABLES.values():
+        monkeypatch.setenv(variable, "")
 
 
 @pytest.fixture

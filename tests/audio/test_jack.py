@@ -256,6 +256,8 @@ def test_a_server_that_stops_is_noticed_and_sound_resumes_when_it_returns(jack):
 
 def test_a_hosted_plugin_goes_onto_one_source_as_it_plays(jack):
     need(Path("/usr/lib/ladspa/amp.so").exists(), "ladspa-sdk is not installed")
+    Path("amp.so").symlink_to("/usr/lib/ladspa/amp.so")
+    jack.environment["LADSPA_PATH"] = os.getcwd()
     code = """
 import pathlib, time
 from rtsep import Effect

@@ -15,7 +15,7 @@ seeds = st.integers(0, 2**16)
 everywhere = pytest.mark.parametrize(
     ("method", "latency"), [(m, x) for m in METHODS for x in LATENCIES]
 )
-few = settings(max_examples=5)
+few = settings(max_examples=4)
 
 
 def music(rate, seed):

@@ -5,7 +5,6 @@ import soundfile
 
 from rtsep.gui.application import make_application
 from rtsep.gui.window import Window
-from rtsep.plugins.scan.origins import PATH_VARIABLES
 from tests.gui.person import RATE, Person, notes
 
 
@@ -23,9 +22,7 @@ def application(qapp):
 
 @pytest.fixture
 def start_app(application, qtbot, tmp_path, monkeypatch):
-    """Opens a window with no sound card, no installed plugins, and a home of its own."""
-    for variable in PATH_VARIABLES.values():
-        monkeypatch.setenv(variable, "")
+    """Opens a window with no sound card, and a home of its own."""
     monkeypatch.setattr("platformdirs.user_config_path", lambda _: tmp_path / "config")
     monkeypatch.setattr("platformdirs.user_music_dir", lambda: tmp_path / "music")
     people = []

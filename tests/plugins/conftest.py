@@ -23,8 +23,6 @@ def folders(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _private(folders, monkeypatch):
-    for variable in origins.PATH_VARIABLES.values():
-        monkeypatch.setenv(variable, "")
     monkeypatch.setattr(cache, "_folder", lambda: folders / "scans")
     monkeypatch.setattr(catalogue, "_files", {})
     catalogue._shelf_for.cache_clear()

@@ -47,7 +47,7 @@ def other_host(command, audio, subtype, folder):
 )
 def test_ladspa_matches_applyplugin(installed, tmp_path, file, label, channels, controls):
     library = installed("ladspa", *LADSPA_FILES) / file
-    whole = np.rint(noise(0.5) * 32768).astype(np.int16) * 2  # It reads and writes 16 bits only.
+    whole = np.rint(noise(0.5) * 16384).astype(np.int16) * 2  # It has only 16 bits, and clips.
     parts = {"each": whole.T, "both": [whole], "mid": [(whole // 2).sum(axis=1, dtype=np.int16)]}
     command = ["applyplugin", "in.wav", "out.wav", library, label, *map(str, controls)]
     wanted = np.hstack([other_host(command, part, "PCM_16", tmp_path) for part in parts[channels]])

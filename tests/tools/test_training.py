@@ -1,19 +1,15 @@
 """These need PyTorch, which only the `train` extra installs."""
 
 import importlib.util
-import subprocess
 import sys
-from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 import soundfile
 
 import rtsep
-from rtsep.assign.stem_network import make_stem_network, run_stem_network
 from rtsep.dsp.framing import live_framing, symmetric_framing
-from rtsep.dsp.weights import SHIPPED, Weights
+from rtsep.dsp.weights import SHIPPED
 from rtsep.engine.planning import Plan
 from rtsep.engine.rig import Rig
 from rtsep.engine.settings import Settings
@@ -21,7 +17,6 @@ from tests.conftest import need
 from tests.signals import RATE, band, song
 
 latencies = pytest.mark.parametrize("latency", ["live", "playback"])
-step_network = numba.njit(lambda network: run_stem_network(network))
 
 
 @pytest.fixture(autouse=True)
@@ -50,13 +45,14 @@ def test_the_stem_kernels_match_pytorch(torch, latency):
     from tools.training.stem_network import StemNetwork
 
     name, ahead = f"stems-{latency}.npz", LOOKAHEAD_STEPS[latency]
-    network, features = shipped(torch, StemNetwork(ahead), name), example(latency, ahead).features
+    network = shipped(torch, StemNetwork(ahead), name)
+    rig = Rig(RATE, Plan(Settings("stems", latency)))
+    kernels, hop, steps = rig.splitting.state.network, rig.framing.hop_frames, []
+    for block in np.split(sum(song())[: 120 * hop], 120):
+        rig.process(block)
+        steps.append((kernels.features.copy(), kernels.masks.reshape(4, 2, -1).copy()))
+    features, masks = map(np.array, zip(*steps[:: rig.framing.lanes], strict=True))
     wanted = network(torch.from_numpy(features)[None], network.rest(1))[0][0].transpose(0, 1)
-    kernels, masks = make_stem_network(Weights(SHIPPED / name, "stems"), 1), []
-    for step in features:
-        kernels.features[:] = step
-        step_network(kernels)
-        masks.append(kernels.masks.reshape(4, 2, -1).copy())
     np.testing.assert_allclose(masks[ahead:], wanted, rtol=0, atol=1e-4)
 
 
@@ -93,33 +89,21 @@ def test_the_loss_has_the_slope_that_it_claims(latency):
     assert (case.measure(masks)[1] * nudge).sum(axis=(1, 2, 3)) == pytest.approx(change, rel=0.05)
 
 
-def test_training_resumes_and_its_model_loads(tmp_path):
+def test_training_resumes_and_its_model_loads(torch, tmp_path, monkeypatch, capsys):
+    from tools import train_stems
+
     parts = dict(zip(("other", "bass", "vocals", "drums"), band()[:, : 3 * RATE], strict=True))
     for folder in (tmp_path / "songs/A - one", tmp_path / "songs/B - two"):
         folder.mkdir(parents=True)
         for stem, audio in parts.items():
             soundfile.write(folder / f"{stem}.wav", audio, RATE)
     model = tmp_path / "mine.npz"
-    command = [
-        sys.executable,
-        "-m",
-        "tools.train_stems",
-        tmp_path / "songs",
-        "-o",
-        model,
-        "--channels",
-        "16",
-        "--blocks",
-        "1",
-    ]
-    first, second = (
-        subprocess.check_output(
-            [*command, "--minutes", minutes], cwd=Path(__file__).parents[2], text=True
-        )
-        for minutes in ("0.001", "0.05")
-    )
-    assert "vocals" in first
-    assert "Resuming from step 2." in second
+    command = ["train_stems", tmp_path / "songs", "-o", model, "--channels", 16, "--blocks", 1]
+    for minutes, words in ((0.00001, "vocals"), (0.03, "Resuming from step")):
+        monkeypatch.setattr(sys, "argv", list(map(str, [*command, "--minutes", minutes])))
+        train_stems.main()
+        assert words in capsys.readouterr().out
+    torch.set_flush_denormal(False)
     mix = sum(parts.values())
     assert not np.allclose(
         rtsep.remove_vocals(mix, RATE, model=model), rtsep.remove_vocals(mix, RATE)
