@@ -31,6 +31,14 @@ from tools import jack
 HOP_TARGETS = {"pan": 3, "duet": 3, "dasss": None, "ase": 6, "spatial": 10, "stems": 12}
 RUNS = 7
 RTSEP = [sys.executable, "-m", "rtsep"]
+# A child inherits its parent's peak memory, so a small Python stands between.
+_LAUNCHER = """
+import os, subprocess as s, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(s.Popen(sys.argv[1:], stdout=s.DEVNULL, stderr=s.DEVNULL).pid, 0)
+print(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+sys.exit(status != 0)
+"""
 
 
 @numba.njit
@@ -82,12 +90,11 @@ def hops(mix, _):
 
 def measure(*command, **environment):
     """Return wall seconds, processor seconds and peak memory in kilobytes."""
-    began, quiet = time.perf_counter(), subprocess.DEVNULL
-    process = subprocess.Popen(command, stdout=quiet, stderr=quiet, env=os.environ | environment)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    launcher = sys.executable, "-I", "-c", _LAUNCHER, *command
+    done = subprocess.run(launcher, capture_output=True, env=os.environ | environment)
+    if done.returncode:
         raise SystemExit(f"This failed: {' '.join(map(str, command))}")
-    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss
+    return [float(figure) for figure in done.stdout.split()]
 
 
 def write_loop(path, mix, seconds):
@@ -148,7 +155,7 @@ def length(mix, folder):
     )
     print(
         f"An hour takes {long[1] / short[1]:.1f} times the time of six minutes (target 11), and "
-        f"{long[2] / short[2]:.3f} times their {short[2] >> 10} MB."
+        f"{long[2] / short[2]:.3f} times their {short[2] / 1024:.0f} MB."
     )
 
 

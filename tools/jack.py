@@ -38,13 +38,19 @@ def start_server(name="rtsep-benchmark"):
     return server
 
 
+def _ports(client, kind):
+    """PortAudio numbers a process's ports on from one stream to the next."""
+    listed = subprocess.run(["jack_lsp"], capture_output=True, text=True).stdout.split()
+    return [port for port in listed if port.startswith(f"{client}:{kind}_")]
+
+
 def play_into_client(path, wait=time.sleep):
     """Start a second rtsep, which plays a file untouched into the inputs of the running first."""
     player = start(
         sys.executable, "-m", "rtsep", "play", path, "--method", "pan", "--output", DEVICE
     )
-    for channel in range(2):
-        ports = f"{PLAYER}:out_{channel}", f"{CLIENT}:in_{channel}"
+    for channel, port in enumerate(_ports(CLIENT, "in")):
+        ports = f"{PLAYER}:out_{channel}", port
         while subprocess.run(["jack_connect", *ports], **_QUIET).returncode:
             if player.poll() is not None:
                 raise SystemExit("The player failed.")
@@ -56,7 +62,7 @@ def play_into_client(path, wait=time.sleep):
 def measure_delay_frames(wait=time.sleep):
     """Record what goes into the client beside what comes out, and find the lag between them."""
     with tempfile.TemporaryDirectory() as folder:
-        take, ports = Path(folder, "take.wav"), (f"{PLAYER}:out_0", f"{CLIENT}:out_0")
+        take, ports = Path(folder, "take.wav"), (f"{PLAYER}:out_0", _ports(CLIENT, "out")[0])
         recorder = subprocess.Popen(["jack_rec", "-f", take, "-d", "1", *ports], **_QUIET)
         while recorder.poll() is None:
             wait(0.1)
