@@ -118,7 +118,7 @@ def start(mix, folder):
 
 
 def files(mix, folder):
-    """Whole-process processor time on twenty minutes, the least of two turns."""
+    """Whole-process processor time on twenty minutes, the least of three turns."""
     song, out = write_loop(folder / "song.wav", mix, 1200), folder / "out.wav"
     common = song, "--latency", "playback", "-o", out, "--force"
     commands = {
@@ -129,7 +129,12 @@ def files(mix, folder):
     }
     if not shutil.which("ffmpeg"):
         raise SystemExit("This needs the ffmpeg program.")
-    spent = np.min([[measure(*c)[1] for c in commands.values()] for _ in range(2)], axis=0)
+
+    def seconds_of(command):
+        out.unlink(missing_ok=True)  # Or each would pay for discarding the last one's.
+        return measure(*command)[1]
+
+    spent = np.min([list(map(seconds_of, commands.values())) for _ in range(3)], axis=0)
     for name, seconds in zip(commands, spent, strict=True):
         print(f"{name:24}{1200 / seconds:5.0f} times real time, {spent[0] / seconds:.2f} of ffmpeg")
 

@@ -77,6 +77,12 @@ def steer(directions: Directions, scene: Scene) -> None:
     directions.count = count
 
 
+@inline
+def _along(cos2: float, sin2: float, phasors: Floats2, stokes: Stokes, k: int) -> float:
+    cross = phasors[0, k] * stokes[2, k] + phasors[1, k] * stokes[3, k]
+    return cos2 * stokes[1, k] + sin2 * cross
+
+
 @kernel
 def project(directions: Directions, scene: Scene, rank: int, stokes: Stokes, out: Floats) -> None:
     """The dot product of each bin's last three Stokes parameters with a source's. Audio thread."""
@@ -86,19 +92,18 @@ def project(directions: Directions, scene: Scene, rank: int, stokes: Stokes, out
         directions.sin2[rank],
     )
     for k in range(len(out)):
-        out[k] = cos2 * stokes[1, k] + sin2 * (
-            phasors[0, k] * stokes[2, k] + phasors[1, k] * stokes[3, k]
-        )
+        out[k] = _along(cos2, sin2, phasors, stokes, k)
 
 
 @kernel
 def measure_misfits(directions: Directions, scene: Scene, stokes: Stokes, misfits: Floats2) -> None:
     """For each rank, the share of each bin's power that lies across its direction. Audio thread."""
     for rank in range(directions.count):
-        misfit = misfits[rank]
-        project(directions, scene, rank, stokes, misfit)
+        misfit, phasors = misfits[rank], scene.phasors[directions.slots[rank]]
+        cos2, sin2 = directions.cos2[rank], directions.sin2[rank]
         for k in range(len(misfit)):
-            misfit[k] = abs(f32(0.5) - f32(0.5) * misfit[k] / (stokes[0, k] + TINY_POWER))
+            along = _along(cos2, sin2, phasors, stokes, k)
+            misfit[k] = abs(f32(0.5) - f32(0.5) * along / (stokes[0, k] + TINY_POWER))
 
 
 @kernel
@@ -129,6 +134,8 @@ def determinant(model: Stokes, k: int) -> float:
 @kernel
 def take_part(scene: Scene, slot: int, spectrum: Spectrum, gains: Floats) -> None:
     """Set a source's part to gain · a aᴴ · spectrum: both channels, projected. Audio thread."""
+    if scene.spared[slot]:
+        return
     phasors, part = scene.phasors[slot], scene.parts[slot]
     left, right = np.cos(scene.angle[slot]), np.sin(scene.angle[slot])
     for k in range(len(gains)):

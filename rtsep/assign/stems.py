@@ -43,6 +43,8 @@ def _step(scene: Scene, stems: Stems) -> int:
     run_stem_network(network)
     mix, top = scene.spectra[due(scene)], len(band_of_bin)
     for stem in range(_STEM_COUNT):
+        if scene.spared[stem]:
+            continue
         mid, side, part = network.masks[2 * stem], network.masks[2 * stem + 1], scene.parts[stem]
         for k in range(top):
             band = unsigned(band_of_bin[k])

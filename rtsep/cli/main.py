@@ -1,5 +1,7 @@
 """The entry point: parses, runs one command, and turns every expected failure into one line."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -76,6 +78,8 @@ def _run(argv: list[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would only spin.
+    if argv is None:  # The process is ours, and sweeping numba's objects would slow its exit.
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

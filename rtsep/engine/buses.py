@@ -14,9 +14,9 @@ from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.native import flatten
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.dsp.stft import Spectrum, Transform, advance, overlap_add
-from rtsep.engine.controls import BUS, GAIN, MASTER, MUTE, SOLO, Controls
-from rtsep.engine.mixer import Mixer, add_part, glide, sum_of_squares
-from rtsep.locate.scene import SLOTS, Scene, due
+from rtsep.engine.controls import BUS, GAIN, MASTER, MUTE, PINNED, SOLO, Controls, is_touched
+from rtsep.engine.mixer import Mixer, add_part, glide, is_at_rest, sum_of_squares
+from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS, Scene, due
 from rtsep.plugins.rack_state import RackState, run_rack
 
 
@@ -42,6 +42,22 @@ def make_buses(framing: Framing, rack: RackState) -> Buses:
         pending=zeros(count, 2 * framing.synthesis_frames),
         output=zeros(2 * framing.synthesis_frames),
     )
+
+
+@inline
+def _is_left_alone(buses: Buses, controls: Controls, mixer: Mixer, slot: int) -> bool:
+    return is_at_rest(mixer, slot) and not (is_touched(controls, slot) or buses.rack.used[slot])
+
+
+@kernel
+def spare(buses: Buses, controls: Controls, mixer: Mixer, scene: Scene) -> None:
+    """Mark the sources that would sound the same as part of the residual."""
+    calm = _is_left_alone(buses, controls, mixer, RESIDUAL)
+    for slot in range(RESIDUAL):  # A new source's rules are still to come, and may solo it.
+        calm &= slot >= MAX_SOURCES or controls.owner[slot] == scene.serial[slot]
+        calm &= controls.values[slot, PINNED] == 0 and controls.values[slot, SOLO] == 0
+    for slot in range(MAX_SOURCES):
+        scene.spared[slot] = calm and _is_left_alone(buses, controls, mixer, slot)
 
 
 @inline
@@ -73,7 +89,7 @@ def _gather(buses: Buses, mixer: Mixer, scene: Scene, bus: int, fader: float) ->
     """Sum a bus's parts in `spectrum`, and return whether there were any."""
     found = False
     for slot in range(SLOTS):
-        if scene.awake[slot] and buses.route[slot] == bus:
+        if scene.awake[slot] and not scene.spared[slot] and buses.route[slot] == bus:
             gain = mixer.gains[slot] / fader if fader > 0 else f32(1)
             if gain != 0 and not found:
                 fill(flatten(buses.spectrum), f32(0))

@@ -20,7 +20,7 @@ from rtsep.dsp.native import (
 from rtsep.dsp.samples import LARGEST_SAMPLE, copy_guarded
 from rtsep.dsp.state import Floats2, Ints, Ints2, State, f32, zeros
 from rtsep.dsp.stft import Transform, advance, analyse, make_transform, overlap_add
-from rtsep.engine.buses import Buses, make_buses, mix_down
+from rtsep.engine.buses import Buses, make_buses, mix_down, spare
 from rtsep.engine.controls import Controls
 from rtsep.engine.mixer import Mixer, make_mixer, measure
 from rtsep.engine.regions import Regions, carve, make_regions
@@ -34,6 +34,7 @@ class Core(State):
     filled_frames: int
     bad_samples: int
     mixing: int  # Whether anybody listens to the mix.
+    sparing: int  # Whether only the mix is wanted, and the controls follow the rules alone.
     given_address: int  # Parts that were split beforehand. Set it before each call of `run`.
     given_channels: int  # Floats from one of their frames to the next.
     given: Floats2  # The last window of each.
@@ -87,6 +88,8 @@ def _hop(core: Core, tapping: bool) -> None:
         analyse(transform, core.given[slot], scene.parts[slot])
         advance(core.given[slot], hop_samples)
     for stage in range(len(core.stages)):
+        if core.sparing:
+            spare(core.buses, core.controls, core.mixer, scene)
         call(core.stages[stage, 0], (address_of(scene), core.stages[stage, 1]))
     carve(core.regions, core.controls, scene)
     measure(core.mixer, scene)

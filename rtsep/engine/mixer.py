@@ -93,7 +93,7 @@ def measure(mixer: Mixer, scene: Scene) -> None:
         left = right = f32(0)
         if slot == RESIDUAL:
             left, right = sum_of_squares(residual[:half]), sum_of_squares(residual[half:])
-        elif scene.awake[slot]:
+        elif scene.awake[slot] and not scene.spared[slot]:
             part = flatten(scene.parts[slot])
             left, right = _take(part[:half], residual), _take(part[half:], residual[half:])
         power = (left + right) * mixer.power_scale
@@ -105,7 +105,7 @@ def measure(mixer: Mixer, scene: Scene) -> None:
             scene.angle[slot] = np.arctan2(
                 np.sqrt(balance[1]) + f32(1e-9), np.sqrt(balance[0]) + f32(1e-9)
             )
-        sums, weight = mixer.sums[slot], power + f32(1e-30)
+        sums, weight = mixer.sums[slot], power + f32(1e-20 if scene.awake[slot] else 1e-30)
         sums[0] += weight
         sums[1] += weight * scene.angle[slot]
         sums[2] += weight * scene.delay_seconds[slot]
@@ -137,6 +137,13 @@ def _towards(value: float, target: float, step: float) -> float:
     return value + step * (target - value) if step < 1 and abs(target - value) > 1e-4 else target
 
 
+@inline
+def is_at_rest(mixer: Mixer, slot: int) -> bool:
+    matrix = mixer.matrices[slot]
+    straight = matrix[0] == 1 and matrix[1] == 0 and matrix[2] == 0 and matrix[3] == 1
+    return straight and mixer.gains[slot] == 1
+
+
 @kernel
 def glide(mixer: Mixer, controls: Controls, scene: Scene) -> bool:
     """Move the matrices on by a hop, and return whether all are at rest. Audio thread."""
@@ -157,8 +164,7 @@ def glide(mixer: Mixer, controls: Controls, scene: Scene) -> bool:
             matrix[index] = _towards(matrix[index], target[index], step)
         mixer.sounding[slot] = scene.awake[slot] and scene.hops >= len(scene.spectra) - 1
         if scene.awake[slot]:
-            at_rest &= mixer.gains[slot] == 1
-            at_rest &= matrix[0] == 1 and matrix[1] == 0 and matrix[2] == 0 and matrix[3] == 1
+            at_rest &= is_at_rest(mixer, slot)
     return at_rest
 
 

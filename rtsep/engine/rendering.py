@@ -41,7 +41,7 @@ class Summary:
 class Rendering:
     def __init__(self, sample_rate: int, plan: Plan, *, mix: bool, parts: bool) -> None:
         self.plan, self.rig = plan, Rig(sample_rate, plan, with_pitch=False)
-        self.rig.core.mixing = mix
+        self.rig.core.mixing, self.rig.core.sparing = mix, not (parts or plan.settings.moves)
         self.frames = 0
         self._with_parts, self._mono = parts, True
         self._found: set[int] = set()
@@ -117,7 +117,7 @@ class Rendering:
         core.mixer.sums.fill(0)
 
     def summaries(self) -> list[Summary]:
-        """Once `run` has ended: each source, and last the residual."""
+        """Once `run` has ended: each source, and last the residual. Levels need `parts`."""
         hop_frames = self.rig.framing.hop_frames
         return [
             Summary(

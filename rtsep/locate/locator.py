@@ -12,7 +12,7 @@ from rtsep.dsp.state import State, f32, zeros
 from rtsep.dsp.stft import Spectrum, Transform, analyse, make_transform
 from rtsep.locate.clues import Clues, Ear, find_clues, hear, is_silent, make_clues, make_ear
 from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, newest
-from rtsep.locate.search import Search, make_search, remember, try_candidate
+from rtsep.locate.search import Search, is_worth_trying, make_search, remember, try_candidate
 from rtsep.locate.tracks import Tracks, follow, make_tracks
 
 NEGLIGIBLE_DELAY_SECONDS = 2e-6
@@ -25,6 +25,8 @@ class Locator(State):
     phase: int
     phases_per_hop: int
     transforms: int  # Whether the scene's spectrum has another window, so that it needs its own.
+    thrifty: int  # Whether it may skip searches,
+    trying: int  # and whether this step has one.
     transform: Transform
     spectrum: Spectrum
     ear: Ear
@@ -51,6 +53,8 @@ def make_locator(framing: Framing, *, with_delay: bool, count: int | None) -> Lo
 
 
 def locating(locator: Locator) -> Stage:
+    """At `live` the worst hop is what counts, so skipping searches would gain nothing."""
+    locator.thrifty = not locator.transforms
     return Stage(_step, locator)
 
 
@@ -70,7 +74,10 @@ def _step(scene: Scene, locator: Locator) -> int:
             find_clues(locator.ear, locator.fresh)
             follow(tracks, locator.fresh, not is_silent(locator.ear))
             remember(locator.search, locator.fresh, tracks.step_seconds)
-        elif phase == 2 or tracks.with_delay:
+            locator.trying = not locator.thrifty or is_worth_trying(
+                locator.search, tracks.step_seconds
+            )
+        elif locator.trying and (phase == 2 or tracks.with_delay):
             try_candidate(locator.search, tracks, phase == 3)
     for slot in range(MAX_SOURCES):
         angle, delay = tracks.angle[slot], tracks.delay_seconds[slot]

@@ -31,6 +31,7 @@ class Scene(State):
     phasors: Floats3  # (slot, cosine and sine, bin) of the phase by which right lags left.
     serial: Ints  # Changes when a slot passes to another source, and is 0 while it is empty.
     awake: Ints  # Whether the slot has a part in this hop.
+    spared: Ints  # Whether that part may stay in the residual, unmade.
     held: Ints  # Whether a person's controls are on it.
     inverted: Ints
     angle: Floats
@@ -47,7 +48,10 @@ def make_scene(framing: Framing, lookahead_hops: int) -> Scene:
         spectra=zeros(lookahead_hops + 1, 4, framing.bins),
         parts=zeros(SLOTS, 4, framing.bins),
         phasors=zeros(SLOTS, 2, framing.bins),
-        **{name: np.zeros(SLOTS, np.int64) for name in ("serial", "awake", "held", "inverted")},
+        **{
+            name: np.zeros(SLOTS, np.int64)
+            for name in ("serial", "awake", "spared", "held", "inverted")
+        },
         **{
             name: zeros(SLOTS)
             for name in ("angle", "delay_seconds", "pitch_hz", "pitch_confidence")

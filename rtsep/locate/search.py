@@ -23,12 +23,18 @@ _PAN_AMONG_DELAYS = f32(2.3)  # for no delay where others have one,
 _EAGERNESS = f32(0.63)  # while fewer are known than were asked for,
 _FIRST_EAGERNESS = f32(0.82)  # and while fewer than two are.
 _DELAYED_SECONDS = f32(1e-5)
+_ALERT_STEPS = 32  # It tries in every step for this long after a hint of a new source,
+_IDLE_STRIDE = 8  # and otherwise in one of this many.
+_SURGE = f32(1.2)  # A hint is unexplained weight of this many times its mean,
+_PROMISING = f32(0.5)  # or a candidate with this share of the score that it needs.
 
 
 class Search(State):
     expected: int  # How many sources are known to exist, or 0.
     recent: Clues  # A ring.
     newest: int
+    idle_steps: int
+    usual_weight: float
     weights: Floats
     pan_axis: PanAxis
     level_axis: PanAxis
@@ -68,6 +74,15 @@ def remember(search: Search, fresh: Clues, step_seconds: float) -> None:
     copy_clues(fresh, picked[:fitting], recent, to)
     copy_clues(fresh, picked[fitting:count], recent, 0)
     search.newest = (search.newest + count) & (len(weight) - 1)
+
+
+@inline
+def is_worth_trying(search: Search, step_seconds: float) -> bool:
+    """Call it once a step. While nothing hints at a new source, most steps can be skipped."""
+    weight = total(search.recent.unexplained)
+    search.idle_steps = 0 if weight > _SURGE * search.usual_weight else search.idle_steps + 1
+    search.usual_weight += step_seconds / _RECENT_SECONDS * (weight - search.usual_weight)
+    return search.idle_steps < _ALERT_STEPS or search.idle_steps % _IDLE_STRIDE == 0
 
 
 @inline
@@ -122,7 +137,9 @@ def try_candidate(search: Search, tracks: Tracks, delayed: bool) -> None:
         vote_on_delay(candidate.nearby, candidate.angle, search.ballot) if delayed else 0
     )
     refine(candidate, delayed)
-    if convinces(candidate, _needed_score(search, tracks, delayed)):
-        slot = admit(tracks, candidate)
+    needed = _needed_score(search, tracks, delayed)
+    if convinces(candidate, _PROMISING * needed):
+        search.idle_steps = 0
+        slot = admit(tracks, candidate) if candidate.score > needed else -1
         if slot >= 0:
             explain(tracks, slot, recent, search.weights)

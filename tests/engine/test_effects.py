@@ -9,7 +9,7 @@ import rtsep
 from rtsep import Effect
 from rtsep.engine.planning import Plan
 from rtsep.engine.rendering import Rendering
-from rtsep.engine.rules import Move
+from rtsep.engine.rules import Move, Rule
 from rtsep.engine.settings import Settings
 from tests.signals import RATE, db, nearest, sdr, trio
 
@@ -85,6 +85,29 @@ def test_a_chain_finds_its_sources_by_place(latency, source, halved):
     )
     images[halved] /= 2
     assert sdr(images.sum(axis=0)[RATE:], out[RATE:]) > 22
+
+
+@pytest.mark.parametrize(
+    ("method", "rules"),
+    [
+        ("duet", [Rule("2", mute=True)]),
+        ("duet", [Rule("nearest 0.6", solo=True)]),
+        ("spatial", [Rule("left", pan=0.8), Rule("right", effects=(HALF,))]),
+        ("ase", [Rule("residual", mute=True)]),
+        ("pan", [Rule("residual", effects=(HALF,))]),
+        ("stems", [Rule("vocals", mute=True), Rule("other", pan=-1)]),
+        ("centre", [Rule("vocals", effects=(HALF,))]),
+    ],
+)
+def test_the_mix_is_the_same_whether_or_not_its_parts_are_wanted(method, rules):
+    images = trio()
+    images[2, :RATE] = 0
+    mix, plan = images.sum(axis=0), Plan(Settings(method, "playback", rules=tuple(rules)))
+    alone, beside = (
+        np.concatenate([b.mix for b in Rendering(RATE, plan, mix=True, parts=parts).run([mix])])
+        for parts in (False, True)
+    )
+    assert db(alone - beside, mix) < -100 < -70 < db(alone - mix, mix)
 
 
 def test_a_missing_plugin_is_named_and_bypassed():

@@ -49,6 +49,15 @@ def test_a_source_keeps_its_controls_while_it_moves():
     assert sdr(images[2, 6 * RATE - late : 8 * RATE - late], out[-2 * RATE :]) > 10
 
 
+@pytest.mark.parametrize("latency", ["live", "playback"])
+def test_a_source_that_joins_a_long_steady_mix_is_found_at_once(latency):
+    images, engine = trio(9, 16000), rtsep.Engine(16000, "duet", latency)
+    engine.process(images[:2, : 8 * 16000].sum(axis=0))
+    assert len(engine.sources) == 2
+    engine.process(images[:, 8 * 16000 :].sum(axis=0)[:4000])
+    assert nearest(engine.sources, 0.6).position == pytest.approx(0.6, abs=0.05)
+
+
 @pytest.mark.parametrize("muted", [False, True])
 def test_a_source_that_rests_comes_back_as_itself(muted):
     images, engine = trio(4, 16000), rtsep.Engine(16000)
