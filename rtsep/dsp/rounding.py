@@ -1,6 +1,5 @@
 """Rounds floats to integer samples, with dither at 16 bits."""
 
-import secrets
 from typing import Any
 
 import numpy as np
@@ -39,8 +38,9 @@ def _to_16_bits(samples: Floats, seed: int, whole: Any) -> None:
 def quantise(block: Audio, bits: int) -> Any:
     """Return int16 for 16 bits, and otherwise int32, left-aligned."""
     if bits == 16:
-        whole = np.empty(block.size, np.int16)
-        _to_16_bits(block.ravel(), secrets.randbits(32), whole)
+        samples, whole = block.ravel(), np.empty(block.size, np.int16)
+        # The sound seeds its own dither: a render repeats exactly, yet no two sources share noise.
+        _to_16_bits(samples, int(samples.view(np.uint32).sum(dtype=np.uint32)), whole)
         return whole
     full_scale = 2.0 ** (bits - 1)
     scaled = np.rint(block * np.float64(full_scale)).clip(-full_scale, full_scale - 1)

@@ -86,6 +86,19 @@ def test_an_untouched_remix_keeps_its_samples(rtsep_command, subtype, channels, 
     np.testing.assert_allclose(read("out.flac"), read("in.flac"), rtol=0, atol=3e-7)
 
 
+def test_dither_repeats_from_run_to_run_and_differs_between_sources(rtsep_command, trio_file):
+    for folder, depth in {"first": "16", "second": "16", "exact": "float"}.items():
+        rtsep_command("separate", trio_file, "-o", folder, "--depth", depth, *QUICK)
+    first, second, exact = (
+        np.array([read(f"{folder}/trio/source-{number}.wav").ravel() for number in (1, 2, 3)])
+        for folder in ("first", "second", "exact")
+    )
+    np.testing.assert_array_equal(first, second)
+    steps = (first - exact) * 32768
+    # Triangular dither has a variance of 1/6 step², and rounding adds 1/12.
+    np.testing.assert_allclose(np.cov(steps), np.eye(3) / 4, atol=0.01)
+
+
 @pytest.mark.parametrize(
     "suffix", ["wav", "aiff", "flac", "mp3", "m4a", "ogg", "opus", "mp4", "mkv"]
 )
