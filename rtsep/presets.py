@@ -69,6 +69,8 @@ def parse_toml(text: str) -> dict[str, Any]:
     except RecursionError:
         raise RtsepError("It is not valid TOML: its brackets are nested past all limits.") from None
     except ValueError as error:
+        if "\u00a0" in text:  # Text from a web page has no-break spaces, which nobody can see.
+            return parse_toml(text.replace("\u00a0", " "))
         curly = " Use straight quotes." if re.search("=\\s*[\u201c\u2018\u201e]", text) else ""
         raise RtsepError(f"It is not valid TOML: {error}.{curly}") from None
 
@@ -119,7 +121,11 @@ def _move(row: Any) -> Move:
 def _values(table: Mapping[str, Any]) -> dict[str, Any]:
     for key in table:
         check_choice("key", key, SETTINGS_KEYS)
-    values = {key: table[key] for key in _SIMPLE_KEYS if key in table}
+    values = {
+        key: value.lower() if isinstance(value, str) else value
+        for key, value in table.items()
+        if key in _SIMPLE_KEYS
+    }
     instruments, moves = table.get("instruments", []), table.get("moves", [])
     if not isinstance(instruments, list) or not all(isinstance(name, str) for name in instruments):
         raise RtsepError('Write the instruments like this: instruments = ["violin", "cello"]')

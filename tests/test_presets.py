@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtsep
-from rtsep.presets import installed_presets, make_settings, save_preset
+from rtsep.presets import installed_presets, make_settings, read_preset, save_preset
 from tests.signals import RATE, sdr, song, trio
 
 TEXT = """version = 1
@@ -52,6 +52,14 @@ def test_rules_pick_sources_by_place(tmp_path, encoding, newline):
     out = engine.process(images.sum(axis=0))[RATE + engine.latency_frames :]
     assert sdr((images[1] + images[2] / 2)[RATE:][: len(out)], out) > 20
     assert sum(source.mute for source in engine.sources) == 1
+
+
+def test_capitals_and_no_break_spaces_change_nothing(tmp_path):
+    clean = 'version = 1\nmethod = "duet"\nlatency = "live"\n[[rule]]\n  source = "left of 0"\n'
+    typed = clean.replace(" ", "\u00a0").replace("duet", "DUET").replace("live", "Live")
+    for name, text in {"clean.toml": clean, "typed.toml": typed}.items():
+        (tmp_path / name).write_text(text, "utf-8")
+    assert read_preset(tmp_path / "typed.toml") == read_preset(tmp_path / "clean.toml")
 
 
 @pytest.mark.parametrize("name", sorted(installed_presets()))
