@@ -52,6 +52,11 @@ def resident_megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
 
+def stolen_seconds():
+    """How long a virtual machine's host has kept its cores waiting, which causes dropouts too."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 class BusyHands:
     """While entered, works a `Window` in its remix or live mode, and counts the gestures in `done`.
 
@@ -153,6 +158,7 @@ def _readings(window):
         window=time.thread_time(),
         process=time.process_time(),
         dropouts=window.player.stream.desk.dropouts,
+        stolen=stolen_seconds(),
     )
 
 
@@ -177,14 +183,14 @@ def benchmark(window, minutes):
         with hands:
             _measure(window, 60 * minutes / turns, busy)
         megabytes.append(resident_megabytes())
-    print(f"{'':5} {'minutes':>8} {'frames/s':>9} {'window':>7} {'process':>8} {'dropouts':>9}")
+    print("       minutes  frames/s  window  process  dropouts  stolen, s")
     # The busy window shows other views than the plane too.
     for name, total, frames in (("idle", idle, "frames"), ("busy", busy, "refreshes")):
         seconds = total["seconds"]
         print(
             f"{name:5} {seconds / 60:8.1f} {total[frames] / seconds:9.1f} "
             f"{total['window'] / seconds:7.0%} {total['process'] / seconds:8.0%} "
-            f"{total['dropouts']:9}"
+            f"{total['dropouts']:9} {total['stolen']:10.1f}"
         )
     print(f"Gestures: {hands.done.total()}")
     print("Memory in MB, before and after each turn:", *map(round, megabytes))
