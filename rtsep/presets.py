@@ -11,6 +11,7 @@ from typing import Any
 import platformdirs
 import tomlkit
 
+from rtsep.choices import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS
 from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
@@ -21,6 +22,7 @@ FORMAT_VERSION = 1
 MAX_BYTES = 256 * 1024
 _SIMPLE_KEYS = ("method", "latency", "sources", "variant")
 SETTINGS_KEYS = (*_SIMPLE_KEYS, "instruments", "region", "rule", "midi", "moves")
+_KNOWN_NAMES = {*METHOD_SUMMARIES, READY, *LATENCIES}.union(*VARIANTS.values())
 _LISTS = ("regions", "rules", "moves", "bindings")
 _LONGEST_KEY_PARTS = 16
 _PACKAGE = Path(__file__).parent
@@ -118,14 +120,15 @@ def _move(row: Any) -> Move:
     return Move(*row)
 
 
+def _known_name(value: Any) -> Any:
+    """Capitals do not matter. A mistake stays as typed, so that `line_of` can find it."""
+    return value.lower() if isinstance(value, str) and value.lower() in _KNOWN_NAMES else value
+
+
 def _values(table: Mapping[str, Any]) -> dict[str, Any]:
     for key in table:
         check_choice("key", key, SETTINGS_KEYS)
-    values = {
-        key: value.lower() if isinstance(value, str) else value
-        for key, value in table.items()
-        if key in _SIMPLE_KEYS
-    }
+    values = {key: _known_name(table[key]) for key in _SIMPLE_KEYS if key in table}
     instruments, moves = table.get("instruments", []), table.get("moves", [])
     if not isinstance(instruments, list) or not all(isinstance(name, str) for name in instruments):
         raise RtsepError('Write the instruments like this: instruments = ["violin", "cello"]')

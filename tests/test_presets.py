@@ -77,6 +77,7 @@ def test_each_shipped_preset_runs(name):
         ("gain_db", "gain", "line 15: Unknown key 'gain'. Did you mean 'gain_db'"),
         ("-6.02", "66", "line 15: A gain in decibels"),
         ('"spatial"', '"spacial"', "line 2: .*Did you mean 'spatial'"),
+        ('"spatial"', '"Spacial"', "line 2: Unknown method 'Spacial'"),
         ("low_db = 0", "lo_db = 0", "line 23: .*Did you mean 'low_db'"),
         ("cc = 20", "cc = 200", "line 32: .*0 to 127"),
         ("cc = 20", "a." * 50000 + "b = 1", "limit of 16"),
