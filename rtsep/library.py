@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtsep.choices import VOCAL_METHODS
 from rtsep.dsp.samples import DOWNMIX_RULE, Audio, check_audio, check_rate, shaped_like, to_stereo
 from rtsep.engine.planning import plan_recording, plan_stream
+from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
-from rtsep.engine.rig import Rig
 from rtsep.engine.rules import HIGHEST_HZ, Region, Rule, keep_vocals
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.engine.sources import LiveSource, Strip, check_effects
 from rtsep.errors import RtsepError, check_choice
+from rtsep.files.presets import make_settings
+from rtsep.methods.registry import VOCAL_METHODS
 from rtsep.plugins.specs import Effect
-from rtsep.presets import make_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +190,7 @@ class Engine:
             "sources": sources,
             "model": to_path("The model", model),
         }
-        self._rig = Rig(
+        self._processor = Processor(
             check_rate(sample_rate),
             plan_stream(make_settings(preset, {"latency": "live"}, **given)),
         )
@@ -198,36 +198,36 @@ class Engine:
     def process(self, block: ArrayLike) -> Audio:
         """Take any number of frames, and return as many of the remix, `latency_frames` late."""
         given = check_audio(block)
-        return shaped_like(self._rig.process(to_stereo(given)), given)
+        return shaped_like(self._processor.process(to_stereo(given)), given)
 
     @property
     def latency_frames(self) -> int:
         """By exactly how much the output lags the input, the plugins' delay included."""
-        return self._rig.latency_frames
+        return self._processor.latency_frames
 
     @property
     def sources(self) -> list[LiveSource]:
         """What it hears now, with any silent source that has controls on it, and the regions."""
-        return list(self._rig.sources().values())
+        return list(self._processor.sources().values())
 
     @property
     def residual(self) -> LiveSource:
         """Whatever belongs to no source. It has the same controls."""
-        return self._rig.residual
+        return self._processor.residual
 
     @property
     def master(self) -> Strip:
         """The effects and the fader of the whole output."""
-        return self._rig.master
+        return self._processor.master
 
     @property
     def bypass(self) -> bool:
         """Set it to hear the input, aligned with the remix. The controls keep their values."""
-        return self._rig.bypass
+        return self._processor.bypass
 
     @bypass.setter
     def bypass(self, bypass: bool) -> None:
-        self._rig.bypass = bypass
+        self._processor.bypass = bypass
 
     def add_region(
         self,
@@ -237,8 +237,8 @@ class Engine:
         hz: tuple[float, float] = (0, HIGHEST_HZ),
     ) -> LiveSource:
         """Pin a range of pan and of frequency as a source, which takes all the sound inside it."""
-        return self._rig.add_region(Region(name, pan, hz))
+        return self._processor.add_region(Region(name, pan, hz))
 
     def remove_region(self, region: LiveSource) -> None:
         """Give a region's sound back to the other sources."""
-        self._rig.remove_region(region)
+        self._processor.remove_region(region)

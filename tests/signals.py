@@ -5,9 +5,9 @@ import functools
 import numpy as np
 import soxr
 
-from rtsep import piece
+from rtsep.session import demo_music
 
-RATE = piece.RATE
+RATE = demo_music.RATE
 METHODS = ("pan", "duet", "dasss", "ase", "spatial", "stems", "centre")
 LATENCIES = ("live", "playback", "offline")
 
@@ -45,10 +45,10 @@ def trio(seconds=2.0, rate=RATE, pans=(-0.7, 0.0, 0.6), delays=(0, 0, 0)):
 @functools.cache
 def band(rate=RATE):
     """The demo's guitar, bass, moving flute and drums, from left to right."""
-    return np.stack([soxr.resample(image, RATE, rate) for image in piece.band().values()])
+    return np.stack([soxr.resample(image, RATE, rate) for image in demo_music.band().values()])
 
 
-song = functools.cache(piece.song)
+song = functools.cache(demo_music.song)
 
 
 def nearest(sources, pan):

@@ -5,9 +5,8 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "rtsep"
 LAYERS = (
-    *("errors", "choices", "folders", "dsp", "piece", "lyrics"),
-    *("locate", "assign", "plugins", "offline", "engine", "midi", "audio"),
-    *("presets", "remixes", "reports", "exporting", "library", "gui", "cli"),
+    *("errors", "system", "dsp", "locate", "methods", "plugins", "engine", "files", "device"),
+    *("session", "library", "gui", "cli"),
 )
 
 

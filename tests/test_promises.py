@@ -12,9 +12,9 @@ from rtsep import Effect
 from rtsep.cli.arguments import make_parser
 from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.engine.settings import Settings
+from rtsep.files.presets import installed_presets, make_settings
 from rtsep.plugins import kit
 from rtsep.plugins.effects.table import BUILT_IN
-from rtsep.presets import installed_presets, make_settings
 from tests.signals import RATE, trio
 
 SAVED = Path(__file__).parent / "saved"

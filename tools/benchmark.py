@@ -21,11 +21,11 @@ import numpy as np
 import soundfile
 from rocket_fft import c2c
 
-from rtsep import piece
-from rtsep.audio.stream import Stream, Wiring
+from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.engine.planning import Plan
-from rtsep.engine.rig import Rig
+from rtsep.engine.processor import Processor
 from rtsep.engine.settings import Settings
+from rtsep.session import demo_music
 from tools import jack
 
 HOP_TARGETS = {"pan": 3, "duet": 3, "dasss": None, "ase": 6, "spatial": 10, "stems": 12}
@@ -60,22 +60,27 @@ def fft_floor():
 
 def hop_times(method, audio):
     """Seconds for each hop, with one source turned down so that the mixer works too."""
-    rig, out = Rig(piece.RATE, Plan(Settings(method, "live"))), np.empty((256, 2), np.float32)
-    rig.residual.gain, times = 0.5, []
+    processor, out = (
+        Processor(demo_music.RATE, Plan(Settings(method, "live"))),
+        np.empty((256, 2), np.float32),
+    )
+    processor.residual.gain, times = 0.5, []
     for first in range(0, len(audio) - 256, 256):
-        arguments = rig.core.address, audio[first:].ctypes.data, out.ctypes.data, 0, 256
+        arguments = processor.core.address, audio[first:].ctypes.data, out.ctypes.data, 0, 256
         began = time.perf_counter()
-        rig.run(*arguments)
+        processor.run(*arguments)
         times.append(time.perf_counter() - began)
-        if first == 1200 * 256 and len(rig.sources()) != 4:
+        if first == 1200 * 256 and len(processor.sources()) != 4:
             raise SystemExit(
-                f"{method} hears {len(rig.sources())} sources, so this is no test of four."
+                f"{method} hears {len(processor.sources())} sources, so this is no test of four."
             )
     return times
 
 
 def hops(mix, _):
-    audio = np.concatenate([mix, mix[: piece.RATE] * np.float32(1e-39), 0 * mix[: piece.RATE]])
+    audio = np.concatenate(
+        [mix, mix[: demo_music.RATE] * np.float32(1e-39), 0 * mix[: demo_music.RATE]]
+    )
     print("method    mean hop, us   in FFT floors   target   99.9th percentile over mean")
     for method, target in HOP_TARGETS.items():
         runs = [(hop_times(method, audio), fft_floor()) for _ in range(RUNS)]
@@ -98,9 +103,9 @@ def measure(*command, **environment):
 
 
 def write_loop(path, mix, seconds):
-    with soundfile.SoundFile(path, "w", piece.RATE, 2, "PCM_16") as file:
-        while file.frames < seconds * piece.RATE:
-            file.write(mix[: seconds * piece.RATE - file.frames])
+    with soundfile.SoundFile(path, "w", demo_music.RATE, 2, "PCM_16") as file:
+        while file.frames < seconds * demo_music.RATE:
+            file.write(mix[: seconds * demo_music.RATE - file.frames])
     return path
 
 
@@ -168,7 +173,9 @@ def delay(mix, folder):
     jack.start_server()
     music = write_loop(folder / "music.wav", mix, 300)
     for method, latency in (("spatial", "live"), ("stems", "live"), ("stems", "playback")):
-        with Stream(Plan(Settings(method, latency)), Wiring(jack.DEVICE, jack.DEVICE)) as stream:
+        with Stream(
+            Plan(Settings(method, latency)), DeviceSetup(jack.DEVICE, jack.DEVICE)
+        ) as stream:
             player = jack.play_into_client(music)
             measured, reported = jack.measure_delay_frames(), stream.processing_seconds * jack.RATE
             buffers = stream.latency_seconds * jack.RATE - reported
@@ -192,7 +199,7 @@ def main():
     names = parser.parse_args().parts or parts
     if unknown := set(names) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
-    mix = sum(piece.band().values())
+    mix = sum(demo_music.band().values())
     with tempfile.TemporaryDirectory() as folder:
         for name in names:
             parts[name](mix, Path(folder))

@@ -44,7 +44,7 @@ def open_demo(window):
     window.resize(1280, 720)
     window.show()
     window.opening.open_demo("band")
-    wait_until(window, lambda: window.player.rig and not window.player.provisional)
+    wait_until(window, lambda: window.player.processor and not window.player.provisional)
     wait_until(window, lambda: not window.jobs.pending)
 
 
@@ -83,7 +83,7 @@ class BusyHands:
 
     def act(self):
         strips = [s for s in self.window.mixer.strips.values() if s.channel.has("solo")]
-        if strips and self.window.player.rig:
+        if strips and self.window.player.processor:
             gesture = self._random.choice(self._gestures)
             gesture(self._random.choice(strips))
             self.done[gesture.__name__] += 1

@@ -21,8 +21,8 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
-from rtsep import piece
 from rtsep.cli.main import main
+from rtsep.session import demo_music
 from tools.benchmark import fft_floor, write_loop
 
 SHORT_SECONDS, LONG_SECONDS = 30, 300
@@ -42,7 +42,7 @@ class Cost(NamedTuple):
 
 def _separate_all(paths, method, flags):
     """Return the cost of the last file."""
-    module, inner = importlib.import_module(f"rtsep.offline.{method}.method"), []
+    module, inner = importlib.import_module(f"rtsep.methods.whole.{method}.method"), []
     split = module.split
 
     def timed(*arguments):
@@ -70,7 +70,7 @@ def _in_a_new_process(*arguments):
 
 
 def offline(*_, methods=JOBS):
-    band = piece.band()
+    band = demo_music.band()
     print(
         "| Method | Times real time | Target | The whole command "
         "| Time, long over short (at most 12) | Peak memory, MB |\n|---|---|---|---|---|---|"

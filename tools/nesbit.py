@@ -19,12 +19,12 @@ import soundfile
 import soxr
 from scipy.signal import istft, stft
 
-from rtsep.choices import VARIANTS
-from rtsep.offline.cosine.basis import Basis, analyse, synthesise, widest_basis
-from rtsep.offline.cosine.method import split
-from rtsep.offline.cosine.tree import best_borders
-from rtsep.offline.request import Request
-from rtsep.offline.tape import record_tape
+from rtsep.methods.registry import VARIANTS
+from rtsep.methods.whole.cosine.basis import Basis, analyse, synthesise, widest_basis
+from rtsep.methods.whole.cosine.method import split
+from rtsep.methods.whole.cosine.tree import best_borders
+from rtsep.methods.whole.request import Request
+from rtsep.methods.whole.tape import record_tape
 
 RATE, FRAMES = 22050, 2**18
 MIXING = np.array([[0.90, 0.71, 0.50, 0.28], [0.09, 0.29, 0.50, 0.72]])  # Eq. 11.

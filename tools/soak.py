@@ -17,10 +17,10 @@ import numba
 import numpy as np
 import soundfile
 
-from rtsep import piece
-from rtsep.audio.devices import find_device, rescan_devices
-from rtsep.audio.drivers import Card
+from rtsep.device.devices import find_device, rescan_devices
+from rtsep.device.drivers import Card
 from rtsep.gui.application import Window, make_application
+from rtsep.session import demo_music
 from tools import jack
 from tools.benchmark import write_loop
 from tools.benchmark_app import BusyHands, resident_megabytes, wait, wait_until
@@ -93,7 +93,7 @@ def restart_server(stream, server, player, take):
 
 
 def soak(window, server, minutes, folder):
-    music = write_loop(folder / "music.wav", sum(piece.band().values()), 70 * minutes + 300)
+    music = write_loop(folder / "music.wav", sum(demo_music.band().values()), 70 * minutes + 300)
     stream, hands = go_live(window), BusyHands(window, effects=EFFECTS)
     player = jack.play_into_client(music, wait)
     before = stream.desk.dropouts

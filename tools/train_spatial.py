@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from rtsep.assign.directions import steer
-from rtsep.assign.spatial import VARIANCE_FLOOR, WIENER_NOISE
-from rtsep.assign.spatial_features import FEATURES, make_evidence, weigh_evidence
 from rtsep.dsp.framing import live_framing, symmetric_framing
 from rtsep.dsp.stft import analyse, make_transform
 from rtsep.dsp.weights import save_weights
 from rtsep.locate.scene import make_scene
+from rtsep.methods.streaming.directions import steer
+from rtsep.methods.streaming.spatial import VARIANCE_FLOOR, WIENER_NOISE
+from rtsep.methods.streaming.spatial_features import FEATURES, make_evidence, weigh_evidence
 from tools.training import loop
 from tools.training.bands import Bands, place, read_instruments, spread
 from tools.training.multitracks import RATE, read_songs

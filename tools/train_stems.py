@@ -11,9 +11,9 @@ import argparse
 import numpy as np
 import torch
 
-from rtsep.assign.stem_features import HOPS_PER_WINDOW, STEMS
 from rtsep.dsp.framing import live_framing, symmetric_framing
 from rtsep.dsp.weights import save_weights
+from rtsep.methods.streaming.stem_features import HOPS_PER_WINDOW, STEMS
 from tools.training import loop
 from tools.training.multitracks import RATE, Dealer, read_songs
 from tools.training.stem_examples import Example, StemErrors

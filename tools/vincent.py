@@ -14,12 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsep.offline.bayes.filtering import filter_by_power
-from rtsep.offline.bayes.listening import Recipe
-from rtsep.offline.bayes.method import split_by_recipe
-from rtsep.offline.bayes.spectra import Transform, make_bands, stokes_of
-from rtsep.offline.request import Request
-from rtsep.offline.tape import Tape, record_tape
+from rtsep.methods.whole.bayes.filtering import filter_by_power
+from rtsep.methods.whole.bayes.listening import Recipe
+from rtsep.methods.whole.bayes.method import split_by_recipe
+from rtsep.methods.whole.bayes.spectra import Transform, make_bands, stokes_of
+from rtsep.methods.whole.request import Request
+from rtsep.methods.whole.tape import Tape, record_tape
 from tools.score import room, sdr
 
 FRAME_SECONDS = 0.2

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rtsep import __version__
-from rtsep.choices import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS, VOCAL_METHODS
 from rtsep.errors import RtsepError
+from rtsep.methods.registry import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS, VOCAL_METHODS
 
 _EXAMPLES = """examples:
   rtsep song.mp3                              open it in the desktop app

@@ -10,12 +10,12 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from rtsep.audio.reading import PIPE
 from rtsep.cli.console import complain, pan_label, printable, say, show
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_count
-from rtsep.exporting import Job, Output, open_for
-from rtsep.reports import Report
+from rtsep.files.exporting import Job, Output, open_for
+from rtsep.files.reading import PIPE
+from rtsep.files.reports import Report
 
 
 def output_from(args: Namespace, inputs: list[tuple[Path, Path]]) -> Output:

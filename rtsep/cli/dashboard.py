@@ -4,10 +4,10 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from rtsep.choices import COLOURS
 from rtsep.cli.console import pan_label, printable
 from rtsep.cli.panel import Panel
 from rtsep.locate.scene import RESIDUAL
+from rtsep.session.colours import COLOURS
 
 _PAN_CELLS, _METER_CELLS, _METER_RANGE_DB = 17, 14, 60
 
@@ -49,7 +49,7 @@ def _strips(panel: Panel) -> Table:
     soloed = any(source.solo for source in strips.values())
     selected = panel.selected if panel.selected in strips else next(iter(strips))
     for slot, source in strips.items():
-        heard = panel.stream.rig.bypass or not (
+        heard = panel.stream.processor.bypass or not (
             source.mute or not source.gain or (soloed and not source.solo)
         )
         colour, level = COLOURS[slot] if heard else "dim", source.level_db
@@ -87,17 +87,17 @@ def states(panel: Panel) -> list[str]:
         shown.append(f"Tempo: {feeder.tempo:.0%}")
     if microphone := stream.microphone:
         shown.append("Mic: off" if microphone.mute else f"Mic: {microphone.gain_db:+.0f} dB")
-    for strip in [*panel.strips().values(), stream.rig.master, stream.microphone]:
+    for strip in [*panel.strips().values(), stream.processor.master, stream.microphone]:
         if strip and strip.effects:
             chain = " > ".join(effect.plugin for effect in strip.effects)
             shown.append(printable(f"{strip.name}: {chain}"))
-    return shown + ["BYPASS"] * stream.rig.bypass
+    return shown + ["BYPASS"] * stream.processor.bypass
 
 
 def figures(panel: Panel) -> str:
     stream = panel.stream
     return (
-        f"{stream.rig.settings.method}, {stream.sample_rate} Hz, "
+        f"{stream.processor.settings.method}, {stream.sample_rate} Hz, "
         f"latency {1000 * stream.latency_seconds:.1f} ms "
         f"(ours {1000 * stream.processing_seconds:.1f}), "
         f"load {stream.load:.0%}, dropouts {stream.desk.dropouts}"
@@ -113,7 +113,7 @@ def _help(panel: Panel) -> str:
         + [",/. mic"] * (stream.desk.microphone >= 0)
     )
     keys += ["t/T tempo", "space pause", "left/right seek", "n next"] * bool(feeder and feeder.file)
-    keys += ["x stems" if stream.rig.by_position else "x spatial", "q quit"]
+    keys += ["x stems" if stream.processor.by_position else "x spatial", "q quit"]
     return "  ".join(key.replace(" ", ":") for key in keys)
 
 

@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from rtsep import piece
-from rtsep.audio.encoding import Encoding, encode
-from rtsep.audio.reading import AudioFile
-from rtsep.audio.writing import replacing
 from rtsep.cli.console import pan_label, say, show
 from rtsep.cli.plot import Plot
 from rtsep.dsp.compiling import compile_together
 from rtsep.dsp.samples import Audio
 from rtsep.engine.core import RUN
-from rtsep.engine.methods import METHODS
 from rtsep.engine.planning import Plan, plan_recording
 from rtsep.engine.rendering import Rendering
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
+from rtsep.files.encoding import Encoding, encode
+from rtsep.files.reading import AudioFile
+from rtsep.files.writing import replacing
 from rtsep.library import remove_vocals
 from rtsep.locate.locator import LOCATE
 from rtsep.locate.survey import TAKE
+from rtsep.methods.splitter import make_splitter
+from rtsep.session import demo_music
 
 
 def sdr(truth: Audio, estimate: Audio) -> float:
@@ -46,20 +46,20 @@ def _folder(args: Namespace) -> Path:
 
 def _save(path: Path, audio: Audio) -> Path:
     with replacing(path) as file:
-        encode([audio], file, Encoding(".wav", piece.RATE, 2, "float"))
+        encode([audio], file, Encoding(".wav", demo_music.RATE, 2, "float"))
     return path
 
 
 def _separate_band(folder: Path) -> tuple[list[Path], list[dict[str, Any]]]:
-    truths = piece.band()
+    truths = demo_music.band()
     mix = np.sum(list(truths.values()), axis=0)
     rendering = Rendering(
-        piece.RATE,
-        plan_recording(Settings("spatial"), piece.RATE, lambda: [mix]),
+        demo_music.RATE,
+        plan_recording(Settings("spatial"), demo_music.RATE, lambda: [mix]),
         mix=False,
         parts=True,
     )
-    plot, sounds = Plot(rendering.rig), dict[int, Audio]()
+    plot, sounds = Plot(rendering.processor), dict[int, Audio]()
     for start, _, parts in rendering.run([mix], fine=True):
         plot.sample(start)
         for slot, part in parts.items():
@@ -85,13 +85,13 @@ def _separate_band(folder: Path) -> tuple[list[Path], list[dict[str, Any]]]:
 
 
 def _play(paths: list[Path]) -> None:
-    from rtsep.audio.stream import Stream, Wiring
+    from rtsep.device.stream import DeviceSetup, Stream
 
     try:
         for path in paths:
             with (
                 AudioFile(path) as file,
-                Stream(Plan(Settings("centre", "live")), Wiring(), file) as stream,
+                Stream(Plan(Settings("centre", "live")), DeviceSetup(), file) as stream,
             ):
                 say(f"Playing {path} (Ctrl-C stops)")
                 while not stream.finished:
@@ -107,13 +107,13 @@ def demo(args: Namespace) -> int:
     folder = _folder(args)
     say("Synthesising four instruments, one of them moving, and separating their mix.")
     stages = (
-        METHODS[name].build(piece.RATE, "offline", None).stage for name in ("spatial", "stems")
+        make_splitter(name, demo_music.RATE, "offline", None).stage for name in ("spatial", "stems")
     )
     compile_together([LOCATE, *(stage.routine for stage in stages), RUN, TAKE])
     paths, rows = _separate_band(folder)
     say("Now a song whose voice, bass and drums all sit in the centre.")
-    voice, backing = piece.song()
-    estimate = remove_vocals(voice + backing, piece.RATE)
+    voice, backing = demo_music.song()
+    estimate = remove_vocals(voice + backing, demo_music.RATE)
     paths += [
         _save(folder / "song.wav", voice + backing),
         _save(folder / "song-karaoke.wav", estimate),

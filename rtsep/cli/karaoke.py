@@ -3,10 +3,10 @@
 from argparse import Namespace
 from dataclasses import replace
 
-from rtsep.choices import VOCAL_METHODS, WHOLE_METHODS
 from rtsep.cli.options import settings_from
 from rtsep.engine.rules import keep_vocals
 from rtsep.errors import RtsepError, check_choice
+from rtsep.methods.registry import VOCAL_METHODS, WHOLE_METHODS
 
 _TO_PLAY = (
     "mic",

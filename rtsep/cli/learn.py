@@ -6,21 +6,21 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from rtsep.audio.naming import find_inputs, safe_name
-from rtsep.audio.reading import AudioFile, UnreadableError
-from rtsep.audio.writing import check_destination, replacing
 from rtsep.cli.console import complain, say, show
 from rtsep.dsp.samples import Audio
 from rtsep.errors import RtsepError
-from rtsep.offline.bayes.instruments import SUFFIX, user_folder
-from rtsep.offline.bayes.learning import (
+from rtsep.files.naming import find_inputs, safe_name
+from rtsep.files.reading import AudioFile, UnreadableError
+from rtsep.files.writing import check_destination, replacing
+from rtsep.methods.whole.bayes.instruments import SUFFIX, user_folder
+from rtsep.methods.whole.bayes.learning import (
     LONGEST_NOTE_SECONDS,
     Sample,
     learn_instrument,
     measure_sample,
 )
-from rtsep.offline.bayes.model import HIGHEST_PITCH, LOWEST_PITCH, instrument_to_bytes
-from rtsep.offline.tape import record_tape
+from rtsep.methods.whole.bayes.model import HIGHEST_PITCH, LOWEST_PITCH, instrument_to_bytes
+from rtsep.methods.whole.tape import record_tape
 
 _NOTE_NAME = re.compile(r"(?<![a-z\d])([a-g])([#♯sb♭]?)(\d)(?!\d)", re.IGNORECASE)
 _NUMBER = re.compile(r"(?:^|(?<=[\W_])|(?<=midi))\d{2,3}(?![^\W_])", re.IGNORECASE)

@@ -12,26 +12,26 @@ from typing import Any
 from rich.console import Console
 from rich.live import Live
 
-from rtsep.audio.encoding import check_suffix
-from rtsep.audio.naming import find_inputs
-from rtsep.audio.reading import AudioFile, UnreadableError
-from rtsep.audio.stream import Stream, Wiring
-from rtsep.audio.writing import check_destination
-from rtsep.choices import READY
 from rtsep.cli.console import complain, pan_label, say, show
 from rtsep.cli.dashboard import draw, figures, states
 from rtsep.cli.keyboard import keyboard
 from rtsep.cli.options import key_and_tempo, open_saved_remix, settings_from
 from rtsep.cli.panel import Panel
+from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.engine.planning import Plan, plan_stream
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_count, check_number
-from rtsep.exporting import Job, open_for
+from rtsep.files.encoding import check_suffix
+from rtsep.files.exporting import Job, open_for
+from rtsep.files.naming import find_inputs
+from rtsep.files.reading import AudioFile, UnreadableError
+from rtsep.files.writing import check_destination
+from rtsep.methods.registry import READY
 
 _REDRAW_SECONDS = 0.06
 
 
-def _wiring(args: Namespace, inputs: list[Path]) -> Wiring:
+def _wiring(args: Namespace, inputs: list[Path]) -> DeviceSetup:
     record, given = args.record, vars(args)
     sources = bool(record) and (record.is_dir() or not record.suffix)
     if record and len(inputs) > 1:
@@ -53,12 +53,14 @@ def _wiring(args: Namespace, inputs: list[Path]) -> Wiring:
         check_count("The microphone's channel", args.mic, 1, 1024)
     flags = ("input", "output", "input_channels", "output_channels", "sample_rate")
     devices: dict[str, Any] = {flag: given.get(flag) for flag in flags}
-    return Wiring(**devices, microphone=given.get("mic"), record=record, record_sources=sources)
+    return DeviceSetup(
+        **devices, microphone=given.get("mic"), record=record, record_sources=sources
+    )
 
 
 def _describe(panel: Panel) -> str:
     """One line for a log, which changes only when something happens."""
-    names = [source.name for source in panel.stream.rig.sources().values()]
+    names = [source.name for source in panel.stream.processor.sources().values()]
     return ". ".join(
         [f"Sources: {', '.join(names) or 'none yet'}", *states(panel), panel.advice]
     ).rstrip(" ")
@@ -92,7 +94,7 @@ def _attend(panel: Panel, seconds: float | None) -> None:
         if not screen:
             places = (
                 f"{s.name} at {pan_label(s.pan)}, {s.level_db:.0f} dB"
-                for s in stream.rig.sources().values()
+                for s in stream.processor.sources().values()
             )
             say("; ".join([*places, figures(panel)]))
 
@@ -110,7 +112,7 @@ def _plan(settings: Settings, file: AudioFile | None) -> Plan:
 def _run(
     args: Namespace,
     settings: Settings,
-    wiring: Wiring,
+    wiring: DeviceSetup,
     path: Path | None,
     reports: list[dict[str, Any]],
 ) -> bool:
@@ -149,14 +151,15 @@ def _run(
 def _report(stream: Stream, path: Path | None) -> dict[str, Any]:
     return {
         "input": str(path or stream.input),
-        "method": stream.rig.settings.method,
+        "method": stream.processor.settings.method,
         "sample_rate": stream.sample_rate,
         "frames": stream.desk.frames,
         "latency_seconds": stream.latency_seconds,
         "processing_seconds": stream.processing_seconds,
         "dropouts": stream.desk.dropouts,
         "sources": [
-            {"name": s.name, "pan": round(s.position, 3)} for s in stream.rig.sources().values()
+            {"name": s.name, "pan": round(s.position, 3)}
+            for s in stream.processor.sources().values()
         ],
     }
 

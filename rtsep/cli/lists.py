@@ -4,10 +4,10 @@ import json
 from argparse import Namespace
 from dataclasses import asdict
 
-from rtsep.audio.devices import list_devices
 from rtsep.cli.console import complain, say, show
+from rtsep.device.devices import list_devices
 from rtsep.errors import RtsepError, check_choice
-from rtsep.presets import installed_presets, read_preset, read_text
+from rtsep.files.presets import installed_presets, read_preset, read_text
 
 
 def devices(args: Namespace) -> int:

@@ -5,13 +5,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from rtsep.audio.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 from rtsep.engine.rules import Region, Rule
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_number
+from rtsep.files.presets import make_settings
+from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 from rtsep.plugins.catalogue import check_effect, describe, register_file
 from rtsep.plugins.specs import Effect
-from rtsep.presets import make_settings
 
 
 def _effect(plugin: str, values: dict[str, float | bool | str]) -> Effect:
@@ -29,7 +29,7 @@ def open_saved_remix(args: Namespace) -> dict[str, Any]:
         return {}
     if len(args.inputs) > 1:
         raise RtsepError("A saved remix has settings of its own. Name it as the only input.")
-    from rtsep.remixes import read_remix
+    from rtsep.files.remixes import read_remix
 
     saved = read_remix(args.inputs[0])
     args.inputs = [saved.audio]

@@ -2,13 +2,13 @@
 
 from bisect import bisect_right
 
-from rtsep import midi
-from rtsep.audio.stream import Stream
-from rtsep.audio.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
+from rtsep.device import midi
+from rtsep.device.stream import Stream
 from rtsep.engine.planning import Plan
 from rtsep.engine.rules import MASTER_NAME, MAX_GAIN_DB, Binding, Rule
 from rtsep.engine.settings import Settings
 from rtsep.engine.sources import LiveSource
+from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 from rtsep.locate.scene import RESIDUAL
 
 _GUIDE_GAIN = 0.25
@@ -24,7 +24,7 @@ class Panel:
         start = self.vocals.gain if self.vocals else 0
         self._guide_gain = start if 0 < start < 1 else _GUIDE_GAIN
         self._several_at = 0
-        settings = stream.rig.settings
+        settings = stream.processor.settings
         self._controller = (
             midi.Controller(settings.bindings, self._turn) if settings.bindings else None
         )
@@ -50,7 +50,7 @@ class Panel:
 
     def strips(self) -> dict[int, LiveSource]:
         """By slot. A strip's number is its slot plus one, and the residual's is 0."""
-        return self.stream.rig.sources() | {RESIDUAL: self.stream.rig.residual}
+        return self.stream.processor.sources() | {RESIDUAL: self.stream.processor.residual}
 
     @property
     def vocals(self) -> LiveSource | None:
@@ -63,7 +63,7 @@ class Panel:
             return ""
         gain = (
             1
-            if self.stream.rig.bypass
+            if self.stream.processor.bypass
             else 0
             if vocals.mute or (soloed and not vocals.solo)
             else vocals.gain
@@ -74,17 +74,19 @@ class Panel:
     def advice(self) -> str:
         """What is wrong, or that position has found at most one source in a few seconds."""
         stream, sources = self.stream, list(self.strips().values())
-        faults = stream.rig.faults() + list(stream.microphone.faults if stream.microphone else ())
+        faults = stream.processor.faults() + list(
+            stream.microphone.faults if stream.microphone else ()
+        )
         for problem in [stream.lost, *faults, self._controller and self._controller.problem]:
             if problem:
                 return problem
         if (
-            len(sources) - len(stream.rig.settings.regions) > 2
+            len(sources) - len(stream.processor.settings.regions) > 2
             or max(s.level_db for s in sources) < -70
         ):
             self._several_at = stream.desk.frames
         if (
-            stream.rig.by_position
+            stream.processor.by_position
             and stream.desk.frames - self._several_at > _SECONDS_TO_JUDGE * stream.sample_rate
         ):
             return "Position finds only one source. Press x for stems, to split by instrument."
@@ -101,7 +103,7 @@ class Panel:
         elif key.isdecimal() and (slot := int(key) - 1 if key != "0" else RESIDUAL) in strips:
             self.selected = slot
         elif key == "b":
-            stream.rig.bypass = not stream.rig.bypass
+            stream.processor.bypass = not stream.processor.bypass
         elif key == "v" and (vocals := self.vocals):
             gain = 0 if vocals.mute else vocals.gain
             vocals.gain, vocals.mute = self._guide_gain if gain >= 1 else 0 if gain else 1, False
@@ -122,11 +124,11 @@ class Panel:
 
     def _switch(self) -> None:
         """Go between position and stems. Only the master's controls carry over."""
-        rig = self.stream.rig
-        master = Rule(MASTER_NAME, rig.master.gain_db, effects=rig.master.effects)
-        method = "stems" if rig.by_position else "spatial"
+        processor = self.stream.processor
+        master = Rule(MASTER_NAME, processor.master.gain_db, effects=processor.master.effects)
+        method = "stems" if processor.by_position else "spatial"
         settings = Settings(
-            method, rig.settings.latency, regions=rig.settings.regions, rules=(master,)
+            method, processor.settings.latency, regions=processor.settings.regions, rules=(master,)
         )
         self.stream.switch(Plan(settings))
 

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from rtsep.audio.writing import replacing
-from rtsep.choices import COLOURS
 from rtsep.cli.console import printable
 from rtsep.engine import snapshots
+from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Summary
-from rtsep.engine.rig import Rig
+from rtsep.files.writing import replacing
 from rtsep.locate.plane import HZ_EDGES, PAN_EDGES, plane_of
 from rtsep.locate.scene import RESIDUAL, SLOTS
+from rtsep.session.colours import COLOURS
 
 _MOST_POINTS = 2000
 _BACKGROUND, _INK = "#14161b", "#d8dbe2"
@@ -24,10 +24,10 @@ _DRAWING = threading.Lock()  # matplotlib's fonts are shared among threads.
 
 
 class Plot:
-    """Samples a rig as a recording goes through, ever more thinly, so its memory is fixed."""
+    """Samples a processor as a recording goes through, ever more thinly, so its memory is fixed."""
 
-    def __init__(self, rig: Rig) -> None:
-        self._rig, self._calls, self._stride = rig, 0, 1
+    def __init__(self, processor: Processor) -> None:
+        self._processor, self._calls, self._stride = processor, 0, 1
         self._plane = np.zeros((SLOTS, len(HZ_EDGES) - 1, len(PAN_EDGES) - 1))
         self._seconds: list[float] = []
         self._tables: list[np.ndarray] = []
@@ -36,13 +36,13 @@ class Plot:
         self._calls += 1
         if self._calls % self._stride:
             return
-        slots, parts = self._rig.spectra()
+        slots, parts = self._processor.spectra()
         power = np.square(parts).sum(axis=1) + np.float32(1e-30)
         self._plane[slots] += self._stride * plane_of(
-            parts.sum(axis=0), power / power.sum(axis=0), self._rig.framing.bin_hz
+            parts.sum(axis=0), power / power.sum(axis=0), self._processor.framing.bin_hz
         )
-        self._seconds.append(frame / self._rig.sample_rate)
-        self._tables.append(self._rig.snapshot())
+        self._seconds.append(frame / self._processor.sample_rate)
+        self._tables.append(self._processor.snapshot())
         if len(self._tables) == _MOST_POINTS:
             self._seconds, self._tables, self._stride = (
                 self._seconds[::2],
@@ -80,7 +80,7 @@ class Plot:
             ["50", "100", "200", "500", "1k", "2k", "5k", "10k"],
         )
         plane.minorticks_off()
-        tables = np.reshape(self._tables, (-1, *self._rig.snapshot().shape))
+        tables = np.reshape(self._tables, (-1, *self._processor.snapshot().shape))
         loudest = tables[..., snapshots.POWER].max(initial=1e-12)
         for source in sources:
             rows, colour = tables[:, source.slot], COLOURS[source.slot]
@@ -100,7 +100,9 @@ class Plot:
         for axes in (plane, tracks):
             axes.set(xlim=(-1.03, 1.03), xlabel="Pan")
             axes.set_xticks([-1, -0.5, 0, 0.5, 1], ["left", "-0.5", "centre", "0.5", "right"])
-        if (split := self._rig.plan.split) and split.draw:  # A method's own picture says more.
+        if (
+            split := self._processor.plan.split
+        ) and split.draw:  # A method's own picture says more.
             plane.remove()
             tracks.remove()
             split.draw(figure.add_subplot(), list(COLOURS[: len(split.parts)]))

@@ -5,16 +5,16 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from rtsep.audio.encoding import FORMATS
-from rtsep.audio.naming import find_inputs
-from rtsep.audio.reading import PIPE
-from rtsep.choices import READY
 from rtsep.cli.batch import output_from, run_batch
 from rtsep.cli.options import key_and_tempo, open_saved_remix, settings_from
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
-from rtsep.exporting import Job, save_mix
-from rtsep.reports import Report
+from rtsep.files.encoding import FORMATS
+from rtsep.files.exporting import Job, save_mix
+from rtsep.files.naming import find_inputs
+from rtsep.files.reading import PIPE
+from rtsep.files.reports import Report
+from rtsep.methods.registry import READY
 
 
 def _is_folder(path: Path) -> bool:

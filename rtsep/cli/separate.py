@@ -3,14 +3,14 @@
 from argparse import Namespace
 from pathlib import Path
 
-from rtsep.audio.encoding import check_suffix
-from rtsep.audio.naming import find_inputs
-from rtsep.audio.reading import PIPE
-from rtsep.choices import READY
 from rtsep.cli.batch import output_from, run_batch
 from rtsep.cli.options import settings_from
 from rtsep.errors import RtsepError
-from rtsep.exporting import save_sources
+from rtsep.files.encoding import check_suffix
+from rtsep.files.exporting import save_sources
+from rtsep.files.naming import find_inputs
+from rtsep.files.reading import PIPE
+from rtsep.methods.registry import READY
 
 
 def separate(args: Namespace) -> int:

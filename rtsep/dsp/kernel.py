@@ -18,7 +18,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher, cpu_target
 
-from rtsep.folders import cache_folder
+from rtsep.system.folders import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -6,19 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rtsep.choices import READY, WHOLE_METHODS
 from rtsep.dsp.compiling import compile_together
 from rtsep.dsp.samples import Audio
 from rtsep.engine.core import RUN
-from rtsep.engine.methods import METHODS
 from rtsep.engine.rules import is_place
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.locate.findings import Findings, conclude
 from rtsep.locate.locator import LOCATE
 from rtsep.locate.survey import TAKE, add_to_survey, make_survey
-from rtsep.offline.request import Request, Split
-from rtsep.offline.tape import Tape, record_tape
+from rtsep.methods.registry import READY, STREAMING, WHOLE_METHODS
+from rtsep.methods.whole.request import Request, Split
+from rtsep.methods.whole.tape import Tape, record_tape
 
 _SHARP = 0.04
 _DOMINANT = 0.93
@@ -49,7 +48,7 @@ def _implied_method(settings: Settings) -> tuple[str, str] | None:
         return "bayes", "instruments were named"
     if settings.model:
         return "stems", "a model was given"
-    if any(name in METHODS["stems"].parts for name in named):
+    if any(name in STREAMING["stems"].parts for name in named):
         return "stems", "the settings name a stem"
     if any(is_place(name) or name.removeprefix("source-").isdigit() for name in named):
         return "spatial", "the settings pick sources by position"
@@ -76,7 +75,7 @@ def plan_stream(settings: Settings) -> Plan:
     method = settings.method
     if method == "auto":
         method = (_implied_method(settings) or ("spatial",))[0]
-    if method not in METHODS:
+    if method not in STREAMING:
         raise _cannot_stream(method)
     return Plan(replace(settings, method=method))
 
@@ -91,7 +90,7 @@ def _cannot_stream(method: str) -> RtsepError:
 
 
 def _plan_whole(settings: Settings, recording: Tape, request: Request) -> Plan:
-    module = importlib.import_module(f"rtsep.offline.{settings.method}.method")
+    module = importlib.import_module(f"rtsep.methods.whole.{settings.method}.method")
     split = module.split(recording, request)
     return Plan(settings, None, split.notes, split, recording)
 
@@ -108,7 +107,7 @@ def plan_recording(
     `progress` and `announce` are a whole-recording method's, for the work after that reading.
     """
     choice = _implied_method(settings) if settings.method == "auto" else (settings.method, "")
-    if choice and choice[0] not in METHODS:
+    if choice and choice[0] not in STREAMING:
         if settings.latency != "offline" or choice[0] == READY:
             raise _cannot_stream(choice[0])
         asked = settings.sources, settings.instruments, settings.variant, settings.model
@@ -117,7 +116,7 @@ def plan_recording(
             record_tape(sample_rate, read()),
             Request(*asked, progress, announce),
         )
-    method = METHODS[choice[0] if choice else "spatial"]
+    method = STREAMING[choice[0] if choice else "spatial"]
     findings = None
     if not choice or (settings.latency == "offline" and not method.parts):
         survey = make_survey(sample_rate, with_delay=method.with_delay, count=settings.sources)
@@ -139,7 +138,7 @@ def plan_recording(
             if settings.sources
             else [f"Position may split this mix poorly: {_choose(findings)[1]}. {USE_STEMS}"]
         )
-    use = settings.latency == "offline" and not METHODS[name].parts
+    use = settings.latency == "offline" and not STREAMING[name].parts
     return Plan(replace(settings, method=name), findings if use else None, notes)
 
 
@@ -150,9 +149,9 @@ def closing_notes(settings: Settings, found: int, bad_samples: int, *, mono: boo
         notes.append(
             f"{bad_samples} samples were not finite numbers, or absurdly large, and were zeroed."
         )
-    if settings.method not in METHODS:  # It has spoken for itself.
+    if settings.method not in STREAMING:  # It has spoken for itself.
         return notes
-    if parts := METHODS[settings.method].parts:
+    if parts := STREAMING[settings.method].parts:
         if settings.sources not in (None, len(parts)):
             notes.append(
                 f"The {settings.method} method always gives {len(parts)} sources, not "

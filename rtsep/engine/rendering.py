@@ -1,4 +1,4 @@
-"""Runs a whole recording through a rig, block by block, with the latency taken off."""
+"""Runs a whole recording through a processor, block by block, with the latency taken off."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -12,7 +12,7 @@ from rtsep.dsp.samples import Audio
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine.controls import MASTER
 from rtsep.engine.planning import Plan, closing_notes, is_mono
-from rtsep.engine.rig import Rig
+from rtsep.engine.processor import Processor
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME, is_place, pick_by_place, slot_of
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
 
@@ -40,29 +40,34 @@ class Summary:
 
 class Rendering:
     def __init__(self, sample_rate: int, plan: Plan, *, mix: bool, parts: bool) -> None:
-        self.plan, self.rig = plan, Rig(sample_rate, plan, with_pitch=False)
-        self.rig.core.mixing, self.rig.core.sparing = mix, not (parts or plan.settings.moves)
+        self.plan, self.processor = plan, Processor(sample_rate, plan, with_pitch=False)
+        self.processor.core.mixing, self.processor.core.sparing = (
+            mix,
+            not (parts or plan.settings.moves),
+        )
         self.frames = 0
         self._with_parts, self._mono = parts, True
         self._found: set[int] = set()
         # The mixer's sums, with the digits for hours of them. They start from where it starts.
-        scene = self.rig.core.scene
+        scene = self.processor.core.scene
         self._places = np.column_stack([np.ones(SLOTS), scene.angle, scene.delay_seconds])
         self._sums = 1e-30 * self._places
 
     def run(self, blocks: Iterable[Audio], *, fine: bool = False) -> Iterator[Rendered]:
         """Take blocks of stereo, and yield as many frames, aligned. `fine` yields more often."""
-        rig, early = self.rig, self.rig.latency_frames
-        if self.plan.tapes and not (fine or rig.core.mixing or self.plan.settings.regions):
+        processor, early = self.processor, self.processor.latency_frames
+        if self.plan.tapes and not (fine or processor.core.mixing or self.plan.settings.regions):
             yield from self._copy(blocks)
             return
         room = np.empty(SLOTS * BLOCK_FRAMES * 2, np.float32)
-        waiting = np.zeros((SLOTS, rig.rack.latency_frames, 2), np.float32)  # As the plugins do.
+        waiting = np.zeros(
+            (SLOTS, processor.rack.latency_frames, 2), np.float32
+        )  # As the plugins do.
         padded = chain(blocks, [np.zeros((early, 2), np.float32)])
         for start, piece in self._pieces(padded, BLOCK_FRAMES // 8 if fine else BLOCK_FRAMES):
             taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
             given = [tape.read(start, start + len(piece)) for tape in self.plan.tapes[1:]]
-            mix = rig.process(
+            mix = processor.process(
                 piece, taps if self._with_parts else None, np.hstack(given) if given else None
             )
             self._take_stock(piece)
@@ -78,9 +83,9 @@ class Rendering:
     def _copy(self, blocks: Iterable[Audio]) -> Iterator[Rendered]:
         """Parts that are split already, and are only wanted as they are, need no transforms."""
         recording, *tapes = self.plan.tapes
-        hop_samples = 2 * self.rig.framing.hop_frames
+        hop_samples = 2 * self.processor.framing.hop_frames
         self._found.update(range(len(tapes)))
-        self.rig.core.bad_samples = recording.bad_samples
+        self.processor.core.bad_samples = recording.bad_samples
         for start, piece in self._pieces(blocks, BLOCK_FRAMES):
             mix, *sounds = (tape.read(start, start + len(piece)) for tape in self.plan.tapes)
             parts = {**dict(enumerate(sounds)), RESIDUAL: mix - sum(sounds)}
@@ -92,23 +97,23 @@ class Rendering:
 
     def _pieces(self, blocks: Iterable[Audio], size: int) -> Iterator[tuple[int, Audio]]:
         """Cut the input at each automated move, and make the move."""
-        rig, done = self.rig, 0
-        lead = rig.own_latency_frames - rig.framing.synthesis_frames // 2
+        processor, done = self.processor, 0
+        lead = processor.own_latency_frames - processor.framing.synthesis_frames // 2
         moves = deque(
-            (round(move.seconds * rig.sample_rate) + lead if move.seconds else 0, move)
+            (round(move.seconds * processor.sample_rate) + lead if move.seconds else 0, move)
             for move in sorted(self.plan.settings.moves, key=lambda move: move.seconds)
         )
         for block in blocks:
             while len(block):
                 while moves and moves[0][0] <= done:
                     move = moves.popleft()[1]
-                    move.make(rig.find(move.source))
+                    move.make(processor.find(move.source))
                 piece = block[: min(size, moves[0][0] - done) if moves else size]
                 yield done, piece
                 block, done = block[len(piece) :], done + len(piece)
 
     def _take_stock(self, piece: Audio) -> None:
-        core = self.rig.core
+        core = self.processor.core
         self._mono = self._mono and is_mono(piece)
         self._found.update(
             slot for slot, s in enumerate(core.scene.serial[:RESIDUAL].tolist()) if s
@@ -118,13 +123,13 @@ class Rendering:
 
     def summaries(self) -> list[Summary]:
         """Once `run` has ended: each source, and last the residual. Levels need `parts`."""
-        hop_frames = self.rig.framing.hop_frames
+        hop_frames = self.processor.framing.hop_frames
         return [
             Summary(
                 slot=slot,
-                name=self.rig.names[slot],
+                name=self.processor.names[slot],
                 pan=float(np.clip(angle_to_pan(angle / energy), -1, 1)),
-                delay_frames=float(delay / energy * self.rig.sample_rate),
+                delay_frames=float(delay / energy * self.processor.sample_rate),
                 level_db=float(10 * np.log10(energy * hop_frames / max(self.frames, 1) + 1e-12)),
             )
             for slot in [*sorted(self._found), RESIDUAL]
@@ -133,11 +138,11 @@ class Rendering:
 
     def _unmatched_rules(self) -> list[str]:
         """Those that asked for a position where no source was."""
-        if not self.rig.core.mixing or not (self.rig.by_position or self.plan.split):
+        if not self.processor.core.mixing or not (self.processor.by_position or self.plan.split):
             return []
         found = {s.slot: s.pan for s in self.summaries() if s.slot < MAX_SOURCES}
-        listed = ", ".join(f"{self.rig.names[s]} at {pan:+.2f}" for s, pan in found.items())
-        notes, names = [], self.rig.names | {MASTER: MASTER_NAME, -1: MICROPHONE_NAME}
+        listed = ", ".join(f"{self.processor.names[s]} at {pan:+.2f}" for s, pan in found.items())
+        notes, names = [], self.processor.names | {MASTER: MASTER_NAME, -1: MICROPHONE_NAME}
         for source in dict.fromkeys(rule.source for rule in self.plan.settings.rules):
             if is_place(source) and source not in names.values():
                 missed = not pick_by_place(source, found)
@@ -148,7 +153,7 @@ class Rendering:
         return notes
 
     def notes(self) -> list[str]:
-        settings, bad = self.plan.settings, self.rig.core.bad_samples
+        settings, bad = self.plan.settings, self.processor.core.bad_samples
         found = len(self._found) - len(settings.regions)
         closing = closing_notes(settings, found, bad // 2 if self._mono else bad, mono=self._mono)
-        return self.plan.notes + self.rig.faults() + closing + self._unmatched_rules()
+        return self.plan.notes + self.processor.faults() + closing + self._unmatched_rules()

@@ -4,9 +4,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsep.choices import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS
 from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.errors import RtsepError, check_choice, check_count
+from rtsep.methods.registry import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS
 
 MOST_SOURCES = 8
 MOST_RULES = 256

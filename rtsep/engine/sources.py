@@ -15,7 +15,7 @@ from rtsep.plugins.rack import Rack
 from rtsep.plugins.specs import Effect
 
 if TYPE_CHECKING:
-    from rtsep.engine.rig import Rig
+    from rtsep.engine.processor import Processor
 
 _NOTE_NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 _QUIETEST_NOTE_DB = -65
@@ -109,21 +109,21 @@ class Strip:
 
 
 class Master(Strip):
-    __slots__ = ("_rig",)
+    __slots__ = ("_processor",)
 
-    def __init__(self, rig: "Rig") -> None:
-        super().__init__(MASTER_NAME, rig.rack, len(rig.rack.state.used))
-        self._rig = rig
+    def __init__(self, processor: "Processor") -> None:
+        super().__init__(MASTER_NAME, processor.rack, len(processor.rack.state.used))
+        self._processor = processor
 
     def _get(self, column: int) -> float:
-        return self._asked.get(column, float(self._rig.core.controls.values[MASTER, column]))
+        return self._asked.get(column, float(self._processor.core.controls.values[MASTER, column]))
 
     def _set(self, column: int, value: float) -> None:
         self._asked[column] = value
-        self._rig.set_control(MASTER, column, value)
+        self._processor.set_control(MASTER, column, value)
 
     def _heard_power(self) -> float:
-        return float(self._rig.snapshot()[MASTER, snapshots.HEARD])
+        return float(self._processor.snapshot()[MASTER, snapshots.HEARD])
 
 
 class LiveSource(Strip):
@@ -132,15 +132,15 @@ class LiveSource(Strip):
     Beside a strip's controls, it has `pan` and `solo`.
     """
 
-    __slots__ = ("_rig", "_seen", "_serial", "_slot")
+    __slots__ = ("_processor", "_seen", "_serial", "_slot")
 
-    def __init__(self, rig: "Rig", slot: int, serial: int, name: str) -> None:
-        super().__init__(name, rig.rack, slot)
-        self._rig, self._slot, self._serial = rig, slot, serial
-        self._seen = rig.snapshot()[slot]
+    def __init__(self, processor: "Processor", slot: int, serial: int, name: str) -> None:
+        super().__init__(name, processor.rack, slot)
+        self._processor, self._slot, self._serial = processor, slot, serial
+        self._seen = processor.snapshot()[slot]
 
     def _state(self) -> Floats:
-        row = self._rig.snapshot()[self._slot]
+        row = self._processor.snapshot()[self._slot]
         if row[snapshots.SERIAL] == self._serial:
             self._seen = row
         else:
@@ -148,14 +148,14 @@ class LiveSource(Strip):
         return self._seen
 
     def _get(self, column: int) -> float:
-        current = self._rig.sources_by_slot.get(self._slot) is self
-        stored = self._rig.core.controls.values[self._slot] if current else AT_REST
+        current = self._processor.sources_by_slot.get(self._slot) is self
+        stored = self._processor.core.controls.values[self._slot] if current else AT_REST
         return self._asked.get(column, float(stored[column]))
 
     def _set(self, column: int, value: float) -> None:
         self._asked[column] = value
-        if self._rig.sources_by_slot.get(self._slot) is self:
-            self._rig.set_control(self._slot, column, value, self._serial)
+        if self._processor.sources_by_slot.get(self._slot) is self:
+            self._processor.set_control(self._slot, column, value, self._serial)
 
     def _heard_power(self) -> float:
         return float(self._state()[snapshots.HEARD])
@@ -165,7 +165,7 @@ class LiveSource(Strip):
 
     def _set_effects(self, effects: tuple[Effect, ...]) -> None:
         """A source that shared a rule's chain with others leaves it for its own."""
-        if effects != self.effects and self._rig.sources_by_slot.get(self._slot) is self:
+        if effects != self.effects and self._processor.sources_by_slot.get(self._slot) is self:
             self._rack.set_effects(self._slot, effects)
             self._set(BUS, self._slot if effects else NO_BUS)
 
@@ -177,7 +177,7 @@ class LiveSource(Strip):
     @property
     def delay_frames(self) -> float:
         """By how much its right channel lags its left."""
-        return float(self._state()[snapshots.DELAY_SECONDS]) * self._rig.sample_rate
+        return float(self._state()[snapshots.DELAY_SECONDS]) * self._processor.sample_rate
 
     @property
     def level_db(self) -> float:

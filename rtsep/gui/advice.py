@@ -14,7 +14,7 @@ class Adviser:
     def __init__(self, channels: Channels, use_method: Callable[[str], None]) -> None:
         self._channels, self._player, self._use_method = channels, channels.player, use_method
         self._judged: Plan | None = None
-        self._rig: object = None
+        self._processor: object = None
         self._several_at_frame, self._advised = 0, False
         self._faults: list[str] = []
 
@@ -24,20 +24,20 @@ class Adviser:
         self._player.notices.tell("advice", text.replace(USE_STEMS, "").strip(), offer)
 
     def refresh(self) -> None:
-        player, stream, rig = self._player, self._player.stream, self._player.rig
+        player, stream, processor = self._player, self._player.stream, self._player.processor
         if player.final is not self._judged:
             self._judged, self._advised = player.final, False
             player.notices.withdraw("advice")
             if player.final:
                 self._judge(player.final)
-        if not stream or not rig:
+        if not stream or not processor:
             return
-        if (faults := rig.faults()) != self._faults:
+        if (faults := processor.faults()) != self._faults:
             self._faults = faults
             player.notices.withdraw("effects")
             if faults:
                 player.notices.tell("effects", " ".join(faults))
-        if not rig.by_position or rig.plan.findings or player.provisional:
+        if not processor.by_position or processor.plan.findings or player.provisional:
             return
         strips = self._channels.slots()
         several = sum(channel.is_source and channel.present for channel in strips) > 1
@@ -45,8 +45,8 @@ class Adviser:
             self._advised = False
             player.notices.withdraw("advice")
         silent = all(channel.level_db < _SILENT_DB for channel in strips)
-        if several or silent or rig is not self._rig or rig.settings.sources == 1:
-            self._rig, self._several_at_frame = rig, stream.desk.frames
+        if several or silent or processor is not self._processor or processor.settings.sources == 1:
+            self._processor, self._several_at_frame = processor, stream.desk.frames
         waited_seconds = (stream.desk.frames - self._several_at_frame) / stream.sample_rate
         if waited_seconds > _SECONDS_TO_JUDGE and not self._advised:
             self._advise(_ONE_PLACE)

@@ -7,9 +7,7 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from rtsep.choices import COLOURS
-from rtsep.engine.methods import METHODS
-from rtsep.engine.rig import Rig
+from rtsep.engine.processor import Processor
 from rtsep.engine.rules import CONTROLS, Move, Region, db_to_gain
 from rtsep.engine.settings import Settings
 from rtsep.engine.sources import LiveSource, Strip
@@ -20,10 +18,12 @@ from rtsep.gui.picking import MASTER, MICROPHONE, Picking
 from rtsep.gui.player import Player
 from rtsep.gui.wording import source_title
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
+from rtsep.methods.registry import STREAMING
 from rtsep.plugins.specs import Effect
+from rtsep.session.colours import COLOURS
 
 _SILENT_DB = -85
-_STEM_NAMES = (*METHODS["stems"].parts, *METHODS["centre"].parts)
+_STEM_NAMES = (*STREAMING["stems"].parts, *STREAMING["centre"].parts)
 
 
 @dataclass(eq=False)
@@ -118,18 +118,18 @@ class Channels(QObject):
         return next((c for c in self.by_key.values() if c.strip.name.casefold() == name), None)
 
     def refresh(self) -> None:
-        rig, provisional = self.player.rig, self.player.provisional
-        if not rig:
+        processor, provisional = self.player.processor, self.player.provisional
+        if not processor:
             self.by_key, self._picking = {}, None
             return
-        if not self._picking or self._picking.rig is not rig:
-            self._picking = self._adopt(rig)
+        if not self._picking or self._picking.processor is not processor:
+            self._picking = self._adopt(processor)
         if self._picking.provisional != provisional:
             self._picking.provisional, self._matched = provisional, None
-        if rig.bypass != self.comparing:
-            rig.bypass = self.comparing
-        self._place_regions(rig)
-        self._gather(rig, self._picking)
+        if processor.bypass != self.comparing:
+            processor.bypass = self.comparing
+        self._place_regions(processor)
+        self._gather(processor, self._picking)
         if self._matched is not self.document.settings:
             self._match(self._picking)
         seconds = self.player.seconds
@@ -142,40 +142,51 @@ class Channels(QObject):
             level = 0 if silent else min(db_to_gain(channel.gain_db), 1) ** 0.6
             channel.loudness = 1 if self.comparing else level
 
-    def _adopt(self, rig: Rig) -> Picking:
-        """Strips stay where they are if the new rig has sources of the same names."""
-        picking = Picking(rig, provisional=self.player.provisional)
+    def _adopt(self, processor: Processor) -> Picking:
+        """Strips stay where they are if the new processor has sources of the same names."""
+        picking = Picking(processor, provisional=self.player.provisional)
         before = {c.key: c.strip.name for c in self.by_key.values() if c.is_source}
-        if picking.finding or before != {k: n for k, n in rig.names.items() if k < MAX_SOURCES}:
+        if picking.finding or before != {
+            k: n for k, n in processor.names.items() if k < MAX_SOURCES
+        }:
             self.by_key = {key: c for key, c in self.by_key.items() if not c.is_source}
         pinned = {
-            source.name: source for slot, source in rig.sources().items() if slot >= MAX_SOURCES
+            source.name: source
+            for slot, source in processor.sources().items()
+            if slot >= MAX_SOURCES
         }
-        self._regions = {r.name: (r, pinned[r.name]) for r in rig.settings.regions}
+        self._regions = {r.name: (r, pinned[r.name]) for r in processor.settings.regions}
         return picking
 
-    def _place_regions(self, rig: Rig) -> None:
+    def _place_regions(self, processor: Processor) -> None:
         wanted = {region.name: region for region in self.document.settings.regions}
         for name, (region, source) in list(self._regions.items()):
             if name not in wanted and self.player.racking:
                 return  # Removing one empties its chain, which would wait for the rack.
             if name not in wanted:
-                rig.remove_region(self._regions.pop(name)[1])
+                processor.remove_region(self._regions.pop(name)[1])
             elif wanted[name] != region:
-                rig.move_region(source, wanted[name])
+                processor.move_region(source, wanted[name])
                 self._regions[name] = wanted[name], source
-        taken = {name.casefold() for name in rig.names.values()}
+        taken = {name.casefold() for name in processor.names.values()}
         for name, region in wanted.items():
             if name not in self._regions and name.casefold() not in taken:
-                self._regions[name] = region, rig.add_region(region)
+                self._regions[name] = region, processor.add_region(region)
 
-    def _gather(self, rig: Rig, picking: Picking) -> None:
-        strips: dict[int, Strip] = {**rig.sources(), RESIDUAL: rig.residual, MASTER: rig.master}
+    def _gather(self, processor: Processor, picking: Picking) -> None:
+        strips: dict[int, Strip] = {
+            **processor.sources(),
+            RESIDUAL: processor.residual,
+            MASTER: processor.master,
+        }
         if microphone := self.player.microphone:
             strips[MICROPHONE] = microphone
-        present, placed = set(strips), rig.by_position or rig.settings.method == "cosine"
+        present, placed = (
+            set(strips),
+            processor.by_position or processor.settings.method == "cosine",
+        )
         # A surveyed source is known from the start, even while it is silent.
-        strips |= {key: rig.sources_by_slot[key] for key in picking.pans or ()}
+        strips |= {key: processor.sources_by_slot[key] for key in picking.pans or ()}
         self.by_key = {k: c for k, c in self.by_key.items() if k in strips or c.is_source}
         for key, strip in strips.items():
             channel = self.by_key.get(key)
@@ -183,7 +194,7 @@ class Channels(QObject):
                 channel = self.by_key.setdefault(key, Channel(key, strip))
                 channel.strip, channel.sent, self._matched = strip, {}, None
                 channel.tracked = channel.is_source and placed
-                channel.usable = key != RESIDUAL or rig.by_position
+                channel.usable = key != RESIDUAL or processor.by_position
                 if isinstance(strip, LiveSource):
                     picking.meet(key, strip)
         for key, channel in self.by_key.items():
@@ -238,8 +249,8 @@ class Channels(QObject):
 
     def commit(self, what: str, key: int, settings: Settings, gesture: object = None) -> None:
         """Touching a source settles `auto`, or the analysis might take that source away."""
-        if key < MAX_SOURCES and settings.method == "auto" and self.player.rig:
-            settings = replace(settings, method=self.player.rig.settings.method)
+        if key < MAX_SOURCES and settings.method == "auto" and self.player.processor:
+            settings = replace(settings, method=self.player.processor.settings.method)
         self.document.edit(what, gesture, settings=settings)
 
     def set(self, key: int, control: str, value: Any, *, gesture: object = "") -> None:
@@ -286,7 +297,7 @@ class Channels(QObject):
 
     def _is_taken(self, name: str) -> bool:
         regions = [region.name for region in self.document.settings.regions]
-        sources = self.player.rig.names.values() if self.player.rig else ()
+        sources = self.player.processor.names.values() if self.player.processor else ()
         numbered = name.casefold().removeprefix("source-").isdecimal()
         taken = map(str.casefold, (*regions, *sources, *_STEM_NAMES))
         return numbered or name.casefold() in taken

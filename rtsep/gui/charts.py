@@ -9,7 +9,6 @@ import pyqtgraph as pg  # type: ignore[import-untyped, unused-ignore]
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter
 
-from rtsep.choices import COLOURS
 from rtsep.dsp.state import Floats3
 from rtsep.gui import theme
 from rtsep.gui.channels import Channels
@@ -17,6 +16,7 @@ from rtsep.gui.geometry import PAN_TICKS
 from rtsep.gui.plane import slot_colours
 from rtsep.gui.wording import plain, signed
 from rtsep.locate.scene import RESIDUAL
+from rtsep.session.colours import COLOURS
 
 _HISTORY_SECONDS = 20
 _POINT_SECONDS = 0.1

@@ -5,17 +5,17 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rtsep.audio.reading import AudioFile
-from rtsep.audio.stemsets import StemSet, open_input
-from rtsep.audio.stream import Stream, Wiring
-from rtsep.choices import READY
+from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan, plan_recording
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
+from rtsep.files.reading import AudioFile
+from rtsep.files.stemsets import StemSet, open_input
 from rtsep.gui.document import State
 from rtsep.gui.glow import compile_glow
 from rtsep.gui.jobs import Job
+from rtsep.methods.registry import READY
 
 
 @dataclass(frozen=True)
@@ -71,12 +71,16 @@ class Deck:
         return stream.recorded if stream and recording else []
 
     def open(
-        self, song: Song | None, plan: Plan, wiring: Wiring, state: State
+        self, song: Song | None, plan: Plan, wiring: DeviceSetup, state: State
     ) -> tuple[Stream, RtsepError | None]:
         """A song opens paused, with less than `wiring` asks if need be. Return why, if so."""
         self.close()
         compile_glow()
-        lesser = [replace(wiring, input=None, microphone=None), Wiring(), Wiring(silent=True)]
+        lesser = [
+            replace(wiring, input=None, microphone=None),
+            DeviceSetup(),
+            DeviceSetup(silent=True),
+        ]
         *tries, last = dict.fromkeys([wiring, *lesser] if song and not wiring.silent else [wiring])
         trouble = None
         for each in tries:
@@ -86,13 +90,13 @@ class Deck:
                 trouble = trouble or error
         return self._start(song, plan, last, state), trouble
 
-    def _start(self, song: Song | None, plan: Plan, wiring: Wiring, state: State) -> Stream:
+    def _start(self, song: Song | None, plan: Plan, wiring: DeviceSetup, state: State) -> Stream:
         with ExitStack() as stack:
             reader = StemSet if song and song.is_folder else AudioFile
             file = stack.enter_context(reader(song.path)) if song else None
             stream = Stream(plan, wiring, file, state.semitones if song else None, state.tempo)
             stream.desk.paused = song is not None
-            stream.rig.snapshot()  # Its first call may compile, which the window must not wait for.
+            stream.processor.snapshot()  # It may compile, which the window must not wait for.
             self._stream = stack.enter_context(stream)
             self._stack = stack.pop_all()
         return stream

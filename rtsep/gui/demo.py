@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from rtsep import piece
-from rtsep.audio.encoding import Encoding, encode
-from rtsep.audio.writing import replacing
+from rtsep.files.encoding import Encoding, encode
+from rtsep.files.writing import replacing
+from rtsep.session import demo_music
 
 _LYRICS = """\
 [00:00.00]Here is the voice
@@ -18,11 +18,11 @@ def write_demo(name: str, folder: Path) -> Path:
     """`name` is "band" or "song". The file stays, so that a saved remix of it can be reopened."""
     path = folder / f"Demo {name}.wav"
     if not path.is_file():
-        mix = sum(piece.band().values() if name == "band" else piece.song())
+        mix = sum(demo_music.band().values() if name == "band" else demo_music.song())
         assert not isinstance(mix, int)
         if name == "song":
             with replacing(path.with_suffix(".lrc")) as file:
                 file.write(_LYRICS.encode())
         with replacing(path) as file:
-            encode([mix], file, Encoding(".wav", piece.RATE, 2, "float"))
+            encode([mix], file, Encoding(".wav", demo_music.RATE, 2, "float"))
     return path

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from rtsep.choices import VARIANTS, WHOLE_METHODS
 from rtsep.engine.rules import CONTROLS, EFFECT_CONTROL, Move, Rule
 from rtsep.engine.settings import Settings
+from rtsep.methods.registry import VARIANTS, WHOLE_METHODS
 
 AT_REST: dict[str, Any] = {"gain_db": 0, "pan": None, "mute": False, "solo": False, "effects": ()}
 

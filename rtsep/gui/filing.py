@@ -10,18 +10,18 @@ from PySide6.QtCore import QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
-from rtsep.audio.encoding import FORMATS
-from rtsep.audio.naming import safe_name
 from rtsep.errors import RtsepError
-from rtsep.exporting import export_mix, export_sources
+from rtsep.files.encoding import FORMATS
+from rtsep.files.exporting import export_mix, export_sources
+from rtsep.files.naming import safe_name
+from rtsep.files.presets import save_preset, user_preset_folder
+from rtsep.files.remixes import SUFFIX, Remix, save_remix
+from rtsep.files.reports import Report
 from rtsep.gui.fitting import fitted
 from rtsep.gui.jobs import Job
 from rtsep.gui.notices import answer_to, question
 from rtsep.gui.player import Player
 from rtsep.gui.preferences import Preferences
-from rtsep.presets import save_preset, user_preset_folder
-from rtsep.remixes import SUFFIX, Remix, save_remix
-from rtsep.reports import Report
 
 _SOUNDS = " ".join(f"*{suffix}" for suffix in (*FORMATS, ".aifc", ".caf", ".wma", ".wv", ".mka"))
 _EXPORTS = {

@@ -2,17 +2,16 @@
 
 from dataclasses import replace
 
-from rtsep.choices import WHOLE_METHODS
 from rtsep.dsp.stereo import angle_to_pan
-from rtsep.engine.methods import METHODS
 from rtsep.engine.planning import Plan, plan_stream
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME, is_place, slot_of
 from rtsep.engine.settings import MOST_SOURCES, Settings
 from rtsep.errors import RtsepError
 from rtsep.gui.edits import renamed, selectors_in
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL
+from rtsep.methods.registry import STREAMING, WHOLE_METHODS
 
-_STEMS = METHODS["stems"].parts
+_STEMS = STREAMING["stems"].parts
 
 
 def _shared(settings: Settings) -> dict[int, str]:
@@ -43,13 +42,13 @@ def analysis_of(settings: Settings) -> Settings:
 
 
 def needs_listening(analysis: Settings) -> bool:
-    method = METHODS.get(analysis.method)
+    method = STREAMING.get(analysis.method)
     return not method or (analysis.latency == "offline" and not method.parts)
 
 
 def stand_in(analysis: Settings) -> Plan:
     """What plays while a recording is analysed. Most that people open are produced songs."""
-    if analysis.method in METHODS:
+    if analysis.method in STREAMING:
         return plan_stream(analysis)
     return Plan(Settings(WHOLE_METHODS.get(analysis.method, "stems"), analysis.latency))
 
@@ -67,7 +66,7 @@ def _source_names(plan: Plan) -> tuple[str, ...]:
     if plan.split:
         return tuple(part.name for part in plan.split.parts)
     count = len(plan.findings.routes) if plan.findings else plan.settings.sources or MOST_SOURCES
-    return METHODS[plan.settings.method].parts or tuple(f"source-{n + 1}" for n in range(count))
+    return STREAMING[plan.settings.method].parts or tuple(f"source-{n + 1}" for n in range(count))
 
 
 def fitted(settings: Settings, plan: Plan | None, *, numbered: bool = True) -> Settings:
@@ -78,11 +77,11 @@ def fitted(settings: Settings, plan: Plan | None, *, numbered: bool = True) -> S
     shared = _shared(settings)
     if not plan:
         analysis = analysis_of(settings)
-        if analysis.method in METHODS or analysis.method == "demucs":
+        if analysis.method in STREAMING or analysis.method == "demucs":
             fit = fitted(settings, stand_in(analysis))
             return replace(settings, rules=fit.rules, moves=fit.moves, bindings=fit.bindings)
         return settings
-    by_place = bool(plan.split) or not METHODS[plan.settings.method].parts
+    by_place = bool(plan.split) or not STREAMING[plan.settings.method].parts
     names = shared | (dict(enumerate(_source_names(plan))) if numbered else {})
     lacking: dict[str, str | None] = {
         selector: None

@@ -7,10 +7,10 @@ from functools import partial
 from PySide6.QtCore import QSize, Signal
 from PySide6.QtWidgets import QWidget
 
-from rtsep.choices import METHOD_SUMMARIES, READY, WHOLE_METHODS
 from rtsep.engine.rules import MICROPHONE_NAME
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
+from rtsep.files.presets import installed_presets, make_settings, read_preset
 from rtsep.gui import edits
 from rtsep.gui.channels import Channels
 from rtsep.gui.fitting import known_pans
@@ -18,7 +18,7 @@ from rtsep.gui.icons import logo
 from rtsep.gui.options import Options, has_options
 from rtsep.gui.widgets import Button, Choice, Label, ShortLabel, frame, row
 from rtsep.gui.wording import sentence
-from rtsep.presets import installed_presets, make_settings, read_preset
+from rtsep.methods.registry import METHOD_SUMMARIES, READY, WHOLE_METHODS
 
 MODES = {
     "remix": "Remix a song",

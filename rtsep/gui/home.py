@@ -6,10 +6,10 @@ from pathlib import Path
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QLabel, QWidget
 
-from rtsep.choices import COLOURS
 from rtsep.gui.icons import icon
 from rtsep.gui.widgets import Button, Label, column, frame, row
 from rtsep.gui.wording import literal
+from rtsep.session.colours import COLOURS
 
 _CARD_PIXELS = 290
 _MOST_SHOWN = 4

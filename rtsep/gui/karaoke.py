@@ -7,7 +7,6 @@ from pathlib import Path
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QWidget
 
-from rtsep.choices import COLOURS
 from rtsep.engine.rules import db_to_gain
 from rtsep.gui import edits, theme
 from rtsep.gui.channels import Channels
@@ -18,6 +17,7 @@ from rtsep.gui.transport import make_steppers
 from rtsep.gui.widgets import Button, Label, captioned, column, describe, frame, row
 from rtsep.gui.wording import plain, tip
 from rtsep.plugins.specs import Effect
+from rtsep.session.colours import COLOURS
 
 _GUIDE_PERCENT = 25
 _WETTEST = 0.6

@@ -8,7 +8,7 @@ from math import inf, log10
 from types import SimpleNamespace
 from typing import Any
 
-from rtsep import midi
+from rtsep.device import midi
 from rtsep.engine.rules import EFFECT_CONTROL, Binding, db_to_gain
 from rtsep.errors import RtsepError
 from rtsep.gui.channels import Channel, Channels

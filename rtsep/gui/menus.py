@@ -192,7 +192,7 @@ class Menus:
             "Hear the original",
             "B",
             transport.toggle_comparing,
-            lambda: player.rig,
+            lambda: player.processor,
             lambda: channels.comparing,
         )
         menu.addSeparator()
@@ -278,7 +278,12 @@ class Menus:
         on_strip("Pan left", "[", "pan", partial(self._nudge_pan, -0.1))
         on_strip("Pan right", "]", "pan", partial(self._nudge_pan, 0.1))
         menu.addSeparator()
-        add("Add a region", "Ctrl+R", self.add_region, lambda: self._working() and self._player.rig)
+        add(
+            "Add a region",
+            "Ctrl+R",
+            self.add_region,
+            lambda: self._working() and self._player.processor,
+        )
         self._region_actions = [
             on_strip("Rename the region…", "F2", "region", self._rename),
             on_strip(

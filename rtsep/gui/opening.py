@@ -6,18 +6,18 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rtsep.audio.stream import Wiring
-from rtsep.choices import READY, VOCAL_METHODS
+from rtsep.device.stream import DeviceSetup
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME, Rule
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
+from rtsep.files.remixes import SUFFIX, MissingAudioError, Remix, read_remix
 from rtsep.gui import edits
 from rtsep.gui.deck import Song, look_at
 from rtsep.gui.demo import write_demo
 from rtsep.gui.document import State
 from rtsep.gui.jobs import Job
+from rtsep.methods.registry import READY, VOCAL_METHODS
 from rtsep.plugins.specs import Effect
-from rtsep.remixes import SUFFIX, MissingAudioError, Remix, read_remix
 
 if TYPE_CHECKING:
     from rtsep.gui.window import Window
@@ -196,7 +196,7 @@ class Opening:
         self._window.sockets.scan()
         self._window.show_mode("live")
 
-    def _wiring(self, *, live: bool) -> Wiring:
+    def _wiring(self, *, live: bool) -> DeviceSetup:
         sockets = self._window.sockets
         if live:
             return sockets.wiring(live=True, microphone=self._window.live.microphone_channel)

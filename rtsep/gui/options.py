@@ -5,13 +5,13 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QDialog, QGridLayout, QLineEdit, QWidget
 
-from rtsep.choices import METHOD_SUMMARIES, VARIANTS
 from rtsep.engine.settings import MOST_SOURCES, Settings
 from rtsep.gui.dials import Stepper
 from rtsep.gui.edits import takes_count
 from rtsep.gui.widgets import Button, Choice, Item, Label, captioned, column, describe, row
 from rtsep.gui.wording import sentence
-from rtsep.offline.bayes.instruments import instrument_names
+from rtsep.methods.registry import METHOD_SUMMARIES, VARIANTS
+from rtsep.methods.whole.bayes.instruments import instrument_names
 
 _MODEL_METHODS = ("stems", "demucs")
 

@@ -1,6 +1,6 @@
-"""Which strips each of a remix's selectors picks in one running rig."""
+"""Which strips each of a remix's selectors picks in one running processor."""
 
-from rtsep.engine.rig import Rig
+from rtsep.engine.processor import Processor
 from rtsep.engine.rules import (
     MASTER_NAME,
     MICROPHONE_NAME,
@@ -21,12 +21,16 @@ _CROWDED_PAN = 0.2
 class Picking:
     """On a stream, a place is judged once for each source, which then keeps it as it moves.
 
-    A `provisional` rig plays until the analysis is done, and its numbers are not the remix's.
+    A `provisional` processor plays until the analysis is done, and its numbers are not the remix's.
     """
 
-    def __init__(self, rig: Rig, *, provisional: bool) -> None:
-        self.rig, self.provisional, self.pans = rig, provisional, known_pans(rig.plan)
-        self.finding = rig.by_position and self.pans is None
+    def __init__(self, processor: Processor, *, provisional: bool) -> None:
+        self.processor, self.provisional, self.pans = (
+            processor,
+            provisional,
+            known_pans(processor.plan),
+        )
+        self.finding = processor.by_position and self.pans is None
         self._sources: dict[int, LiveSource] = {}
         self._holders: dict[str, set[int]] = {}
         self._given: set[str] = set()  # Made for one source, which no newcomer may displace.
@@ -48,7 +52,7 @@ class Picking:
                 self._holders[selector] = set(pick_by_place(selector, rivals))
 
     def keys_of(self, selector: str) -> set[int]:
-        names = self.rig.names | {MICROPHONE: MICROPHONE_NAME, MASTER: MASTER_NAME}
+        names = self.processor.names | {MICROPHONE: MICROPHONE_NAME, MASTER: MASTER_NAME}
         if (key := slot_named(selector, names)) is not None:
             return set() if key < MAX_SOURCES and self.finding and self.provisional else {key}
         if not is_place(selector):

@@ -19,7 +19,6 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QToolTip, QWidget
 
-from rtsep.choices import COLOURS
 from rtsep.dsp.state import Floats2
 from rtsep.gui import theme
 from rtsep.gui.channels import Channel, Channels
@@ -27,6 +26,7 @@ from rtsep.gui.geometry import ALL_EDGES, PAN_TICKS, Axes, drag_edges, edges_at,
 from rtsep.gui.glow import Glow
 from rtsep.gui.tags import TAG_HEIGHT, Tag, tag_width
 from rtsep.gui.wording import hertz, pan_label, tip
+from rtsep.session.colours import COLOURS
 
 _HZ_TICKS = (50, 100, 200, 500, 1000, 2000, 5000, 10000)
 _WINDOW_PAN = 0.055  # Half of a window's width.

@@ -7,21 +7,21 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
-from rtsep.audio.reading import AudioFile
-from rtsep.audio.stream import Stream, Wiring
-from rtsep.choices import READY
+from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.engine.planning import Plan, plan_stream
-from rtsep.engine.rig import Rig
+from rtsep.engine.processor import Processor
 from rtsep.engine.rules import nearest_of
 from rtsep.engine.settings import Settings
 from rtsep.engine.sources import Strip
 from rtsep.errors import RtsepError
+from rtsep.files.reading import AudioFile
 from rtsep.gui.deck import Deck, Song, analyse
 from rtsep.gui.document import Document
 from rtsep.gui.fitting import analysis_of, fitted, needs_listening, sound_alike, stand_in
 from rtsep.gui.jobs import Job, Jobs
 from rtsep.gui.notices import NoticeBar
 from rtsep.gui.outline import Outline
+from rtsep.methods.registry import READY
 from rtsep.plugins.specs import Effect
 
 _DEAD_INPUT_DB = -110
@@ -40,9 +40,9 @@ class Player(QObject):
         self.song: Song | None = None
         self.outline = Outline(None)
         self.stream: Stream | None = None
-        self.rig: Rig | None = None
+        self.processor: Processor | None = None
         self.final: Plan | None = None  # What the settings come to, once that is known.
-        self.wiring: Wiring | None = None  # None while no sound is wanted.
+        self.wiring: DeviceSetup | None = None  # None while no sound is wanted.
         self.paused, self.seconds = False, 0.0
         self._deck = Deck()
         self._analysis: Settings | None = None
@@ -97,7 +97,7 @@ class Player(QObject):
         self._plans, self.outline = {}, Outline(None)
         self.paused, self.seconds, self._sought_seconds = False, 0, 0
 
-    def load(self, song: Song, wiring: Wiring) -> None:
+    def load(self, song: Song, wiring: DeviceSetup) -> None:
         self.song, self.outline, self._analysis = song, Outline(song.seconds), None
         self.start(wiring)
         if not song.is_folder:
@@ -114,7 +114,7 @@ class Player(QObject):
         if notes:
             self.notices.tell("file", " ".join(notes))
 
-    def start(self, wiring: Wiring) -> None:
+    def start(self, wiring: DeviceSetup) -> None:
         """Open the devices, or others. A song goes on from where it is."""
         self.stop()
         self.wiring = wiring
@@ -126,7 +126,7 @@ class Player(QObject):
             self._sounding.stop()
         if self.wiring:
             self.jobs.start("sound", "", lambda _: self._deck.close(), self.recorded.emit)
-        self.stream = self.rig = self.wiring = self._heard = self._sounding = None
+        self.stream = self.processor = self.wiring = self._heard = self._sounding = None
         self._chains.clear()
         self.notices.withdraw("device", "lost")
 
@@ -243,7 +243,7 @@ class Player(QObject):
         self.opened.emit(opened[1])
 
     def _sound(self, plan: Plan, stream: Stream) -> None:
-        self.rig, self._heard, self._sounding = stream.rig, plan, None
+        self.processor, self._heard, self._sounding = stream.processor, plan, None
         self._advance()
 
     def set_effects(self, strip: Strip, effects: tuple[Effect, ...]) -> None:

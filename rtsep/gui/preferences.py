@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rtsep.audio.writing import replacing
 from rtsep.errors import RtsepError
+from rtsep.files.writing import replacing
 
 Value = TypeVar("Value", str, int, bool)
 _MOST_RECENT = 8

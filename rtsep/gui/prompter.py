@@ -4,8 +4,8 @@ from PySide6.QtCore import QRect, QRectF, Qt
 from PySide6.QtGui import QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
+from rtsep.files.lyrics import Lyrics
 from rtsep.gui import theme
-from rtsep.lyrics import Lyrics
 
 _EASING = 0.22  # Of the way that is left, in each frame.
 _REACH_LINES = 7

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from PySide6.QtCore import QLockFile
 
+from rtsep.files.remixes import SUFFIX, Remix, save_remix
 from rtsep.gui.jobs import Jobs
-from rtsep.remixes import SUFFIX, Remix, save_remix
 
 
 def _lock_for(path: Path) -> QLockFile:

@@ -5,8 +5,8 @@ import re
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QCheckBox, QDialog, QWidget
 
-from rtsep.audio.devices import Device, list_devices, rescan_devices
-from rtsep.audio.stream import Wiring
+from rtsep.device.devices import Device, list_devices, rescan_devices
+from rtsep.device.stream import DeviceSetup
 from rtsep.errors import RtsepError
 from rtsep.gui.jobs import Job, Jobs
 from rtsep.gui.notices import answer_to, question
@@ -73,9 +73,9 @@ class Sockets(QObject):
         self.listed.emit()
         self.chosen.emit(kind)
 
-    def wiring(self, *, live: bool, microphone: int | None) -> Wiring:
+    def wiring(self, *, live: bool, microphone: int | None) -> DeviceSetup:
         source = "input" if live else "microphone"
-        return Wiring(
+        return DeviceSetup(
             input=(self.preferences.get(source, "") or None) if live or microphone else None,
             output=self.preferences.get("output", "") or None,
             input_channels=self.channels("input") if live else None,

@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QStackedLayout, QWidget
 
 from rtsep.errors import RtsepError
+from rtsep.files.lyrics import Lyrics, UnknownEncodingError, find_lyrics, read_lyrics
 from rtsep.gui.channels import Channels
 from rtsep.gui.charts import Delays, Tracks
 from rtsep.gui.glow import Glow
@@ -15,7 +16,6 @@ from rtsep.gui.plane import Plane
 from rtsep.gui.prompter import Prompter
 from rtsep.gui.stills import still_at
 from rtsep.gui.widgets import Button, Choice, ShortLabel, column, row
-from rtsep.lyrics import Lyrics, UnknownEncodingError, find_lyrics, read_lyrics
 
 VIEWS = {
     "plane": ("Plane", "Where each frequency sits between left and right"),
@@ -93,9 +93,9 @@ class Stage(QFrame):
             self.choose("lyrics")
 
     def offers(self, view: str) -> bool:
-        rig = self._player.rig
+        processor = self._player.processor
         if view == "delays":
-            return bool(rig and rig.settings.method == "duet")
+            return bool(processor and processor.settings.method == "duet")
         return view != "lyrics" or bool(self.prompter.lyrics.lines)
 
     def choose(self, view: str) -> None:
@@ -108,7 +108,7 @@ class Stage(QFrame):
         self.tabs["delays"].setVisible(self.offers("delays"))
         if not self.offers(self.view):
             self.choose("plane")
-        hint = _DRAW_HINT if self.view == "plane" and self._player.rig else ""
+        hint = _DRAW_HINT if self.view == "plane" and self._player.processor else ""
         if singing and not self._lyrics_path:
             hint = "For lyrics, put an .lrc file with the song's name beside it."
         self.hint.say(hint)
@@ -123,17 +123,26 @@ class Stage(QFrame):
             (self.tracks if self.view == "tracks" else self.delays).refresh()
 
     def _subject(self) -> object:
-        return self._player.rig, self._player.seconds, self._channels.document.settings.regions
+        return (
+            self._player.processor,
+            self._player.seconds,
+            self._channels.document.settings.regions,
+        )
 
     def _picture(self) -> None:
         """While a song is paused, the plane follows a seek, a new method and the regions."""
-        player, song, rig = self._player, self._player.song, self._player.rig
+        player, song, processor = self._player, self._player.song, self._player.processor
         if player.playing:
             self._pictured = self._subject()
-        if not song or not rig or self._picturing or self._subject() == self._pictured:
+        if not song or not processor or self._picturing or self._subject() == self._pictured:
             return
         self._pictured, self._picturing = self._subject(), True
-        given = rig.plan, self._channels.document.settings.regions, dict(rig.names), player.seconds
+        given = (
+            processor.plan,
+            self._channels.document.settings.regions,
+            dict(processor.names),
+            player.seconds,
+        )
 
         def show(glow: Glow | None) -> None:
             self._picturing = False
@@ -145,19 +154,23 @@ class Stage(QFrame):
 
     def _listen(self) -> bool:
         """Give the views the latest spectra. While the sound is paused, they stand still."""
-        rig, now = self._player.rig, time.monotonic()
+        processor, now = self._player.processor, time.monotonic()
         before, hops, then = self._drawn
-        if not rig or not self._player.playing or (rig is before and rig.core.scene.hops == hops):
+        if (
+            not processor
+            or not self._player.playing
+            or (processor is before and processor.core.scene.hops == hops)
+        ):
             return False
         self._drawn, seconds = (
-            (rig, rig.core.scene.hops, now),
+            (processor, processor.core.scene.hops, now),
             min(now - then, _LONGEST_STEP_SECONDS),
         )
-        awake, parts = rig.spectra()
-        slots, bin_hz = awake.tolist(), rig.framing.bin_hz
+        awake, parts = processor.spectra()
+        slots, bin_hz = awake.tolist(), processor.framing.bin_hz
         self.tracks.add(slots, parts, seconds)
         if self.view == "plane":
             self.plane.glow.add(slots, parts, bin_hz, seconds)
         elif self.view == "delays":
-            self.delays.add(slots, parts, bin_hz, seconds, rig.sample_rate)
+            self.delays.add(slots, parts, bin_hz, seconds, processor.sample_rate)
         return True

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsep.audio.reading import AudioFile
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan
-from rtsep.engine.rig import Rig
+from rtsep.engine.processor import Processor
 from rtsep.engine.rules import Region
+from rtsep.files.reading import AudioFile
 from rtsep.gui.deck import Song
 from rtsep.gui.glow import Glow
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL
@@ -40,16 +40,16 @@ def still_at(
     start_seconds = max(seconds - _BEFORE_SECONDS, 0)
     sound, rate = _excerpt(song, plan, start_seconds, seconds + _AFTER_SECONDS - start_seconds)
     bare = replace(plan.settings, regions=regions, rules=(), moves=(), bindings=())
-    rig, glow = Rig(rate, replace(plan, settings=bare), with_pitch=False), Glow()
-    rig.follow(start_seconds)
+    processor, glow = Processor(rate, replace(plan, settings=bare), with_pitch=False), Glow()
+    processor.follow(start_seconds)
     # An engine that finds sources as they come numbers them in its own way, so they stay grey.
-    first_known = MAX_SOURCES if rig.by_position and not plan.findings else 0
+    first_known = MAX_SOURCES if processor.by_position and not plan.findings else 0
     slots = {name: slot for slot, name in names.items() if slot >= first_known}
     step_frames = round(_STEP_SECONDS * rate)
     for start in range(0, len(sound), step_frames):
         block = sound[start : start + step_frames]
-        rig.process(block[:, :2].copy(), parts=block[:, 2:].copy())
-        awake, parts = rig.spectra()
-        owners = [slots.get(rig.names.get(slot, ""), RESIDUAL) for slot in awake.tolist()]
-        glow.add(owners, parts, rig.framing.bin_hz, _STEP_SECONDS)
+        processor.process(block[:, :2].copy(), parts=block[:, 2:].copy())
+        awake, parts = processor.spectra()
+        owners = [slots.get(processor.names.get(slot, ""), RESIDUAL) for slot in awake.tolist()]
+        glow.add(owners, parts, processor.framing.bin_hz, _STEP_SECONDS)
     return glow

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QFrame, QGridLayout
 
-from rtsep.audio.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
+from rtsep.files.remixes import SHORTEST_LOOP_SECONDS
+from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 from rtsep.gui import theme
 from rtsep.gui.channels import Channels
 from rtsep.gui.dials import Stepper
@@ -14,7 +15,6 @@ from rtsep.gui.icons import icon
 from rtsep.gui.waveform import Waveform
 from rtsep.gui.widgets import Button, Label, column, frame, row
 from rtsep.gui.wording import clock, signed
-from rtsep.remixes import SHORTEST_LOOP_SECONDS
 
 BAR_HEIGHT = 76
 _TEMPO_STEP = 0.05

@@ -6,10 +6,10 @@ from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QWidget
 
 from rtsep.engine.rules import Move
+from rtsep.files.remixes import SHORTEST_LOOP_SECONDS
 from rtsep.gui import theme
 from rtsep.gui.outline import Outline
 from rtsep.gui.widgets import describe
-from rtsep.remixes import SHORTEST_LOOP_SECONDS
 
 _BAR_PIXELS = 3
 _DRAG_PIXELS = 6

@@ -15,7 +15,7 @@ import soundfile
 from matplotlib.image import imsave
 
 import rtsep
-from rtsep.audio.reading import AudioFile
+from rtsep.files.reading import AudioFile
 from tests.signals import RATE, amplitude, db, sdr, song, trio
 
 RTSEP = [sys.executable, "-m", "rtsep"]

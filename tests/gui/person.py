@@ -120,7 +120,7 @@ class Person:
         self.until(lambda: self.player.outline.seconds)
         if not self.window.document.state.loop:
             self.press("L")
-        self.until(lambda: self.player.rig and not self.player.provisional)
+        self.until(lambda: self.player.processor and not self.player.provisional)
         self.settle()
 
     @contextmanager

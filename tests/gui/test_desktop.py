@@ -10,7 +10,7 @@ from tests.gui.person import about, levels
 
 
 def test_without_a_sound_card_it_shows_the_plane_and_exports(start_app, stems, monkeypatch):
-    monkeypatch.setattr("rtsep.audio.devices.list_devices", list)
+    monkeypatch.setattr("rtsep.device.devices.list_devices", list)
     person = start_app(silent=False)
     person.open(stems)
     assert re.fullmatch(r"There is no output device\. .*plays in silence.*", person.notice)

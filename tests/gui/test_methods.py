@@ -5,8 +5,8 @@ import pytest
 import soundfile
 
 from rtsep.errors import RtsepError
-from rtsep.offline.request import Part, Split
-from rtsep.offline.tape import record_tape
+from rtsep.methods.whole.request import Part, Split
+from rtsep.methods.whole.tape import record_tape
 from tests.gui.person import RATE, about, levels, notes
 
 
@@ -23,14 +23,14 @@ def finish_demucs(monkeypatch):
         names = "vocals", "drums", "bass", "other"
         return Split(list(map(Part, names, (vocals, drums, bass, other))))
 
-    monkeypatch.setattr("rtsep.offline.demucs.method.split", split)
+    monkeypatch.setattr("rtsep.methods.whole.demucs.method.split", split)
     return finished.set
 
 
 def test_stems_play_until_demucs_is_ready_and_the_mixer_carries_over(person, song, finish_demucs):
     person.open(song)
     person.pick(person.window.header.method, "demucs")
-    person.until(lambda: person.player.rig.settings.method == "stems")
+    person.until(lambda: person.player.processor.settings.method == "stems")
     person.until(lambda: person.window.status.bar.value() == 50)
     person.glance()
     stream, strip = person.player.stream, person.strip_of("Vocals")
@@ -55,11 +55,11 @@ def test_an_analysis_that_is_cancelled_or_fails_leaves_what_plays(
     person.glance()
     person.click(person.window.status.cancel)
     person.settle()
-    assert method.value == person.player.rig.settings.method != "demucs"
-    monkeypatch.setattr("rtsep.offline.demucs.method.split", fail)
+    assert method.value == person.player.processor.settings.method != "demucs"
+    monkeypatch.setattr("rtsep.methods.whole.demucs.method.split", fail)
     person.pick(method, "demucs")
     person.hears(1, 1, 1)
-    assert method.value == person.player.rig.settings.method != "demucs"
+    assert method.value == person.player.processor.settings.method != "demucs"
     assert "could not be downloaded" in person.notice
 
 
@@ -73,7 +73,7 @@ def test_a_muted_source_stays_muted_as_the_method_and_latency_change(person, son
     person.until(lambda: len(window.stage.delays.rings.data) >= 3)
     person.pick(window.header.latency, "playback")
     person.hears(0, 1, 1)
-    assert person.player.rig.settings.latency == "playback"
+    assert person.player.processor.settings.latency == "playback"
     person.click(window.stage.tabs["tracks"])
     person.glance()
     pans = np.array(window.stage.tracks.history[-1])  # An abrupt start may add a brief false one.

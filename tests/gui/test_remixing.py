@@ -7,9 +7,9 @@ from PySide6.QtCore import QPointF
 from PySide6.QtGui import QColor
 from PySide6.QtTest import QTest
 
+from rtsep.files.remixes import read_remix
 from rtsep.gui import filing
 from rtsep.gui.plane import Plane
-from rtsep.remixes import read_remix
 from tests.gui.person import NOTES_HZ, RATE, about, levels, notes
 from tests.signals import amplitude, db
 
@@ -189,7 +189,7 @@ def test_a_remix_asks_for_audio_that_it_cannot_find(person, song, tmp_path):
 
 def test_a_midi_knob_is_learnt_and_moves_its_fader(person, stems, monkeypatch):
     monkeypatch.setattr(pytest.importorskip("rtmidi"), "get_compiled_api", list)
-    monkeypatch.setattr("rtsep.midi.Controller.poll", lambda controller: None)
+    monkeypatch.setattr("rtsep.device.midi.Controller.poll", lambda controller: None)
     person.open(stems)
     midi = person.window.midi
     person.press("3")

@@ -11,7 +11,7 @@ import rtsep
 from rtsep.dsp.framing import live_framing, symmetric_framing
 from rtsep.dsp.weights import SHIPPED
 from rtsep.engine.planning import Plan
-from rtsep.engine.rig import Rig
+from rtsep.engine.processor import Processor
 from rtsep.engine.settings import Settings
 from tests.conftest import need
 from tests.signals import RATE, band, song
@@ -46,32 +46,32 @@ def test_the_stem_kernels_match_pytorch(torch, latency):
 
     name, ahead = f"stems-{latency}.npz", LOOKAHEAD_STEPS[latency]
     network = shipped(torch, StemNetwork(ahead), name)
-    rig = Rig(RATE, Plan(Settings("stems", latency)))
-    kernels, hop, steps = rig.splitting.state.network, rig.framing.hop_frames, []
+    processor = Processor(RATE, Plan(Settings("stems", latency)))
+    kernels, hop, steps = processor.splitting.state.network, processor.framing.hop_frames, []
     for block in np.split(sum(song())[: 120 * hop], 120):
-        rig.process(block)
+        processor.process(block)
         steps.append((kernels.features.copy(), kernels.masks.reshape(4, 2, -1).copy()))
-    features, masks = map(np.array, zip(*steps[:: rig.framing.lanes], strict=True))
+    features, masks = map(np.array, zip(*steps[:: processor.framing.lanes], strict=True))
     wanted = network(torch.from_numpy(features)[None], network.rest(1))[0][0].transpose(0, 1)
     np.testing.assert_allclose(masks[ahead:], wanted, rtol=0, atol=1e-4)
 
 
 def test_the_spatial_kernels_match_pytorch(torch):
-    from rtsep.assign.spatial import VARIANCE_FLOOR
+    from rtsep.methods.streaming.spatial import VARIANCE_FLOOR
     from tools.train_spatial import SETTINGS
     from tools.training.spatial_network import SpatialNetwork
 
     mix = band().sum(axis=0)[: 2 * RATE]
     _, ahead, *size = SETTINGS["playback"]
     network = shipped(torch, SpatialNetwork(ahead, *size), "spatial-playback.npz")
-    rig = Rig(RATE, Plan(Settings("spatial", "playback", sources=4)))
-    state, rows = rig.splitting.state, []
-    rig.process(mix)
+    processor = Processor(RATE, Plan(Settings("spatial", "playback", sources=4)))
+    state, rows = processor.splitting.state, []
+    processor.process(mix)
     state.memory[0] = 0
     for hop, block in enumerate(np.split(mix[: 40 * 1024], 40)):
         if hop == ahead:  # The later blocks of the network start when its first hop falls due.
             state.memory[1:] = 0
-        rig.process(block)
+        processor.process(block)
         arrays = state.evidence.features, state.evidence.variances, state.variances
         rows.append([array[:4, ..., :384].copy() for array in arrays])
     features, fitted, final = map(np.array, zip(*rows, strict=True))

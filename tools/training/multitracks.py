@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from rtsep.assign.stem_features import STEMS
+from rtsep.methods.streaming.stem_features import STEMS
 
 RATE = 44100
 STEM_FILE_ORDER = ("drums", "bass", "other", "vocals")

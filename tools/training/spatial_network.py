@@ -1,10 +1,10 @@
-"""The variance network in PyTorch. `rtsep.assign.spatial` is the same network as kernels."""
+"""The variance network in PyTorch. `spatial` in the package is the same network as kernels."""
 
 import torch
 from torch import nn
 from torch.nn import functional
 
-from rtsep.assign.spatial_features import FEATURES
+from rtsep.methods.streaming.spatial_features import FEATURES
 from tools.training.follow import follow
 
 

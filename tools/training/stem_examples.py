@@ -4,7 +4,8 @@ import numba
 import numpy as np
 import torch
 
-from rtsep.assign.stem_features import (
+from rtsep.dsp.stft import analyse, invert, make_transform
+from rtsep.methods.streaming.stem_features import (
     BANDS,
     FEATURES,
     HOPS_PER_WINDOW,
@@ -14,7 +15,6 @@ from rtsep.assign.stem_features import (
     make_listener,
     sum_bands,
 )
-from rtsep.dsp.stft import analyse, invert, make_transform
 
 compiled = numba.njit(fastmath=True, error_model="numpy")
 

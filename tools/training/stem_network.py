@@ -1,11 +1,11 @@
-"""The stem network in PyTorch. `rtsep.assign.stem_network` is the same network as kernels."""
+"""The stem network in PyTorch. `stem_network` in the package is the same network as kernels."""
 
 import torch
 from torch import nn
 from torch.nn import functional
 
-from rtsep.assign.stem_features import BANDS, FEATURES, STEMS
-from rtsep.assign.stem_network import (
+from rtsep.methods.streaming.stem_features import BANDS, FEATURES, STEMS
+from rtsep.methods.streaming.stem_network import (
     BAND_CHANNELS,
     COMB_BANDS,
     COMBS,

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rtsep.folders import cache_folder
+from rtsep.system.folders import cache_folder
 
 _VERSION = 1  # Raise it when a scan would say something new about the same files.
 

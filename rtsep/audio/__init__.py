@@ -1,1 +1,0 @@
-"""Files, devices, the player and the recorder."""

@@ -1,0 +1,1 @@
+"""Sound cards, MIDI, and the threads that feed and record."""

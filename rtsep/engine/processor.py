@@ -1,0 +1,245 @@
+"""Builds the kernels' state for one plan, and is the Python side of it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtsep.dsp.compiling import compile_together
+from rtsep.dsp.framing import symmetric_framing
+from rtsep.dsp.native import as_python
+from rtsep.dsp.samples import Audio
+from rtsep.dsp.state import Floats, Floats2, Floats3, f32
+from rtsep.dsp.stereo import angle_to_pan
+from rtsep.engine import controls, snapshots
+from rtsep.engine.core import RUN, compile_run, make_core
+from rtsep.engine.patching import patch
+from rtsep.engine.planning import Plan
+from rtsep.engine.rules import MASTER_NAME, Region, is_place, pick_by_place, slot_of
+from rtsep.engine.sources import LiveSource, Master, Strip
+from rtsep.errors import RtsepError
+from rtsep.locate.locator import locating, make_locator
+from rtsep.locate.route import Routes, follow, make_routes
+from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS, Stage, make_scene
+from rtsep.methods.registry import STREAMING
+from rtsep.methods.splitter import make_splitter
+from rtsep.methods.streaming.notes import make_notes
+from rtsep.plugins.rack import Rack
+
+
+class Processor:
+    """`live` says that a sound card sets the pace, so that nothing may wait for a plugin."""
+
+    def __init__(
+        self, sample_rate: int, plan: Plan, *, with_pitch: bool = True, live: bool = False
+    ) -> None:
+        settings = plan.settings
+        self.sample_rate, self.plan, self.settings = sample_rate, plan, settings
+        self.by_position = not plan.split and not STREAMING[settings.method].parts
+        self.names: dict[int, str] = {}
+        self._stages: list[Stage] = []
+        lookahead_hops, angles = self._build_stages()
+        if with_pitch:
+            self._stages.append(make_notes(self.framing))
+        compile_together([RUN, *(stage.routine for stage in self._stages)])
+        framing = self.framing
+        self.own_latency_frames = framing.synthesis_frames + lookahead_hops * framing.hop_frames
+
+        self.names[RESIDUAL] = "residual"
+        for region in settings.regions:
+            self.names[self._slot_for(region)] = region.name
+        pans = None if angles is None else dict(enumerate(map(angle_to_pan, angles)))
+        patching = patch(settings, self.names, pans, finds_places=self.by_position)
+        self.rack = Rack(sample_rate, patching.buses, framing.hop_frames, live=live)
+        for chain, effects in patching.chains.items():
+            self.rack.set_effects(chain, effects)
+        table, scene = controls.make_controls(patching.rows), make_scene(framing, lookahead_hops)
+        parts = plan.split.parts if plan.split else []
+        scene.delay_seconds[: len(parts)] = [part.delay_seconds for part in parts]
+        self.core = make_core(
+            framing,
+            scene,
+            self._stages,
+            table,
+            self.rack.state,
+            positioned=self.by_position,
+            given_parts=len(parts),
+        )
+        self.run_address = compile_run()
+        self.run = as_python(self.run_address, 5)
+        self.deliver: Callable[[Floats], None] = partial(controls.obey, table)
+        """Takes a message to the audio thread. A sound card's stream puts its ring here."""
+
+        self.sources_by_slot: dict[int, LiveSource] = {}
+        self._bypass, self._pinned = False, 0
+        scene.angle[: len(angles or [])] = angles or []
+        for slot in self.names:
+            if slot >= MAX_SOURCES or not self.by_position:
+                scene.serial[slot] = scene.awake[slot] = 1
+            elif plan.findings:
+                scene.serial[slot] = slot + 1
+            controls.hand_over(table, slot, scene.serial[slot], f32(scene.angle[slot]))
+        controls.hand_over(table, controls.MASTER, 1, f32(0))
+        snapshots.publish(self.core.board, scene, self.core.mixer)
+        for index, region in enumerate(settings.regions):
+            self.core.regions.depth[index] = 1
+            self._pin(MAX_SOURCES + index, region)
+        self.residual, self.master = self._handle(RESIDUAL, 1), Master(self)
+
+    def _build_stages(self) -> tuple[int, list[float] | None]:
+        """Return the look-ahead in hops, and the sources' angles if they are known already."""
+        settings, findings, split = self.settings, self.plan.findings, self.plan.split
+        if split:
+            self.framing = symmetric_framing(self.sample_rate)
+            self.names.update(enumerate(part.name for part in split.parts))
+            return 0, [part.tape.angle for part in split.parts]
+        method = STREAMING[settings.method]
+        framing, lookahead_hops, splitting = make_splitter(
+            settings.method, self.sample_rate, settings.latency, settings.model
+        )
+        self.framing, self.splitting = framing, splitting
+        count = len(findings.routes) if findings else settings.sources or MAX_SOURCES
+        self.names.update(enumerate(method.parts or [f"source-{n + 1}" for n in range(count)]))
+        if findings:
+            self._stages.append(
+                make_routes(findings.routes, findings.point_seconds, framing, lookahead_hops)
+            )
+        elif self.by_position:
+            locator = make_locator(framing, with_delay=method.with_delay, count=settings.sources)
+            self._stages.append(locating(locator))
+        self._stages.append(splitting)
+        return lookahead_hops, [route.angle for route in findings.routes] if findings else None
+
+    @property
+    def latency_frames(self) -> int:
+        """The separator's and the plugins'."""
+        return self.own_latency_frames + self.rack.latency_frames
+
+    def process(
+        self, stereo: Audio, taps: Floats3 | None = None, parts: Audio | None = None
+    ) -> Audio:
+        """Run contiguous (frames, 2) through. `taps` (SLOTS, frames, 2) gets each slot's own.
+
+        A plan with a split needs the same frames of its `parts`, side by side.
+        """
+        assert stereo.flags.c_contiguous
+        assert taps is None or (taps.shape == (SLOTS, *stereo.shape) and taps.flags.c_contiguous)
+        if len(self.core.given):
+            assert parts is not None
+            assert parts.shape == (len(stereo), 2 * len(self.core.given))
+            self.core.given_address, self.core.given_channels = parts.ctypes.data, parts.shape[1]
+        out = np.empty_like(stereo)
+        self.run(
+            self.core.address,
+            stereo.ctypes.data,
+            out.ctypes.data,
+            0 if taps is None else taps.ctypes.data,
+            len(stereo),
+        )
+        return out
+
+    def follow(self, seconds: float) -> None:
+        """Say which place in the surveyed recording is entering now. Any thread."""
+        if self._stages and isinstance(routes := self._stages[0].state, Routes):
+            follow(routes, self.core.scene.hops, seconds)
+
+    def spectra(self) -> tuple[NDArray[np.intp], Floats3]:
+        """The slots that sound, and their spectra. They may straddle two hops: only draw them."""
+        slots = np.flatnonzero(self.core.scene.awake)
+        return slots, self.core.scene.parts[slots]
+
+    def snapshot(self) -> Floats2:
+        return snapshots.take_snapshot(self.core.board)
+
+    def set_control(self, slot: int, column: int, value: float, serial: int = 1) -> None:
+        owner = serial if slot < MAX_SOURCES else 1
+        self.deliver(np.array([slot, owner, column, value], np.float32))
+
+    def _handle(self, slot: int, serial: int) -> LiveSource:
+        known = self.sources_by_slot.get(slot)
+        if known is None or known._serial != serial:
+            known = self.sources_by_slot[slot] = LiveSource(self, slot, serial, self.names[slot])
+        return known
+
+    def sources(self) -> dict[int, LiveSource]:
+        """By slot: those that are heard, silent ones with controls on them, and the regions."""
+        table, scene = self.snapshot(), self.core.scene
+        listed = {
+            slot: self._handle(slot, int(serial))
+            for slot, serial in enumerate(table[:MAX_SOURCES, snapshots.SERIAL])
+            if serial and (table[slot, snapshots.AWAKE] or scene.held[slot] or not scene.hops)
+        }
+        return listed | {
+            s: self.sources_by_slot[s] for s in range(MAX_SOURCES, RESIDUAL) if s in self.names
+        }
+
+    def find(self, selector: str) -> list[Strip]:
+        """The strips that a rule's `source` means at present."""
+        sources = self.sources()
+        strips: dict[int, Strip] = {**sources, RESIDUAL: self.residual, SLOTS: self.master}
+        try:
+            slots = [slot_of(selector, self.names | {controls.MASTER: MASTER_NAME})]
+        except RtsepError:
+            pans = {slot: s.position for slot, s in sources.items() if slot < MAX_SOURCES}
+            slots = pick_by_place(selector, pans) if is_place(selector) else []
+        return [strips[slot] for slot in slots if slot in strips]
+
+    def faults(self) -> list[str]:
+        """A sentence for each effect that is out of action."""
+        chains = range(len(self.rack.state.used) + 1)
+        return list(dict.fromkeys(f for chain in chains for f in self.rack.faults(chain) if f))
+
+    @property
+    def bypass(self) -> bool:
+        return self._bypass
+
+    @bypass.setter
+    def bypass(self, bypass: bool) -> None:
+        self._bypass = bool(bypass)
+        self.set_control(controls.MASTER, controls.SOLO, self._bypass)
+
+    def _slot_for(self, region: Region) -> int:
+        if region.name.casefold() in map(str.casefold, self.names.values()):
+            raise RtsepError(
+                f"There is already a source named {region.name!r}. Give the region another name."
+            )
+        free = [slot for slot in range(MAX_SOURCES, RESIDUAL) if slot not in self.names]
+        if not free:
+            raise RtsepError(
+                f"At most {MAX_REGIONS} regions can be pinned at once. Remove one first."
+            )
+        return free[0]
+
+    def _bound(self, slot: int, region: Region) -> None:
+        for column, value in enumerate((*region.pan, *region.hz), controls.PAN_LOW):
+            self.set_control(slot, column, value)
+
+    def _pin(self, slot: int, region: Region) -> LiveSource:
+        self._pinned += 1
+        self._bound(slot, region)
+        self.set_control(slot, controls.PINNED, self._pinned)
+        return self._handle(slot, self._pinned)
+
+    def add_region(self, region: Region) -> LiveSource:
+        slot = self._slot_for(region)
+        self.names[slot] = region.name
+        for column in range(controls.BUS + 1):
+            self.set_control(slot, column, controls.AT_REST[column])
+        return self._pin(slot, region)
+
+    def _slot_of_region(self, source: LiveSource) -> int:
+        slot = next(
+            (s for s in range(MAX_SOURCES, RESIDUAL) if self.sources_by_slot.get(s) is source), None
+        )
+        if slot is None:
+            raise RtsepError(f"{source!r} is not one of this engine's regions.")
+        return slot
+
+    def move_region(self, source: LiveSource, region: Region) -> None:
+        self._bound(self._slot_of_region(source), region)
+
+    def remove_region(self, source: LiveSource) -> None:
+        slot, source.effects = self._slot_of_region(source), ()
+        self.set_control(slot, controls.PINNED, 0)
+        del self.names[slot], self.sources_by_slot[slot]

@@ -1,0 +1,1 @@
+"""Sound, tags, presets, remixes and lyrics on disk."""

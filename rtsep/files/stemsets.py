@@ -1,0 +1,153 @@
+"""Ready-made stems: a folder of audio files, or a .stem.mp4. They open as one input."""
+
+import json
+import struct
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import soxr
+
+from rtsep.dsp.samples import Audio
+from rtsep.engine.planning import Plan
+from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME
+from rtsep.engine.settings import MOST_SOURCES, Settings
+from rtsep.files.naming import is_sound
+from rtsep.files.reading import AudioFile, UnreadableError
+from rtsep.methods.registry import READY
+from rtsep.methods.whole.request import Part, Request, Split
+from rtsep.methods.whole.tape import Tape, record_tape
+
+_USUAL_STEMS = ["drums", "bass", "other", "vocals"]
+_MIXES = ("mix", "mixture")
+_RESIDUAL = "residual"
+_LARGEST_BOX_BYTES = 65536
+
+
+def _box(file: IO[bytes], end: int, names: list[bytes]) -> bytes:
+    """The content of an MP4 box, by its path from the present position."""
+    while (start := file.tell()) + 8 <= end:
+        size, name = struct.unpack(">I4s", file.read(8))
+        size = int.from_bytes(file.read(8)) if size == 1 else size
+        if size < 8:
+            break
+        if name == names[0]:
+            content_bytes = min(start + size - file.tell(), _LARGEST_BOX_BYTES)
+            return _box(file, start + size, names[1:]) if names[1:] else file.read(content_bytes)
+        file.seek(start + size)
+    return b""
+
+
+def _stem_names(path: Path, count: int) -> list[str]:
+    """Native Instruments' format names its stems in JSON."""
+    failures = (OSError, ValueError, LookupError, TypeError, RecursionError, struct.error)
+    with suppress(*failures), path.open("rb") as file:
+        stems = json.loads(_box(file, path.stat().st_size, [b"moov", b"udta", b"stem"]))["stems"]
+        if len(stems) == count:
+            return [str(stem["name"]) for stem in stems]
+    return _USUAL_STEMS if count == 4 else [f"source-{n + 1}" for n in range(count)]
+
+
+def _distinct(names: list[str]) -> list[str]:
+    taken, result = {MASTER_NAME, MICROPHONE_NAME, _RESIDUAL}, []
+    for given in names:
+        name = stem = given.strip()[:60] or "stem"
+        number = 1
+        while name.casefold() in taken:
+            number += 1
+            name = f"{stem} {number}"
+        taken.add(name.casefold())
+        result.append(name)
+    return result
+
+
+def _at_rate(file: AudioFile, sample_rate: int) -> Iterator[Audio]:
+    if file.sample_rate == sample_rate:
+        yield from file.blocks()
+        return
+    resampler = soxr.ResampleStream(file.sample_rate, sample_rate, 2)
+    yield from map(resampler.resample_chunk, file.blocks())
+    yield resampler.resample_chunk(np.zeros((0, 2), np.float32), last=True)
+
+
+class StemSet(AudioFile):
+    """Its sound is the sum of its stems. A mix among them is left out; a residual stays one."""
+
+    def __init__(self, path: Path) -> None:
+        self._loading, self._plan = threading.Lock(), list[Plan]()
+        self._residuals: list[tuple[Path, int]] = []
+        if path.is_dir():
+            files = [f for f in sorted(path.iterdir()) if f.is_file() and is_sound(Path(f.name))]
+            self._residuals = [(f, 0) for f in files if f.stem.casefold() == _RESIDUAL]
+            self._stems = [(f, 0) for f in files if f.stem.casefold() not in (*_MIXES, _RESIDUAL)]
+            names = [file.stem for file, _ in self._stems]
+        else:
+            with AudioFile(path) as file:
+                self._stems = [(path, track) for track in range(1, file.tracks)]
+            names = _stem_names(path, len(self._stems))
+        if not 1 <= len(names) <= MOST_SOURCES:
+            raise UnreadableError(
+                f"Cannot read {path} as stems: it holds {len(names)}. Give a .stem.mp4, or a "
+                f"folder of 1 to {MOST_SOURCES} audio files."
+            )
+        self._names = _distinct(names)
+        with ExitStack() as stack:
+            opened = [stack.enter_context(AudioFile(f, track=t)) for f, t in self._stems]
+        super().__init__(self._stems[0][0])
+        self.path, self.name, self.channels = path, str(path), 2
+        self.sample_rate = max(file.sample_rate for file in opened)
+        self.seconds = max(file.seconds or 0 for file in opened) or None
+
+    def _load(self, progress: Callable[[float], None]) -> Plan:
+        tapes, mix, members = list[Tape](), Tape(self.sample_rate), self._stems + self._residuals
+
+        def watched(file: AudioFile) -> Iterator[Audio]:
+            frames, whole = 0, (self.seconds or np.inf) * self.sample_rate
+            for block in _at_rate(file, self.sample_rate):
+                progress(
+                    (len(tapes) + min(1, (frames := frames + len(block)) / whole)) / len(members)
+                )
+                yield block
+
+        for path, track in members:
+            with AudioFile(path, track=track) as file:
+                tapes.append(record_tape(self.sample_rate, watched(file)))
+                self.notes += [f"{path.name}: {note}" for note in file.notes]
+            start = 0
+            for block in tapes[-1].blocks():
+                mix.add(start, block)
+                start += len(block)
+        return Plan(
+            Settings(READY), split=Split(list(map(Part, self._names, tapes))), recording=mix
+        )
+
+    def plan(
+        self, settings: Settings, progress: Callable[[float], None] = Request.progress
+    ) -> Plan:
+        """The first call decodes the stems. Any thread."""
+        with self._loading:
+            self._plan = self._plan or [self._load(progress)]
+        unsplit = replace(settings, method=READY, model=None, instruments=(), variant=None)
+        return replace(self._plan[0], settings=unsplit)
+
+    def blocks(self, from_seconds: float = 0) -> Iterator[Audio]:
+        return self.plan(Settings()).tapes[0].blocks(round(from_seconds * self.sample_rate))
+
+
+def holds_stems(path: Path) -> bool:
+    return path.is_dir() or path.name.lower().endswith((".stem.mp4", ".stem.m4a"))
+
+
+def open_input(path: Path) -> AudioFile:
+    """As stems if it looks like them. A .stem.mp4 with one stream is an ordinary file."""
+    if path.is_dir():
+        return StemSet(path)
+    file = AudioFile(path)
+    if holds_stems(path) and file.tracks > 1:
+        with file:
+            return StemSet(path)
+    return file

@@ -1,0 +1,157 @@
+"""Outputs that appear whole or not at all, and that never clip.
+
+Sound first goes to a *spool* of floats beside its destination. Once the peak is known, it is
+encoded under a temporary name and renamed.
+"""
+
+import math
+import os
+import secrets
+import struct
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Self
+
+import av
+import numpy as np
+
+from rtsep.dsp.samples import Audio
+from rtsep.errors import RtsepError
+from rtsep.files.encoding import Encoding, encode
+
+_BLOCK_FRAMES = 32768
+_ROUNDING = (
+    1e-5  # A full-scale sample that went through the transforms may come back this much over.
+)
+
+
+def check_destination(path: Path, *, force: bool, inputs: list[Path]) -> None:
+    """Refuse early, before any work is done."""
+    if any(path.exists() and source.exists() and path.samefile(source) for source in inputs):
+        raise RtsepError(f"The output {path} is also an input. Choose another name.")
+    if os.path.lexists(path) and not force:
+        raise RtsepError(
+            f"{path} already exists. Choose another name, or add --force to replace it."
+        )
+    if path.exists() and not path.is_file():
+        raise RtsepError(f"{path} is not an ordinary file. Choose another name.")
+
+
+@contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    """Turn a failure to write into one line."""
+    try:
+        yield
+    except (OSError, av.FFmpegError) as error:
+        reason = (error.strerror or str(error)).lower()
+        raise RtsepError(
+            f"Cannot write {path}: {reason}. Check the folder and its free space."
+        ) from None
+
+
+def temporary_beside(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path.with_name(f".rtsep-{secrets.token_hex(6)}.part")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the name `path` only if the scope ends well."""
+    with explaining(path):
+        partial = temporary_beside(path)
+        try:
+            with partial.open("xb") as file:
+                yield file
+            os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def stream_header(sample_rate: int, channels: int) -> bytes:
+    """The start of a WAV of floats whose length is unknown. Players read it to the end."""
+    frame_bytes, unknown = 4 * channels, 0xFFFFFFFF
+    form = struct.pack(
+        "<IHHIIHH", 16, 3, channels, sample_rate, sample_rate * frame_bytes, frame_bytes, 32
+    )
+    return struct.pack("<4sI8s20s4sI", b"RIFF", unknown, b"WAVEfmt ", form, b"data", unknown)
+
+
+def fold(stereo: Audio, channels: int) -> Audio:
+    return stereo if channels == 2 else (stereo[:, :1] + stereo[:, 1:]) * np.float32(0.5)
+
+
+class Pipe:
+    """Standard output, as a WAV of floats that is written as it is made."""
+
+    def __init__(self, sample_rate: int, channels: int) -> None:
+        self._channels = channels
+        sys.stdout.buffer.write(stream_header(sample_rate, channels))
+
+    def write(self, stereo: Audio) -> None:
+        sys.stdout.buffer.write(np.ascontiguousarray(fold(stereo, self._channels)).data)
+        sys.stdout.buffer.flush()
+
+
+class Spool:
+    """Collects one output. It is a playable WAV itself, so even a killed recording is not lost."""
+
+    def __init__(self, path: Path, sample_rate: int, channels: int) -> None:
+        self.path, self.channels, self.frames, self.peak = path, channels, 0, 0.0
+        with explaining(path):
+            self.partial = temporary_beside(path)
+            self._file = self.partial.open("xb+")
+            self._start = self._file.write(stream_header(sample_rate, channels))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.discard()
+
+    def write(self, stereo: Audio, at_frame: int | None = None) -> None:
+        """A gap before `at_frame` is silence."""
+        block = np.ascontiguousarray(fold(stereo, self.channels))
+        with explaining(self.path):
+            if at_frame is not None and at_frame != self.frames:
+                self.frames = at_frame
+                self._file.truncate(self._file.seek(self._start + 4 * self.channels * at_frame))
+            self._file.write(block.data)
+        self.frames += len(block)
+        self.peak = max(self.peak, float(block.max(initial=0)), -float(block.min(initial=0)))
+
+    def blocks(self, gain: float) -> Iterator[Audio]:
+        self._file.seek(self._start)
+        while len(samples := np.fromfile(self._file, np.float32, self.channels * _BLOCK_FRAMES)):
+            yield (samples if gain == 1 else samples * np.float32(gain)).reshape(-1, self.channels)
+
+    def discard(self) -> None:
+        with suppress(OSError):  # The disk may be full, and this is what frees it.
+            self._file.close()
+        self.partial.unlink(missing_ok=True)
+
+
+def finish(
+    spools: dict[Spool, Encoding], *, depth_was_asked: bool = False
+) -> tuple[float, list[str]]:
+    """Encode outputs that belong together. Return the gain that they all got, and notes."""
+    peak, gain, notes = max((spool.peak for spool in spools), default=0), 1.0, []
+    if peak > 1 + _ROUNDING and not all(
+        e.depth == "float" and e.holds_floats for e in spools.values()
+    ):
+        over = f"The sound peaks {20 * math.log10(peak):.2f} dB above full scale"
+        if not depth_was_asked and all(encoding.holds_floats for encoding in spools.values()):
+            spools = {spool: replace(encoding, depth="float") for spool, encoding in spools.items()}
+            notes.append(f"{over}, so it is saved as 32-bit floats, unclipped.")
+        else:
+            gain = 0.999 / peak
+            notes.append(
+                f"{over}, so everything saved is turned down by {-20 * math.log10(gain):.2f} dB."
+            )
+    for spool, encoding in spools.items():
+        with replacing(spool.path) as file:
+            encode(spool.blocks(gain), file, encoding)
+        spool.discard()
+    return gain, notes

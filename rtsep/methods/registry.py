@@ -1,0 +1,142 @@
+"""Every method, and what it can do. Light to import, so that `--help` is instant.
+
+Menus, flags, help and checks read this table, and never test a method's name.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+Option = Literal["sources", "model", "instruments"]
+
+LATENCIES = ("live", "playback", "offline")
+STEMS = ("vocals", "drums", "bass", "other")
+
+AUTO = "auto"
+READY = "ready"
+BY_INSTRUMENT = "stems"
+BY_POSITION = "spatial"
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    summary: str
+    stage: str | None = None
+    """If it streams: the `module:function` in `streaming` that makes its stage."""
+    stand_in: str | None = None
+    """If it needs the whole recording: the method that can play while it works."""
+    parts: tuple[str, ...] = ()
+    """Its sources' names, if they are always the same."""
+    by_position: bool = False
+    options: frozenset[Option] = field(default_factory=frozenset)
+    variants: tuple[str, ...] = ()  # The first is the default.
+    has_network: bool = False  # Its stage is made from weights in `rtsep/models`.
+    with_delay: bool = True  # It locates by delay as well as by level.
+    downloads: bool = False
+
+    @property
+    def streams(self) -> bool:
+        return self.stage is not None
+
+    @property
+    def has_vocals(self) -> bool:
+        return "vocals" in self.parts
+
+
+_COUNT = frozenset[Option]({"sources"})
+_MODEL = frozenset[Option]({"model"})
+
+METHODS = {
+    AUTO: Method(
+        "Automatic",
+        "spatial where positions explain the sound, else stems",
+        options=frozenset({"sources", "model", "instruments"}),
+    ),
+    BY_POSITION: Method(
+        "By position",
+        "the best separation by position",
+        "spatial:make_spatial",
+        by_position=True,
+        options=_COUNT,
+        has_network=True,
+    ),
+    BY_INSTRUMENT: Method(
+        "Voice and instruments",
+        "vocals, drums, bass and other, by a small network",
+        "stems:make_stems",
+        parts=STEMS,
+        options=_MODEL,
+        has_network=True,
+    ),
+    "centre": Method(
+        "Centre",
+        "vocals and backing, by the voice's position alone",
+        "centre:make_centre",
+        parts=("vocals", "backing"),
+    ),
+    "pan": Method(
+        "Pan windows",
+        "pan windows (Palanichamy)",
+        "masks:make_pan",
+        by_position=True,
+        options=_COUNT,
+        with_delay=False,
+    ),
+    "duet": Method(
+        "DUET",
+        "binary masks by level and delay (DUET)",
+        "masks:make_duet",
+        by_position=True,
+        options=_COUNT,
+    ),
+    "dasss": Method(
+        "DASSS",
+        "only the bins that one source has alone (DASSS)",
+        "masks:make_dasss",
+        by_position=True,
+        options=_COUNT,
+    ),
+    "ase": Method(
+        "ASE",
+        "splits shared harmonics by pitch (Woodruff and Pardo)",
+        "ase:make_ase",
+        by_position=True,
+        options=_COUNT,
+    ),
+    "cosine": Method(
+        "Cosine packets",
+        "by position, with sharp attacks: cosine packets (Nesbit and others)",
+        stand_in=BY_POSITION,
+        by_position=True,
+        options=_COUNT,
+        variants=("cp2", "cp1", "mdct"),
+    ),
+    "wavelet": Method(
+        "Wavelets",
+        "melodic instruments in one channel (Beltran and Ponce de Leon)",
+        stand_in=BY_INSTRUMENT,
+        options=_COUNT,
+    ),
+    "bayes": Method(
+        "Named instruments",
+        "named instruments, in one channel or a room, with their notes (Vincent)",
+        stand_in=BY_POSITION,
+        options=frozenset({"instruments"}),
+        variants=("segmental", "factorial"),
+    ),
+    "demucs": Method(
+        "Demucs",
+        "the best four stems, by a large model that it downloads; slow",
+        stand_in=BY_INSTRUMENT,
+        parts=STEMS,
+        options=_MODEL,
+        downloads=True,
+    ),
+    READY: Method("Ready-made stems", "the stems that a folder or a .stem.mp4 holds already"),
+}
+
+STREAMING = {name: method for name, method in METHODS.items() if method.streams}
+WHOLE_METHODS = {name: method.stand_in for name, method in METHODS.items() if method.stand_in}
+VOCAL_METHODS = tuple(name for name, method in METHODS.items() if method.has_vocals)
+VARIANTS = {name: method.variants for name, method in METHODS.items() if method.variants}
+METHOD_SUMMARIES = {name: method.summary for name, method in METHODS.items() if name != READY}

@@ -1,0 +1,40 @@
+"""How a streaming method frames the sound at each latency, and the stage that splits it."""
+
+import importlib
+from pathlib import Path
+from typing import NamedTuple
+
+from rtsep.dsp.framing import Framing, live_framing, symmetric_framing
+from rtsep.dsp.weights import SHIPPED, Weights
+from rtsep.errors import RtsepError
+from rtsep.locate.scene import Stage
+from rtsep.methods.registry import STREAMING
+
+
+class Splitter(NamedTuple):
+    framing: Framing
+    lookahead_hops: int
+    stage: Stage
+
+
+def make_splitter(name: str, sample_rate: int, latency: str, model: Path | None) -> Splitter:
+    method = STREAMING[name]
+    module, function = str(method.stage).split(":")
+    make = getattr(importlib.import_module(f"rtsep.methods.streaming.{module}"), function)
+    if not method.has_network:
+        framing = live_framing(sample_rate) if latency == "live" else symmetric_framing(sample_rate)
+        return Splitter(framing, 0, make(framing))
+    weights = Weights(
+        model or SHIPPED / f"{name}-{'live' if latency == 'live' else 'playback'}.npz", name
+    )
+    steps = weights.count("lookahead_steps", 0, 4)
+    if not steps:
+        framing = live_framing(sample_rate)
+    elif latency == "live":
+        raise RtsepError(
+            f"The model {model} looks ahead, so it cannot run live. "
+            "Choose the playback latency, or a model trained with --latency live."
+        )
+    else:
+        framing = symmetric_framing(sample_rate, overlap=8 if latency == "offline" else 4)
+    return Splitter(framing, steps * framing.lanes, make(weights, framing))

@@ -1,0 +1,61 @@
+"""`stems`: vocals, drums, bass and other, by the stem network's masks on mid and side."""
+
+import numpy as np
+
+from rtsep.dsp.fastmath import fill
+from rtsep.dsp.framing import Framing
+from rtsep.dsp.state import Floats2, Ints, State, f32, unsigned, zeros
+from rtsep.dsp.weights import Weights
+from rtsep.locate.scene import Scene, Stage, due, newest
+from rtsep.methods.streaming.stem_features import BANDS, STEMS, Listener, listen, make_listener
+from rtsep.methods.streaming.stem_network import StemNetwork, make_stem_network, run_stem_network
+
+_STEM_COUNT = len(STEMS)
+
+
+class Stems(State):
+    listener: Listener
+    network: StemNetwork
+    band_of_bin: Ints
+    gains: Floats2  # From a bin's own channel, and from the other.
+
+
+def make_stems(weights: Weights, framing: Framing) -> Stage:
+    listener = make_listener(framing, framing.lanes)
+    bands = np.searchsorted(listener.edges, np.arange(listener.edges[-1]), "right") - 1
+    state = Stems(
+        listener=listener,
+        network=make_stem_network(weights, framing.lanes),
+        band_of_bin=np.minimum(bands, BANDS - 1).astype(np.int64),
+        gains=zeros(2, framing.bins),
+    )
+    return Stage(_step, state)
+
+
+def _step(scene: Scene, stems: Stems) -> int:
+    network, band_of_bin, own, other = (
+        stems.network,
+        stems.band_of_bin,
+        stems.gains[0],
+        stems.gains[1],
+    )
+    listen(stems.listener, scene.spectra[newest(scene)], network.features)
+    run_stem_network(network)
+    mix, top = scene.spectra[due(scene)], len(band_of_bin)
+    for stem in range(_STEM_COUNT):
+        if scene.spared[stem]:
+            continue
+        mid, side, part = network.masks[2 * stem], network.masks[2 * stem + 1], scene.parts[stem]
+        for k in range(top):
+            band = unsigned(band_of_bin[k])
+            own[k], other[k] = (
+                f32(0.5) * (mid[band] + side[band]),
+                f32(0.5) * (mid[band] - side[band]),
+            )
+        fill(own[top:], own[top - 1])
+        fill(other[top:], other[top - 1])
+        for row in range(4):
+            out, same, opposite = part[row], mix[row], mix[row ^ 2]
+            for k in range(len(out)):
+                out[k] = own[k] * same[k] + other[k] * opposite[k]
+    return 0

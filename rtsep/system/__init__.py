@@ -1,0 +1,1 @@
+"""What rtsep needs of the operating system. Knows nothing of sound."""
