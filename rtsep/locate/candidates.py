@@ -1,7 +1,8 @@
-"""Puts a proposed position on trial against the recent clues.
+"""Puts a proposed position on trial against the recent peaks.
 
-A source shows as a sharp peak that many frequencies agree on. Two partials that happen to overlap
-make a peak as well, but at one frequency, and reverberation makes many frequencies but no peak.
+A source shows as a tight cluster that many frequencies agree on. Two partials that happen to
+overlap make a cluster as well, but at one frequency. Reverberation makes many frequencies, but no
+cluster.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from rtsep.dsp.fastmath import clamp, fill
 from rtsep.dsp.kernel import kernel
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, unsigned, zeros
-from rtsep.locate.clues import CELL_HZ, CELLS, Clues, agreement, copy_clues, make_clues, phase_miss
+from rtsep.locate.peaks import CELL_HZ, CELLS, Peaks, agreement, copy_peaks, make_peaks, phase_miss
 
 _NEARBY_ANGLE = f32(0.14)
 _FLANK_ANGLE = f32(0.077)  # How far to either side the support is compared.
@@ -24,29 +25,29 @@ class Candidate(State):
     delay_seconds: float
     inverted: int
     score: float
-    nearby: Clues
-    near: Floats  # 1 for each recent clue that is nearby,
+    nearby: Peaks
+    near: Floats  # 1 for each recent peak that is nearby,
     picked: Ints  # and their places.
     phase_distance: Floats
     votes: Floats
     support: Floats2  # By frequency cell: at the candidate, then on either flank.
 
 
-def make_candidate(recent_clues: int) -> Candidate:
-    capacity = recent_clues // 2
+def make_candidate(recent_peaks: int) -> Candidate:
+    capacity = recent_peaks // 2
     arrays = {name: zeros(capacity) for name in ("phase_distance", "votes")}
     return Candidate(
-        nearby=make_clues(capacity),
-        near=zeros(recent_clues),
-        picked=np.zeros(recent_clues, np.int64),
+        nearby=make_peaks(capacity),
+        near=zeros(recent_peaks),
+        picked=np.zeros(recent_peaks, np.int64),
         support=zeros(3, CELLS),
         **arrays,
     )
 
 
 @kernel
-def gather(candidate: Candidate, recent: Clues, newest: int) -> None:
-    """Collect the clues near the candidate's angle from a ring, newest first. Audio thread."""
+def gather(candidate: Candidate, recent: Peaks, newest: int) -> None:
+    """Collect the peaks near the candidate's angle from a ring, newest first. Audio thread."""
     angles, weights, near, count = recent.angle, recent.weight, candidate.near, 0
     angle, picked = candidate.angle, candidate.picked
     for index in range(len(angles)):
@@ -57,29 +58,29 @@ def gather(candidate: Candidate, recent: Clues, newest: int) -> None:
         picked[unsigned(count)] = index
         count += near[unsigned(index)] != 0
     count = min(count, len(candidate.votes))
-    copy_clues(recent, picked[:count], candidate.nearby, 0)
+    copy_peaks(recent, picked[:count], candidate.nearby, 0)
     candidate.nearby.count = count
 
 
 @kernel
 def refine(candidate: Candidate, with_delay: bool) -> None:
-    """Move the candidate to the middle of its clues, by reweighted least squares. Audio thread."""
-    clues, inverted = candidate.nearby, candidate.inverted != 0
+    """Move the candidate to the middle of its peaks, by reweighted least squares. Audio thread."""
+    peaks, inverted = candidate.nearby, candidate.inverted != 0
     for spread in (f32(2) * _SEARCH_VARIANCE, _SEARCH_VARIANCE, f32(0)):
         angle, delay = candidate.angle, candidate.delay_seconds
         pull = stiffness = delay_pull = delay_stiffness = f32(0)
-        for index in range(clues.count):
+        for index in range(peaks.count):
             hz, reach, variance = (
-                clues.hz[index],
-                clues.reach[index],
-                clues.variance[index] + spread,
+                peaks.hz[index],
+                peaks.reach[index],
+                peaks.variance[index] + spread,
             )
             off, miss = (
-                clues.angle[index] - angle,
-                phase_miss(clues.turns[index], hz, delay, inverted),
+                peaks.angle[index] - angle,
+                phase_miss(peaks.turns[index], hz, delay, inverted),
             )
             fit = agreement(off * off + reach * miss * miss, variance)
-            weight = clues.unexplained[index] * fit * fit / variance
+            weight = peaks.unexplained[index] * fit * fit / variance
             pull, stiffness = pull + weight * off, stiffness + weight
             delay_pull += weight * reach * hz * miss
             delay_stiffness += weight * reach * hz * hz
@@ -103,17 +104,17 @@ def breadth(support: Floats) -> float:
 @kernel
 def convinces(candidate: Candidate, needed: float) -> bool:
     """Score the candidate by how far its support stands above that to either side. Audio thread."""
-    clues, distance, votes = candidate.nearby, candidate.phase_distance, candidate.votes
+    peaks, distance, votes = candidate.nearby, candidate.phase_distance, candidate.votes
     delay, inverted, cells = candidate.delay_seconds, candidate.inverted != 0, candidate.picked
-    count, hz, turns, reach = clues.count, clues.hz, clues.turns, clues.reach
-    angles, variances = clues.angle, clues.variance
+    count, hz, turns, reach = peaks.count, peaks.hz, peaks.turns, peaks.reach
+    angles, variances = peaks.angle, peaks.variance
     for index in range(count):
         miss = phase_miss(turns[index], hz[index], delay, inverted)
         distance[index] = reach[index] * miss * miss
         cells[index] = np.int32(hz[index] * f32(1 / CELL_HZ))
     for place, shift in enumerate((f32(0), -_FLANK_ANGLE, _FLANK_ANGLE)):
-        # The flanks count explained clues too, or a known source's skirt would look like a peak.
-        weights = clues.weight if place else clues.unexplained
+        # The flanks count explained peaks too, or a known source's skirt would look like a source.
+        weights = peaks.weight if place else peaks.unexplained
         angle, support = candidate.angle + shift, candidate.support[place]
         for index in range(count):
             off = angles[index] - angle

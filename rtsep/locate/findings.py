@@ -19,9 +19,9 @@ _SMOOTHING_SECONDS = 0.25
 _PRESENT_SECONDS = 15
 _PROMINENT = 0.9  # In the natural logarithm of the histogram.
 _PROMINENT_BETWEEN = 1.8
-_HEIGHT_BETWEEN = 0.04  # Of the highest peak's.
+_HEIGHT_BETWEEN = 0.04  # Of the highest maximum's.
 _NOTICEABLE = 0.25
-_UNCONFIRMED = 0.4  # On the merit of a track that stands still, yet makes no peak.
+_UNCONFIRMED = 0.4  # On the merit of a track that stands still, yet makes no maximum.
 _WHEN_EXPECTED = 0.2  # The merit that will do when the count is given.
 _TRAVELLED_ANGLE = np.radians(10)
 _WELL_HEARD_SECONDS = 1.0
@@ -37,7 +37,7 @@ class Findings:
     dominant_pan: float
 
 
-class _Peak(NamedTuple):
+class _Maximum(NamedTuple):
     prominence: float
     angle: float
     height: float
@@ -101,10 +101,10 @@ def _are_one(a: _Track, b: _Track, point_seconds: float) -> bool:
     return bool(min(np.average(apart, weights=t.log[WEIGHT]) for t in (a, b)) < _SAME_ANGLE)
 
 
-def _pan_peaks(survey: Survey) -> list[_Peak]:
-    """The histogram's peaks, the most prominent first."""
+def _pan_maxima(survey: Survey) -> list[_Maximum]:
+    """The histogram's maxima, the most prominent first."""
     smooth = _blur(survey.histogram[1:-1].astype(float), 4)
-    height, peaks = np.log(smooth + 1e-4 * smooth.max() + 1e-30), []
+    height, maxima = np.log(smooth + 1e-4 * smooth.max() + 1e-30), []
     for top in np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])) + 1:
         sides = height[top::-1], height[top:]
         saddle = max(side[np.maximum.accumulate(side) <= height[top]].min() for side in sides)
@@ -113,8 +113,10 @@ def _pan_peaks(survey: Survey) -> list[_Peak]:
         angle = np.interp(place, np.arange(len(HISTOGRAM_ANGLES)), HISTOGRAM_ANGLES)
         if abs(angle - np.pi / 4) < np.radians(46.5):
             share = float(smooth[top] / smooth.max())
-            peaks.append(_Peak(float(here - saddle), float(np.clip(angle, 0, np.pi / 2)), share))
-    return sorted(peaks, reverse=True)
+            maxima.append(
+                _Maximum(float(here - saddle), float(np.clip(angle, 0, np.pi / 2)), share)
+            )
+    return sorted(maxima, reverse=True)
 
 
 def _distinct_tracks(survey: Survey, points: int, point_seconds: float) -> list[_Track]:
@@ -151,20 +153,20 @@ def _distinct_tracks(survey: Survey, points: int, point_seconds: float) -> list[
 
 
 def _rank(
-    tracks: list[_Track], peaks: list[_Peak], points: int, point_seconds: float
+    tracks: list[_Track], maxima: list[_Maximum], points: int, point_seconds: float
 ) -> list[tuple[float, Route]]:
     """Weigh the two witnesses. Return (merit, route), best first, where a merit of 1 convinces."""
     routes = [_route(track, point_seconds) for track in tracks]
     whole = sum(track.strength for track in tracks)
     panned = sum(track.strength for track in tracks if track.is_panned) >= 0.75 * whole
     backing, ranked = [0.0] * len(tracks), []
-    for prominence, angle, height in peaks:
+    for prominence, angle, height in maxima:
         gaps = [float(np.abs(route.angles - angle).min()) for route in routes]
         if gaps and min(gaps) < _SAME_ANGLE:
             nearest = int(np.argmin(gaps))
             backing[nearest] = max(backing[nearest], prominence)
         elif panned and prominence > _NOTICEABLE:
-            # Two sources on one partial make a peak too, but only between themselves.
+            # Two sources on one partial make a maximum too, but only between themselves.
             between = len({route.angle < angle for route in routes}) == 2
             if between and height < _HEIGHT_BETWEEN:
                 continue
@@ -190,7 +192,7 @@ def conclude(survey: Survey, count: int | None) -> Findings:
     point_seconds = survey.steps_per_point * survey.hop_frames / survey.sample_rate
     points = min(survey.scene.hops // survey.steps_per_point + 2, survey.log.shape[2])
     tracks = _distinct_tracks(survey, points, point_seconds)
-    ranked = _rank(tracks, _pan_peaks(survey), points, point_seconds)
+    ranked = _rank(tracks, _pan_maxima(survey), points, point_seconds)
     routes = [route for merit, route in ranked if merit >= (_WHEN_EXPECTED if count else 1)]
     strongest = max(tracks, key=lambda track: track.energy, default=None)
     return Findings(

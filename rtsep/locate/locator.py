@@ -10,7 +10,15 @@ from rtsep.dsp.dense import copy_rows
 from rtsep.dsp.framing import Framing, symmetric_framing
 from rtsep.dsp.state import State, f32, zeros
 from rtsep.dsp.stft import Spectrum, Transform, analyse, make_transform
-from rtsep.locate.clues import Clues, Ear, find_clues, hear, is_silent, make_clues, make_ear
+from rtsep.locate.peaks import (
+    PeakPicker,
+    Peaks,
+    is_silent,
+    make_peak_picker,
+    make_peaks,
+    measure_purity,
+    pick_peaks,
+)
 from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, newest
 from rtsep.locate.search import Search, is_worth_trying, make_search, remember, try_candidate
 from rtsep.locate.tracks import Tracks, follow, make_tracks
@@ -29,8 +37,8 @@ class Locator(State):
     trying: int  # and whether this step has one.
     transform: Transform
     spectrum: Spectrum
-    ear: Ear
-    fresh: Clues
+    picker: PeakPicker
+    fresh: Peaks
     search: Search
     tracks: Tracks
 
@@ -38,17 +46,17 @@ class Locator(State):
 def make_locator(framing: Framing, *, with_delay: bool, count: int | None) -> Locator:
     """`framing` is the engine's. Given a `count`, it looks harder, and keeps no more."""
     own = symmetric_framing(framing.sample_rate)
-    ear = make_ear(own)
-    most_clues = len(ear.impurity) // 2 + 1
+    picker = make_peak_picker(own)
+    most_peaks = len(picker.impurity) // 2 + 1
     return Locator(
         phases_per_hop=_PHASES * framing.hop_frames // own.hop_frames,
         transforms=framing.is_asymmetric,
         transform=make_transform(own),
-        spectrum=zeros(4, len(ear.impurity)),
-        ear=ear,
-        fresh=make_clues(most_clues),
+        spectrum=zeros(4, len(picker.impurity)),
+        picker=picker,
+        fresh=make_peaks(most_peaks),
         search=make_search(count or 0),
-        tracks=make_tracks(own.hop_seconds, most_clues, count or MAX_SOURCES, with_delay),
+        tracks=make_tracks(own.hop_seconds, most_peaks, count or MAX_SOURCES, with_delay),
     )
 
 
@@ -70,9 +78,9 @@ def _step(scene: Scene, locator: Locator) -> int:
         elif phase == 0:
             copy_rows(scene.spectra[newest(scene)], locator.spectrum)
         elif phase == 1:
-            hear(locator.ear, locator.spectrum)
-            find_clues(locator.ear, locator.fresh)
-            follow(tracks, locator.fresh, not is_silent(locator.ear))
+            measure_purity(locator.picker, locator.spectrum)
+            pick_peaks(locator.picker, locator.fresh)
+            follow(tracks, locator.fresh, not is_silent(locator.picker))
             remember(locator.search, locator.fresh, tracks.step_seconds)
             locator.trying = not locator.thrifty or is_worth_trying(
                 locator.search, tracks.step_seconds

@@ -1,4 +1,4 @@
-"""Palanichamy's pan windows: peaks in the envelope of the evidence along the pan axis."""
+"""Palanichamy's pan windows: maxima in the envelope of the evidence along the pan axis."""
 
 import numpy as np
 
@@ -14,17 +14,17 @@ _DETECTOR_DECAY = f32(0.33)  # For each step along the axis.
 class PanAxis(State):
     evidence: Floats
     envelope: Floats
-    steps: Ints  # Each clue lies between this step and the next,
+    steps: Ints  # Each peak lies between this step and the next,
     above: Floats  # which gets this much of its weight.
     turn: int
 
 
-def make_pan_axis(clues: int) -> PanAxis:
+def make_pan_axis(peaks: int) -> PanAxis:
     return PanAxis(
         evidence=zeros(_STEPS + 1),
         envelope=zeros(_STEPS + 1),
-        steps=np.zeros(clues, np.int64),
-        above=zeros(clues),
+        steps=np.zeros(peaks, np.int64),
+        above=zeros(peaks),
     )
 
 
@@ -33,7 +33,7 @@ def next_window(axis: PanAxis, angles: Floats, weights: Floats) -> float:
     """Return the angle at the centre of one window, or -1 if there is none. Audio thread.
 
     Every other call gives the highest window, and those between give the runners-up in turn, so
-    that a stubborn false peak cannot hide a true one. Thesis, section 4.2.6.
+    that a stubborn false maximum cannot hide a true one. Thesis, section 4.2.6.
     """
     evidence, envelope, steps, above = axis.evidence, axis.envelope, axis.steps, axis.above
     fill(evidence, f32(0))
@@ -62,8 +62,8 @@ def next_window(axis: PanAxis, angles: Floats, weights: Floats) -> float:
         best, height = -1, threshold
         for step in range(_STEPS):
             here = envelope[step]
-            peak = here >= envelope[max(step - 1, 0)] and here >= envelope[step + 1]
-            if peak and height < here < ceiling:
+            is_top = here >= envelope[max(step - 1, 0)] and here >= envelope[step + 1]
+            if is_top and height < here < ceiling:
                 best, height = step, here
         if best < 0:
             break

@@ -1,4 +1,4 @@
-"""Looks for new sources among the recent clues that no known source explains."""
+"""Looks for new sources among the recent peaks that no known source explains."""
 
 import numpy as np
 
@@ -6,13 +6,13 @@ from rtsep.dsp.fastmath import total
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, State, f32, unsigned, zeros
 from rtsep.locate.candidates import Candidate, convinces, gather, make_candidate, refine
-from rtsep.locate.clues import Clues, agreement, copy_clues, make_clues, phase_miss
 from rtsep.locate.delay_votes import make_ballot, vote_on_delay
 from rtsep.locate.pan_windows import PanAxis, make_pan_axis, next_window
+from rtsep.locate.peaks import Peaks, agreement, copy_peaks, make_peaks, phase_miss
 from rtsep.locate.scene import MAX_SOURCES
 from rtsep.locate.tracks import Tracks, admit, explain
 
-_RECENT_CLUES = 1024  # A power of two.
+_RECENT_PEAKS = 1024  # A power of two.
 _RECENT_SECONDS = f32(1.5)
 _WORTH_KEEPING = f32(0.0064)
 _CONVINCING = f32(0.65)  # The score that a candidate needs. These scale it:
@@ -31,7 +31,7 @@ _PROMISING = f32(0.5)  # or a candidate with this share of the score that it nee
 
 class Search(State):
     expected: int  # How many sources are known to exist, or 0.
-    recent: Clues  # A ring.
+    recent: Peaks  # A ring.
     newest: int
     idle_steps: int
     usual_weight: float
@@ -43,23 +43,23 @@ class Search(State):
 
 
 def make_search(expected: int) -> Search:
-    recent = make_clues(_RECENT_CLUES)
-    recent.count = _RECENT_CLUES
+    recent = make_peaks(_RECENT_PEAKS)
+    recent.count = _RECENT_PEAKS
     recent.variance[:] = 1
     return Search(
         expected=expected,
         recent=recent,
-        weights=zeros(_RECENT_CLUES),
-        pan_axis=make_pan_axis(_RECENT_CLUES),
-        level_axis=make_pan_axis(_RECENT_CLUES),
+        weights=zeros(_RECENT_PEAKS),
+        pan_axis=make_pan_axis(_RECENT_PEAKS),
+        level_axis=make_pan_axis(_RECENT_PEAKS),
         ballot=make_ballot(),
-        candidate=make_candidate(_RECENT_CLUES),
+        candidate=make_candidate(_RECENT_PEAKS),
     )
 
 
 @kernel
-def remember(search: Search, fresh: Clues, step_seconds: float) -> None:
-    """Fade the old clues, and add those of the fresh ones that are unexplained. Audio thread."""
+def remember(search: Search, fresh: Peaks, step_seconds: float) -> None:
+    """Fade the old peaks, and add those of the fresh ones that are unexplained. Audio thread."""
     recent, fade = search.recent, f32(1) - step_seconds / _RECENT_SECONDS
     weight, unexplained = recent.weight, recent.unexplained
     for index in range(len(weight)):
@@ -70,9 +70,9 @@ def remember(search: Search, fresh: Clues, step_seconds: float) -> None:
         picked[unsigned(count)] = index
         count += news[index] > _WORTH_KEEPING
     to = (search.newest + 1) & (len(weight) - 1)
-    fitting = min(count, len(weight) - to)
-    copy_clues(fresh, picked[:fitting], recent, to)
-    copy_clues(fresh, picked[fitting:count], recent, 0)
+    to_end = min(count, len(weight) - to)
+    copy_peaks(fresh, picked[:to_end], recent, to)
+    copy_peaks(fresh, picked[to_end:count], recent, 0)
     search.newest = (search.newest + count) & (len(weight) - 1)
 
 
@@ -124,7 +124,7 @@ def try_candidate(search: Search, tracks: Tracks, delayed: bool) -> None:
     recent, candidate = search.recent, search.candidate
     if total(recent.unexplained) <= 0:
         return
-    # Now and then, look among the clues whose channels are in opposite phase.
+    # Now and then, look among the peaks whose channels are in opposite phase.
     candidate.inverted = inverted = not delayed and search.pan_axis.turn % 7 == 6
     if delayed:
         candidate.angle = next_window(search.level_axis, recent.angle, recent.unexplained)

@@ -23,16 +23,16 @@ from rtsep.dsp.samples import Audio, copy_guarded
 from rtsep.dsp.state import Floats, Floats2, Floats3, Ints, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER
 from rtsep.dsp.stft import advance, analyse
-from rtsep.locate.clues import CELL_HZ, CELLS
 from rtsep.locate.locator import LOCATE, Locator, make_locator
+from rtsep.locate.peaks import CELL_HZ, CELLS
 from rtsep.locate.scene import MAX_SOURCES, Scene, make_scene
 
 WEIGHT, ANGLE, DELAY = range(3)
-"""Rows of the log: the weight of the clues, and that times each of the others."""
+"""Rows of the log: the weight of the peaks, and that times each of the others."""
 
 _POINTS = 4096
 HISTOGRAM_ANGLES = np.radians(np.linspace(-10, 100, 221))
-"""It runs past both ends, so that a source at the very edge still makes a peak."""
+"""It runs past both ends, so that a source at the very edge still makes a maximum."""
 
 _FIRST_ANGLE, _ANGLE_STEP = f32(HISTOGRAM_ANGLES[0]), f32(np.radians(0.5))
 _EDGE_STEPS = 6  # An abrupt start is a click that all sources share, at a pan that none has.
@@ -68,7 +68,7 @@ def make_survey(sample_rate: int, *, with_delay: bool, count: int | None) -> Sur
         scene=make_scene(framing, 0),
         locator=locator,
         histogram=zeros(len(HISTOGRAM_ANGLES)),
-        scratch=zeros(3, len(locator.ear.impurity)),
+        scratch=zeros(3, len(locator.picker.impurity)),
         steps_per_point=2,
         serial=np.zeros(MAX_SOURCES, np.int64),
         log=zeros(MAX_SOURCES, 3, _POINTS),
@@ -108,7 +108,7 @@ def _log_positions(survey: Survey) -> None:
 @inline
 def _log_pans(survey: Survey) -> None:
     """Each bin counts by the fourth root of its power, and by how nearly a pan pot explains it."""
-    stokes, places, weights = survey.locator.ear.smoothed, survey.scratch[0], survey.scratch[1]
+    stokes, places, weights = survey.locator.picker.smoothed, survey.scratch[0], survey.scratch[1]
     last = f32(len(survey.histogram) - 1)
     for k in range(len(places)):
         x, y = (
@@ -129,14 +129,14 @@ def _log_pans(survey: Survey) -> None:
 @inline
 def _log_energy(survey: Survey) -> None:
     """Share the middle of the spectrum among the sources by level alone."""
-    tracks, ear = survey.locator.tracks, survey.locator.ear
-    stokes, top = ear.smoothed, min(int(_TALLY_HZ / ear.bin_hz), len(ear.impurity))
+    tracks, picker = survey.locator.tracks, survey.locator.picker
+    stokes, top = picker.smoothed, min(int(_TALLY_HZ / picker.bin_hz), len(picker.impurity))
     for k in range(4, top):
         power, nearest, least = stokes[0, k], -1, f32(2)
         for slot in range(MAX_SOURCES):
             if tracks.awake[slot] and power > 0:
                 twice = f32(2) * tracks.angle[slot]
-                phase = f32(2 * np.pi) * f32(k) * ear.bin_hz * tracks.delay_seconds[slot] + f32(
+                phase = f32(2 * np.pi) * f32(k) * picker.bin_hz * tracks.delay_seconds[slot] + f32(
                     np.pi
                 ) * f32(tracks.inverted[slot])
                 along = np.cos(twice) * stokes[1, k] + np.sin(twice) * (

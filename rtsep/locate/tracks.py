@@ -1,7 +1,7 @@
-"""The store of sources: each follows its own clues, and keeps its slot while it moves or rests.
+"""The store of sources: each follows its own peaks, and keeps its slot while it moves or rests.
 
 This is the thesis's pan window store (section 4.3). Its fixed auto-regressive update becomes a
-Kalman filter on angle and speed, which trusts a frame as far as the frame's clues deserve.
+Kalman filter on angle and speed, which trusts a frame as far as the frame's peaks deserve.
 """
 
 import numpy as np
@@ -10,29 +10,52 @@ from rtsep.dsp.fastmath import clamp, fill
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.locate.candidates import Candidate, breadth
-from rtsep.locate.clues import CELL_HZ, CELLS, Clues, agreement, phase_miss
 from rtsep.locate.delay_votes import MAX_DELAY_SECONDS
+from rtsep.locate.peaks import CELL_HZ, CELLS, Peaks, agreement, phase_miss
 from rtsep.locate.scene import MAX_SOURCES
 
-_EXPLAINING_VARIANCE = f32(0.0066)  # A source explains away the clues about this near.
-_CLUE_NOISE = f32(0.66)  # The Kalman filter's noises: this one scales the clues' variance,
-_ANGLE_NOISE = f32(1e-05)  # and these are radians squared a second,
-_SPEED_NOISE = f32(0.00033)  # and the same for speed.
-_SPEED_SECONDS = f32(2.5)  # An unheard source coasts for about this long.
-_FIRST_SPEED_VARIANCE = f32(0.0037)
-_MOST_VARIANCE = f32(0.00041)  # Doubt stops growing here, or it would claim its neighbours' clues.
-_DELAY_MEMORY_SECONDS = f32(6.5)
-_STRENGTH_SECONDS = f32(1.4)
-_HEARD = f32(0.4)  # The weight of clues in a step at which a source counts as heard.
-_PROBATION_SECONDS = f32(0.55)  # A source may rest this long,
-_PATIENCE = f32(5.5)  # plus this many times as long as it has been heard,
-_LONGEST_REST_SECONDS = f32(12)  # up to this.
+# Angles are in radians, and a whole pan from left to right is π/2.
+
+# Which peaks belong to a source.
+_EXPLAINING_RADIANS2 = f32(0.0066)  # (4.7°)²: nearer peaks are its skirt, and start no new source.
+_LEAST_FIT = f32(0.01)  # A peak that agrees less with every source would only add noise to one.
+_HEARD_WEIGHT = f32(0.4)  # About one clean peak in a step: the source counts as fully heard.
+_SUPPORT_SECONDS = f32(1.4)  # Support fades over about a phrase, so it tells of the present.
+
+# The Kalman filter on angle and speed.
+_PEAK_VARIANCE_SCALE = f32(0.66)  # Peaks are weighted by their fit already, so they err less.
+_ANGLE_DRIFT_RADIANS2_PER_SECOND = f32(1e-05)  # Small: a pan pot stands still or moves smoothly.
+_SPEED_DRIFT_RADIANS2_PER_SECOND3 = f32(0.00033)  # Lets a sweep gather about 1°/s each second.
+_COAST_SECONDS = f32(2.5)  # An unheard source slows to a stop, or it would leave the stage.
+_FIRST_ANGLE_RADIANS2 = f32(1e-4)  # (0.6°)²: how well a candidate has been placed.
+_FIRST_SPEED_RADIANS2_PER_SECOND2 = f32(0.0037)  # (3.5°/s)²: it may be moving already.
+_MOST_DOUBT_RADIANS2 = f32(0.00041)  # (1.2°)²: with more, it would claim its neighbours' peaks.
+
+# The delay, which is a running least-squares fit.
+_DELAY_MEMORY_SECONDS = f32(6.5)  # Long, since microphones and players seldom move.
+_DELAY_DAMPING_HZ2 = f32(1e5)  # Keeps low peaks, which say little of delay, from throwing it.
+_FIRST_DELAY_STIFFNESS = f32(1e10)  # In hertz² per radian²: what the candidate's peaks were worth.
+
+# How long a silent source stays awake: the longer it has played, the likelier it is to return.
+_FIRST_REST_SECONDS = f32(0.55)  # A false start is gone about this soon.
+_REST_PER_SECOND_HEARD = f32(5.5)
+_LONGEST_REST_SECONDS = f32(12)  # Several bars. After that it only takes sound from the others.
 _ESTABLISHED_SECONDS = f32(1.4)  # One heard for less may have been a false start.
-_SAME_PLACE = f32(0.098)  # Radians. No new source starts nearer than this to a known one.
-_RETURN_ANGLE = f32(0.064)  # A silent source may come back this far from where it was,
-_TRAVEL_REACH = f32(0.79)  # plus this share of how far it has moved.
-_USURP = f32(2.8)  # With no slot free, a candidate replaces a source below this times its score.
-_TYPICAL_HZ = f32(1800)
+
+# When two positions are one source.
+_SAME_PLACE_RADIANS = f32(0.098)  # 5.6°: nearer than this, two sources cannot be told apart.
+_MERGING_RADIANS = f32(0.6) * _SAME_PLACE_RADIANS  # Less, so that a new source is not lost at once.
+_SILENT_SECONDS = f32(0.15)  # Unheard for a short note's length, it may be back somewhere else:
+_RETURN_RADIANS = f32(0.064)  # within 3.7° of where it was,
+_RETURN_PER_RADIAN_TRAVELLED = f32(0.79)  # or farther if it was on the move,
+_MOST_TRAVEL_RADIANS = f32(0.25)  # but not so far as to take a neighbour's place.
+_TYPICAL_HZ = f32(1800)  # Turns a difference in delay into one in angle.
+
+# Who gives way when every slot is taken.
+_REPLACING_RATIO = f32(2.8)  # A source weaker than this times a candidate's score.
+_MOST_SENIORITY_SECONDS = f32(10)  # Age protects it only so far, or a ghost could stay for ever.
+_SLEEPER_COST = f32(1e3)  # The most that a sleeper's slot costs, in seconds heard.
+_AWAKE_COST = f32(2e3)  # More than that, so that sleepers always go first.
 
 
 class Tracks(State):
@@ -56,10 +79,10 @@ class Tracks(State):
     idle_seconds: Floats
     support: Floats2  # Recent, by frequency cell.
     pulls: Floats2  # This step's sums: weight, then pull and stiffness for angle and for delay.
-    fits: Floats2  # (slot, clue)
+    fits: Floats2  # (slot, peak)
 
 
-def make_tracks(step_seconds: float, most_clues: int, limit: int, with_delay: bool) -> Tracks:
+def make_tracks(step_seconds: float, most_peaks: int, limit: int, with_delay: bool) -> Tracks:
     flags = ("serial", "awake", "held", "inverted")
     values = ("angle", "speed", "delay_seconds", "delay_stiffness", "first_angle")
     return Tracks(
@@ -69,73 +92,73 @@ def make_tracks(step_seconds: float, most_clues: int, limit: int, with_delay: bo
         covariance=zeros(MAX_SOURCES, 3),
         support=zeros(MAX_SOURCES, CELLS),
         pulls=zeros(MAX_SOURCES, 5),
-        fits=zeros(MAX_SOURCES, most_clues),
+        fits=zeros(MAX_SOURCES, most_peaks),
         **{name: np.zeros(MAX_SOURCES, np.int64) for name in flags},
         **{name: zeros(MAX_SOURCES) for name in (*values, "heard_seconds", "idle_seconds")},
     )
 
 
 @kernel
-def explain(tracks: Tracks, slot: int, clues: Clues, fits: Floats) -> None:
-    """Find how well one source fits each clue, and take that from their unexplained weight."""
+def explain(tracks: Tracks, slot: int, peaks: Peaks, fits: Floats) -> None:
+    """Find how well one source fits each peak, and take that from their unexplained weight."""
     angle, delay, inverted = (
         tracks.angle[slot],
         tracks.delay_seconds[slot],
         tracks.inverted[slot] != 0,
     )
-    doubt, unexplained = tracks.covariance[slot, 0], clues.unexplained
-    for index in range(clues.count):
-        off = clues.angle[index] - angle
-        miss = phase_miss(clues.turns[index], clues.hz[index], delay, inverted)
-        fits[index] = off * off + clues.reach[index] * miss * miss
-    for index in range(clues.count):
-        distance, variance = fits[index], clues.variance[index]
-        unexplained[index] *= f32(1) - agreement(distance, variance + _EXPLAINING_VARIANCE)
+    doubt, unexplained = tracks.covariance[slot, 0], peaks.unexplained
+    for index in range(peaks.count):
+        off = peaks.angle[index] - angle
+        miss = phase_miss(peaks.turns[index], peaks.hz[index], delay, inverted)
+        fits[index] = off * off + peaks.reach[index] * miss * miss
+    for index in range(peaks.count):
+        distance, variance = fits[index], peaks.variance[index]
+        unexplained[index] *= f32(1) - agreement(distance, variance + _EXPLAINING_RADIANS2)
         fits[index] = agreement(distance, variance + doubt)
 
 
 @inline
-def _share_out(tracks: Tracks, clues: Clues) -> None:
-    """Give each clue to the source that fits it best."""
+def _share_out(tracks: Tracks, peaks: Peaks) -> None:
+    """Give each peak to the source that fits it best."""
     fits, pulls = tracks.fits, tracks.pulls
-    for index in range(clues.count):
+    for index in range(peaks.count):
         slot, fit = 0, f32(0)
         for other in range(MAX_SOURCES):
             if tracks.awake[other] and fits[other, index] > fit:
                 slot, fit = other, fits[other, index]
-        if fit < f32(0.01):
+        if fit < _LEAST_FIT:
             continue
-        hz, weight = clues.hz[index], clues.weight[index] * fit
+        hz, weight = peaks.hz[index], peaks.weight[index] * fit
         miss = phase_miss(
-            clues.turns[index], hz, tracks.delay_seconds[slot], tracks.inverted[slot] != 0
+            peaks.turns[index], hz, tracks.delay_seconds[slot], tracks.inverted[slot] != 0
         )
-        stiffness = weight / clues.variance[index]
+        stiffness = weight / peaks.variance[index]
         tracks.support[slot, int(hz * f32(1 / CELL_HZ))] += weight
         pulls[slot, 0] += weight
-        pulls[slot, 1] += stiffness * (clues.angle[index] - tracks.angle[slot])
+        pulls[slot, 1] += stiffness * (peaks.angle[index] - tracks.angle[slot])
         pulls[slot, 2] += stiffness
-        pulls[slot, 3] += stiffness * clues.reach[index] * hz * miss
-        pulls[slot, 4] += stiffness * (clues.reach[index] * hz * hz + f32(1e5))
+        pulls[slot, 3] += stiffness * peaks.reach[index] * hz * miss
+        pulls[slot, 4] += stiffness * (peaks.reach[index] * hz * hz + _DELAY_DAMPING_HZ2)
 
 
 @inline
 def _move(tracks: Tracks, slot: int) -> None:
     step, p, pulls = tracks.step_seconds, tracks.covariance[slot], tracks.pulls[slot]
-    gain = f32(1) / (_CLUE_NOISE + pulls[2] * p[0])
+    gain = f32(1) / (_PEAK_VARIANCE_SCALE + pulls[2] * p[0])
     tracks.angle[slot] += p[0] * gain * pulls[1]
     tracks.speed[slot] += p[1] * gain * pulls[1]
     p[2] -= p[1] * p[1] * gain * pulls[2]
-    p[0], p[1] = p[0] * gain * _CLUE_NOISE, p[1] * gain * _CLUE_NOISE
+    p[0], p[1] = p[0] * gain * _PEAK_VARIANCE_SCALE, p[1] * gain * _PEAK_VARIANCE_SCALE
 
-    drag = f32(1) - step / _SPEED_SECONDS
+    drag = f32(1) - step / _COAST_SECONDS
     tracks.angle[slot] = clamp(
         tracks.angle[slot] + step * tracks.speed[slot], f32(0), f32(np.pi / 2)
     )
     tracks.speed[slot] *= drag
-    if p[0] < _MOST_VARIANCE:
-        p[0] += step * (f32(2) * p[1] + step * p[2] + _ANGLE_NOISE)
+    if p[0] < _MOST_DOUBT_RADIANS2:
+        p[0] += step * (f32(2) * p[1] + step * p[2] + _ANGLE_DRIFT_RADIANS2_PER_SECOND)
         p[1] = drag * (p[1] + step * p[2])
-        p[2] = drag * drag * p[2] + step * _SPEED_NOISE
+        p[2] = drag * drag * p[2] + step * _SPEED_DRIFT_RADIANS2_PER_SECOND3
     if tracks.with_delay and pulls[4] > 0:
         stiffness = (
             tracks.delay_stiffness[slot] * (f32(1) - step / _DELAY_MEMORY_SECONDS) + pulls[4]
@@ -159,31 +182,31 @@ def distance_to(
 
 
 @kernel
-def follow(tracks: Tracks, clues: Clues, may_sleep: bool) -> None:
-    """Move each source towards its clues, and put to sleep those long unheard. Audio thread."""
-    for index in range(clues.count):
-        clues.unexplained[index] = clues.weight[index]
-    fade = f32(1) - tracks.step_seconds / _STRENGTH_SECONDS
+def follow(tracks: Tracks, peaks: Peaks, may_sleep: bool) -> None:
+    """Move each source towards its peaks, and put to sleep those long unheard. Audio thread."""
+    for index in range(peaks.count):
+        peaks.unexplained[index] = peaks.weight[index]
+    fade = f32(1) - tracks.step_seconds / _SUPPORT_SECONDS
     for slot in range(MAX_SOURCES):
         fill(tracks.pulls[slot], f32(0))
         if tracks.awake[slot]:
-            explain(tracks, slot, clues, tracks.fits[slot])
+            explain(tracks, slot, peaks, tracks.fits[slot])
             support = tracks.support[slot]
             for cell in range(CELLS):
                 support[cell] *= fade
-    _share_out(tracks, clues)
+    _share_out(tracks, peaks)
     for slot in range(MAX_SOURCES):
         if not tracks.awake[slot]:
             continue
         _move(tracks, slot)
-        heard = min(f32(1), tracks.pulls[slot, 0] / _HEARD)
+        heard = min(f32(1), tracks.pulls[slot, 0] / _HEARD_WEIGHT)
         tracks.heard_seconds[slot] += tracks.step_seconds * heard * heard
         if not may_sleep:
             continue
         tracks.idle_seconds[slot] = (tracks.idle_seconds[slot] + tracks.step_seconds) * (
             1 - heard**2
         )
-        patience = _PROBATION_SECONDS + _PATIENCE * tracks.heard_seconds[slot]
+        patience = _FIRST_REST_SECONDS + _REST_PER_SECOND_HEARD * tracks.heard_seconds[slot]
         if (
             tracks.idle_seconds[slot] > min(patience, _LONGEST_REST_SECONDS)
             and not tracks.held[slot]
@@ -192,7 +215,7 @@ def follow(tracks: Tracks, clues: Clues, may_sleep: bool) -> None:
         angle, delay = tracks.angle[slot], tracks.delay_seconds[slot]
         for other in range(slot):
             apart = distance_to(tracks, other, angle, delay, tracks.inverted[slot])
-            if tracks.awake[other] and tracks.awake[slot] and apart < f32(0.6) * _SAME_PLACE:
+            if tracks.awake[other] and tracks.awake[slot] and apart < _MERGING_RADIANS:
                 tracks.awake[_visitor(tracks, slot, other)] = 0
 
 
@@ -211,13 +234,15 @@ def _returning_slot(tracks: Tracks, candidate: Candidate) -> int:
     best, nearest = -1, f32(1)
     for slot in range(MAX_SOURCES):
         if tracks.serial[slot] and (
-            not tracks.awake[slot] or tracks.idle_seconds[slot] > f32(0.15)
+            not tracks.awake[slot] or tracks.idle_seconds[slot] > _SILENT_SECONDS
         ):
             apart = distance_to(
                 tracks, slot, candidate.angle, candidate.delay_seconds, candidate.inverted
             )
-            travelled = min(abs(tracks.angle[slot] - tracks.first_angle[slot]), f32(0.25))
-            apart /= _RETURN_ANGLE + _TRAVEL_REACH * travelled
+            travelled = min(
+                abs(tracks.angle[slot] - tracks.first_angle[slot]), _MOST_TRAVEL_RADIANS
+            )
+            apart /= _RETURN_RADIANS + _RETURN_PER_RADIAN_TRAVELLED * travelled
             if apart < nearest:
                 best, nearest = slot, apart
     return best
@@ -234,12 +259,14 @@ def _spare_slot(tracks: Tracks, score: float) -> int:
         elif tracks.held[slot]:
             continue
         elif not tracks.awake[slot]:
-            cost = min(heard, f32(1e3))
+            cost = min(heard, _SLEEPER_COST)
         else:
-            strength = breadth(tracks.support[slot]) * (f32(1) + min(heard, f32(10)))
-            if strength > _USURP * score:
+            strength = breadth(tracks.support[slot]) * (
+                f32(1) + min(heard, _MOST_SENIORITY_SECONDS)
+            )
+            if strength > _REPLACING_RATIO * score:
                 continue
-            cost = f32(2e3) + strength
+            cost = _AWAKE_COST + strength
         if cost < cheapest:
             best, cheapest = slot, cost
     return best
@@ -252,7 +279,7 @@ def admit(tracks: Tracks, candidate: Candidate) -> int:
     for slot in range(MAX_SOURCES):
         if (
             tracks.awake[slot]
-            and distance_to(tracks, slot, angle, delay, candidate.inverted) < _SAME_PLACE
+            and distance_to(tracks, slot, angle, delay, candidate.inverted) < _SAME_PLACE_RADIANS
         ):
             return -1
     slot = _returning_slot(tracks, candidate)
@@ -267,10 +294,10 @@ def admit(tracks: Tracks, candidate: Candidate) -> int:
     tracks.angle[slot], tracks.delay_seconds[slot], tracks.delay_stiffness[slot] = (
         angle,
         delay,
-        1e10,
+        _FIRST_DELAY_STIFFNESS,
     )
     p = tracks.covariance[slot]
-    p[0], p[1], p[2] = f32(1e-4), f32(0), _FIRST_SPEED_VARIANCE
+    p[0], p[1], p[2] = _FIRST_ANGLE_RADIANS2, f32(0), _FIRST_SPEED_RADIANS2_PER_SECOND2
     for cell in range(CELLS):
         tracks.support[slot, cell] = candidate.support[0, cell]
     return slot

@@ -1,4 +1,4 @@
-"""Clues to position: spectral peaks that one source has almost to itself."""
+"""Spectral peaks that one source has almost to itself, and so show where it is."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _NEIGHBOURS = f32(0.3)  # The weight of each neighbouring bin in a covariance.
 _SMOOTHING_STEP = f32(0.67)  # Likewise of the latest frame.
 _LOUDNESS_STEP = f32(0.02)
 _QUIETEST = f32(1e-8)  # Of the running loudness.
-_LEVEL_EXPONENT = f32(0.15)  # A clue's weight grows this slowly with its power,
+_LEVEL_EXPONENT = f32(0.15)  # A peak's weight grows this slowly with its power,
 _PURE = f32(0.0013)  # and halves at this impurity.
 _MOST_IMPURE = f32(0.016)
 _BASE_VARIANCE = f32(0.00029)  # Radians squared.
@@ -26,8 +26,8 @@ _VARIANCE_PER_IMPURITY = f32(0.071)
 _SILENCE = f32(1e-14)
 
 
-class Clues(State):
-    """A list of clues, one array for each property."""
+class Peaks(State):
+    """A list of peaks, one array for each property."""
 
     count: int
     hz: Floats
@@ -36,31 +36,31 @@ class Clues(State):
     reach: (
         Floats  # Squared distance per squared turn: phase means nothing at the far left or right.
     )
-    variance: Floats  # How far from its source the clue is expected to lie, in radians squared.
+    variance: Floats  # How far from its source the peak is expected to lie, in radians squared.
     weight: Floats
     unexplained: Floats  # The part of the weight that no known source accounts for.
 
 
-def make_clues(capacity: int) -> Clues:
+def make_peaks(capacity: int) -> Peaks:
     names = ("hz", "angle", "turns", "reach", "variance", "weight", "unexplained")
-    return Clues(**{name: zeros(capacity) for name in names})
+    return Peaks(**{name: zeros(capacity) for name in names})
 
 
-class Ear(State):
+class PeakPicker(State):
     bin_hz: float
     loudness: float
     power: float
     instant: Stokes
     smoothed: Stokes
     impurity: Floats
-    peaks: Floats  # 1 for each bin that is a clue.
+    is_peak: Floats  # 1 for each bin that is a pure peak.
     kept: Floats2
 
 
-def make_ear(framing: Framing) -> Ear:
+def make_peak_picker(framing: Framing) -> PeakPicker:
     bins = framing.bins_below(HIGHEST_HZ)
     arrays = {name: zeros(4, bins) for name in ("instant", "smoothed", "kept")}
-    return Ear(bin_hz=framing.bin_hz, impurity=zeros(bins), peaks=zeros(bins), **arrays)
+    return PeakPicker(bin_hz=framing.bin_hz, impurity=zeros(bins), is_peak=zeros(bins), **arrays)
 
 
 @kernel
@@ -70,8 +70,8 @@ def _pick(source: Floats, picked: Ints, target: Floats) -> None:
 
 
 @kernel
-def copy_clues(source: Clues, picked: Ints, target: Clues, to: int) -> None:
-    """Put the clues at the `picked` places in `target`, from `to` on. Audio thread."""
+def copy_peaks(source: Peaks, picked: Ints, target: Peaks, to: int) -> None:
+    """Put the peaks at the `picked` places in `target`, from `to` on. Audio thread."""
     _pick(source.hz, picked, target.hz[to:])
     _pick(source.angle, picked, target.angle[to:])
     _pick(source.turns, picked, target.turns[to:])
@@ -83,29 +83,31 @@ def copy_clues(source: Clues, picked: Ints, target: Clues, to: int) -> None:
 
 @inline
 def phase_miss(turns: float, hz: float, delay_seconds: float, inverted: bool) -> float:
-    """By how much of a turn (±½) a clue's phase exceeds that of a source."""
+    """By how much of a turn (±½) a peak's phase exceeds that of a source."""
     miss = turns - hz * delay_seconds - (f32(0.5) if inverted else f32(0))
     return miss - np.floor(miss + f32(0.5))
 
 
 @inline
 def agreement(distance_squared: float, variance: float) -> float:
-    """1 for a clue that lies on a source, falling to 0 with a heavy tail."""
+    """1 for a peak that lies on a source, falling to 0 with a heavy tail."""
     closeness = variance / (variance + f32(0.5) * distance_squared)
     return closeness * closeness
 
 
 @kernel
-def hear(ear: Ear, spectrum: Spectrum) -> None:
+def measure_purity(picker: PeakPicker, spectrum: Spectrum) -> None:
     """Update each bin's covariance, and the share of it that no one direction holds.
 
     Audio thread.
     """
-    stokes, impurity = ear.smoothed, ear.impurity
-    measure_stokes(spectrum, ear.instant)
-    smooth_stokes(ear.instant, _NEIGHBOURS, _SMOOTHING_STEP, stokes)
-    ear.power = total(ear.instant[0, 2:])
-    ear.loudness = max(ear.power, ear.loudness + _LOUDNESS_STEP * (ear.power - ear.loudness))
+    stokes, impurity = picker.smoothed, picker.impurity
+    measure_stokes(spectrum, picker.instant)
+    smooth_stokes(picker.instant, _NEIGHBOURS, _SMOOTHING_STEP, stokes)
+    picker.power = total(picker.instant[0, 2:])
+    picker.loudness = max(
+        picker.power, picker.loudness + _LOUDNESS_STEP * (picker.power - picker.loudness)
+    )
     for k in range(len(impurity)):
         inverse = f32(1) / (stokes[0, k] + TINY_POWER)
         x, y, z = stokes[1, k] * inverse, stokes[2, k] * inverse, stokes[3, k] * inverse
@@ -113,37 +115,37 @@ def hear(ear: Ear, spectrum: Spectrum) -> None:
 
 
 @inline
-def is_silent(ear: Ear) -> bool:
-    return ear.power < max(_SILENCE, f32(1e-5) * ear.loudness)
+def is_silent(picker: PeakPicker) -> bool:
+    return picker.power < max(_SILENCE, f32(1e-5) * picker.loudness)
 
 
 @kernel
-def find_clues(ear: Ear, clues: Clues) -> None:
+def pick_peaks(picker: PeakPicker, peaks: Peaks) -> None:
     """List the pure peaks of the latest spectrum. Audio thread."""
-    stokes, impurity, kept, hz = ear.smoothed, ear.impurity, ear.kept, clues.hz
-    power, floor, count, peaks = stokes[0], _QUIETEST * ear.loudness, 0, ear.peaks
+    stokes, impurity, kept, hz = picker.smoothed, picker.impurity, picker.kept, peaks.hz
+    power, floor, count, is_peak = stokes[0], _QUIETEST * picker.loudness, 0, picker.is_peak
     for k in range(len(power) - 2):
         here = power[k + 1]
         peak = (here > power[k]) & (here >= power[k + 2]) & (here > floor)
-        peaks[k + 1] = f32(1) if peak & (impurity[k + 1] < _MOST_IMPURE) else f32(0)
-    for k in range(2, 2 if is_silent(ear) else len(power) - 1):
+        is_peak[k + 1] = f32(1) if peak & (impurity[k + 1] < _MOST_IMPURE) else f32(0)
+    for k in range(2, 2 if is_silent(picker) else len(power) - 1):
         hz[unsigned(count)] = k
-        count += peaks[k] != 0
-    clues.count = count
+        count += is_peak[k] != 0
+    peaks.count = count
     for index in range(count):
         k = unsigned(int(hz[index]))
         kept[0, index], kept[1, index] = power[k], stokes[1, k] / power[k]
         kept[2, index], kept[3, index] = stokes[2, k] / power[k], stokes[3, k] / power[k]
-        clues.variance[index] = impurity[k]
-        hz[index] *= ear.bin_hz
-    angle, turns, reach = clues.angle, clues.turns, clues.reach
+        peaks.variance[index] = impurity[k]
+        hz[index] *= picker.bin_hz
+    angle, turns, reach = peaks.angle, peaks.turns, peaks.reach
     for index in range(count):
         angle[index] = angle_of(kept[1, index], kept[2, index], kept[3, index])
     for index in range(count):
         re, im = kept[2, index], kept[3, index]
         turns[index] = atan2(im, re) * f32(0.5 / np.pi)
         reach[index] = f32(np.pi**2) * (re * re + im * im)
-    weight, variance, loudness = clues.weight, clues.variance, ear.loudness
+    weight, variance, loudness = peaks.weight, peaks.variance, picker.loudness
     for index in range(count):
         level = exp(_LEVEL_EXPONENT * log(f32(1e3) * kept[0, index] / loudness))
         weight[index] = level * _PURE / (_PURE + variance[index])
