@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rtsep.cli.console import complain, pan_label, printable, say, show
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_count
-from rtsep.files.exporting import Job, Output, open_for
+from rtsep.files.exporting import Export, Output, open_for
 from rtsep.files.reading import PIPE
 from rtsep.files.reports import Report
 
@@ -46,9 +46,9 @@ def run_batch(
     args: Namespace,
     inputs: list[tuple[Path, Path]],
     settings: Settings,
-    work: Callable[[Job, Path], Report],
+    work: Callable[[Export, Path], Report],
 ) -> int:
-    """`work` takes a job, and a relative name without a suffix that no other job has.
+    """`work` takes an export, and a relative name without a suffix that no other has.
 
     Return the exit status. With `--json`, print a list with one report for each input.
     """
@@ -89,7 +89,7 @@ def run_batch(
                 early = list(file.notes)
                 for note in early:
                     say(f"{path}: {note}")
-                report = work(Job(file, settings, advance, say), name)
+                report = work(Export(file, settings, advance, say), name)
                 _tell(
                     report | {"notes": [n for n in report["notes"] if n not in early]},
                     listing=not args.json and args.out != PIPE,

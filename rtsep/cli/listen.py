@@ -22,7 +22,7 @@ from rtsep.engine.planning import Plan, plan_stream
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_count, check_number
 from rtsep.files.encoding import check_suffix
-from rtsep.files.exporting import Job, open_for
+from rtsep.files.exporting import Export, open_for
 from rtsep.files.naming import find_inputs
 from rtsep.files.reading import AudioFile, UnreadableError
 from rtsep.files.writing import check_destination
@@ -103,7 +103,7 @@ def _plan(settings: Settings, file: AudioFile | None) -> Plan:
     if not file or (settings.latency != "offline" and settings.method != READY):
         return plan_stream(settings)
     say(f"Analysing {file.name} before it plays.")
-    plan = Job(file, settings, lambda *_: None, say).make_plan()
+    plan = Export(file, settings, lambda *_: None, say).make_plan()
     for note in plan.notes:
         say(f"{file.name}: {note}")
     return plan

@@ -10,7 +10,7 @@ from rtsep.cli.options import key_and_tempo, open_saved_remix, settings_from
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.files.encoding import FORMATS
-from rtsep.files.exporting import Job, save_mix
+from rtsep.files.exporting import Export, save_mix
 from rtsep.files.naming import find_inputs
 from rtsep.files.reading import PIPE
 from rtsep.files.reports import Report
@@ -58,9 +58,9 @@ def save_remixes(args: Namespace, settings: Settings, vocals: Path | None = None
             )
     output = replace(output_from(args, inputs), semitones=semitones, tempo=tempo)
 
-    def work(job: Job, name: Path) -> Report:
-        paths = [_destination(base, job.file.path, name, args, several) for base in bases]
-        return save_mix(job, output, *paths)
+    def work(export: Export, name: Path) -> Report:
+        paths = [_destination(base, export.file.path, name, args, several) for base in bases]
+        return save_mix(export, output, *paths)
 
     return run_batch(args, inputs, settings, work)
 

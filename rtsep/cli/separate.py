@@ -23,5 +23,8 @@ def separate(args: Namespace) -> int:
     inputs = find_inputs(args.inputs, whole_folders=settings.method == READY)
     output = output_from(args, inputs)
     return run_batch(
-        args, inputs, settings, lambda job, name: save_sources(job, output, args.out / name, suffix)
+        args,
+        inputs,
+        settings,
+        lambda export, name: save_sources(export, output, args.out / name, suffix),
     )

@@ -3,10 +3,11 @@
 import base64
 import heapq
 import struct
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -17,6 +18,7 @@ import soundfile
 from rtsep.dsp.rounding import quantise
 from rtsep.dsp.samples import Audio
 from rtsep.errors import RtsepError
+from rtsep.files.changes import Change
 from rtsep.files.reading import AudioFile
 
 
@@ -70,7 +72,7 @@ class Encoding:
     depth: str  # "16", "24", "32" or "float". A format that lacks it uses its nearest.
     original: AudioFile | None = None
     with_picture: bool = False
-    tempo: float = 1
+    change: Change = field(default_factory=Change)
 
     @property
     def holds_floats(self) -> bool:
@@ -109,15 +111,25 @@ def _add_audio(output: Any, encoding: Encoding) -> tuple[Any, int]:
     return stream, bits
 
 
-def _encoded(
-    stream: Any, bits: int, blocks: Iterable[Audio], rate: int, position: int
-) -> Iterator[Any]:
+def _saved(blocks: Iterable[Audio], encoding: Encoding, bits: int = 0) -> Iterator[Any]:
+    """The span. Whole blocks are rounded, so that it gets the dither that the whole would."""
+    span, start = encoding.change.frames(encoding.sample_rate, sys.maxsize), 0
     for block in blocks:
-        samples = quantise(block, bits) if bits else block
+        if span.start < start + len(block) and start < span.stop:
+            samples = quantise(block, bits).reshape(block.shape) if bits else block
+            yield samples[max(0, span.start - start) : span.stop - start]
+        start += len(block)
+
+
+def _encoded(
+    stream: Any, bits: int, blocks: Iterable[Audio], encoding: Encoding, position: int
+) -> Iterator[Any]:
+    rate = encoding.sample_rate
+    for samples in _saved(blocks, encoding, bits):
         kind = {0: "flt", 16: "s16"}.get(bits, "s32")
         frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), kind, stream.layout.name)
         frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), position
-        position += len(block)
+        position += len(samples)
         yield from stream.encode(frame)
     yield from stream.encode(None)
 
@@ -139,7 +151,7 @@ def _vorbis(
     file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     shape = encoding.sample_rate, encoding.channels
     with soundfile.SoundFile(file, "w", *shape, format="OGG", compression_level=0.3) as vorbis:
-        for block in blocks:
+        for block in _saved(blocks, encoding):
             vorbis.write(block)
     file.seek(0)
     source = stack.enter_context(av.open(file, "r", format="ogg"))
@@ -168,7 +180,7 @@ def _pictures(
         if _is_cover(stream) and form.container in ("ogg", "opus"):
             output.metadata["METADATA_BLOCK_PICTURE"] = _cover_comment(source, stream)
             break
-        if form.cover if _is_cover(stream) else form.video:
+        if form.cover if _is_cover(stream) else form.video and not encoding.change.cuts:
             try:
                 streams[stream] = output.add_stream_from_template(stream, opaque=True)
             except ValueError:
@@ -176,7 +188,7 @@ def _pictures(
                 raise RtsepError(f"{problem} as it is. Write a .mkv file.") from None
             streams[stream].disposition = stream.disposition
             streams[stream].metadata.update(stream.metadata)
-    return _copied(source, streams, encoding.tempo)
+    return _copied(source, streams, encoding.change.tempo)
 
 
 def encode(blocks: Iterable[Audio], file: IO[bytes], encoding: Encoding) -> None:
@@ -194,10 +206,10 @@ def encode(blocks: Iterable[Audio], file: IO[bytes], encoding: Encoding) -> None
             sound = _vorbis(stack, output, blocks, encoding)
         else:
             start_seconds = (
-                original.start_seconds / encoding.tempo if original and form.video else 0
+                original.start_seconds / encoding.change.tempo if original and form.video else 0
             )
             position = round(start_seconds * encoding.sample_rate)
-            sound = _encoded(*_add_audio(output, encoding), blocks, encoding.sample_rate, position)
+            sound = _encoded(*_add_audio(output, encoding), blocks, encoding, position)
         pictures = (
             _pictures(stack, output, original, encoding)
             if original and encoding.with_picture

@@ -18,6 +18,7 @@ from rtsep.engine.rendering import Rendering, Summary
 from rtsep.engine.rules import slot_of
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
+from rtsep.files.changes import WHOLE, Change, Span
 from rtsep.files.encoding import Encoding, check_suffix
 from rtsep.files.naming import safe_name
 from rtsep.files.reading import PIPE, AudioFile
@@ -54,10 +55,15 @@ class Output:
     tempo: float = 1
     protected: Sequence[Path] = ()  # Other inputs, which nothing may replace.
     plot: Callable[[Processor], Picture] | None = None
+    span: Span | None = None  # Save only from one time of the input to another, in seconds.
+
+    @property
+    def change(self) -> Change:
+        return Change(self.semitones, self.tempo, self.span or WHOLE)
 
 
 @dataclass
-class Job:
+class Export:
     """One input on its way through. `progress` takes what is being done and how far that is."""
 
     file: AudioFile
@@ -96,31 +102,36 @@ def open_for(path: Path, settings: Settings, *, twice: bool = True) -> AudioFile
     return StemSet(path) if ready else AudioFile(path, twice=twice)
 
 
-def save_mix(job: Job, output: Output, path: Path, vocals: Path | None = None) -> Report:
+def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = None) -> Report:
     """`vocals` is a second file, for the voice alone."""
-    file, paths = job.file, [path, vocals] if vocals else [path]
+    file, paths = export.file, [path, vocals] if vocals else [path]
     shape = file.sample_rate, min(file.channels, 2)
     picture = path.with_suffix(".png") if output.plot else None
     written = [each for each in [*paths, picture] if each and each != PIPE]
     for each in written:
         check_destination(each, force=output.force, inputs=[file.path, *output.protected])
-    depth = output.depth or file.depth
+    depth, change = output.depth or file.depth, output.change
+    if change.cuts and PIPE in paths:
+        raise RtsepError("A span cannot go down a pipe. Save it as a file.")
     encodings = {  # Beside a pipe, the input may be one too, and cannot be read again for a cover.
-        each: Encoding(check_suffix(each), *shape, depth, file, path != PIPE, output.tempo)
+        each: Encoding(check_suffix(each), *shape, depth, file, path != PIPE, change)
         for each in paths
         if each != PIPE
     }
-    rendering = Rendering(file.sample_rate, job.make_plan(), mix=True, parts=bool(vocals))
+    rendering = Rendering(file.sample_rate, export.make_plan(), mix=True, parts=bool(vocals))
     plot = output.plot(rendering.processor) if output.plot else None
     voice = slot_of("vocals", rendering.processor.names) if vocals else 0
-    change = output.semitones, output.tempo
-    transposers = [Transposer(file.sample_rate, *change) for _ in paths if change != (0, 1)]
+    transposers = [
+        Transposer(file.sample_rate, change.semitones, change.tempo)
+        for _ in paths
+        if change.transposes
+    ]
     with ExitStack() as stack:
         sinks = [
             Pipe(*shape) if each == PIPE else stack.enter_context(Spool(each, *shape))
             for each in paths
         ]
-        for start, mix, parts in rendering.run(job.blocks("Remixing"), fine=plot is not None):
+        for start, mix, parts in rendering.run(export.blocks("Remixing"), fine=plot is not None):
             for index, sink in enumerate(sinks):
                 sound = parts[voice] if index else mix
                 sink.write(transposers[index].process(sound) if transposers else sound)
@@ -131,13 +142,15 @@ def save_mix(job: Job, output: Output, path: Path, vocals: Path | None = None) -
         spools = {sink: encodings[sink.path] for sink in sinks if isinstance(sink, Spool)}
         report = make_report(file, rendering, *finish(spools, depth_was_asked=bool(output.depth)))
     if plot and picture:
-        plot.save(picture, job.title(report), rendering.summaries())
+        plot.save(picture, export.title(report), rendering.summaries())
     return report | {"outputs": [str(each) for each in written]}
 
 
-def _write_sources(job: Job, output: Output, folder: Path, suffix: str) -> Report:
-    file, channels = job.file, min(job.file.channels, 2)
-    rendering = Rendering(file.sample_rate, job.make_plan(), mix=False, parts=True)
+def _write_sources(export: Export, output: Output, folder: Path, suffix: str) -> Report:
+    file, channels = export.file, min(export.file.channels, 2)
+    depth, change = output.depth or file.depth, Change(span=output.span or WHOLE)
+    encoding = Encoding(suffix, file.sample_rate, channels, depth, file, change=change)
+    rendering = Rendering(file.sample_rate, export.make_plan(), mix=False, parts=True)
     plot = output.plot(rendering.processor) if output.plot else None
     spools: dict[int, Spool] = {}
     with ExitStack() as stack:
@@ -150,7 +163,7 @@ def _write_sources(job: Job, output: Output, folder: Path, suffix: str) -> Repor
                 spools[slot] = stack.enter_context(Spool(folder / name, file.sample_rate, channels))
             return spools[slot]
 
-        for start, _, parts in rendering.run(job.blocks("Separating"), fine=plot is not None):
+        for start, _, parts in rendering.run(export.blocks("Separating"), fine=plot is not None):
             for slot, part in parts.items():
                 spool(slot).write(part, start)
             if plot:
@@ -158,7 +171,6 @@ def _write_sources(job: Job, output: Output, folder: Path, suffix: str) -> Repor
         summaries = rendering.summaries()
         for summary in summaries:
             spool(summary.slot).write(np.zeros((0, 2), np.float32), rendering.frames)
-        encoding = Encoding(suffix, file.sample_rate, channels, output.depth or file.depth, file)
         encodings = dict.fromkeys(spools.values(), encoding)
         report = make_report(
             file, rendering, *finish(encodings, depth_was_asked=bool(output.depth))
@@ -170,7 +182,7 @@ def _write_sources(job: Job, output: Output, folder: Path, suffix: str) -> Repor
         (folder / name).write_bytes(content)
         names.append(name)
     if plot:
-        plot.save(folder / _PLOT, job.title(report), summaries)
+        plot.save(folder / _PLOT, export.title(report), summaries)
     report["files"] = names + [_PLOT] * bool(plot) + [_REPORT]
     (folder / _REPORT).write_text(json.dumps(report, indent=2) + "\n", "ascii")
     return report
@@ -184,9 +196,9 @@ def _earlier_files(folder: Path) -> list[Path]:
     return []
 
 
-def save_sources(job: Job, output: Output, folder: Path, suffix: str = ".wav") -> Report:
+def save_sources(export: Export, output: Output, folder: Path, suffix: str = ".wav") -> Report:
     """Each source as it is in the input, the residual, and `report.json`."""
-    inputs = [job.file.path, *output.protected]
+    inputs = [export.file.path, *output.protected]
     with explaining(folder):
         if folder.exists() and any(path.exists() and folder.samefile(path) for path in inputs):
             raise RtsepError(f"The output {folder} is also an input. Choose another name.")
@@ -200,7 +212,7 @@ def save_sources(job: Job, output: Output, folder: Path, suffix: str = ".wav") -
         partial = temporary_beside(folder)
         partial.mkdir()
         try:
-            report = _write_sources(job, output, partial, suffix)
+            report = _write_sources(export, output, partial, suffix)
             outputs = [folder / name for name in report["files"]]
             stale = [
                 path for path in _earlier_files(folder) if path not in outputs and path.is_file()
@@ -227,11 +239,15 @@ def export_mix(
     force: bool = False,
     progress: Callable[[float], None] = Request.progress,
     plan: Plan | None = None,
+    span: Span | None = None,
 ) -> Report:
-    """`progress` takes the share done of the present pass, and raises to cancel."""
+    """`progress` takes the share done of the present pass, and raises to cancel.
+
+    `span` saves only that stretch of the input, with the samples that it has in a whole export.
+    """
     with open_for(audio, settings) as file:
-        job = Job(file, settings, lambda _, share: progress(share), plan=plan)
-        return save_mix(job, Output(force, semitones=semitones, tempo=tempo), out)
+        export = Export(file, settings, lambda _, share: progress(share), plan=plan)
+        return save_mix(export, Output(force, semitones=semitones, tempo=tempo, span=span), out)
 
 
 def export_sources(
@@ -242,7 +258,8 @@ def export_sources(
     force: bool = False,
     progress: Callable[[float], None] = Request.progress,
     plan: Plan | None = None,
+    span: Span | None = None,
 ) -> Report:
     with open_for(audio, settings) as file:
-        job = Job(file, settings, lambda _, share: progress(share), plan=plan)
-        return save_sources(job, Output(force), folder)
+        export = Export(file, settings, lambda _, share: progress(share), plan=plan)
+        return save_sources(export, Output(force, span=span), folder)

@@ -138,6 +138,9 @@ def finish(
 ) -> tuple[float, list[str]]:
     """Encode outputs that belong together. Return the gain that they all got, and notes."""
     peak, gain, notes = max((spool.peak for spool in spools), default=0), 1.0, []
+    for spool, encoding in spools.items():
+        if encoding.change.cuts and not encoding.change.frames(encoding.sample_rate, spool.frames):
+            raise RtsepError("The span holds none of the sound. Choose one within its length.")
     if peak > 1 + _ROUNDING and not all(
         e.depth == "float" and e.holds_floats for e in spools.values()
     ):
