@@ -10,7 +10,7 @@ import soundfile
 from hypothesis import settings
 
 from rtsep.cli.main import main
-from rtsep.plugins.scan.origins import PATH_VARIABLES
+from rtsep.plugins.search_paths import PATH_VARIABLES
 from tests.signals import RATE, trio
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)

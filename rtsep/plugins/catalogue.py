@@ -13,8 +13,9 @@ from rtsep.plugins.effects.table import BUILT_IN
 from rtsep.plugins.formats import KINDS, host_of
 from rtsep.plugins.records import Origin, Record
 from rtsep.plugins.scan import cache
-from rtsep.plugins.scan.origins import PATH_VARIABLES, stamp_of
-from rtsep.plugins.scan.shelf import Shelf
+from rtsep.plugins.scan.inventory import Inventory
+from rtsep.plugins.scan.origins import stamp_of
+from rtsep.plugins.search_paths import PATH_VARIABLES
 from rtsep.plugins.specs import Effect, PluginInfo
 from rtsep.plugins.values import check_slot, to_numbers
 
@@ -41,17 +42,17 @@ def _refused(plugin: str, reason: str) -> UnavailableError:
 
 
 @functools.lru_cache(1)
-def _shelf_for(_settings: tuple[str | None, ...]) -> Shelf:
-    return Shelf()
+def _inventory_for(_settings: tuple[str | None, ...]) -> Inventory:
+    return Inventory()
 
 
-def _shelf() -> Shelf:
-    return _shelf_for(tuple(map(os.environ.get, [*PATH_VARIABLES.values(), "RTSEP_CACHE_DIR"])))
+def _inventory() -> Inventory:
+    return _inventory_for(tuple(map(os.environ.get, [*PATH_VARIABLES.values(), "RTSEP_CACHE_DIR"])))
 
 
 def _verdicts() -> list[tuple[PluginInfo, str | None]]:
-    records = list((_shelf().records() | _files).values())
-    reasons = _shelf().refusals(records, LISTING_RATE)
+    records = list((_inventory().records() | _files).values())
+    reasons = _inventory().refusals(records, LISTING_RATE)
     return [(record.info, reason) for record, reason in zip(records, reasons, strict=True)]
 
 
@@ -59,14 +60,14 @@ def list_plugins(*, rescan: bool = False) -> list[PluginInfo]:
     """Return all that work, the built-in effects first. Every new plugin gets its trial now."""
     if rescan:
         cache.forget_all()
-        _shelf_for.cache_clear()
+        _inventory_for.cache_clear()
     working = (info for info, reason in _verdicts() if not reason)
     return [*BUILT_IN.values(), *sorted(working, key=lambda info: info.id.lower())]
 
 
 def refused_plugins() -> dict[str, str]:
     """Map each plugin or file that cannot be used to the reason."""
-    return {info.id: reason for info, reason in _verdicts() if reason} | _shelf().unreadable
+    return {info.id: reason for info, reason in _verdicts() if reason} | _inventory().unreadable
 
 
 @functools.lru_cache(256)  # A missing plugin is asked for again whenever a knob beside it moves.
@@ -83,7 +84,7 @@ def _missing(plugin: str, names: tuple[str, ...]) -> tuple[str, str]:
 
 
 def _titled(plugin: str) -> Record:
-    records = _shelf().records() | _files
+    records = _inventory().records() | _files
     wanted = plugin.casefold()
     found = [record for record in records.values() if record.info.title.casefold() == wanted]
     if len(found) > 1:
@@ -98,12 +99,12 @@ def _record(plugin: str) -> Record:
     kind, colon, _ = plugin.partition(":")
     if not (colon and kind in KINDS):
         record = _titled(plugin)
-    elif found := _files.get(plugin) or _shelf().find(plugin):
+    elif found := _files.get(plugin) or _inventory().find(plugin):
         record = found
-    elif reason := _shelf().unreadable.get(plugin) or _shelf().unreadable.get(kind.upper()):
+    elif reason := _inventory().unreadable.get(plugin) or _inventory().unreadable.get(kind.upper()):
         raise _refused(plugin, reason)
     else:
-        raise UnavailableError(*_missing(plugin, (*_shelf().names(kind), *_files)))
+        raise UnavailableError(*_missing(plugin, (*_inventory().names(kind), *_files)))
     if record.refusal:
         raise _refused(record.info.id, record.refusal)
     return record
@@ -123,7 +124,7 @@ def check_plugin(plugin: str, sample_rate: int = LISTING_RATE) -> PluginInfo:
     """Do as `describe` does, but also raise if the plugin fails its trial at a rate."""
     info = describe(plugin)
     if info.id not in BUILT_IN:
-        (reason,) = _shelf().refusals([_record(info.id)], sample_rate)
+        (reason,) = _inventory().refusals([_record(info.id)], sample_rate)
         if reason:
             raise _refused(info.id, reason)
     return info
@@ -144,9 +145,13 @@ def register_file(path: str | os.PathLike[str]) -> str:
     file = Path(path).expanduser().resolve()
     if file.suffix != ".py" or not file.is_file():
         raise RtsepError(f"{path} is not a Python file. A plugin of your own is one .py file.")
-    origin, shelf = Origin("python", str(file), stamp_of(file), file.stem), Shelf()
-    records = shelf.survey([origin])
-    reason = shelf.refusals(records, LISTING_RATE)[0] if records else shelf.unreadable[str(origin)]
+    origin, inventory = Origin("python", str(file), stamp_of(file), file.stem), Inventory()
+    records = inventory.survey([origin])
+    reason = (
+        inventory.refusals(records, LISTING_RATE)[0]
+        if records
+        else inventory.unreadable[str(origin)]
+    )
     if reason:
         raise RtsepError(f"{path} is refused because {reason}.")
     known = _files.get(str(origin))

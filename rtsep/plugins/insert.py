@@ -4,11 +4,11 @@ import threading
 from contextlib import suppress
 
 from rtsep.errors import RtsepError
-from rtsep.plugins import catalogue
+from rtsep.plugins.catalogue import prepare
 from rtsep.plugins.ports import Instance, Setup
+from rtsep.plugins.routing import barrier
 from rtsep.plugins.slot import GEOMETRIC, JUMP, LINEAR, make_slot
 from rtsep.plugins.specs import Parameter, PluginInfo
-from rtsep.plugins.wiring import barrier
 
 
 def _curve(info: PluginInfo, parameter: Parameter) -> int:
@@ -23,7 +23,7 @@ class Insert:
         self, info: PluginInfo, setup: Setup, values: list[float], longest_frames: int
     ) -> None:
         self.info, self.values = info, values
-        self.instance = catalogue.prepare(info.id, setup, values)
+        self.instance = prepare(info.id, setup, values)
         curves = [_curve(info, parameter) for parameter in info.parameters]
         self.slot = make_slot(self.instance, curves, longest_frames)
         self._twin: Instance | None = None
@@ -52,7 +52,7 @@ class Insert:
             # If the plugin allows one copy only, its last delay is the best guess.
             with self._twin_lock, suppress(RtsepError):
                 if not self._twin:
-                    self._twin = catalogue.prepare(self.info.id, self.instance.setup, self.values)
+                    self._twin = prepare(self.info.id, self.instance.setup, self.values)
                 self._twin.ports.values[:] = self.values
                 frames = self._twin.measure_latency()
         return max(0, min(frames, slot.longest_frames))

@@ -13,7 +13,7 @@ import numpy as np
 
 from rtsep.dsp.state import zeros
 from rtsep.errors import RtsepError, check_count
-from rtsep.plugins import catalogue
+from rtsep.plugins.catalogue import UnavailableError, describe
 from rtsep.plugins.rack_state import RackState, run_rack
 from rtsep.plugins.specs import MAX_EFFECTS, Effect, PluginInfo
 from rtsep.plugins.values import check_slot, to_numbers
@@ -21,7 +21,7 @@ from rtsep.plugins.values import check_slot, to_numbers
 if TYPE_CHECKING:  # Otherwise they wait for the first effect: most runs have none.
     from rtsep.plugins.chain import Chain, Order
     from rtsep.plugins.insert import Insert
-    from rtsep.plugins.wiring import Wiring
+    from rtsep.plugins.routing import Routing
 
 __all__ = ["Rack", "RackState", "run_rack"]
 
@@ -38,8 +38,8 @@ class _Entry:
 def _entry(effect: Effect) -> _Entry:
     check_slot(effect)
     try:
-        info = catalogue.describe(effect.plugin)
-    except catalogue.UnavailableError as error:
+        info = describe(effect.plugin)
+    except UnavailableError as error:
         return _Entry(effect, fault=error.fault)
     return _Entry(effect, info, to_numbers(info, effect.values))
 
@@ -87,7 +87,7 @@ class Rack:
             powers=zeros(buses),
         )
         self._entries: list[list[_Entry]] = [[] for _ in range(buses + 1)]
-        self._wiring: Wiring | None = None
+        self._routing: Routing | None = None
         self._chains: dict[int, Chain] = {}
         self._orders: dict[int, Order] = {}
         self._old_orders: list[Order] = []
@@ -160,7 +160,7 @@ class Rack:
         setup = Setup(self.sample_rate, self.max_frames, self.live)
         try:
             insert = Insert(info, setup, entry.values, self.longest_frames)
-        except catalogue.UnavailableError as error:
+        except UnavailableError as error:
             entry.fault = error.fault
             return 0
         latency_frames = insert.slot.ports.latency_frames
@@ -176,13 +176,13 @@ class Rack:
     def _publish(self, index: int, old: "list[Insert]", new: "list[Insert]") -> None:
         from rtsep.plugins.chain import Order, make_chain
         from rtsep.plugins.ports import Setup
-        from rtsep.plugins.wiring import barrier, compile_rack, make_wiring
+        from rtsep.plugins.routing import barrier, compile_rack, make_routing
 
         function = compile_rack()
-        if not self._wiring:
+        if not self._routing:
             setup = Setup(self.sample_rate, self.max_frames, self.live)
-            self._wiring = make_wiring(setup, self.buses, self.longest_frames)
-            self.state.wiring = self._wiring.address
+            self._routing = make_routing(setup, self.buses, self.longest_frames)
+            self.state.routing = self._routing.address
         if index in self._chains:
             self._old_orders.append(self._orders[index])
         else:
@@ -202,7 +202,7 @@ class Rack:
         barrier()
         chain.order, chain.wanted = order.address, len(new)
         barrier()
-        self._wiring.chains[index] = chain.address
+        self._routing.chains[index] = chain.address
         barrier()
         self.state.function = function
 
@@ -216,8 +216,8 @@ class Rack:
 
     def _free_retired(self) -> None:
         """Outside `rearrange`, the audio thread can reach only the newest orders and its slots."""
-        if self._wiring and self._old_orders + self._retired and not self._wiring.rearranging:
-            from rtsep.plugins.wiring import barrier
+        if self._routing and self._old_orders + self._retired and not self._routing.rearranging:
+            from rtsep.plugins.routing import barrier
 
             barrier()
             self._old_orders.clear()

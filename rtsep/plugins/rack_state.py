@@ -16,7 +16,7 @@ class RackState(State):
     # Whether sound has passed, so that a new effect has to fade in. A caller that skips the rack
     # while `function` is 0 must set this, as `run_rack` does.
     started: int
-    wiring: int  # The address of the rack's own `Wiring`.
+    routing: int  # The address of the rack's own `Routing`.
 
 
 @inline

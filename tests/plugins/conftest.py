@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from rtsep.plugins import catalogue
-from rtsep.plugins.scan import cache, origins
+from rtsep.plugins.scan import cache
+from rtsep.plugins.search_paths import PATH_VARIABLES
 from tests.conftest import need
 
 SOURCES = Path(__file__).parent / "sources"
@@ -25,9 +26,9 @@ def folders(tmp_path_factory):
 def _private(folders, monkeypatch):
     monkeypatch.setattr(cache, "_folder", lambda: folders / "scans")
     monkeypatch.setattr(catalogue, "_files", {})
-    catalogue._shelf_for.cache_clear()
+    catalogue._inventory_for.cache_clear()
     yield
-    catalogue._shelf_for.cache_clear()
+    catalogue._inventory_for.cache_clear()
 
 
 def build(source, target, *flags, header=None):
@@ -79,7 +80,7 @@ def installed(folders, monkeypatch):
             need(Path("/usr/lib", kind, name).exists(), f"{name} is not installed")
             if not (folder / name).exists():
                 (folder / name).symlink_to(Path("/usr/lib", kind, name))
-        monkeypatch.setenv(origins.PATH_VARIABLES[kind], str(folder))
+        monkeypatch.setenv(PATH_VARIABLES[kind], str(folder))
         return folder
 
     return choose

@@ -1,4 +1,6 @@
+import _thread
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -11,7 +13,7 @@ from rtsep.cli.plugins import plugins
 from rtsep.errors import RtsepError
 from rtsep.plugins import catalogue
 from rtsep.plugins.catalogue import check_effect, describe, list_plugins, refused_plugins
-from rtsep.plugins.scan import cache, jobs, origins, shelf
+from rtsep.plugins.scan import cache, inventory, origins, probes
 from rtsep.plugins.specs import Effect
 from tests.plugins.conftest import build
 from tests.plugins.playing import noise, play, rack_with, roughness, tone
@@ -24,12 +26,12 @@ def bad_folder(ladspa_cases, folders, monkeypatch):
     monkeypatch.setenv("LADSPA_PATH", f"{library.parent}:{ladspa_cases.parent}")
     monkeypatch.setenv("RTSEP_PLUGIN_SECONDS", "2")
     monkeypatch.setattr(  # Whatever else is installed stays out of the listing.
-        shelf, "find_origins", lambda k: origins.find_origins(k) if k == "ladspa" else ([], {})
+        inventory, "find_origins", lambda k: origins.find_origins(k) if k == "ladspa" else ([], {})
     )
     return library.parent
 
 
-def test_plugins_that_crash_or_hang_are_named_once_and_remembered(bad_folder, monkeypatch):
+def test_plugins_that_crash_are_remembered_and_those_that_hang_tried_again(bad_folder, monkeypatch):
     hosted = [info.id for info in list_plugins() if info.format != "built-in"]
     assert hosted == ["ladspa:fussy", "ladspa:late", "ladspa:sour"]
     refused = refused_plugins()
@@ -38,15 +40,37 @@ def test_plugins_that_crash_or_hang_are_named_once_and_remembered(bad_folder, mo
         "ladspa:crash": "it crashed when it was first tried (Segmentation fault)",
         "ladspa:hang": "it hung for 2 s when it was first tried",
     }
-    catalogue._shelf_for.cache_clear()
-    monkeypatch.setattr(jobs, "_Child", None)
+    catalogue._inventory_for.cache_clear()
+    asked, ask = [], probes._ask
+    monkeypatch.setattr(probes, "_ask", lambda *given: asked.append(given[1]) or ask(*given))
     assert refused_plugins() == refused
+    assert [probe.subject[2] for probe in asked] == ["ladspa:hang"]
     rack = rack_with(Effect("ladspa:crash"), Effect("ladspa:hang"))
     assert np.array_equal(play(rack, noise(0.1)), noise(0.1))
     assert (
         rack.faults(0)[1]
         == f"ladspa:hang is refused because {refused['ladspa:hang']}, so it is bypassed."
     )
+
+
+def test_ctrl_c_ends_a_scan_at_once_and_blames_no_plugin(ladspa_cases, tmp_path, monkeypatch):
+    monkeypatch.setenv("RTSEP_PLUGIN_SECONDS", "600")
+    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
+    describe("ladspa:hang")
+    before, children, ask = set(tmp_path.iterdir()), [], probes._ask
+
+    def interrupted(child, probe):
+        children.append((child.process, os.getpgid(child.process.pid)))
+        _thread.interrupt_main()  # As on Windows, it does not end a wait.
+        return ask(child, probe)
+
+    monkeypatch.setattr(probes, "_ask", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        catalogue.check_plugin("ladspa:hang")
+    ((process, group),) = children
+    assert process.poll() is not None
+    assert group != os.getpgid(0)
+    assert set(tmp_path.iterdir()) == before
 
 
 def test_the_command_lists_plugins_and_parameters(bad_folder, capsys):
@@ -89,7 +113,7 @@ def test_a_changed_file_or_a_damaged_cache_is_scanned_again(ladspa_cases, tmp_pa
         describe("ladspa:late")
     shutil.copy(ladspa_cases, tmp_path / "mended.so")
     for _ in range(2):
-        catalogue._shelf_for.cache_clear()
+        catalogue._inventory_for.cache_clear()
         assert describe("ladspa:late").title == "Test late"
         (entry,) = (tmp_path / "scans").iterdir()
         entry.write_text("[1, ")

@@ -12,20 +12,25 @@ from rtsep.plugins.effects.filters import (
     tune_lowpass,
 )
 from rtsep.plugins.effects.table import longest_seconds
-from rtsep.plugins.effects.tape import Tape, make_tape, play, record
+from rtsep.plugins.effects.variable_delay import (
+    VariableDelay,
+    make_variable_delay,
+    read_frame,
+    write_frame,
+)
 from rtsep.plugins.ports import Ports
 
 _HIGHPASS, _LOWPASS = range(2)
 
 
 class Delay(State):
-    tape: Tape
+    line: VariableDelay
     filters: Filters
 
 
 def prepare(sample_rate: int) -> Delay:
-    tape = make_tape(sample_rate, longest_seconds("delay", "time_ms"))
-    return Delay(tape=tape, filters=make_filters(2))
+    line = make_variable_delay(sample_rate, longest_seconds("delay", "time_ms"))
+    return Delay(line=line, filters=make_filters(2))
 
 
 def process(ports: Ports, delay: Delay, frames: int) -> None:
@@ -37,14 +42,14 @@ def process(ports: Ports, delay: Delay, frames: int) -> None:
     time_frames, straight = max(1, int(time_ms / 1000 * rate + 0.5)), 1 - ping_pong
     for frame in range(frames):
         left, right = ports.inputs[0, frame], ports.inputs[1, frame]
-        echo_left, echo_right = play(delay.tape, time_frames)
+        echo_left, echo_right = read_frame(delay.line, time_frames)
         ports.outputs[0, frame] = dry * left + wet * echo_left
         ports.outputs[1, frame] = dry * right + wet * echo_right
         back_left = filtered(filters, _LOWPASS, 0, filtered(filters, _HIGHPASS, 0, echo_left))
         back_right = filtered(filters, _LOWPASS, 1, filtered(filters, _HIGHPASS, 1, echo_right))
         # In ping-pong, all sound enters on the left, and each echo feeds the other side.
-        record(
-            delay.tape,
+        write_frame(
+            delay.line,
             straight * (left + feedback * back_left)
             + ping_pong * ((left + right) / 2 + feedback * back_right),
             straight * (right + feedback * back_right) + ping_pong * feedback * back_left,

@@ -19,7 +19,12 @@ from rtsep.plugins.effects.filters import (
     tune_highpass,
 )
 from rtsep.plugins.effects.table import longest_seconds
-from rtsep.plugins.effects.tape import Tape, make_tape, play, record
+from rtsep.plugins.effects.variable_delay import (
+    VariableDelay,
+    make_variable_delay,
+    read_frame,
+    write_frame,
+)
 from rtsep.plugins.ports import Ports
 
 # At the largest size. They are primes, spread evenly in pitch, so that few echoes coincide.
@@ -36,7 +41,7 @@ _RESIZE_SECONDS = 1.0  # For the whole range. Any faster, and the tail would swo
 
 
 class Reverb(State):
-    predelay: Tape
+    predelay: VariableDelay
     filters: Filters
     diffusers: Floats3  # (channel, stage, frame)
     diffuser_frames: Ints2
@@ -59,7 +64,7 @@ def prepare(sample_rate: int) -> Reverb:
     longest_frames = int((_LINES_MS[-1] + _WANDER_MS) * frames_per_ms) + 4
     patterns = "++-++--+-+++--+-", "+--+++-+--++-+--"
     return Reverb(
-        predelay=make_tape(sample_rate, longest_seconds("reverb", "predelay_ms")),
+        predelay=make_variable_delay(sample_rate, longest_seconds("reverb", "predelay_ms")),
         filters=make_filters(1),
         diffusers=zeros(*diffuser_frames.shape, 1 << int(diffuser_frames.max()).bit_length()),
         diffuser_frames=diffuser_frames,
@@ -151,8 +156,8 @@ def process(ports: Ports, reverb: Reverb, frames: int) -> None:
             tail_right += signs[1, line + 1] * mixed[line + 1]
 
         left, right = ports.inputs[0, frame], ports.inputs[1, frame]
-        late_left, late_right = play(reverb.predelay, predelay_frames)
-        record(reverb.predelay, left, right)
+        late_left, late_right = read_frame(reverb.predelay, predelay_frames)
+        write_frame(reverb.predelay, left, right)
         fed = (
             feed * _diffuse(reverb, 0, np.float64(late_left)),
             feed * _diffuse(reverb, 1, np.float64(late_right)),

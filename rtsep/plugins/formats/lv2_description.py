@@ -8,7 +8,7 @@ from rtsep.plugins.formats import roles
 from rtsep.plugins.formats.controls import category_of, short, tidy
 from rtsep.plugins.formats.lilv import World, each, lilv, number, open_world, path, text, texts
 from rtsep.plugins.records import Origin, Record
-from rtsep.plugins.scan.origins import search_path
+from rtsep.plugins.search_paths import search_path
 from rtsep.plugins.specs import Parameter, PluginInfo
 
 CORE, EXT = "http://lv2plug.in/ns/lv2core#", "http://lv2plug.in/ns/ext/"

@@ -1,4 +1,4 @@
-"""The results of the child's jobs, one small file each, so that processes never share a write."""
+"""The results of the child's probes, one small file each, so that processes never share a write."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""The scanner's child process. It reads a job on each line, and answers with two lines.
+"""The scanner's child process. It reads a probe on each line, and answers with two lines.
 
 The first says that rtsep's own code is ready and the plugin's time has begun.
 """
@@ -6,7 +6,6 @@ The first says that rtsep's own code is ready and the plugin's time has begun.
 import faulthandler
 import gc
 import json
-import os
 import sys
 from collections.abc import Callable
 from dataclasses import asdict
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from rtsep.errors import RtsepError
+from rtsep.plugins.children import connect_to_parent
 from rtsep.plugins.formats import describer_of, host_of
 from rtsep.plugins.formats.lilv import LilvMissingError, installed_plugins
 from rtsep.plugins.records import Origin, read_record
@@ -28,7 +28,7 @@ def survey(origin: dict[str, Any]) -> object:
 
 def trial(data: dict[str, Any], sample_rate: int) -> None:
     """Load a plugin, run noise through it in blocks of several sizes, and free it."""
-    from rtsep.plugins.ports import MOST_FRAMES, Setup  # The other jobs need no numba.
+    from rtsep.plugins.ports import MOST_FRAMES, Setup  # The other probes need no numba.
 
     record, raised = read_record(data), list[Any]()
     sys.unraisablehook = raised.append  # Where an exception in a C function ends up.
@@ -63,21 +63,12 @@ def _reason(error: BaseException) -> str:
 
 
 def main() -> None:
-    # Plugins print and read as they please, so the jobs travel on descriptors of their own.
-    jobs, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", buffering=1)
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    os.dup2(nowhere, 0)
-    os.dup2(nowhere, 1)
-    if sys.platform != "win32":
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    for line in jobs:
-        task, kind, seconds, arguments = json.loads(line)
+    probes, replies = connect_to_parent()
+    for task, kind, seconds, arguments in probes:
         module = host_of(kind) if task == "trial" else describer_of(kind)
         if hasattr(module, "compile_host"):
             module.compile_host()
-        print("started", file=replies)
+        print("true", file=replies)
         # If the parent is killed, a hung plugin must not spin for ever.
         faulthandler.dump_traceback_later(seconds + _GRACE_SECONDS, exit=True)
         try:

@@ -1,46 +1,22 @@
-"""Where each format keeps its plugins. Nothing here loads one."""
+"""The files and packages that may hold plugins. Nothing here loads one."""
 
 import hashlib
 import importlib.util
 import os
-import sys
-import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from rtsep.plugins.records import Origin
-from rtsep.plugins.scan.jobs import Job, answers
+from rtsep.plugins.scan.probes import Probe, answers
+from rtsep.plugins.search_paths import search_path
 
 ENTRY_POINT_GROUP = "rtsep.plugins"
-PATH_VARIABLES = {"ladspa": "LADSPA_PATH", "lv2": "LV2_PATH", "vst3": "VST3_PATH", "au": "AU_PATH"}
 _SUFFIXES = {
     "ladspa": (".so", ".dylib", ".dll"),
     "vst3": (".vst3",),
     "au": (".component",),
 }
-
-
-def _usual_folders(kind: str) -> list[str]:
-    if sys.platform == "darwin":
-        name = "Components" if kind == "au" else kind.upper()
-        folders = [f"~/Library/Audio/Plug-Ins/{name}", f"/Library/Audio/Plug-Ins/{name}"]
-        return [*folders, f"~/.{kind}", f"/usr/local/lib/{kind}", f"/opt/homebrew/lib/{kind}"]
-    if kind == "au":
-        return []
-    if sys.platform == "win32":
-        roots = "%APPDATA%", r"%LOCALAPPDATA%\Programs\Common", "%COMMONPROGRAMFILES%"
-        return [os.path.expandvars(rf"{root}\{kind.upper()}") for root in roots]
-    libraries = "lib", "lib64", f"lib/{sysconfig.get_config_var('MULTIARCH') or ''}"
-    system = [f"{root}/{lib}/{kind}" for root in ("/usr/local", "/usr") for lib in libraries]
-    return [f"~/.{kind}", *system]
-
-
-def search_path(kind: str) -> list[str]:
-    given = os.environ.get(PATH_VARIABLES[kind])
-    folders = _usual_folders(kind) if given is None else given.split(os.pathsep)
-    real = (os.path.realpath(os.path.expanduser(folder)) for folder in folders if folder)
-    return [folder for folder in dict.fromkeys(real) if os.path.isdir(folder)]
 
 
 def _stamp(paths: Iterable[Path]) -> str:
@@ -70,7 +46,7 @@ def _lv2() -> tuple[list[Origin], dict[str, str]]:
     manifests = [path for folder in folders for path in Path(folder).glob("*/manifest.ttl")]
     if not manifests:
         return [], {}
-    (answer,) = answers([Job("index", "lv2", (folders,), _stamp(manifests), (folders,))])
+    (answer,) = answers([Probe("index", "lv2", (folders,), _stamp(manifests), (folders,))])
     if "error" in answer:
         return [], {"LV2": answer["error"]}
     stamps = {bundle: stamp_of(Path(bundle)) for bundle in set(answer["result"].values())}

@@ -22,7 +22,7 @@ from rtsep.plugins.rack_state import RackState
 from rtsep.plugins.slot import Slot, latency_of, run_slot
 
 
-class Wiring(State):
+class Routing(State):
     chains: Ints  # Addresses, the master's last. A chain is made on its first use.
     rearranging: int  # While this is set, an older `Order` may be in use.
     fade_step: float
@@ -34,11 +34,11 @@ class Wiring(State):
     wet: Floats2
 
 
-_WIRING, _CHAIN, _SLOT = Wiring._numba_type_, Chain._numba_type_, Slot._numba_type_
+_ROUTING, _CHAIN, _SLOT = Routing._numba_type_, Chain._numba_type_, Slot._numba_type_
 
 
-def make_wiring(setup: Setup, buses: int, longest_frames: int) -> Wiring:
-    return Wiring(
+def make_routing(setup: Setup, buses: int, longest_frames: int) -> Routing:
+    return Routing(
         chains=np.zeros(buses + 1, np.int64),
         fade_step=1 / (FADE_SECONDS * setup.sample_rate),
         longest_frames=longest_frames,
@@ -59,20 +59,20 @@ def _split(samples: Floats, sound: Floats2, frames: int) -> None:
 
 @kernel
 def _run_chain(
-    wiring: Wiring, chain: Chain, sound: Floats2, frames: int, bypass: int, snap: bool
+    routing: Routing, chain: Chain, sound: Floats2, frames: int, bypass: int, snap: bool
 ) -> None:
     latency_frames = chain.late = 0
     for index in range(chain.count):
         slot = state_at(_SLOT, chain.slots[index])
-        run_slot(slot, sound, wiring.dry, wiring.wet, frames, bypass, snap)
+        run_slot(slot, sound, routing.dry, routing.wet, frames, bypass, snap)
         latency_frames += slot.showing * latency_of(slot)
         chain.late |= latency_of(slot) > 0
-    chain.latency_frames = min(latency_frames, wiring.longest_frames)
+    chain.latency_frames = min(latency_frames, routing.longest_frames)
 
 
 @kernel
 def _fade_and_share(
-    wiring: Wiring, chain: Chain, sound: Floats2, frames: int, gain: float
+    routing: Routing, chain: Chain, sound: Floats2, frames: int, gain: float
 ) -> float:
     """Apply a bus's fader, give the main path its share, and return its mean square.
 
@@ -80,9 +80,9 @@ def _fade_and_share(
     also what lets a bus empty its own line while its source still plays.
     """
     start, slope, energy = chain.gain, (gain - chain.gain) / f32(frames), f32(0)
-    share, goal, step = chain.share, f32(chain.late), wiring.fade_step
+    share, goal, step = chain.share, f32(chain.late), routing.fade_step
     for channel in range(2):
-        row, main = sound[channel], wiring.main[channel]
+        row, main = sound[channel], routing.main[channel]
         for frame in range(frames):
             sample = row[frame] * (start + slope * f32(frame + 1))
             energy += sample * sample
@@ -103,14 +103,14 @@ def _start_line(line: Line, delay_frames: int) -> None:
 
 
 @kernel
-def _align(wiring: Wiring, chain: Chain, sound: Floats2, frames: int, wanted_frames: int) -> None:
+def _align(routing: Routing, chain: Chain, sound: Floats2, frames: int, wanted_frames: int) -> None:
     """Add a bus to the main path through its own line, which runs until it holds only zeros."""
     line = chain.line
     if chain.quiet_frames < line.ring.shape[1]:
         chain.quiet_frames += frames
-        delay(line, sound, frames, wanted_frames, wiring.fade_step)
+        delay(line, sound, frames, wanted_frames, routing.fade_step)
         for channel in range(2):
-            row, main = sound[channel], wiring.main[channel]
+            row, main = sound[channel], routing.main[channel]
             for frame in range(frames):
                 main[frame] += row[frame]
     else:
@@ -122,33 +122,33 @@ def _process(state: RackState, address: int, frames: int) -> int:
         return 0
     mode = float_mode()
     set_float_mode(mode | FLUSH_DENORMALS)
-    wiring, samples = state_at(_WIRING, state.wiring), floats_at(address, 2 * frames)
-    chains, buses, snap = wiring.chains, len(state.used), not state.started
+    routing, samples = state_at(_ROUTING, state.routing), floats_at(address, 2 * frames)
+    chains, buses, snap = routing.chains, len(state.used), not state.started
     if snap:
         state.started = 1
-    wiring.rearranging = 1
+    routing.rearranging = 1
     fence()
     for bus in range(buses + 1):
         # A bus's source arrives only in the call after `used` is set, and its slots wait for it.
         if chains[bus] and (bus == buses or state.used[bus]):
             rearrange(state_at(_CHAIN, chains[bus]), snap)
     fence()
-    wiring.rearranging = 0
+    routing.rearranging = 0
 
-    _split(samples, wiring.main, frames)
+    _split(samples, routing.main, frames)
     slowest_frames = 0
     for bus in range(buses):
         if chains[bus]:
-            chain, sound = state_at(_CHAIN, chains[bus]), wiring.buses[bus]
+            chain, sound = state_at(_CHAIN, chains[bus]), routing.buses[bus]
             state.powers[bus] = 0
             if state.used[bus]:
                 _split(state.inputs[bus], sound, frames)
-                _run_chain(wiring, chain, sound, frames, state.bypass, snap)
+                _run_chain(routing, chain, sound, frames, state.bypass, snap)
                 if snap or not chain.running:
                     chain.gain = state.gains[bus]
                 if snap:
                     chain.share = chain.late
-                state.powers[bus] = _fade_and_share(wiring, chain, sound, frames, state.gains[bus])
+                state.powers[bus] = _fade_and_share(routing, chain, sound, frames, state.gains[bus])
                 slowest_frames = max(slowest_frames, chain.latency_frames)
             else:
                 fill(flatten(sound), f32(0))
@@ -156,23 +156,25 @@ def _process(state: RackState, address: int, frames: int) -> int:
 
     if buses:
         if snap:
-            _start_line(wiring.line, slowest_frames)
-        delay(wiring.line, wiring.main, frames, slowest_frames, wiring.fade_step)
+            _start_line(routing.line, slowest_frames)
+        delay(routing.line, routing.main, frames, slowest_frames, routing.fade_step)
     for bus in range(buses):
         if chains[bus]:
             chain = state_at(_CHAIN, chains[bus])
             if snap:
                 _start_line(chain.line, slowest_frames - chain.latency_frames)
-            _align(wiring, chain, wiring.buses[bus], frames, slowest_frames - chain.latency_frames)
+            _align(
+                routing, chain, routing.buses[bus], frames, slowest_frames - chain.latency_frames
+            )
             ringing = chain.quiet_frames <= max(chain.line.delay_frames, chain.line.next_frames)
             state.used[bus] = chain.wanted > 0 or chain.count > 0 or ringing
 
     if chains[buses]:
         master = state_at(_CHAIN, chains[buses])
-        _run_chain(wiring, master, wiring.main, frames, state.bypass, snap)
+        _run_chain(routing, master, routing.main, frames, state.bypass, snap)
         slowest_frames += master.latency_frames
     state.latency_frames = slowest_frames
-    left, right = wiring.main[0], wiring.main[1]
+    left, right = routing.main[0], routing.main[1]
     for frame in range(frames):
         samples[2 * frame], samples[2 * frame + 1] = left[frame], right[frame]
     set_float_mode(mode)

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from rtsep.plugins.formats import KINDS
 from rtsep.plugins.records import Origin, Record, read_record
-from rtsep.plugins.scan.jobs import Job, answers
 from rtsep.plugins.scan.origins import find_origins
+from rtsep.plugins.scan.probes import Probe, answers
 
 
 def _subject(origin: Origin) -> tuple[str, str]:
     return origin.location, origin.name
 
 
-class Shelf:
+class Inventory:
     """Two threads may scan the same file at once. That is wasteful, but neither has to wait."""
 
     def __init__(self) -> None:
@@ -32,8 +32,8 @@ class Shelf:
 
     def survey(self, origins: Sequence[Origin]) -> list[Record]:
         new = [origin for origin in origins if origin not in self._surveyed]
-        jobs = [Job("survey", o.kind, _subject(o), o.stamp, (asdict(o),)) for o in new]
-        for origin, answer in zip(new, answers(jobs), strict=True):
+        probes = [Probe("survey", o.kind, _subject(o), o.stamp, (asdict(o),)) for o in new]
+        for origin, answer in zip(new, answers(probes), strict=True):
             if "error" in answer:
                 self.unreadable = self.unreadable | {str(origin): answer["error"]}
             self._surveyed[origin] = [read_record(data) for data in answer.get("result", ())]
@@ -72,8 +72,8 @@ class Shelf:
     def refusals(self, records: Sequence[Record], sample_rate: int) -> list[str | None]:
         """Say why each plugin cannot be used at a rate, after a trial if it has not had one."""
         keys = [(record.origin, record.info.id, sample_rate) for record in records]
-        jobs = {
-            key: Job(
+        probes = {
+            key: Probe(
                 "trial",
                 r.origin.kind,
                 (*_subject(r.origin), *key[1:]),
@@ -83,6 +83,6 @@ class Shelf:
             for key, r in zip(keys, records, strict=True)
             if not r.refusal and key not in self._trials
         }
-        for key, answer in zip(jobs, answers(list(jobs.values())), strict=True):
+        for key, answer in zip(probes, answers(list(probes.values())), strict=True):
             self._trials[key] = answer.get("error")
         return [r.refusal or self._trials[key] for key, r in zip(keys, records, strict=True)]
