@@ -13,6 +13,7 @@ from rtsep.cli.main import main
 from rtsep.plugins.search_paths import PATH_VARIABLES
 from tests.signals import RATE, trio
 
+pytest_plugins = ["tests.large_models"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 

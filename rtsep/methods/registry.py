@@ -10,6 +10,7 @@ Option = Literal["sources", "model", "instruments"]
 
 LATENCIES = ("live", "playback", "offline")
 STEMS = ("vocals", "drums", "bass", "other")
+BACKING_VOCALS = "backing-vocals"  # A karaoke model adds it to the stems.
 
 AUTO = "auto"
 READY = "ready"

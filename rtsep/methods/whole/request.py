@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rtsep.dsp.samples import Audio
 from rtsep.methods.whole.tape import Tape
 
 
@@ -25,6 +26,8 @@ class Request:
     """Takes the share that is done, several times a second. It raises to cancel the work."""
     announce: Callable[[str], None] = _ignore
     """Takes a sentence that a person should see at once, such as a warning of a download."""
+    split_stems: Callable[[Audio, int], Audio] | None = None
+    """The built-in network: takes sound and its rate, and gives (stem, frame, 2). It pickles."""
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,26 @@
 """The real package runs its untrained model, so these test everything but the stems' quality."""
 
+import hashlib
+import http.server
 import importlib.util
 import json
 import os
-import socket
 import sys
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from rtsep.errors import RtsepError
-from rtsep.methods.whole.demucs import cache, inference, method, weights
+from rtsep.methods.registry import STEMS
+from rtsep.methods.whole.demucs import downloads, method, weights
+from rtsep.methods.whole.demucs.model import Network
+from rtsep.methods.whole.large import scheduler
 from rtsep.methods.whole.request import Request
 from rtsep.methods.whole.tape import record_tape
+from rtsep.system.child import ChildProcess
 from tests.conftest import need
 from tests.signals import RATE, db, trio
 
@@ -23,13 +29,47 @@ MIX = trio(0.5).sum(axis=0)
 
 
 @pytest.fixture(autouse=True)
-def _offline_with_empty_caches(tmp_path, monkeypatch):
+def _offline_with_empty_caches(tmp_path, monkeypatch, in_this_process):
     need(importlib.util.find_spec("demucs"), "the demucs extra is not installed")
-    monkeypatch.setenv("RTSEP_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("TORCH_HOME", str(tmp_path / "torch"))
+    monkeypatch.setenv("HF_HUB_CACHE", str(tmp_path / "hub"))
+    monkeypatch.setenv("HF_HUB_OFFLINE", "1")
     monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path / "hub"))
-    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
-    monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: pytest.fail("used the network"))
+    monkeypatch.setattr(weights, "FALLBACK_SERVER", f"{tmp_path.as_uri()}/")
+    uncached = "rtsep.methods.whole.demucs.model._network"
+    monkeypatch.setattr(uncached, lambda path, gpu: Network(weights.load(path), "cpu"))
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Stands in for the hub and for the fallback. It has its `files`, by the ends of their URLs."""
+    files = {}
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            content = next((data for end, data in files.items() if self.path.endswith(end)), b"")
+            self.send_response(200 if content else 404)
+            self.send_header("Content-Length", str(len(content)))
+            self.send_header("ETag", f'"{hashlib.sha256(content).hexdigest()}"')
+            self.send_header("X-Repo-Commit", "a" * 40)
+            self.end_headers()
+            return content
+
+        def do_GET(self):
+            self.wfile.write(self.do_HEAD())
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as listener:
+        url = f"http://127.0.0.1:{listener.server_port}"
+        monkeypatch.delenv("HF_HUB_OFFLINE")
+        monkeypatch.setenv("HF_ENDPOINT", url)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(weights, "FALLBACK_SERVER", f"{url}/")
+        threading.Thread(target=listener.serve_forever, args=(0.01,), daemon=True).start()
+        yield SimpleNamespace(files=files, url=f"{url}/")
+        listener.shutdown()
 
 
 def separate(mix=MIX, rate=RATE, model=UNTRAINED, **options):
@@ -72,16 +112,44 @@ def fader(gains):
     return Fader()
 
 
-def test_gives_what_demucs_itself_gives(tmp_path):
+@pytest.mark.parametrize("seconds", [1.2, 4.4])
+def test_gives_what_demucs_itself_gives(tmp_path, monkeypatch, seconds):
     import torch
     from demucs.api import Separator
+    from demucs.htdemucs import HTDemucs
 
-    save(untrained(), tmp_path / "model" / "tiny.th")
-    mix = trio(1.2, pans=(-0.2, 0, 0.2)).sum(axis=0)
+    torch.manual_seed(0)
+    save(HTDemucs(list(STEMS), channels=8, t_layers=1, segment=2), tmp_path / "model" / "tiny.th")
+    mix = trio(seconds, pans=(-0.2, 0, 0.2)).sum(axis=0)
     separator = Separator("tiny", tmp_path / "model", device="cpu", shifts=0)
     theirs = separator.separate_tensor(torch.from_numpy(mix.T.copy()))[1]
-    expected = np.stack([theirs[name].numpy().T for name in inference.STEMS])
-    assert db(separate(mix, model=tmp_path / "model") - expected, expected) < -40
+    expected = np.stack([theirs[name].numpy().T for name in STEMS])
+    if seconds > 2:
+        monkeypatch.setattr(scheduler, "ChildProcess", ChildProcess)
+    assert db(separate(mix, model=tmp_path / "model") - expected, expected) < -50
+
+
+@pytest.mark.skipif(
+    not os.environ.get("RTSEP_DEMUCS"), reason="set RTSEP_DEMUCS to trained weights"
+)
+def test_trained_weights_take_the_voice_out(recordings, monkeypatch):
+    from rtsep.files.reading import AudioFile
+
+    monkeypatch.setattr(scheduler, "ChildProcess", ChildProcess)
+    path, truth = sorted((recordings / "songs" / "check").glob("*.mp4"))[0], []
+    for track in range(1, 5):
+        with AudioFile(path, track=track) as file:
+            truth.append(np.concatenate(list(file.blocks())))
+    vocals = separate(sum(truth), model=Path(os.environ["RTSEP_DEMUCS"]))[0]
+    assert db(vocals - truth[3], truth[3]) < -8
+
+
+def test_a_gpu_that_fails_gives_way_to_the_processor():
+    network = Network(untrained(), "xla")  # No build of PyTorch has it alone.
+    assert np.array_equal(
+        network.run(np.tile(MIX, (2, 1)), 0), network.run(np.tile(MIX, (2, 1)), 0)
+    )
+    assert network.device == "cpu"
 
 
 @pytest.mark.parametrize("rate", [8000, RATE, 96000])
@@ -105,72 +173,59 @@ def test_silence_gives_silence_and_opposed_channels_stay_in_scale():
     assert 0 < np.abs(separate(MIX[:, :1] * np.float32([1, -1]))).max() < 10
 
 
-def test_the_cache_answers_for_the_same_sound_and_model_only(tmp_path, monkeypatch):
-    folder, loads, load = tmp_path / "model", [], weights.load
-    monkeypatch.setattr(weights, "load", lambda *given: loads.append(1) or load(*given))
-    save(untrained(), folder / "tiny.safetensors")
-    first = separate(model=folder)
-    assert np.array_equal(separate(model=folder), first)
-    assert len(loads) == 1
-    (entry,) = (tmp_path / "cache" / "stems").iterdir()
-    os.truncate(entry, 100)
-    assert np.allclose(separate(model=folder), first, atol=1e-6)
-    separate(MIX / 2, model=folder)
-    save(untrained(), folder / "tiny.safetensors")
-    assert not np.allclose(separate(model=folder), first)
-    assert len(loads) == 4
+def test_the_cache_answers_for_the_same_weights_only(tmp_path, monkeypatch):
+    save(untrained(), tmp_path / "model" / "tiny.safetensors")
+    first = separate(model=tmp_path / "model")
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "demucs", None)
+        assert np.array_equal(separate(model=tmp_path / "model"), first)
+    save(untrained(), tmp_path / "model" / "tiny.safetensors")
+    assert not np.allclose(separate(model=tmp_path / "model"), first)
 
 
-def test_the_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "LIMIT_BYTES", 2 * MIX.nbytes)
-    tape, folder = record_tape(RATE, [MIX]), tmp_path / "stems"
-    for age, name in enumerate("ab"):
-        cache.keep(folder / name, [tape], lambda: None)
-        os.utime(folder / name, (age, age))
-    assert cache.recall(folder / "a", tape, 1, lambda: None)
-    cache.keep(folder / "c", [tape], lambda: None)
-    cache.keep(folder / "too large", [tape] * 3, lambda: None)
-    assert sorted(path.name for path in folder.iterdir()) == ["a", "c"]
+def test_a_download_is_announced_with_its_size_and_terms_and_made_once(server, tmp_path):
+    save(untrained(), tmp_path / "served.safetensors")
+    address, said = "/adefossez/HTDemucs/resolve/main/955717e8.safetensors", []
+    server.files[address] = (tmp_path / "served.safetensors").read_bytes()
+    assert separate(model=None, announce=said.append).any()
+    assert separate(MIX / 2, model=None, announce=said.append).any()
+    (sentence,) = said
+    assert sentence.startswith("Downloading the Demucs model htdemucs, about 84 MB")
+    assert "research only" in sentence
 
 
-def test_a_cache_that_cannot_be_written_is_no_error(tmp_path):
-    (tmp_path / "cache").write_text("in the way")
-    assert separate().any()
+def test_the_fallback_server_is_checked_and_shows_progress(server, tmp_path, monkeypatch):
+    content, shares = bytes(10**6), []
+    name = f"abc-{hashlib.sha256(content).hexdigest()[:8]}.th"
+    (tmp_path / "files.txt").write_text(f"root: old/\nroot: new/\n{name}\nroot: newer/\n")
+    monkeypatch.setattr(downloads, "catalogue", lambda: tmp_path)
+    monkeypatch.setattr(downloads, "report", shares.append)
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", lambda *_, **__: 1 / 0)
+    server.files[f"/new/{name}"] = content[1:]
+    with pytest.raises(RtsepError, match="damaged"):
+        downloads.fetch("htdemucs", ["abc"], server.url)
+    assert not list(downloads.checkpoints().iterdir())
+    server.files[f"/new/{name}"] = content
+    downloads.fetch("htdemucs", ["abc"], server.url)
+    assert downloads.find("htdemucs", "abc").read_bytes() == content
+    assert 0 < shares[-2] < shares[-1] == 1
 
 
-def test_cancelling_stops_within_a_segment_and_caches_nothing(tmp_path):
-    calls = []
-
-    def cancel_soon(share):
-        calls.append(share)
-        if len(calls) == 30:
-            raise InterruptedError
-
-    with pytest.raises(InterruptedError):
-        separate(progress=cancel_soon)
-    assert not list(tmp_path.glob("cache/stems/*"))
-
-
-def test_a_download_is_announced_first_and_its_failure_is_one_line(monkeypatch):
-    events = []
-
-    def fail(name):
-        events.append(name)
-        raise OSError("no route to host\nand more")
-
-    monkeypatch.setattr("demucs.pretrained.get_model", fail)
-    with pytest.raises(RtsepError, match=r"^Cannot download .*no route to host\. .*--model.*\Z"):
-        separate(model=None, announce=events.append)
-    assert events[0].startswith("Downloading the Demucs model htdemucs")
-    assert events[1:] == ["htdemucs"]
-
-
-def test_a_download_can_be_cancelled(monkeypatch):
-    begun, released = threading.Event(), threading.Event()
-    monkeypatch.setattr("demucs.pretrained.get_model", lambda _: begun.set() or released.wait())
+def test_a_download_that_fails_is_one_sentence_and_one_can_be_cancelled():
+    with pytest.raises(RtsepError, match=r"^Cannot download [^.]*check the connection[^.]*\.\Z"):
+        separate(model=None)
+    said = []
     with pytest.raises(ZeroDivisionError):
-        separate(model=None, progress=lambda _: 1 / (not begun.is_set()))
-    released.set()
+        separate(model=None, announce=said.append, progress=lambda _: 1 / (not said))
+
+
+def test_downloads_go_where_demucs_looks_for_them():
+    import torch
+    from demucs.hf import DEFAULT_NAMESPACE, hf_repo_name
+
+    assert downloads.checkpoints() == Path(torch.hub.get_dir(), "checkpoints")
+    for name in (path.stem for path in downloads.catalogue().glob("*.yaml")):
+        assert downloads.repository_of(name) == f"{DEFAULT_NAMESPACE}/{hf_repo_name(name)}"
 
 
 @pytest.mark.parametrize(
@@ -198,8 +253,8 @@ def test_a_folder_may_hold_a_bag_of_models(tmp_path):
 
 
 def test_a_missing_extra_names_its_remedy(monkeypatch):
-    monkeypatch.setitem(sys.modules, "demucs.pretrained", None)
-    with pytest.raises(RtsepError, match=r'^.*pip install "rtsep\[demucs\]"\Z'):
+    monkeypatch.setitem(sys.modules, "demucs", None)
+    with pytest.raises(RtsepError, match=r"^.*python tools/run.py install studio\Z"):
         separate()
 
 

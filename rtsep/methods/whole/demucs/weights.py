@@ -1,24 +1,20 @@
-"""Finds a Demucs model by name or on disk, and downloads it only after saying so."""
+"""Finds a Demucs model by name or on disk. Only `load` imports PyTorch."""
 
-import hashlib
-import importlib
-import threading
+import importlib.util
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rtsep.errors import RtsepError, check_choice
-from rtsep.methods.whole.request import Request
+from rtsep.methods.whole.demucs import downloads
+from rtsep.methods.whole.large.model import digest_of, require
+from rtsep.system.child import first_line
 
 DEFAULT_MODEL = Path("htdemucs")
+FALLBACK_SERVER = "https://dl.fbaipublicfiles.com/demucs/"
 _UNTRAINED = "demucs_unittest"
 _WEIGHT_SUFFIXES = (".safetensors", ".th")
-_POLL_SECONDS = 0.1
-
-
-def _first_line(error: BaseException) -> str:
-    return (str(error).strip().splitlines() or [type(error).__name__])[0][:160].rstrip(".")
 
 
 def _files_in(folder: Path, *suffixes: str) -> list[Path]:
@@ -52,13 +48,9 @@ def identify(model: Path) -> str:
         if not chosen:
             return str(model)
         members = _files_in(chosen.parent, *_WEIGHT_SUFFIXES) if chosen.suffix == ".yaml" else []
-        digests = []
-        for path in (chosen, *members):
-            with path.open("rb") as file:
-                digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+        return " ".join(map(digest_of, (chosen, *members)))
     except OSError as error:
-        raise RtsepError(f"Cannot read the Demucs model {model}: {_first_line(error)}.") from None
-    return " ".join(digests)
+        raise RtsepError(f"Cannot read the Demucs model {model}: {first_line(error)}.") from None
 
 
 def _read_weights(path: Path) -> Any:
@@ -68,11 +60,15 @@ def _read_weights(path: Path) -> Any:
     return load_safetensors_model(path) if path.suffix == ".safetensors" else load_model(path)
 
 
+def _read_yaml(path: Path) -> Any:
+    return importlib.import_module("yaml").safe_load(path.read_text("utf-8"))
+
+
 def _read_bag(path: Path, find: Callable[[str], Path | None]) -> Any:
     """Load the models that a YAML file lists. Return None if `find` lacks one."""
     from demucs.apply import BagOfModels
 
-    bag = importlib.import_module("yaml").safe_load(path.read_text("utf-8"))
+    bag = _read_yaml(path)
     members = [find(str(signature)) for signature in bag["models"]]
     if not all(members):
         return None
@@ -82,7 +78,7 @@ def _read_bag(path: Path, find: Callable[[str], Path | None]) -> Any:
 
 def _weights_in(folder: Path, signature: str) -> Path | None:
     """A file's name is its signature, and perhaps a dash and a checksum."""
-    files = _files_in(folder, *_WEIGHT_SUFFIXES) if folder.is_dir() else []
+    files = _files_in(folder, *_WEIGHT_SUFFIXES)
     return next((path for path in files if f"{path.stem}-".startswith(f"{signature}-")), None)
 
 
@@ -95,80 +91,47 @@ def _load_local(path: Path) -> Any:
     return bag
 
 
-def _downloaded(name: str, signature: str) -> Path | None:
-    """Look in both places where Demucs keeps its downloads."""
-    import torch
-    from demucs.hf import DEFAULT_NAMESPACE, hf_repo_name
-    from huggingface_hub import try_to_load_from_cache
-
-    repository = f"{DEFAULT_NAMESPACE}/{hf_repo_name(name)}"
-    found = try_to_load_from_cache(repository, f"{signature}.safetensors")
-    if isinstance(found, str):
-        return Path(found)
-    return _weights_in(Path(torch.hub.get_dir(), "checkpoints"), signature)
-
-
-def _download(name: str, request: Request) -> Any:
-    """The download has a thread of its own, because it offers no other way to be cancelled."""
-    from demucs.pretrained import get_model
-
-    result: Future[Any] = Future()
-
-    def fetch() -> None:
-        try:
-            result.set_result(get_model(name))
-        except BaseException as error:
-            result.set_exception(error)
-
-    request.announce(
-        f"Downloading the Demucs model {name} from huggingface.co, or failing that from "
-        "dl.fbaipublicfiles.com. It is kept for next time."
-    )
-    request.progress(0)
-    threading.Thread(target=fetch, name="demucs download", daemon=True).start()
-    while not wait([result], _POLL_SECONDS).done:
-        request.progress(0)
-    if failure := result.exception():
+def missing(model: Path) -> list[str]:
+    """Raise unless it could run here. Return the signatures of the weights yet to download."""
+    for package in ("torch", "demucs"):
+        require(package, "Studio quality", "studio")
+    name = str(model)
+    if _chosen_file(model) or name == _UNTRAINED:
+        return []
+    bags = {path.stem: path for path in _files_in(downloads.catalogue(), ".yaml")}
+    check_choice("Demucs model", name, bags)
+    if name.endswith("_q") and not importlib.util.find_spec("diffq"):
         raise RtsepError(
-            f"Cannot download the Demucs model {name}: {_first_line(failure)}. Check the "
-            "connection, or give --model a folder that holds it, or use the stems method."
+            f"The quantised model {name} needs the diffq package. Install it, or choose "
+            f"{name.removesuffix('_q')}."
         )
-    return result.result()
+    signatures = map(str, _read_yaml(bags[name])["models"])
+    return [signature for signature in signatures if not downloads.find(name, signature)]
 
 
 def _load_named(name: str) -> Any:
-    """Return None if it has yet to be downloaded."""
-    from demucs.pretrained import REMOTE_ROOT, get_model
-
     if name == _UNTRAINED:
-        return get_model(name)
-    check_choice("Demucs model", name, [path.stem for path in _files_in(REMOTE_ROOT, ".yaml")])
-    if name.endswith("_q"):
-        _require("diffq", f"The quantised model {name}", "diffq")
-    return _read_bag(REMOTE_ROOT / f"{name}.yaml", lambda signature: _downloaded(name, signature))
+        return importlib.import_module("demucs.pretrained").get_model(name)
+    bag = _read_bag(downloads.catalogue() / f"{name}.yaml", partial(downloads.find, name))
+    if bag is None:
+        raise RtsepError(f"The Demucs model {name} is not on this computer. Try again to fetch it.")
+    return bag
 
 
-def _require(module: str, user: str, package: str) -> None:
-    try:
-        importlib.import_module(module)
-    except (ImportError, OSError) as error:
-        raise RtsepError(
-            f"{user} needs an optional package ({_first_line(error)}). "
-            f"Install it with: pip install {package}"
-        ) from None
-
-
-def load(model: Path, request: Request) -> Any:
+def load(model: Path) -> Any:
     """Return a Demucs model or a bag of them."""
-    _require("demucs.pretrained", "The demucs method", '"rtsep[demucs]"')
     chosen = _chosen_file(model)
     try:
-        network = _load_local(chosen) if chosen else _load_named(str(model))
+        return _load_local(chosen) if chosen else _load_named(str(model))
     except RtsepError:
         raise
+    except ImportError as error:
+        raise RtsepError(
+            f"Demucs or PyTorch is not installed whole ({first_line(error)}). "
+            "In rtsep's folder, run: python tools/run.py install studio"
+        ) from None
     except (Exception, SystemExit) as error:  # A damaged file can raise anything, and Demucs exits.
         raise RtsepError(
-            f"Cannot load the Demucs model {model}: {_first_line(error)}. "
-            "Replace its files, or choose another with --model."
+            f"Cannot load the Demucs model {model}: {first_line(error)}. "
+            "Replace its files, or choose another model."
         ) from None
-    return _download(str(model), request) if network is None else network

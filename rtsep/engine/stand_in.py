@@ -1,0 +1,44 @@
+"""The built-in network's stems for any stretch of a recording, made when they are asked for."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rtsep.dsp.samples import Audio
+from rtsep.engine.planning import Plan
+from rtsep.engine.processor import Processor
+from rtsep.engine.settings import Settings
+from rtsep.locate.scene import SLOTS
+from rtsep.methods.registry import BY_INSTRUMENT, STEMS
+
+_RUN_UP_SECONDS = 1.0  # After a jump, the network hears this much first.
+
+
+class StandIn:
+    """For one thread at a time, and never the audio thread."""
+
+    def __init__(self, sample_rate: int, read: Callable[[int, int], Audio]) -> None:
+        plan = Plan(Settings(BY_INSTRUMENT, "playback"))
+        self.processor = Processor(sample_rate, plan, with_pitch=False)
+        self.processor.core.mixing = False
+        self._read = read
+        self._next_frame: int | None = None
+        self._run_up_frames = round(_RUN_UP_SECONDS * sample_rate)
+
+    def read(self, start: int, stop: int) -> Audio:
+        """Return (stem, stop - start, 2)."""
+        late = self.processor.own_latency_frames
+        first = start + late if start == self._next_frame else start - self._run_up_frames
+        sound, self._next_frame = self._read(first, stop + late), stop
+        taps = np.empty((SLOTS, *sound.shape), np.float32)
+        self.processor.process(sound, taps)
+        return taps[: len(STEMS), len(sound) - (stop - start) :]
+
+
+def split_stems(sound: Audio, sample_rate: int) -> Audio:
+    """Return (stem, frame, 2) for a short recording."""
+
+    def read(start: int, stop: int) -> Audio:
+        return np.pad(sound, ((-start, stop - len(sound)), (0, 0)))
+
+    return StandIn(sample_rate, read).read(0, len(sound))

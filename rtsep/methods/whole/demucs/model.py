@@ -1,0 +1,105 @@
+"""Runs a Demucs model on one segment, cut and levelled as Demucs itself does it."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtsep.errors import RtsepError
+from rtsep.methods.registry import STEMS
+from rtsep.methods.whole.demucs import downloads, weights
+from rtsep.methods.whole.large.model import Download, Excerpt, Layout, Segment, Sound, resample
+
+_OTHER = STEMS.index("other")
+_OVERLAP = 0.25  # Of a segment, as in Demucs itself.
+_SHORTEST_SECONDS = 1  # The networks' padding fails on a few frames.
+
+
+def best_device() -> str:
+    import torch
+
+    if torch.cuda.is_available():
+        return "cuda"
+    return "mps" if torch.backends.mps.is_available() else "cpu"
+
+
+class Network:
+    """It starts on the given device, and moves to the processor for good if that fails."""
+
+    def __init__(self, model: Any, device: str) -> None:
+        if model.audio_channels != 2 or not set(STEMS) <= set(model.sources):
+            raise RtsepError(
+                f"The Demucs model gives {', '.join(model.sources)} in {model.audio_channels} "
+                f"channels. Choose one that gives {', '.join(STEMS)} in stereo."
+            )
+        self.model, self.device = model, device
+        self.segment_seconds = min(each.segment for each in getattr(model, "models", [model]))
+
+    def _run(self, mix: Sound, context: int) -> Sound:
+        import torch
+        from demucs.apply import TensorChunk, apply_model
+
+        longest = int(self.segment_seconds * self.model.samplerate)
+        chunk = TensorChunk(torch.from_numpy(mix.T[None]), context, longest)
+        self.model.to(self.device)
+        with torch.inference_mode():
+            sources = apply_model(self.model, chunk, shifts=0, split=False, device=self.device)
+        return sources[0].cpu().numpy().transpose(0, 2, 1)
+
+    def run(self, mix: Sound, context: int) -> Sound:
+        """Return (source, frame, 2), for what follows the context."""
+        if self.device != "cpu":
+            try:
+                if np.isfinite(sources := self._run(mix, context)).all():
+                    return sources
+            except Exception:  # Too little memory, an old driver, or an operation that it lacks.
+                pass
+            self.device = "cpu"
+        return self._run(mix, context)
+
+
+@functools.cache
+def _network(path: Path, gpu: bool) -> Network:
+    return Network(weights.load(path), best_device() if gpu else "cpu")
+
+
+@dataclass(frozen=True)
+class Demucs:
+    """A `LargeModel`. Any sources beyond the four stems join `other`."""
+
+    path: Path  # Or a name.
+    identity: str
+    fallback_server: str
+    parts: tuple[str, ...] = STEMS
+
+    def check(self) -> Download | None:
+        return downloads.describe(str(self.path)) if weights.missing(self.path) else None
+
+    def fetch(self) -> None:
+        downloads.fetch(str(self.path), weights.missing(self.path), self.fallback_server)
+
+    def load(self, frames: int, sample_rate: int, gpu: bool) -> Layout:
+        length = int(_network(self.path, gpu).segment_seconds * sample_rate)
+        stride = int((1 - _OVERLAP) * length)
+        # A last, short segment sits in the middle of what the model hears.
+        segments = (
+            Segment(start, start + length, min(start, max(0, start + length - frames) // 2))
+            for start in range(0, max(frames - length + stride, 1), stride)
+        )
+        return Layout(tuple(segments), "triangle")
+
+    def separate(self, excerpt: Excerpt, gpu: bool) -> Sound:
+        network, (sound, context, rate, levels) = _network(self.path, gpu), excerpt
+        own_rate = network.model.samplerate
+        frames = max(len(sound) * own_rate // rate, _SHORTEST_SECONDS * own_rate)
+        heard, own_context = resample(sound, rate, own_rate, frames), context * own_rate // rate
+        sources = network.run((heard - levels.mean) / levels.deviation, own_context)
+        sources = np.pad(sources * levels.deviation, ((0, 0), (own_context, 0), (0, 0)))
+        stems = np.zeros((len(STEMS), len(sound), 2), np.float32)
+        for name, source in zip(network.model.sources, sources, strict=True):
+            stem = STEMS.index(name) if name in STEMS else _OTHER
+            stems[stem] += resample(source, own_rate, rate, len(sound))
+        stems[_OTHER] += sound - resample(heard, own_rate, rate, len(sound))  # Above its band.
+        return stems[:, context:]

@@ -1,0 +1,1 @@
+"""Runs a large model a segment at a time, in a child process, for players and exports alike."""
