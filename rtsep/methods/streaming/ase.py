@@ -19,6 +19,7 @@ from rtsep.dsp.stereo import TINY_POWER
 from rtsep.dsp.stft import Spectrum
 from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, due
 from rtsep.methods.streaming.directions import wiener
+from rtsep.methods.streaming.guard import Guard, hold_levels, make_guard
 from rtsep.methods.streaming.masks import (
     Masks,
     choose_nearest,
@@ -48,6 +49,7 @@ _NOISE = f32(5e-4)
 
 class Ase(State):
     masks: Masks
+    guard: Guard
     finder: PitchFinder
     pitch_every: int  # Hops between estimates for one source.
     spread: float  # How much wider than a Hann window's this window's partials are.
@@ -71,6 +73,7 @@ def make_ase(framing: Framing) -> Stage:
     by_slot = ("pitch_hz", "jump_hz", "jump_seconds", "trust", "amplitude", "modulation")
     state = Ase(
         masks=make_masks(framing),
+        guard=make_guard(framing),
         finder=make_pitch_finder(framing),
         pitch_every=max(1, round(0.023 / framing.hop_seconds)),
         spread=1.5 if framing.is_asymmetric else 1,
@@ -234,5 +237,7 @@ def _step(scene: Scene, ase: Ase) -> int:
     wiener(directions, scene, ase.rest, masks.gains, _NOISE)
     for slot in slots:
         _add_image(scene, slot, ase.estimates[slot], f32(1), scene.parts[slot])
+    hold_levels(ase.guard, scene, slots, masks.gains)
+    for slot in slots:
         _remember(scene, slot, ase.estimates[slot])
     return 0

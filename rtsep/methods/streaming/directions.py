@@ -134,8 +134,6 @@ def determinant(model: Stokes, k: int) -> float:
 @kernel
 def take_part(scene: Scene, slot: int, spectrum: Spectrum, gains: Floats) -> None:
     """Set a source's part to gain · a aᴴ · spectrum: both channels, projected. Audio thread."""
-    if scene.spared[slot]:
-        return
     phasors, part = scene.phasors[slot], scene.parts[slot]
     left, right = np.cos(scene.angle[slot]), np.sin(scene.angle[slot])
     for k in range(len(gains)):

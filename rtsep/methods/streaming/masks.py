@@ -91,7 +91,9 @@ def score_single_source(masks: Masks) -> None:
 @kernel
 def _apply(masks: Masks, scene: Scene) -> None:
     for rank in range(masks.directions.count):
-        take_part(scene, masks.directions.slots[rank], scene.spectra[due(scene)], masks.gains[rank])
+        slot = masks.directions.slots[rank]
+        if not scene.spared[slot]:
+            take_part(scene, slot, scene.spectra[due(scene)], masks.gains[rank])
 
 
 def _pan_step(scene: Scene, masks: Masks) -> int:

@@ -14,6 +14,7 @@ from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, Ints, State, f32,
 from rtsep.dsp.weights import Weights
 from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, due, newest
 from rtsep.methods.streaming.directions import steer, wiener
+from rtsep.methods.streaming.guard import Guard, hold_levels, make_guard
 from rtsep.methods.streaming.spatial_features import (
     FEATURES,
     Evidence,
@@ -29,6 +30,7 @@ _MARGIN = TILE_COLUMNS  # Zeros at either end of a row of bins, for neighbours t
 
 class Spatial(State):
     evidence: Evidence
+    guard: Guard
     lanes: int  # Hops in a step of the network.
     hear: Floats2
     hear_bias: Floats
@@ -61,6 +63,7 @@ def make_spatial(weights: Weights, framing: Framing) -> Stage:
     ahead = weights.array("ahead.weight", size, 2 * size) if ring > 1 else zeros(size, 2 * size)
     state = Spatial(
         evidence=evidence,
+        guard=make_guard(framing),
         lanes=lanes,
         hear=floats(weights.array("hear.weight", size, FEATURES)),
         hear_bias=floats(weights.array("hear.bias", size)),
@@ -161,4 +164,5 @@ def _step(scene: Scene, net: Spatial) -> int:
         _correct(net, net.x[rank], net.fitted[due(scene), slots[rank]], net.variances[rank])
     to_shares(net.variances[: len(slots)], directions.model[0])
     wiener(directions, scene, scene.spectra[due(scene)], net.variances, f32(WIENER_NOISE))
+    hold_levels(net.guard, scene, slots, net.variances)
     return 0

@@ -12,6 +12,7 @@ from rtsep.methods.whole.bayes.spectra import Array, power_of
 _STEPS = 4
 _LONGEST = 0.97  # A direction of length 1 would make the mix's covariance singular.
 _SMOOTH_HOPS, _SMOOTH_BINS = 2.0, 0.7
+_MOST_GAIN = f32(2)  # In a bin: the images' power over the mix's. Beyond it they become masks.
 _QUIET = 0.1  # Of the mean power nearby. Fainter bins say little about a direction.
 _LEAST_POWER = np.float32(1e-14)
 
@@ -36,6 +37,11 @@ def _times(
     )
 
 
+@inline
+def _power(left: complex, right: complex) -> float:
+    return (left * left.conjugate()).real + (right * right.conjugate()).real
+
+
 @entry
 def _filter(spectra: Array, shares: Floats3, directions: Floats3, images: Array) -> None:
     """The two-channel Wiener filter. `directions` is (instrument, 3, bin)."""
@@ -50,11 +56,19 @@ def _filter(spectra: Array, shares: Floats3, directions: Floats3, images: Array)
             # The inverse of a covariance points the opposite way.
             white = _times((-x, -y, -z), spectra[0, hop, k], spectra[1, hop, k])
             scale = f32(1) / (f32(1) - x * x - y * y - z * z)
+            unmixed = f32(1e-30)
             for j in range(instruments):
                 own = directions[j, 0, k], directions[j, 1, k], directions[j, 2, k]
                 left, right = _times(own, white[0], white[1])
                 gain = scale * shares[j, hop, k]
                 images[j, 0, hop, k], images[j, 1, hop, k] = gain * left, gain * right
+                unmixed += _power(gain * left, gain * right)
+            trust = _MOST_GAIN * _power(spectra[0, hop, k], spectra[1, hop, k]) / unmixed
+            for j in range(instruments if trust < 1 else 0):
+                for channel in range(2):
+                    masked = shares[j, hop, k] * spectra[channel, hop, k]
+                    unmasked = images[j, channel, hop, k]
+                    images[j, channel, hop, k] = masked + trust * (unmasked - masked)
 
 
 @entry

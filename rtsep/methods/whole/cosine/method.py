@@ -12,7 +12,7 @@ from rtsep.locate.survey import add_to_survey, make_survey
 from rtsep.methods.registry import VARIANTS
 from rtsep.methods.whole.cosine.basis import Basis, analyse, synthesise, widest_basis
 from rtsep.methods.whole.cosine.tree import best_borders
-from rtsep.methods.whole.cosine.unmixing import unmix
+from rtsep.methods.whole.cosine.unmixing import hold_levels, unmix
 from rtsep.methods.whole.request import Part, Request, Split
 from rtsep.methods.whole.tape import Tape
 
@@ -71,7 +71,9 @@ def _separate_segment(sound: Floats2, angles: Floats2, variant: str) -> Floats2:
     context = _CONTEXT_ROOTS * sound.shape[1] // len(angles)
     bases, tracks = _bases(sound, angles, variant), []
     for index, basis in enumerate(bases):
-        served = unmix(analyse(sound, basis), angles, index if len(bases) > 1 else None)[0]
+        mix = analyse(sound, basis)
+        served = hold_levels(unmix(mix, angles)[0], mix, angles)
+        served = served[index : index + 1] if len(bases) > 1 else served
         served[:, :context] = served[:, -context:] = 0
         tracks.append(synthesise(served, basis))
     return np.concatenate(tracks)

@@ -13,11 +13,13 @@ import numpy as np
 from rtsep.dsp.fastmath import fill
 from rtsep.dsp.kernel import entry, inline
 from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, State, f32, floats, zeros
+from rtsep.methods.ceiling import find_trust
 
 _TILE = 256  # Coefficients at a time, so that the sums stay in the processor's cache.
 _NEIGHBOURS = 2
 _FLOOR = 2e-4  # On a null's share of the power.
 _STRAY_PRIOR = 0.003
+_BAND = 64  # Coefficients whose level is held together.
 
 
 class _Tile(State):
@@ -94,9 +96,7 @@ def _normalise(tile: _Tile, weights: Floats2) -> None:
 
 
 @entry
-def _unmix(
-    mix: Floats2, angles: Floats2, gains: Floats4, first: int, tile: _Tile, results: Floats3
-) -> None:
+def _unmix(mix: Floats2, angles: Floats2, gains: Floats4, tile: _Tile, results: Floats3) -> None:
     """`gains` is (root, n, i, j): a pair's weight but for the fits, over its sine to the n."""
     frames = results.shape[2]
     for start in range(0, frames, _TILE):
@@ -108,9 +108,9 @@ def _unmix(
         _normalise(tile, gains[root, 0])
         for i in range(results.shape[1]):
             for n in range(1, 3):
-                _combine(gains[root, n, first + i], tile.moments[n], tile.sums[n])
+                _combine(gains[root, n, i], tile.moments[n], tile.sums[n])
             mean, doubt = results[0, i, start : start + _TILE], results[1, i, start : start + _TILE]
-            fit, scale = tile.moments[0, first + i], tile.scale
+            fit, scale = tile.moments[0, i], tile.scale
             sums, squares = tile.sums[1], tile.sums[2]
             for k in range(len(mean)):
                 mean[k] = fit[k] * scale[k] * sums[k]
@@ -118,11 +118,10 @@ def _unmix(
                 doubt[k] = np.sqrt(abs(fit[k] * scale[k] * squares[k] - mean[k] * mean[k]))
 
 
-def unmix(mix: Floats2, angles: Floats2, only: int | None = None) -> tuple[Floats2, Floats2]:
+def unmix(mix: Floats2, angles: Floats2) -> tuple[Floats2, Floats2]:
     """Return each source's coefficients, and the standard deviation of the offers for them.
 
     `mix` is (2, coefficient). `angles` is (root, source), for roots that divide it evenly.
-    With `only`, just that source is returned.
     """
     sources, angles = angles.shape[1], _with_stray_direction(angles)
     sines, priors = np.sin(angles[:, None] - angles[..., None]), [1] * sources + [_STRAY_PRIOR]
@@ -133,7 +132,21 @@ def unmix(mix: Floats2, angles: Floats2, only: int | None = None) -> tuple[Float
         sums=zeros(3, _TILE),
         scale=zeros(_TILE),
     )
-    results = np.empty((2, sources if only is None else 1, mix.shape[1]), np.float32)
+    results = np.empty((2, sources, mix.shape[1]), np.float32)
     padded = np.pad(mix, ((0, 0), (_NEIGHBOURS, _NEIGHBOURS + _TILE)))
-    _unmix(padded, angles, floats(gains), only or 0, tile, results)
+    _unmix(padded, angles, floats(gains), tile, results)
     return results[0], results[1]
+
+
+def hold_levels(unmixed: Floats2, mix: Floats2, angles: Floats2) -> Floats2:
+    """Move `unmixed` towards a soft mask in the bands where it is too loud, and return it."""
+    parts, heard = unmixed.reshape(len(unmixed), -1, _BAND), mix.reshape(2, -1, _BAND)
+    trust = zeros(parts.shape[1])
+    find_trust(*(np.einsum("sbk,sbk->b", x, x) for x in (parts, heard)), trust)
+    loud = np.flatnonzero(trust < 1)
+    directions = angles[loud * len(angles) // len(trust)].T[..., None]
+    along = np.cos(directions) * heard[0, loud] + np.sin(directions) * heard[1, loud]
+    powers = np.square(parts[:, loud])
+    masked = along * powers / (powers.sum(axis=0) + 1e-30)
+    parts[:, loud] = masked + trust[loud, None] * (parts[:, loud] - masked)
+    return parts.reshape(unmixed.shape)
