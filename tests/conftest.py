@@ -1,9 +1,7 @@
 import os
 import shutil
-import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 import soundfile
@@ -12,6 +10,7 @@ from hypothesis import settings
 from rtsep.cli.main import main
 from rtsep.plugins.search_paths import PATH_VARIABLES
 from tests.signals import RATE, trio
+from tools.servers import Jack
 
 pytest_plugins = ["tests.large_models"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
@@ -22,6 +21,12 @@ def need(present, reason):
     """Skip without something optional, except in CI, which has everything."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(autouse=True)
+def _children_import_this_rtsep(monkeypatch):
+    """Another checkout may be the one that is installed."""
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
 
 
 @pytest.fixture(autouse=True)
@@ -66,27 +71,5 @@ def recordings():
 def jack():
     """A JACK server with no sound card. Its `environment` leads a child process to it."""
     need(shutil.which("jackd") and sys.platform == "linux", "jackd is not installed")
-    # One name for the whole run: JACK has room for few, and a killed server keeps its own.
-    name = f"rtsep-tests{os.environ.get('PYTEST_XDIST_WORKER', '')}"
-    environment = os.environ | {
-        "JACK_DEFAULT_SERVER": name,
-        "JACK_NO_START_SERVER": "1",
-        "JACK_NO_AUDIO_RESERVATION": "1",
-    }
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "env": environment}
-    driver = ["-d", "dummy", "-r", "48000", "-p", "256", "-C", "4", "-P", "2"]
-    servers = []
-
-    def start():
-        servers.append(subprocess.Popen(["jackd", "-n", name, "-S", "-r", *driver], **quiet))
-        subprocess.run(["jack_wait", "-w", "-t", "10"], check=True, **quiet)
-
-    def terminate():
-        servers[-1].terminate()
-        servers[-1].wait()
-
-    try:
-        start()
-        yield SimpleNamespace(environment=environment, start=start, terminate=terminate)
-    finally:
-        terminate()
+    with Jack() as server:
+        yield server

@@ -3,7 +3,7 @@
     python tools/run.py demo [ARGUMENTS]     any other rtsep command works too
     python tools/run.py test [PYTEST ARGUMENTS]
 
-It needs only Python 3.11 or later.
+It needs only Python 3.11 to 3.14, and installs the versions in constraints.txt.
 """
 
 import hashlib
@@ -19,8 +19,9 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 
 
 def prepare(extra):
-    """Install, unless this same pyproject.toml has been installed already."""
-    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()[:12]
+    """Install the tested versions, unless these same ones have been installed already."""
+    wanted = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    digest = hashlib.sha256(wanted).hexdigest()[:12]
     stamp = ENVIRONMENT / f"installed-{digest}{extra}"
     if stamp.exists():
         return
@@ -28,9 +29,8 @@ def prepare(extra):
     try:
         if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists():
             venv.create(ENVIRONMENT, with_pip=True)
-        subprocess.run(
-            [PYTHON, "-m", "pip", "install", "-q", "-e", f".{extra}"], check=True, cwd=ROOT
-        )
+        install = ["install", "-q", "-c", "constraints.txt", "-e", f".{extra}"]
+        subprocess.run([PYTHON, "-m", "pip", *install], check=True, cwd=ROOT)
     except subprocess.CalledProcessError:
         sys.exit("That failed: see above. It needs the network and, on Debian, python3-venv.")
     stamp.touch()

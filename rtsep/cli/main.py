@@ -15,6 +15,7 @@ from pathlib import Path
 from rtsep.cli.arguments import UsageError, make_parser
 from rtsep.cli.console import complain, say
 from rtsep.errors import RtsepError
+from rtsep.system.windows import expand_wildcards
 
 _COMMANDS = {  # The module and the function of each.
     "demo": ("demo", "demo"),
@@ -88,7 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
                 signal.signal(getattr(signal, name), signal.default_int_handler)
     try:
-        return _run(list(sys.argv[1:] if argv is None else argv))
+        return _run(expand_wildcards(sys.argv[1:]) if argv is None else list(argv))
     except RtsepError as error:
         complain(error)
         return 2 if isinstance(error, UsageError) else 1

@@ -144,6 +144,14 @@ def _copied(container: Any, streams: dict[Any, Any], tempo: float = 1) -> Iterat
             yield packet
 
 
+def _ending_at(frames: int, packets: Iterator[Any]) -> Iterator[Any]:
+    """Ogg takes its length from the last packet's end, and FFmpeg 9 counts that one's padding."""
+    for packet in packets:
+        if 0 < frames - packet.pts < packet.duration:
+            packet.duration = frames - packet.pts
+        yield packet
+
+
 def _vorbis(
     stack: ExitStack, output: Any, blocks: Iterable[Audio], encoding: Encoding
 ) -> Iterator[Any]:
@@ -153,11 +161,11 @@ def _vorbis(
     with soundfile.SoundFile(file, "w", *shape, format="OGG", compression_level=0.3) as vorbis:
         for block in _saved(blocks, encoding):
             vorbis.write(block)
+        frames = vorbis.frames
     file.seek(0)
     source = stack.enter_context(av.open(file, "r", format="ogg"))
-    return _copied(
-        source, {source.streams.audio[0]: output.add_stream_from_template(source.streams.audio[0])}
-    )
+    sound = source.streams.audio[0]
+    return _ending_at(frames, _copied(source, {sound: output.add_stream_from_template(sound)}))
 
 
 def _is_cover(stream: Any) -> bool:

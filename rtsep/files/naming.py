@@ -6,6 +6,7 @@ from pathlib import Path
 from rtsep.errors import RtsepError
 from rtsep.files.encoding import FORMATS
 from rtsep.files.reading import PIPE
+from rtsep.system import windows
 
 _SOUND_SUFFIXES = {
     *FORMATS,
@@ -27,8 +28,9 @@ _LONGEST_NAME_BYTES = 200
 
 def safe_name(text: str) -> str:
     """Text as one part of a path. It keeps whatever this system's file names may hold."""
-    forbidden = r'[\x00-\x1f/\\:*?"<>|]' if Path("a\\b").name == "b" else r"[\x00/]"
-    name = re.sub(forbidden, "_", text)
+    name = re.sub(r'[\x00-\x1f/\\:*?"<>|]' if windows.IS_WINDOWS else r"[\x00/]", "_", text)
+    if windows.names_a_device(name):
+        name = f"_{name}"
     while len(name.encode(errors="replace")) > _LONGEST_NAME_BYTES:
         name = name[:-1]
     return name.rstrip(". ") or "unnamed"

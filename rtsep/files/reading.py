@@ -15,11 +15,16 @@ import soxr
 
 from rtsep.dsp.samples import DOWNMIX_RULE, MAX_CHANNELS, MAX_RATE, MIN_RATE, Audio, to_stereo
 from rtsep.errors import RtsepError
+from rtsep.system import windows
 
 PIPE = Path("-")
 _BLOCK_FRAMES = 8192
 _RUN_UP_SECONDS = 0.3  # After a seek, a decoder needs a few packets to settle.
 _WAV_OPTIONS = {"max_size": "65536", "max_probe_packets": "2"}  # Few, large packets are quicker.
+# Before version 19, PyAV refuses a file whose tags are not UTF-8, unless it is told this.
+_LENIENT_TAGS: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if av.__version__ < "19" else {}
+)
 _DEPTHS = {"u8": "16", "s16": "16", "s32": "24", "s64": "32"}
 
 
@@ -34,6 +39,11 @@ class _Nameless:
         self.read = file.read
         if file.seekable():
             self.seek, self.tell = file.seek, file.tell
+
+
+def _readable(tag: str) -> str:
+    """PyAV hands over bytes that are not UTF-8 as surrogates, which cannot be printed or saved."""
+    return tag.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def _to_floats(frame: av.AudioFrame) -> Audio:
@@ -81,7 +91,8 @@ class AudioFile:
             self.start_seconds = (
                 float(stream.start_time * stream.time_base) if stream.start_time else 0.0
             )
-            self.tags: dict[str, str] = {**stream.metadata, **self._container.metadata}
+            tags = {**stream.metadata, **self._container.metadata}
+            self.tags = {_readable(key): _readable(value) for key, value in tags.items()}
             self._stack = stack.pop_all()
         if self.channels > 2:
             self._note(f"Mixing {self.channels} channels down to stereo: {DOWNMIX_RULE}.")
@@ -121,6 +132,8 @@ class AudioFile:
                         "that is there."
                     )
         except OSError as error:
+            if windows.is_held_open(error, self.path):
+                raise self._refusal("another program has it open. Close it there") from None
             raise self._refusal(str(error.strerror).lower()) from None
         return file
 
@@ -133,7 +146,7 @@ class AudioFile:
             # No protocols, so that a playlist cannot make FFmpeg open other files or the network.
             source: Any = _Nameless(self._file)
             options = {"protocol_whitelist": "none"} | (_WAV_OPTIONS if self._wav else {})
-            container = av.open(source, "r", options=options, metadata_errors="replace")
+            container = av.open(source, "r", options=options, **_LENIENT_TAGS)
         except (av.FFmpegError, OSError, ValueError):
             raise self._refusal("it is not audio or video in a format that rtsep knows") from None
         with container:

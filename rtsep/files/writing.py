@@ -21,6 +21,7 @@ import numpy as np
 from rtsep.dsp.samples import Audio
 from rtsep.errors import RtsepError
 from rtsep.files.encoding import Encoding, encode
+from rtsep.system import windows
 
 _BLOCK_FRAMES = 32768
 _ROUNDING = (
@@ -30,6 +31,8 @@ _ROUNDING = (
 
 def check_destination(path: Path, *, force: bool, inputs: list[Path]) -> None:
     """Refuse early, before any work is done."""
+    if reserved := next(filter(windows.names_a_device, path.parts), None):
+        raise RtsepError(f"Windows keeps the name {reserved} for a device. Choose another name.")
     if any(path.exists() and source.exists() and path.samefile(source) for source in inputs):
         raise RtsepError(f"The output {path} is also an input. Choose another name.")
     if os.path.lexists(path) and not force:
@@ -46,6 +49,10 @@ def explaining(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, av.FFmpegError) as error:
+        if windows.is_held_open(error, path):
+            raise RtsepError(
+                f"Cannot write {path}: another program has it open. Close it there, and try again."
+            ) from None
         reason = (error.strerror or str(error)).lower()
         raise RtsepError(
             f"Cannot write {path}: {reason}. Check the folder and its free space."

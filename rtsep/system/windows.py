@@ -1,0 +1,44 @@
+"""What Windows does differently with names and open files. Elsewhere these do nothing."""
+
+import ctypes
+import glob
+import os
+import re
+import sys
+from pathlib import Path
+
+IS_WINDOWS = sys.platform == "win32"
+
+_DEVICE_NAME = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\..*)?", re.I)
+_SHARING_VIOLATION = 32
+_DELETE_AND_READ, _SHARE_ALL, _OPEN_EXISTING = 0x8001_0000, 0b111, 3
+
+
+def names_a_device(name: str) -> bool:
+    """`CON` and `nul.wav` are not files, in any folder."""
+    return IS_WINDOWS and bool(_DEVICE_NAME.fullmatch(name))
+
+
+def expand_wildcards(arguments: list[str]) -> list[str]:
+    """Do the shell's job for `*` and `?`. Brackets are common in songs' names, and stay as text."""
+    expanded = []
+    for argument in arguments:
+        is_pattern = IS_WINDOWS and re.search(r"[*?]", argument)
+        matches = sorted(glob.glob(argument.replace("[", "[[]"))) if is_pattern else []
+        expanded += matches or [argument]
+    return expanded
+
+
+def is_held_open(error: Exception, path: Path) -> bool:
+    """Whether another program's hold on `path` is why `error` says that access is denied."""
+    if sys.platform == "win32" and isinstance(error, PermissionError):
+        kernel = ctypes.WinDLL("kernel32", use_last_error=True)
+        kernel.CreateFileW.restype = ctypes.c_ssize_t
+        access = ctypes.c_uint32(_DELETE_AND_READ)
+        handle = kernel.CreateFileW(
+            os.fspath(path), access, _SHARE_ALL, None, _OPEN_EXISTING, 0, None
+        )
+        if handle == -1:
+            return ctypes.get_last_error() == _SHARING_VIOLATION
+        kernel.CloseHandle(ctypes.c_ssize_t(handle))
+    return False
