@@ -1,0 +1,141 @@
+"""Finds a song's lyrics, and tells their format by its content."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from rtsep.errors import RtsepError
+from rtsep.files.lyrics.cdg import retime_cdg
+from rtsep.files.lyrics.lrc import parse_lrc, retime_lrc
+from rtsep.files.lyrics.subtitles import has_cues, parse_subtitles, retime_subtitles
+from rtsep.files.lyrics.text import (
+    MAX_BYTES,
+    MAX_CHARACTERS,
+    Skipped,
+    decode,
+    naming,
+    printable,
+    read_bytes,
+    rows,
+    unicode_encoding,
+)
+from rtsep.files.lyrics.ultrastar import header_of, parse_ultrastar, retime_ultrastar
+from rtsep.files.lyrics.words import Lyrics, Syllable, check_size, in_order, line_of
+
+SUFFIXES = (".lrc", ".srt", ".vtt", ".txt")
+_HEADING = re.compile(
+    r"(?i)\[[^\]]*\]|\(?(?:intro|outro|verse|(?:pre-?)?chorus|refrain|bridge)(?: ?\d+)?(?:\)|:)"
+    r"|(?:verse|chorus)(?: ?\d+)?"
+)
+_ULTRASTAR_PAGE = "cp1252"  # What its editors wrote before the format moved to UTF-8.
+
+
+def folded(name: str) -> str:
+    """A file's name, as systems that ignore case and composition compare it."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def beside(song: Path, *suffixes: str) -> Path | None:
+    """The file with a song's name and the first of these suffixes, in any letter case."""
+    with suppress(OSError, ValueError):
+        there = {folded(n): n for n in os.listdir(song.parent) if n.lower().endswith(suffixes)}
+        for suffix in suffixes:
+            for stem in (song.stem, song.name, song.stem.removesuffix(".stem")):
+                name = there.get(folded(stem + suffix))
+                if name and (path := song.with_name(name)).is_file():
+                    return path
+    return None
+
+
+def find_lyrics(song: Path) -> Path | None:
+    return beside(song, *SUFFIXES)
+
+
+def _parse_plain(text: str) -> Lyrics:
+    kept, skipped = [], Skipped()
+    for number, typed in enumerate(rows(text), 1):
+        if len(row := printable(typed).strip()) > MAX_CHARACTERS:
+            skipped.add(number, f"it is longer than {MAX_CHARACTERS} characters")
+        elif row and not _HEADING.fullmatch(row):
+            kept.append(row)
+    check_size(len(kept), 0)
+    return Lyrics(untimed=tuple(kept), remarks=skipped.remarks)
+
+
+def parse_lyrics(text: str) -> Lyrics:
+    """Text in any of the formats, as from a file, a tag or the clipboard."""
+    if len(text) > MAX_BYTES:
+        raise RtsepError(f"It is larger than the limit of {MAX_BYTES // 2**20} MB.")
+    if header_of(text):
+        lyrics = parse_ultrastar(text)
+    elif has_cues(text):
+        lyrics = parse_subtitles(text)
+    else:
+        lyrics = parse_lrc(text) or _parse_plain(text)
+    if not lyrics:
+        raise RtsepError(" ".join(["It has no words.", *lyrics.remarks[:1]]))
+    return lyrics
+
+
+def decode_lyrics(data: bytes, code_page: str | None = None) -> tuple[str, tuple[str, ...]]:
+    """The text, and what had to be assumed."""
+    if not (code_page or unicode_encoding(data)) and (header := header_of(data.decode("latin-1"))):
+        named = header.get("ENCODING", "").lower()
+        if re.fullmatch(r"cp125\d", named):
+            return data.decode(named, "replace"), ()
+        remark = "It is not UTF-8, so it was read as Western European text."
+        return data.decode(_ULTRASTAR_PAGE, "replace"), (remark,)
+    text = decode(data, code_page)
+    return text, ("Some of its letters are damaged.",) * ("\ufffd" in text)
+
+
+def read_lyrics(path: Path, code_page: str | None = None) -> Lyrics:
+    """`code_page` names the encoding to use if the file is not Unicode."""
+    with naming("lyrics", path):
+        text, remarks = decode_lyrics(read_bytes(path), code_page)
+        lyrics = parse_lyrics(text)
+        return replace(lyrics, remarks=(*remarks, *lyrics.remarks))
+
+
+def from_timed_tag(entries: Sequence[tuple[float, str]]) -> Lyrics:
+    """ID3's timed lyrics: an entry is a line, or a syllable if some entries break a line."""
+    check_size(0, len(entries))
+    breaks = [text[:1] in ("\r", "\n") for _, text in entries]
+    for index, (_, text) in enumerate(entries[:-1]):
+        breaks[index + 1] |= text[-1:] in ("\r", "\n")
+    by_syllable, phrases = any(breaks[1:]), list[list[Syllable]]()
+    for (seconds, text), new in zip(entries, breaks, strict=True):
+        if new or not by_syllable or not phrases:
+            phrases.append([])
+        elif phrases[-1]:
+            phrases[-1][-1] = phrases[-1][-1]._replace(end=seconds)
+        phrases[-1].append(Syllable(seconds, seconds, text[:MAX_CHARACTERS]))
+    lines = [line for line in map(line_of, phrases) if line and len(line.text) <= MAX_CHARACTERS]
+    if all(len(line.syllables) == 1 for line in lines):
+        lines = [replace(line, syllables=()) for line in lines]
+    return Lyrics(in_order(lines))
+
+
+def retimed(
+    data: bytes, suffix: str, tempo: float, semitones: float = 0, sound_name: str | None = None
+) -> bytes:
+    """A file's content for the song at another tempo and key. All else in it stays as it is.
+
+    `sound_name` is the new sound's file name, which an UltraStar file must give.
+    """
+    if suffix.lower() == ".cdg":
+        return data if tempo == 1 else retime_cdg(data, tempo)
+    encoding = unicode_encoding(data) or "ascii"
+    errors = "surrogateescape" if encoding in ("ascii", "utf-8") else "replace"
+    text = data.decode(encoding, errors)
+    if header_of(text):
+        if sound_name and encoding == "ascii":
+            sound_name = sound_name.encode(_ULTRASTAR_PAGE, "replace").decode(encoding, errors)
+        text = retime_ultrastar(text, tempo, round(semitones), sound_name)
+    elif tempo != 1:
+        text = retime_subtitles(text, tempo) if has_cues(text) else retime_lrc(text, tempo)
+    return text.encode(encoding, errors)

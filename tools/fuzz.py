@@ -1,0 +1,106 @@
+"""Fuzz the readers of lyrics, graphics and song lists with atheris (`pip install atheris`).
+
+    python -m tools.fuzz FOLDER [--seconds 600] [READER ...]
+
+The readers run side by side, each until it has had that much processor time. Each keeps
+its corpus, and any input that broke it, under FOLDER. The seeded property tests check the same.
+"""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from rtsep.errors import RtsepError
+from rtsep.files.lyrics import Lyrics, parse_lyrics, retimed, to_lrc
+from rtsep.files.lyrics.reading import decode_lyrics, from_timed_tag
+from rtsep.files.lyrics.text import printable
+
+
+def _check_sound(lyrics: Lyrics) -> None:
+    times = [line.seconds for line in lyrics.lines]
+    assert times == sorted(times)
+    for line in lyrics.lines:
+        row = line.text.partition("\n")[0]
+        assert 0 <= line.seconds <= line.end
+        assert row
+        assert not {"\x1b", "\r", "\0"} & set(line.text)
+        assert "".join(syllable.text for syllable in line.syllables) in ("", row)
+        assert all(line.seconds <= word.seconds <= word.end for word in line.words)
+        assert 0 <= line.sung_at((line.seconds + line.end) / 2) <= len(row)
+    assert all(0 <= note.seconds < note.end for note in lyrics.melody)
+    assert all(row == printable(row) for row in lyrics.remarks)
+    to_lrc(lyrics).encode()
+
+
+def check_lyrics(data: bytes) -> None:
+    retimed(data, ".txt", 0.8, 2, "new.wav")
+    try:
+        lyrics = parse_lyrics(decode_lyrics(data)[0])
+    except RtsepError as error:
+        assert "\n" not in str(error)  # noqa: PT017
+    else:
+        assert lyrics
+        _check_sound(lyrics)
+
+
+def check_timed_tag(data: bytes) -> None:
+    entries = [entry for entry in data.split(b"\0") if entry]
+    _check_sound(from_timed_tag([(e[0] / 4, e[1:].decode("utf-8", "replace")) for e in entries]))
+
+
+READERS: dict[str, tuple[Callable[[bytes], None], bytes]] = {
+    "lrc": (check_lyrics, b"[offset:5]\n[00:20][00:01.00]<00:01.00>Pa<00:01.20>per [00:02]\nla\n"),
+    "subtitles": (check_lyrics, b"1\n00:00:01,000 --> 00:00:02,000\n<i>a</i><00:01.500> &amp;\n\n"),
+    "ultrastar": (check_lyrics, b"#BPM:15,0\n#GAP:1\n#RELATIVE:yes\nP1\n: 0 2 0 a~\n- 3 4\nE"),
+    "tag": (check_timed_tag, b"\x01Pa\0\x02per\0\x09\nSail"),
+}
+
+
+def _fuzz(name: str, folder: Path, seconds: int) -> None:
+    import atheris
+
+    for module_name, module in list(sys.modules.items()):
+        if module_name.startswith(("rtsep.files.lyrics", "rtsep.karaoke")):
+            for value in list(vars(module).values()):
+                for function in vars(value).values() if isinstance(value, type) else [value]:
+                    if getattr(function, "__globals__", None) is vars(module):
+                        atheris.instrument_func(function)
+    resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds + 5))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    options = [f"-artifact_prefix={folder}-", "-max_len=2048", "-timeout=600"]
+    atheris.Setup([sys.argv[0], str(folder), *options], READERS[name][0])
+    atheris.Fuzz()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("readers", nargs="*", default=list(READERS))
+    parser.add_argument("--seconds", type=int, default=600)
+    parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
+    given = parser.parse_intermixed_args()
+    if given.child:
+        _fuzz(given.readers[0], given.folder / given.readers[0], given.seconds)
+    children = {}
+    for name in given.readers:
+        (corpus := given.folder / name).mkdir(parents=True, exist_ok=True)
+        (corpus / "seed").write_bytes(READERS[name][1])
+        command = [sys.executable, "-m", "tools.fuzz", str(given.folder), name, "--child"]
+        with corpus.with_suffix(".log").open("w") as log:
+            child = subprocess.Popen([*command, f"--seconds={given.seconds}"], stderr=log)
+        children[child.pid] = name, child
+    failed = False
+    for _ in given.readers:
+        pid, _, usage = os.wait4(-1, 0)
+        name, seconds = children[pid][0], usage.ru_utime + usage.ru_stime
+        failed |= (broke := any(given.folder.glob(f"{name}-*")))
+        print(f"{name}: {'BROKE' if broke else 'no fault'} in {seconds:.0f} s", flush=True)
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
