@@ -6,7 +6,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "rtsep"
 LAYERS = (
     *("errors", "system", "dsp", "locate", "methods", "plugins", "engine", "files", "device"),
-    *("session", "library", "gui", "cli"),
+    *("karaoke", "session", "library", "gui", "cli"),
 )
 
 
