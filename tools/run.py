@@ -2,12 +2,14 @@
 
     python tools/run.py demo [ARGUMENTS]     any other rtsep command works too
     python tools/run.py test [PYTEST ARGUMENTS]
+    python tools/run.py install studio       adds studio quality; or onnx, for MDX-Net models alone
 
 It needs only Python 3.11 to 3.14, and installs the versions in constraints.txt.
 """
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -16,6 +18,25 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+TORCH, TORCH_INDEX = "torch==2.13.0", "https://download.pytorch.org/whl/"
+EXTRAS = ("studio", "onnx", "vst")
+
+
+def wants_cuda():
+    """PyTorch's build for NVIDIA cards is gigabytes, so it is fetched only on a yes."""
+    if not (shutil.which("nvidia-smi") and sys.stdin.isatty()):
+        return False
+    question = "Use the NVIDIA card? That downloads about 3 GB instead of 0.3 GB. [y/N] "
+    return input(question).strip().lower() in ("y", "yes")
+
+
+def torch_arguments():
+    """Name PyTorch's build, or pip would take CUDA's on Linux. A Mac's one build has `mps`."""
+    if sys.platform == "darwin":
+        return [TORCH]
+    build = "cu130" if wants_cuda() else "cpu"
+    return ["--no-deps", "--index-url", TORCH_INDEX + build, TORCH]
 
 
 def prepare(extra):
@@ -29,8 +50,11 @@ def prepare(extra):
     try:
         if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists():
             venv.create(ENVIRONMENT, with_pip=True)
-        install = ["install", "-q", "-c", "constraints.txt", "-e", f".{extra}"]
-        subprocess.run([PYTHON, "-m", "pip", *install], check=True, cwd=ROOT)
+        install = [PYTHON, "-m", "pip", "install"]
+        if extra == "[studio]":
+            subprocess.run([*install, *torch_arguments()], check=True, cwd=ROOT)
+        project = ["-q", "-c", "constraints.txt", "-e", f".{extra}"]
+        subprocess.run([*install, *project], check=True, cwd=ROOT)
     except subprocess.CalledProcessError:
         sys.exit("That failed: see above. It needs the network and, on Debian, python3-venv.")
     stamp.touch()
@@ -39,6 +63,13 @@ def prepare(extra):
 def main():
     if sys.version_info < (3, 11):  # noqa: UP036 - this is the one file that an older Python meets.
         sys.exit("rtsep needs Python 3.11 or later.")
+    if sys.argv[1:2] == ["install"]:
+        if not sys.argv[2:] or not set(sys.argv[2:]) <= set(EXTRAS):
+            sys.exit(f"Say what to install: {', '.join(EXTRAS)}.")
+        for extra in sys.argv[2:]:
+            prepare(f"[{extra}]")
+        print("Installed.", file=sys.stderr)
+        return
     testing = sys.argv[1:2] == ["test"]
     prepare("[test]" if testing else "")
     command = ["pytest", *sys.argv[2:]] if testing else ["rtsep", *sys.argv[1:]]

@@ -76,6 +76,6 @@ def find_origins(kind: str) -> tuple[list[Origin], dict[str, str]]:
     if kind == "pedalboard":
         return [Origin(kind, "pedalboard", host)] if host else [], {}
     if host is None:
-        reason = "it needs pedalboard, which is GPL-3: pip install 'rtsep[vst]'"
+        reason = "it needs pedalboard, which is GPL-3: python tools/run.py install vst"
         return [], {str(path): reason for path in _files(kind)}
     return [Origin(kind, str(path), stamp_of(path) + host) for path in _files(kind)], {}
