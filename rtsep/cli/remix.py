@@ -9,10 +9,10 @@ from rtsep.cli.batch import output_from, run_batch
 from rtsep.cli.options import key_and_tempo, open_saved_remix, settings_from
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
-from rtsep.files.encoding import FORMATS
+from rtsep.files.encoding import FORMATS, suffix_for
 from rtsep.files.exporting import Export, save_mix
 from rtsep.files.naming import find_inputs
-from rtsep.files.reading import PIPE
+from rtsep.files.reading import PIPE, AudioFile
 from rtsep.files.reports import Report
 from rtsep.methods.registry import READY
 
@@ -21,11 +21,10 @@ def _is_folder(path: Path) -> bool:
     return path != PIPE and (path.is_dir() or not (path.suffix or path.exists()))
 
 
-def _destination(base: Path, source: Path, name: Path, args: Namespace, several: bool) -> Path:
+def _destination(base: Path, source: AudioFile, name: Path, args: Namespace, several: bool) -> Path:
     if base == PIPE or not (several or _is_folder(base)):
         return base
-    own = source.suffix.lower()
-    suffix = f".{args.format.lstrip('.')}" if args.format else own if own in FORMATS else ".wav"
+    suffix = f".{args.format.lstrip('.')}" if args.format else suffix_for(source)
     return base / name.parent / f"{name.name}{suffix}"
 
 
@@ -59,7 +58,7 @@ def save_remixes(args: Namespace, settings: Settings, vocals: Path | None = None
     output = replace(output_from(args, inputs), semitones=semitones, tempo=tempo)
 
     def work(export: Export, name: Path) -> Report:
-        paths = [_destination(base, export.file.path, name, args, several) for base in bases]
+        paths = [_destination(base, export.file, name, args, several) for base in bases]
         return save_mix(export, output, *paths)
 
     return run_batch(args, inputs, settings, work)

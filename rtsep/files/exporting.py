@@ -19,10 +19,11 @@ from rtsep.engine.rules import slot_of
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.files.changes import WHOLE, Change, Span
+from rtsep.files.companions import copy_companions
 from rtsep.files.encoding import Encoding, check_suffix
 from rtsep.files.naming import safe_name
 from rtsep.files.reading import PIPE, AudioFile
-from rtsep.files.reports import Report, make_report
+from rtsep.files.reports import REPORT_NAME, Report, make_report
 from rtsep.files.stemsets import StemSet
 from rtsep.files.transposing import Transposer
 from rtsep.files.writing import (
@@ -36,7 +37,7 @@ from rtsep.files.writing import (
 from rtsep.methods.registry import READY
 from rtsep.methods.whole.request import Request
 
-_REPORT, _PLOT = "report.json", "plot.png"
+_PLOT = "plot.png"
 
 
 class Picture(Protocol):
@@ -97,9 +98,11 @@ class Export:
         return f"{self.file.path.stem}: {report['method']}"
 
 
-def open_for(path: Path, settings: Settings, *, twice: bool = True) -> AudioFile:
+def open_for(
+    path: Path, settings: Settings, *, twice: bool = True, track: int | None = None
+) -> AudioFile:
     ready = settings.method == READY or path.is_dir()
-    return StemSet(path) if ready else AudioFile(path, twice=twice)
+    return StemSet(path) if ready else AudioFile(path, twice=twice, track=track)
 
 
 def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = None) -> Report:
@@ -143,6 +146,9 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
         report = make_report(file, rendering, *finish(spools, depth_was_asked=bool(output.depth)))
     if plot and picture:
         plot.save(picture, export.title(report), rendering.summaries())
+    if path != PIPE:
+        copies, notes = copy_companions(file.path, path, change, force=output.force)
+        written, report["notes"] = written + copies, report["notes"] + notes
     return report | {"outputs": [str(each) for each in written]}
 
 
@@ -183,15 +189,15 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
         names.append(name)
     if plot:
         plot.save(folder / _PLOT, export.title(report), summaries)
-    report["files"] = names + [_PLOT] * bool(plot) + [_REPORT]
-    (folder / _REPORT).write_text(json.dumps(report, indent=2) + "\n", "ascii")
+    report["files"] = names + [_PLOT] * bool(plot) + [REPORT_NAME]
+    (folder / REPORT_NAME).write_text(json.dumps(report, indent=2) + "\n", "ascii")
     return report
 
 
 def _earlier_files(folder: Path) -> list[Path]:
     """What the last run left, by its own report. Anything else there is the user's."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        names = json.loads((folder / _REPORT).read_text("ascii"))["files"]
+        names = json.loads((folder / REPORT_NAME).read_text("ascii"))["files"]
         return [folder / Path(name).name for name in names]
     return []
 

@@ -1,28 +1,31 @@
 """Which files a command reads, and what their outputs are called."""
 
+import os
 import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from rtsep.errors import RtsepError
+from rtsep.files.companions import COMPANION_SUFFIXES
 from rtsep.files.encoding import FORMATS
-from rtsep.files.reading import PIPE
+from rtsep.files.reading import PIPE, AudioFile
+from rtsep.files.reports import REPORT_NAME
 from rtsep.system import windows
 
 _SOUND_SUFFIXES = {
-    *FORMATS,
+    *(FORMATS.keys() - {".ts"}),  # Programs share that one.
     ".aifc",
     ".ape",
     ".caf",
-    ".m4b",
-    ".mka",
     ".mp2",
-    ".mpg",
     ".oga",
     ".rf64",
     ".w64",
     ".wma",
     ".wv",
 }
+_SILENT_MARKS = (b"\xff\xd8\xff", b"\x89PNG", b"PK\x03\x04", b"%PDF", b"Rar!")
 _LONGEST_NAME_BYTES = 200
 
 
@@ -42,25 +45,69 @@ def is_sound(relative: Path) -> bool:
     return relative.suffix.lower() in _SOUND_SUFFIXES and not hidden
 
 
-def find_inputs(paths: list[Path], *, whole_folders: bool = False) -> list[tuple[Path, Path]]:
+def _holds_sound(path: Path) -> bool:
+    """By its content. Pictures and archives are told by their first bytes, which is quicker."""
+    with suppress(OSError, RtsepError), path.open("rb") as file:
+        if not file.read(4).startswith(_SILENT_MARKS):
+            with AudioFile(path) as sound:
+                return next(sound.blocks(), None) is not None
+    return False
+
+
+def _is_result(folder: Path, outputs: list[Path]) -> bool:
+    """An output folder, or the sources of one input in an output folder."""
+    place = folder.resolve()
+    return place in outputs or (
+        any(map(place.is_relative_to, outputs)) and (folder / REPORT_NAME).is_file()
+    )
+
+
+def _search(top: Path, outputs: list[Path]) -> tuple[list[Path], list[Path]]:
+    """Return the files with sound, and the others. A sound's suffix counts, so damage is told."""
+    files = []
+    for folder, inner, names in os.walk(top):
+        inner[:] = [n for n in inner if n[0] != "." and not _is_result(Path(folder, n), outputs)]
+        files += [Path(folder, name) for name in names if name[0] != "."]
+    files = sorted(file for file in files if file.is_file() and file.resolve() not in outputs)
+    sounds = dict.fromkeys(f for f in files if is_sound(Path(f.name)) or _holds_sound(f))
+    songs = {file.with_suffix("") for file in sounds}
+    return list(sounds), [
+        file
+        for file in files
+        if file not in sounds
+        and not (file.suffix.lower() in COMPANION_SUFFIXES and file.with_suffix("") in songs)
+    ]
+
+
+def find_inputs(
+    paths: list[Path],
+    *,
+    whole_folders: bool = False,
+    outputs: Sequence[Path] = (),
+    announce: Callable[[str], None] = lambda _: None,
+) -> list[tuple[Path, Path]]:
     """Return each input file, with a relative name for its output that no other shares.
 
-    Folders are searched to any depth, and their layout is kept, unless each is one input.
+    Folders are searched to any depth, and their layout is kept, unless each is one input. The
+    search keeps out of `outputs`, and `announce` is told what it skipped.
     """
     found: list[tuple[Path, Path]] = []
     for path in paths:
         if path == PIPE or whole_folders or not path.is_dir():
             found.append((path, Path("stdin" if path == PIPE else path.absolute().name)))
             continue
-        files = [
-            (file, file.relative_to(path)) for file in sorted(path.rglob("*")) if file.is_file()
-        ]
-        files = [(file, relative) for file, relative in files if is_sound(relative)]
+        files, skipped = _search(path, [output.resolve() for output in outputs])
         if not files:
             raise RtsepError(
                 f"The folder {path} holds no audio or video files. Name a file instead."
             )
-        found += files
+        if skipped:
+            names = [str(file.relative_to(path)) for file in skipped[:3]] + ["..."] * (
+                len(skipped) > 3
+            )
+            count = f"{len(skipped)} file{'s' * (len(skipped) > 1)}"
+            announce(f"{path}: Skipped {count} with no sound: {', '.join(names)}")
+        found += [(file, file.relative_to(path)) for file in files]
     named, taken = [], set()
     for file, relative in dict(found).items():
         name, number = relative.parent / safe_name(relative.stem), 1

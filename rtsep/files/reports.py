@@ -5,7 +5,7 @@ from typing import Any
 from rtsep.engine.rendering import Rendering
 from rtsep.files.reading import AudioFile
 
-REPORT_VERSION = 1
+REPORT_NAME, REPORT_VERSION = "report.json", 1
 Report = dict[str, Any]
 
 

@@ -1,13 +1,11 @@
 """Ready-made stems: a folder of audio files, or a .stem.mp4. They open as one input."""
 
 import json
-import struct
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import soxr
@@ -16,6 +14,7 @@ from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME
 from rtsep.engine.settings import MOST_SOURCES, Settings
+from rtsep.files.mp4 import read_box
 from rtsep.files.naming import is_sound
 from rtsep.files.reading import AudioFile, UnreadableError
 from rtsep.methods.registry import READY
@@ -25,28 +24,13 @@ from rtsep.methods.whole.tape import Tape, record_tape
 _USUAL_STEMS = ["drums", "bass", "other", "vocals"]
 _MIXES = ("mix", "mixture")
 _RESIDUAL = "residual"
-_LARGEST_BOX_BYTES = 65536
-
-
-def _box(file: IO[bytes], end: int, names: list[bytes]) -> bytes:
-    """The content of an MP4 box, by its path from the present position."""
-    while (start := file.tell()) + 8 <= end:
-        size, name = struct.unpack(">I4s", file.read(8))
-        size = int.from_bytes(file.read(8)) if size == 1 else size
-        if size < 8:
-            break
-        if name == names[0]:
-            content_bytes = min(start + size - file.tell(), _LARGEST_BOX_BYTES)
-            return _box(file, start + size, names[1:]) if names[1:] else file.read(content_bytes)
-        file.seek(start + size)
-    return b""
 
 
 def _stem_names(path: Path, count: int) -> list[str]:
     """Native Instruments' format names its stems in JSON."""
-    failures = (OSError, ValueError, LookupError, TypeError, RecursionError, struct.error)
+    failures = (OSError, ValueError, LookupError, TypeError, RecursionError)
     with suppress(*failures), path.open("rb") as file:
-        stems = json.loads(_box(file, path.stat().st_size, [b"moov", b"udta", b"stem"]))["stems"]
+        stems = json.loads(read_box(file, [b"moov", b"udta", b"stem"]))["stems"]
         if len(stems) == count:
             return [str(stem["name"]) for stem in stems]
     return _USUAL_STEMS if count == 4 else [f"source-{n + 1}" for n in range(count)]
@@ -97,8 +81,8 @@ class StemSet(AudioFile):
         self._names = _distinct(names)
         with ExitStack() as stack:
             opened = [stack.enter_context(AudioFile(f, track=t)) for f, t in self._stems]
-        super().__init__(self._stems[0][0])
-        self.path, self.name, self.channels = path, str(path), 2
+        super().__init__(self._stems[0][0], track=0)
+        self.path, self.name, self.channels, self.has_picture = path, str(path), 2, False
         self.sample_rate = max(file.sample_rate for file in opened)
         self.seconds = max(file.seconds or 0 for file in opened) or None
 
@@ -142,12 +126,12 @@ def holds_stems(path: Path) -> bool:
     return path.is_dir() or path.name.lower().endswith((".stem.mp4", ".stem.m4a"))
 
 
-def open_input(path: Path) -> AudioFile:
+def open_input(path: Path, track: int | None = None) -> AudioFile:
     """As stems if it looks like them. A .stem.mp4 with one stream is an ordinary file."""
     if path.is_dir():
         return StemSet(path)
-    file = AudioFile(path)
-    if holds_stems(path) and file.tracks > 1:
+    file = AudioFile(path, track=track)
+    if holds_stems(path) and file.tracks > 1 and track is None:
         with file:
             return StemSet(path)
     return file

@@ -20,7 +20,8 @@ import numpy as np
 
 from rtsep.dsp.samples import Audio
 from rtsep.errors import RtsepError
-from rtsep.files.encoding import Encoding, encode
+from rtsep.files.encoding import Encoded, Encoding, encode
+from rtsep.files.reading import AudioFile
 from rtsep.system import windows
 
 _BLOCK_FRAMES = 32768
@@ -70,7 +71,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
     with explaining(path):
         partial = temporary_beside(path)
         try:
-            with partial.open("xb") as file:
+            with partial.open("xb+") as file:
                 yield file
             os.replace(partial, path)
         finally:
@@ -140,6 +141,16 @@ class Spool:
         self.partial.unlink(missing_ok=True)
 
 
+def _notes(path: Path, encoded: Encoded) -> list[str]:
+    """Muxers drop tags without a word, so the saved file is read to see which."""
+    left_out = encoded.left_out
+    if encoded.tagger.has_tags:
+        with suppress(RtsepError), AudioFile(path) as saved:
+            left_out = left_out + encoded.tagger.missing(saved.tags)
+    note = f"The {path.suffix} file was saved without {'; '.join(left_out)}."
+    return encoded.notes + [note] * bool(left_out)
+
+
 def finish(
     spools: dict[Spool, Encoding], *, depth_was_asked: bool = False
 ) -> tuple[float, list[str]]:
@@ -161,7 +172,9 @@ def finish(
                 f"{over}, so everything saved is turned down by {-20 * math.log10(gain):.2f} dB."
             )
     for spool, encoding in spools.items():
+        frames = len(encoding.change.frames(encoding.sample_rate, spool.frames))
         with replacing(spool.path) as file:
-            encode(spool.blocks(gain), file, encoding)
+            encoded = encode(spool.blocks(gain), file, encoding, frames / encoding.sample_rate)
         spool.discard()
+        notes += [note for note in _notes(spool.path, encoded) if note not in notes]
     return gain, notes
