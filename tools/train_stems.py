@@ -7,47 +7,77 @@ Stop it at any time: the same command resumes from the checkpoint beside the mod
 """
 
 import argparse
+from pathlib import Path
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from rtsep.dsp.framing import live_framing, symmetric_framing
 from rtsep.dsp.weights import save_weights
 from rtsep.methods.streaming.stem_features import HOPS_PER_WINDOW, STEMS
 from tools.training import loop
 from tools.training.multitracks import RATE, Dealer, read_songs
-from tools.training.stem_examples import Example, StemErrors
+from tools.training.stem_examples import Example, band_errors
 from tools.training.stem_network import StemNetwork
 
 LOOKAHEAD_STEPS = {"live": 0, "playback": 4}
-STEM_WEIGHTS = torch.tensor([0.46, 0.18, 0.18, 0.18])
-CLIPS, STEPS = 5, 100
+STEM_WEIGHTS = torch.tensor([0.55, 0.15, 0.15, 0.15])
+CLIPS, STEPS = 4, 112
+TAUGHT_SHARE = 0.3
+PITCH_WEIGHT = 0.1
 
 
-def export(network, path):
+def export(network: StemNetwork, path: Path) -> None:
     arrays = {name: value.numpy() for name, value in network.state_dict().items()}
     sizes = {"channels": network.group_bias.shape[1], "blocks": len(network.blocks)}
     timing = {"lookahead_steps": network.lookahead_steps}
     save_weights(path, "stems", arrays | sizes | timing)
 
 
-def errors(network, examples, memory):
-    masks, memory = network(torch.from_numpy(np.stack([e.features for e in examples])), memory)
-    return *StemErrors.apply(masks, examples), memory
+def separation_loss(errors: Tensor, energy: Tensor) -> Tensor:
+    return 10 * torch.log10(errors / (energy.sum() + 1e-9) + 0.01) @ STEM_WEIGHTS
 
 
-def validate(network, examples):
-    """Mean SDR of each stem, over the songs in which it plays."""
+def pitch_loss(network: StemNetwork, pitches: Tensor, cross: Tensor) -> Tensor:
+    """The true pitch is the one that the combs find in the voice alone, while it can be heard."""
+    voice, mix = cross[:, 0, 0].relu(), cross[:, :, 0].sum((1, 2))
+    salience = (voice / (voice.amax(-1, keepdim=True) + 1e-20)) ** 0.25
+    truth = (3 * network.match(salience)).softmax(-1)
+    audible = (10 * voice.sum(-1) / (mix + mix.mean() / 10 + 1e-20)).clamp(max=1)
+    return -(audible * (truth * pitches).sum(-1)).mean()
+
+
+def loss_of_clip(
+    network: StemNetwork, features: Tensor, cross: Tensor, energy: Tensor, memory: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Return what can be told from the bands of the loss, the one-way masks, and the memory."""
+    (masks, *two_way), pitches, memory = network(features, memory)
+    loss = PITCH_WEIGHT * pitch_loss(network, pitches, cross)
+    if two_way:
+        # The two-way head teaches the other: its answer is nearer than the truth to what can be
+        # known from the mix, so it is a steadier target.
+        teacher = two_way[0].detach()
+        unlike = ((masks - teacher).square() * cross.sum(1, True)).sum((0, 2, 3))
+        taught = band_errors(two_way[0], cross, energy)
+        errors = torch.lerp(band_errors(masks, cross, energy), unlike + taught.detach(), TAUGHT_SHARE)
+        loss = loss + (separation_loss(errors, energy) + separation_loss(taught, energy)) / 2
+    return loss, masks, memory
+
+
+def validate(network: StemNetwork, examples: list[Example]) -> str:
+    """Mean SDR of each stem, over the songs in which it plays, for each head."""
     if not examples:
         return ""
-    rows = [errors(network, [example], network.rest(1))[:2] for example in examples]
-    error, energy = (torch.cat(column) for column in zip(*rows, strict=True))
-    sdr = 10 * torch.log10(energy / error)
-    sdr[energy < energy.sum(1, keepdim=True) / 100] = torch.nan
-    return ", ".join(f"{stem} {db:.2f}" for stem, db in zip(STEMS, sdr.nanmean(0), strict=True))
+    energy = torch.stack([example.energy for example in examples])[:, None]
+    errors = [[e.errors(m) for m in network(e.features, network.rest()).masks] for e in examples]
+    sdr = 10 * torch.log10(energy / torch.stack([torch.stack(row) for row in errors]))
+    sdr = sdr.where(energy > energy.sum(-1, keepdim=True) / 100, torch.nan).nanmean(0)
+    scores = (" / ".join(f"{db:.2f}" for db in heads) for heads in sdr.T)
+    return ", ".join(f"{stem} {text}" for stem, text in zip(STEMS, scores, strict=True))
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -55,32 +85,39 @@ def main():
     parser.add_argument("--latency", choices=LOOKAHEAD_STEPS, default="playback")
     parser.add_argument("--extra-share", type=float, default=0.35, help="of stems from --extra")
     parser.add_argument("--channels", type=int, default=64, choices=range(16, 129, 16))
-    parser.add_argument("--blocks", type=int, default=3, choices=range(1, 9))
+    parser.add_argument("--blocks", type=int, default=6, choices=range(1, 9))
+    parser.add_argument("--backward-blocks", type=int, default=3, choices=range(9))
+    parser.add_argument("--validate", type=Path)
     args = parser.parse_args()
     loop.prepare(args)
 
-    framing = live_framing(RATE) if args.latency == "live" else symmetric_framing(RATE)
+    live = args.latency == "live"
+    framing = live_framing(RATE) if live else symmetric_framing(RATE)
     lookahead = LOOKAHEAD_STEPS[args.latency]
     songs, held_out = read_songs(args.songs, args.hold_out)
+    if args.validate:
+        held_out = read_songs(args.validate, 0)[0]
     dealer = Dealer(songs, args.extra, args.extra_share)
-    checks = [Example(song[:, : 30 * RATE].copy(), framing, lookahead) for song in held_out]
-    network = StemNetwork(lookahead, args.channels, args.blocks)
-    fast = torch.compile(network) if args.compile else network
+    checks = [Example(song[:, 20 * RATE : 32 * RATE].copy(), framing, lookahead) for song in held_out]
+    backward_blocks = 0 if live else args.backward_blocks
+    network = StemNetwork(lookahead, args.channels, args.blocks, backward_blocks)
     frames = framing.window_frames * (STEPS + HOPS_PER_WINDOW - 1) // HOPS_PER_WINDOW
-    memory = network.rest(CLIPS)
 
-    def loss_of_batch(rng):
-        nonlocal memory
-        examples = []
-        for _ in range(CLIPS):
+    def loss_of_batch(rng: np.random.Generator) -> Tensor:
+        """One clip at a time, so that its activations stay in the processor's cache."""
+        total, memory = torch.zeros(()), network.rest()
+        for clip in range(CLIPS):
             highest_bin = rng.integers(370, 1400) if rng.random() < 0.06 else None  # Low rates.
-            examples.append(Example(dealer.deal(frames, rng), framing, lookahead, highest_bin))
-        # Half the clips start with the last one's memory, as in the middle of a long stream.
-        memory = memory * torch.from_numpy(rng.random(CLIPS) < 0.5)[:, None]
-        with torch.autocast("cpu", torch.bfloat16, enabled=args.bfloat16):
-            error, energy, memory = errors(fast, examples, memory)
-        mix = energy.sum(1, keepdim=True) + 1e-9
-        return (10 * torch.log10(error / mix + 0.01) @ STEM_WEIGHTS).mean()
+            example = Example(dealer.deal(frames, rng), framing, lookahead, highest_bin)
+            # Every other clip starts with the last one's memory, as in the middle of a stream.
+            memory = memory if clip % 2 else network.rest()
+            loss, masks, memory = loss_of_clip(network, example.features, example.cross, example.energy, memory)
+            memory = memory.detach()
+            if not backward_blocks:
+                loss = loss + separation_loss(example.errors(masks), example.energy)
+            torch.autograd.backward(loss / CLIPS)
+            total += loss.detach() / CLIPS
+        return total
 
     loop.train(
         network,

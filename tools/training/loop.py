@@ -1,38 +1,45 @@
-"""The optimiser loop that both networks share: a time budget, averaging, checkpoints, resuming."""
+"""The optimiser loop that both networks share: a budget, averaging, checkpoints, resuming."""
 
 import copy
 import os
 import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor, nn
+
+from tools.training.muon import Muon
 
 REPORT_SECONDS = 120
 
 
-def add_arguments(parser):
-    parser.add_argument("songs", type=Path, help=".stem.mp4 files, or folders of four stems each")
-    parser.add_argument("-o", "--out", type=Path, required=True, help="the model to write (.npz)")
-    parser.add_argument("--extra", type=Path, help="loose stems, as make_material writes them")
-    parser.add_argument("--minutes", type=float, default=60, help="of processor time, in all")
-    parser.add_argument("--rate", type=float, default=0.006, help="the peak learning rate")
-    parser.add_argument(
-        "--hold-out", type=int, default=5, help="validate on every Nth artist; 0: none"
-    )
-    parser.add_argument("--start-from", type=Path, help="a model or a checkpoint to go on from")
-    parser.add_argument("--compile", action="store_true", help="faster, but needs a C++ compiler")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--bfloat16", action="store_true", help="faster where the CPU has it")
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("songs", type=Path, help=".stem.mp4 files, or folders of four stems each")
+    add("-o", "--out", type=Path, required=True, help="the model to write (.npz)")
+    add("--extra", type=Path, help="loose stems, as make_material writes them")
+    add("--minutes", type=float, default=60, help="of processor time, in all")
+    add("--steps", type=int, help="a budget in place of --minutes, so that the run can be repeated")
+    add("--rate", type=float, default=0.006, help="the peak learning rate")
+    add("--decay", type=float, default=2 / 3, help="the last share of the run, when the rate falls")
+    add("--hold-out", type=int, default=5, help="validate on every Nth artist; 0: none")
+    add("--start-from", type=Path, help="a model or a checkpoint to go on from")
+    add("--compile", action="store_true", help="faster, but needs a C++ compiler")
+    add("--seed", type=int, default=0)
+    add("--bfloat16", action="store_true", help="faster where the CPU has it")
 
 
-def prepare(args):
+def prepare(args: Namespace) -> None:
     torch.manual_seed(args.seed)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
 
 
-def make_optimisers(network):
+def make_optimisers(network: nn.Module) -> list[torch.optim.Optimizer]:
     """Muon for the hidden matrices, where it learns faster per step, and AdamW for the rest."""
     hidden = {
         name: p
@@ -41,41 +48,58 @@ def make_optimisers(network):
     }
     rest = [p for name, p in network.named_parameters() if name not in hidden]
     return [
-        torch.optim.Muon(hidden.values(), weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(rest, betas=(0.9, 0.98), weight_decay=0.01),
+        Muon(hidden.values(), weight_decay=0.03),
+        torch.optim.AdamW(rest, betas=(0.9, 0.98), weight_decay=0.01, fused=True),
     ]
 
 
-def starting_weights(path, names):
+def read_weights(path: Path) -> dict[str, Tensor]:
+    """The weights in a model, or the averaged ones in a checkpoint."""
     if path.suffix != ".npz":
-        return torch.load(path)["parts"][1]
+        return dict(torch.load(path)["parts"][1])
     with np.load(path) as model:
-        return {name: torch.from_numpy(model[name]) for name in names}
+        arrays = {name: model[name] for name in model.files}
+    return {name: torch.from_numpy(a) for name, a in arrays.items() if a.dtype == np.float32}
 
 
-def train(network, loss_of_batch, validate, export, args):
-    """Train until the budget is spent. Running the same command again resumes."""
+def train(
+    network: nn.Module,
+    loss_of_batch: Callable[[np.random.Generator], Tensor],
+    validate: Callable[[Any], str],
+    export: Callable[[Any], None],
+    args: Namespace,
+) -> None:
+    """Train until the budget is spent. Running the same command again resumes.
+
+    `loss_of_batch` may have found the gradient itself, and then returns a loss that has none.
+    """
     checkpoint = args.out.with_suffix(".checkpoint")
     if args.out.exists() and not checkpoint.exists():
         raise SystemExit(f"{args.out} exists and has no checkpoint to resume. Choose another name.")
     if args.start_from:
-        network.load_state_dict(starting_weights(args.start_from, network.state_dict()))
+        getattr(network, "grow_from", network.load_state_dict)(read_weights(args.start_from))
     average, optimisers = copy.deepcopy(network), make_optimisers(network)
-    parts, steps, spent = [network, average, *optimisers], 0, 0.0
+    parts: list[Any] = [network, average, *optimisers]
+    steps, spent = 0, 0.0
     if checkpoint.exists():
         saved = torch.load(checkpoint)
         for part, state in zip(parts, saved["parts"], strict=True):
             part.load_state_dict(state)
         steps, spent = saved["steps"], saved["spent"]
         print(f"Resuming from step {steps}.")
-    rng, losses, reported = np.random.default_rng([args.seed, steps]), [], spent
-    budget = args.minutes * 60
-    while spent < budget:
+    losses, reported, first_step = [], spent, steps
+
+    def left() -> float:
+        return float(1 - (steps / args.steps if args.steps else spent / (args.minutes * 60)))
+
+    while left() > 0:
         started = time.process_time()
-        rate = args.rate * min((steps + 1) / 60, 1, 1.5 * (1 - spent / budget) + 0.01)
-        loss = loss_of_batch(rng)
-        loss.backward()
-        finite = torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0).isfinite()
+        rate = args.rate * min((steps + 1) / 60, 1, left() / max(args.decay, 1e-9) + 0.01)
+        # Each step has its own seed, so that a run is the same however often it was resumed.
+        loss = loss_of_batch(np.random.default_rng([args.seed, steps]))
+        if loss.requires_grad:
+            torch.autograd.backward(loss)
+        finite = nn.utils.clip_grad_norm_(network.parameters(), 2.0).isfinite()
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate
             if finite:
@@ -86,9 +110,9 @@ def train(network, loss_of_batch, validate, export, args):
             for mean, now in zip(average.parameters(), network.parameters(), strict=True):
                 mean.lerp_(now, max(0.002, min(1, 12 / steps)))
         losses.append(loss.item())
-        if steps > 1:  # The first step compiles.
+        if steps > first_step + 1:  # The first step compiles.
             spent += time.process_time() - started
-        if spent - reported > REPORT_SECONDS or spent >= budget:
+        if spent - reported > REPORT_SECONDS or left() <= 0:
             state = {"parts": [part.state_dict() for part in parts], "steps": steps, "spent": spent}
             torch.save(state, checkpoint.with_suffix(".part"))
             os.replace(checkpoint.with_suffix(".part"), checkpoint)

@@ -20,12 +20,6 @@ compiled = numba.njit(fastmath=True, error_model="numpy")
 
 
 @compiled
-def _analyse_all(transform, samples, hop, spectra):
-    for step in range(len(spectra)):
-        analyse(transform, samples[2 * step * hop :], spectra[step])
-
-
-@compiled
 def _listen_all(listener, spectra, features):
     for step in range(len(spectra)):
         listen(listener, spectra[step], features[step])
@@ -43,19 +37,26 @@ def _correlate(a, b, edges, scratch, out):
 
 
 @compiled
-def _band_terms(transform, samples, hop, mix, edges, cross):
-    """Correlate one stem with the mix at each step, and return its energy in the same units."""
-    spectrum, scratch = np.empty_like(mix[0]), np.empty(edges[-1], np.float32)
-    energy = 0.0
-    for step in range(len(cross)):
-        analyse(transform, samples[2 * step * hop :], spectrum)
-        _correlate(spectrum, mix[step], edges, scratch, cross[step])
+def _analyse_stems(transform, stems, hop, edges, mix, cross, energy):
+    """Find the mix's spectra, each stem's correlation with them, and its energy in those units."""
+    spectra = np.empty((len(stems), *mix.shape[1:]), np.float32)
+    scratch = np.empty(edges[-1], np.float32)
+    for step in range(len(mix)):
+        for stem in range(len(stems)):
+            analyse(transform, stems[stem, 2 * step * hop :], spectra[stem])
         for row in range(4):
+            for k in range(mix.shape[2]):
+                pair = spectra[0, row, k] + spectra[1, row, k]
+                mix[step, row, k] = pair + spectra[2, row, k] + spectra[3, row, k]
+        if step >= len(cross):
+            continue
+        for stem in range(len(stems)):
+            _correlate(spectra[stem], mix[step], edges, scratch, cross[step, stem])
             part = np.float32(0)
-            for k in range(edges[-1]):
-                part += spectrum[row, k] * spectrum[row, k]
-            energy += 2 * part
-    return energy
+            for row in range(4):
+                for k in range(edges[-1]):
+                    part += spectra[stem, row, k] * spectra[stem, row, k]
+            energy[stem] += 2 * part
 
 
 @compiled
@@ -100,52 +101,49 @@ class Example:
         self.hop = framing.window_frames // HOPS_PER_WINDOW
         self.samples = stems.reshape(len(STEMS), -1)
         steps = (stems.shape[1] - framing.window_frames) // self.hop + 1
+        self.steps, self.is_live = steps - lookahead_steps, framing.is_asymmetric
         self.mix = np.empty((steps, 4, framing.bins), np.float32)
-        _analyse_all(self.transform, self.samples.sum(axis=0), self.hop, self.mix)
+        cross = np.empty((self.steps, len(STEMS), 2, BANDS), np.float32)
+        energy = np.zeros(len(STEMS), np.float32)
+        _analyse_stems(self.transform, self.samples, self.hop, self.edges, self.mix, cross, energy)
         heard = self.mix
         if highest_bin:
             heard = self.mix * (np.arange(framing.bins) < highest_bin)
-        self.features = np.empty((steps, FEATURES, BANDS), np.float32)
-        _listen_all(make_listener(framing, 1), heard, self.features)
-        self.steps = steps - lookahead_steps
-        self.measure = self._measure_heard if framing.is_asymmetric else self._measure_bands
+        features = np.empty((steps, FEATURES, BANDS), np.float32)
+        _listen_all(make_listener(framing, 1), heard, features)
+        self.features, self.cross = torch.from_numpy(features), torch.from_numpy(cross)
+        self.energy = torch.from_numpy(self._heard_energy() if self.is_live else energy)
 
-    def _measure_bands(self, masks):
-        """With a symmetric window, the error in the spectrum stands for that in the sound."""
-        cross = np.empty_like(masks)
-        energy = np.array(
-            [
-                _band_terms(self.transform, samples, self.hop, self.mix, self.edges, out)
-                for samples, out in zip(self.samples, cross, strict=True)
-            ]
-        )
-        half_slope = masks * cross.sum(axis=0) - cross
-        error = energy + (masks * (half_slope - cross)).sum(axis=(1, 2, 3), dtype=float)
-        return error.clip(0), 2 * half_slope, energy
-
-    def _measure_heard(self, masks):
-        """With the live window only the last two hops are heard, so measure the sound itself."""
-        slope = np.empty_like(masks)
-        error = [
-            _heard_error(self.transform, self.mix, samples, self.hop, self.edges, mask, out)
-            for samples, mask, out in zip(self.samples, masks, slope, strict=True)
-        ]
+    def _heard_energy(self):
         heard, window = self.transform.synthesis, self.transform.analysis
         weight = heard * window[-len(heard) :] * len(window)
         ends = np.lib.stride_tricks.sliding_window_view(self.samples, len(heard), axis=1)
         truth = ends[:, len(window) - len(heard) :: 2 * self.hop][:, : self.steps] * weight
-        return np.array(error), slope, np.square(truth).sum(axis=(1, 2), dtype=float)
+        return np.square(truth).sum(axis=(1, 2))
+
+    def errors(self, masks):
+        """The squared error that masks (step, stem, mid and side, band) leave in each stem."""
+        if self.is_live:
+            return _HeardErrors.apply(masks, self)
+        return band_errors(masks, self.cross, self.energy)
 
 
-class StemErrors(torch.autograd.Function):
-    """Masks (example, stem, step, mid and side, band) to error and true energy (example, stem)."""
+def band_errors(masks, cross, energy):
+    """With a symmetric window, the error in the spectrum stands for that in the sound."""
+    return (energy + (masks * (masks * cross.sum(1, True) - 2 * cross)).sum((0, 2, 3))).relu()
+
+
+class _HeardErrors(torch.autograd.Function):
+    """With the live window only the last two hops are heard, so measure the sound itself."""
 
     @staticmethod
-    def forward(ctx, masks, examples):
-        rows = [e.measure(m) for e, m in zip(examples, masks.contiguous().numpy(), strict=True)]
-        error, ctx.slope, energy = (torch.from_numpy(np.stack(c)) for c in zip(*rows, strict=True))
-        return error.float(), energy.float()
+    def forward(ctx, masks, e):
+        masks = masks.transpose(0, 1).contiguous().numpy()
+        ctx.slope = np.empty_like(masks)
+        rows = zip(e.samples, masks, ctx.slope, strict=True)
+        errors = [_heard_error(e.transform, e.mix, x, e.hop, e.edges, m, out) for x, m, out in rows]
+        return torch.tensor(errors, dtype=torch.float32)
 
     @staticmethod
-    def backward(ctx, by_error, _):
-        return ctx.slope.mul_(by_error[..., None, None, None]), None
+    def backward(ctx, by_error):
+        return torch.from_numpy(ctx.slope).transpose(0, 1) * by_error[:, None, None], None
