@@ -2,8 +2,8 @@
 
     python -m tools.make_material OUT --soundfont A.sf2 [B.sf2 ...] [--voices DIR]
 
-Writes OUT/<vocals|drums|bass|other|lines>/*.flac. `lines` holds single melodic instruments,
-which only `train_spatial` uses. Needs the fluidsynth program.
+Writes OUT/<vocals|drums|bass|other|backing|lines>/*.flac. `backing` holds whole bands with no
+voice. `lines` holds single melodic instruments. Soundfonts need the fluidsynth program.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from tools.training import compose, studio
+from tools.training import compose, studio, voices
 from tools.training.studio import RATE
 
 CLIP_SECONDS = 6
@@ -30,6 +30,15 @@ BASSES = [32, 33, 33, 33, 34, 34, 35, 36, 38, 39]
 CLEAN_GUITARS = [26, 27, 27, 28, 29, 30]
 HARMONY = [0, 0, 1, 2, 4, 5, 7, 16, 17, 18, 21, 24, 25, 25, 25, 26, 27, 27, 48, 49, 50, 61, 89, 90]
 MELODY = [0, 11, 22, 25, 26, 27, 29, 30, 40, 41, 42, 56, 57, 60, 64, 65, 66, 68, 70, 71, 73, 80, 81]
+SUNG = {
+    None: 30,
+    voices.another_singer: 27,
+    voices.choir: 18,
+    voices.hard_tuned: 10,
+    voices.new_tune: 8,
+    voices.scream: 7,
+}
+SPOKEN = {None: 35, voices.new_tune: 40, voices.scream: 15, voices.choir: 10}
 
 
 def render(parts, soundfont, channel=0):
@@ -104,22 +113,53 @@ def instruments(soundfont, count, rng):
         yield "other", sum(part * rng.uniform(0.4, 1) for part in produced)
 
 
+def excerpt(path, rng):
+    """Up to a clip's length from anywhere in a file."""
+    with soundfile.SoundFile(path) as file:
+        frames = CLIP_SECONDS * file.samplerate
+        file.seek(rng.integers(max(1, file.frames - frames)))
+        return soxr.resample(file.read(frames, always_2d=True), file.samplerate, RATE)[:, [0, -1]]
+
+
+def perform(voice, changes, rng):
+    """Produce a mono recording, after one of `changes` to the voice, drawn by their weights."""
+    change = rng.choice(list(changes), p=np.array(list(changes.values())) / sum(changes.values()))
+    voice = np.resize(voice, CLIP_SECONDS * RATE)
+    sung = np.atleast_2d(change(voices.Singer(voice), rng) if change else voice)
+    audio = place(sung[0][:, None], 0)
+    backing_level, width = rng.uniform(0.3, 1), rng.uniform(0.2, 1)
+    for other in sung[1:]:
+        audio += place(other[:, None], rng.uniform(-width, width)) * backing_level
+    if rng.random() < 0.05:
+        audio = studio.amplify(audio, rng)
+    return "vocals", studio.produce(audio, "vocals", rng)
+
+
 def singers(folder, count, rng):
     """Yield produced excerpts, drawing on each subfolder by the square root of its file count."""
     sets = [sorted(path.iterdir()) for path in sorted(folder.iterdir()) if path.is_dir()]
     weights = np.sqrt([len(files) for files in sets])
     for _ in range(count):
         files = sets[rng.choice(len(sets), p=weights / weights.sum())]
-        with soundfile.SoundFile(files[rng.integers(len(files))]) as file:
-            frames = CLIP_SECONDS * file.samplerate
-            file.seek(rng.integers(max(1, file.frames - frames)))
-            voice = soxr.resample(file.read(frames, always_2d=True), file.samplerate, RATE)
-        voice = place(np.resize(voice.mean(axis=1), CLIP_SECONDS * RATE)[:, None], 0)
-        if rng.random() < 0.15:
-            ratio = 2 ** (rng.choice([-5, -4, -3, 3, 4, 5, 7]) / 12)
-            harmony = np.resize(soxr.resample(voice[:, 0], RATE * ratio, RATE), len(voice))
-            voice = voice + place(harmony[:, None], rng.uniform(-0.7, 0.7)) * rng.uniform(0.3, 0.7)
-        yield "vocals", studio.produce(voice, "vocals", rng)
+        yield perform(excerpt(files[rng.integers(len(files))], rng).mean(axis=1), SUNG, rng)
+
+
+def speakers(files, count, rng):
+    """Yield produced speech, strung together from files that follow one another."""
+    for _ in range(count):
+        first, speech = rng.integers(len(files)), np.zeros(0)
+        for path in files[first:] + files[:first]:
+            line = excerpt(path, rng).mean(axis=1)
+            speech = np.append(speech, np.trim_zeros(line * (np.abs(line) > 1e-4)))
+            if len(speech) >= CLIP_SECONDS * RATE:
+                break
+        yield perform(speech, SPOKEN, rng)
+
+
+def recordings(files, stem, count, rng):
+    """Yield excerpts as they are, from each file in turn."""
+    for number in range(count):
+        yield stem, excerpt(files[number % len(files)], rng)
 
 
 def main():
@@ -129,6 +169,9 @@ def main():
     parser.add_argument("out", type=Path)
     parser.add_argument("--soundfont", type=Path, nargs="*", default=[])
     parser.add_argument("--voices", type=Path, help="a folder of folders of solo singing")
+    parser.add_argument("--speech", type=Path, nargs="*", help="files of speech")
+    parser.add_argument("--music", type=Path, nargs="*", help="files of music with no voice")
+    parser.add_argument("--other", type=Path, nargs="*", help="files of guitars, keys and the like")
     parser.add_argument("--clips", type=int, default=200, help="for each stem and soundfont")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
@@ -136,6 +179,12 @@ def main():
     batches = {font.stem: instruments(font, args.clips, rng) for font in args.soundfont}
     if args.voices:
         batches["voice"] = singers(args.voices, 5 * args.clips, rng)
+    if args.speech:
+        batches["speech"] = speakers(args.speech, args.clips, rng)
+    if args.music:
+        batches["music"] = recordings(args.music, "backing", 3 * args.clips, rng)
+    if args.other:
+        batches["recorded"] = recordings(args.other, "other", args.clips, rng)
     for name, clips in batches.items():
         for number, (stem, audio) in enumerate(clips):
             if audio.std() > 1e-5:

@@ -18,11 +18,13 @@ from rtsep.dsp.weights import save_weights
 from rtsep.methods.streaming.stem_features import HOPS_PER_WINDOW, STEMS
 from tools.training import loop
 from tools.training.multitracks import RATE, Dealer, read_songs
-from tools.training.stem_examples import Example, band_errors
+from tools.training.stem_examples import Example
 from tools.training.stem_network import StemNetwork
 
 LOOKAHEAD_STEPS = {"live": 0, "playback": 4}
 STEM_WEIGHTS = torch.tensor([0.55, 0.15, 0.15, 0.15])
+VOCALS_ALONE = torch.tensor([0.7, 0, 0, 0])
+BACKING_SHARE = 0.15
 CLIPS, STEPS = 4, 112
 TAUGHT_SHARE = 0.3
 PITCH_WEIGHT = 0.1
@@ -35,8 +37,8 @@ def export(network: StemNetwork, path: Path) -> None:
     save_weights(path, "stems", arrays | sizes | timing)
 
 
-def separation_loss(errors: Tensor, energy: Tensor) -> Tensor:
-    return 10 * torch.log10(errors / (energy.sum() + 1e-9) + 0.01) @ STEM_WEIGHTS
+def separation_loss(errors: Tensor, energy: Tensor, weights: Tensor) -> Tensor:
+    return 10 * torch.log10(errors / (energy.sum() + 1e-9) + 0.01) @ weights
 
 
 def pitch_loss(network: StemNetwork, pitches: Tensor, cross: Tensor) -> Tensor:
@@ -49,20 +51,18 @@ def pitch_loss(network: StemNetwork, pitches: Tensor, cross: Tensor) -> Tensor:
 
 
 def loss_of_clip(
-    network: StemNetwork, features: Tensor, cross: Tensor, energy: Tensor, memory: Tensor
-) -> tuple[Tensor, Tensor, Tensor]:
-    """Return what can be told from the bands of the loss, the one-way masks, and the memory."""
-    (masks, *two_way), pitches, memory = network(features, memory)
-    loss = PITCH_WEIGHT * pitch_loss(network, pitches, cross)
-    if two_way:
-        # The two-way head teaches the other: its answer is nearer than the truth to what can be
-        # known from the mix, so it is a steadier target.
-        teacher = two_way[0].detach()
-        unlike = ((masks - teacher).square() * cross.sum(1, True)).sum((0, 2, 3))
-        taught = band_errors(two_way[0], cross, energy)
-        errors = torch.lerp(band_errors(masks, cross, energy), unlike + taught.detach(), TAUGHT_SHARE)
-        loss = loss + (separation_loss(errors, energy) + separation_loss(taught, energy)) / 2
-    return loss, masks, memory
+    network: StemNetwork, example: Example, weights: Tensor, memory: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Return the loss, and the network's memory at the end of the clip."""
+    masks, pitches, memory = network(example.features, memory)
+    errors = [example.errors(head) for head in masks]
+    if len(masks) > 1:
+        # The two-way head teaches the other. Its answer leaves out what no network could know
+        # from the mix, so it is a steadier target than the truth.
+        unlike = example.differences(masks[0], masks[1].detach())
+        errors[0] = torch.lerp(errors[0], unlike + errors[1].detach(), TAUGHT_SHARE)
+    loss = separation_loss(torch.stack(errors), example.energy, weights).mean()
+    return loss + PITCH_WEIGHT * pitch_loss(network, pitches, example.cross), memory
 
 
 def validate(network: StemNetwork, examples: list[Example]) -> str:
@@ -108,13 +108,14 @@ def main() -> None:
         total, memory = torch.zeros(()), network.rest()
         for clip in range(CLIPS):
             highest_bin = rng.integers(370, 1400) if rng.random() < 0.06 else None  # Low rates.
-            example = Example(dealer.deal(frames, rng), framing, lookahead, highest_bin)
+            if dealer.backings and rng.random() < BACKING_SHARE:
+                stems, weights = dealer.deal_over_backing(frames, rng), VOCALS_ALONE
+            else:
+                stems, weights = dealer.deal(frames, rng), STEM_WEIGHTS
+            example = Example(stems, framing, lookahead, highest_bin)
             # Every other clip starts with the last one's memory, as in the middle of a stream.
             memory = memory if clip % 2 else network.rest()
-            loss, masks, memory = loss_of_clip(network, example.features, example.cross, example.energy, memory)
-            memory = memory.detach()
-            if not backward_blocks:
-                loss = loss + separation_loss(example.errors(masks), example.energy)
+            loss, memory = loss_of_clip(network, example, weights, memory)
             torch.autograd.backward(loss / CLIPS)
             total += loss.detach() / CLIPS
         return total

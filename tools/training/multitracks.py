@@ -132,15 +132,26 @@ class Dealer:
         ]
         self.extra = [read_loose(extra, stem) for stem in STEMS]
         self.extra_share = extra_share
+        self.backings = read_loose(extra, "backing")
 
-    def deal(self, frames, rng):
+    def deal_over_backing(self, frames, rng):
+        """Return (stem, frames, 2), with a whole band in `other` and no drums or bass beside it."""
+        stems = self.deal(frames, rng, STEMS[:1])
+        clip = self.backings[rng.integers(len(self.backings))]
+        audio = excerpt(clip, frames, rng, rng.uniform(-3, 3))
+        usual = rms(clip[::37].astype(np.float32))
+        gain = 0.075 * 10 ** (rng.normal(0, 2) / 20) / max(rms(audio), usual / 2)
+        stems[-1] = audio @ (gain * _image("backing", False, rng)).astype(np.float32)
+        return stems
+
+    def deal(self, frames, rng, names=STEMS):
         """Return (stem, frames, 2)."""
         stems = np.zeros((len(STEMS), frames, 2), np.float32)
         # Parts that were played together overlap in time and pitch far more than strangers do.
         together = rng.random(len(STEMS)) < rng.choice([0, 0.8], p=[0.7, 0.3])
         song, semitones, where = rng.integers(len(self.songs)), rng.uniform(-4, 4), rng.random()
         mono = rng.random() < 0.06
-        for s, name in enumerate(STEMS):
+        for s, name in enumerate(names):
             share = min(0.9, self.extra_share * (1.5 if name == "vocals" else 1))
             clips = self.extra[s] if self.extra[s] and rng.random() < share else self.playing[s]
             if not clips or rng.random() < (0.1 if name == "vocals" else 0.05):

@@ -113,6 +113,9 @@ class Example:
         _listen_all(make_listener(framing, 1), heard, features)
         self.features, self.cross = torch.from_numpy(features), torch.from_numpy(cross)
         self.energy = torch.from_numpy(self._heard_energy() if self.is_live else energy)
+        self.power = self.cross.sum(1, True).clamp(min=1e-14)
+        self.ideal = self.cross / self.power
+        self.least_errors = (self.energy - (self.ideal * self.cross).sum((0, 2, 3))).relu()
 
     def _heard_energy(self):
         heard, window = self.transform.synthesis, self.transform.analysis
@@ -125,12 +128,37 @@ class Example:
         """The squared error that masks (step, stem, mid and side, band) leave in each stem."""
         if self.is_live:
             return _HeardErrors.apply(masks, self)
-        return band_errors(masks, self.cross, self.energy)
+        # With a symmetric window, the error in the spectrum stands for that in the sound.
+        return self.differences(masks, self.ideal) + self.least_errors
+
+    def differences(self, masks, others):
+        """The energy of what two sets of masks give differently, for each stem."""
+        return _Differences.apply(masks, others, self.power)
 
 
-def band_errors(masks, cross, energy):
-    """With a symmetric window, the error in the spectrum stands for that in the sound."""
-    return (energy + (masks * (masks * cross.sum(1, True) - 2 * cross)).sum((0, 2, 3))).relu()
+@compiled
+def _differ(masks, others, power, slope, totals):
+    for step in range(len(masks)):
+        for stem in range(len(totals)):
+            total = np.float32(0)
+            for part in range(2):
+                for band in range(BANDS):
+                    miss = masks[step, stem, part, band] - others[step, stem, part, band]
+                    slope[step, stem, part, band] = miss * power[step, 0, part, band]
+                    total += miss * miss * power[step, 0, part, band]
+            totals[stem] += total
+
+
+class _Differences(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx, masks, others, power):
+        ctx.slope, totals = torch.empty(masks.shape), torch.zeros(len(STEMS))
+        _differ(*(x.detach().numpy() for x in (masks, others, power, ctx.slope, totals)))
+        return totals
+
+    @staticmethod
+    def backward(ctx, by_totals):
+        return ctx.slope.mul_(2 * by_totals[:, None, None]), None, None
 
 
 class _HeardErrors(torch.autograd.Function):
