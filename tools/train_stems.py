@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from rtsep.dsp.framing import live_framing, symmetric_framing
@@ -33,8 +34,10 @@ PITCH_WEIGHT = 0.1
 def export(network: StemNetwork, path: Path) -> None:
     arrays = {name: value.numpy() for name, value in network.state_dict().items()}
     sizes = {"channels": network.group_bias.shape[1], "blocks": len(network.blocks)}
+    if network.backward_blocks:
+        sizes["backward_blocks"] = len(network.backward_blocks)
     timing = {"lookahead_steps": network.lookahead_steps}
-    save_weights(path, "stems", arrays | sizes | timing)
+    save_weights(path, "stems", arrays | sizes | timing, version=2)
 
 
 def separation_loss(errors: Tensor, energy: Tensor, weights: Tensor) -> Tensor:
@@ -65,6 +68,13 @@ def loss_of_clip(
     return loss + PITCH_WEIGHT * pitch_loss(network, pitches, example.cross), memory
 
 
+def cut_up(song: NDArray[np.float32]) -> list[NDArray[np.float32]]:
+    """Up to six excerpts of 6 s, evenly spaced."""
+    frames = min(song.shape[1], 6 * RATE)
+    starts = np.linspace(0, song.shape[1] - frames, min(6, song.shape[1] // frames), dtype=int)
+    return [song[:, start : start + frames].copy() for start in starts]
+
+
 def validate(network: StemNetwork, examples: list[Example]) -> str:
     """Mean SDR of each stem, over the songs in which it plays, for each head."""
     if not examples:
@@ -87,7 +97,7 @@ def main() -> None:
     parser.add_argument("--channels", type=int, default=64, choices=range(16, 129, 16))
     parser.add_argument("--blocks", type=int, default=6, choices=range(1, 9))
     parser.add_argument("--backward-blocks", type=int, default=3, choices=range(9))
-    parser.add_argument("--validate", type=Path)
+    parser.add_argument("--validate", type=Path, help="more songs to validate on")
     args = parser.parse_args()
     loop.prepare(args)
 
@@ -96,9 +106,9 @@ def main() -> None:
     lookahead = LOOKAHEAD_STEPS[args.latency]
     songs, held_out = read_songs(args.songs, args.hold_out)
     if args.validate:
-        held_out = read_songs(args.validate, 0)[0]
+        held_out += read_songs(args.validate, 0)[0]
     dealer = Dealer(songs, args.extra, args.extra_share)
-    checks = [Example(song[:, 20 * RATE : 32 * RATE].copy(), framing, lookahead) for song in held_out]
+    checks = [Example(clip, framing, lookahead) for song in held_out for clip in cut_up(song)]
     backward_blocks = 0 if live else args.backward_blocks
     network = StemNetwork(lookahead, args.channels, args.blocks, backward_blocks)
     frames = framing.window_frames * (STEPS + HOPS_PER_WINDOW - 1) // HOPS_PER_WINDOW

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rtsep.errors import RtsepError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 32 * 2**20
 SHIPPED = Path(__file__).parents[1] / "models"
 
@@ -34,8 +34,12 @@ class Weights:
             raise self.refusal("it is damaged, or is not a model file") from None
         if str(self._arrays.get("kind")) != kind:
             raise self.refusal(f"it is not a {kind} model")
-        if self.count("version", 1, 2**31) > FORMAT_VERSION:
+        self.version = self.count("version", 1, 2**31)
+        if self.version > FORMAT_VERSION:
             raise RtsepError(f"{path} was written by a newer rtsep. Upgrade rtsep to use it.")
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays
 
     def refusal(self, reason: str) -> RtsepError:
         return RtsepError(f"Cannot use the model {self.path}: {reason}. Give a trained .npz file.")
@@ -55,8 +59,8 @@ class Weights:
         return value
 
 
-def save_weights(path: Path, kind: str, values: Mapping[str, Any]) -> None:
+def save_weights(path: Path, kind: str, values: Mapping[str, Any], version: int = 1) -> None:
     partial = path.with_name(path.name + ".part")
     with partial.open("wb") as file:
-        np.savez(file, kind=kind, version=FORMAT_VERSION, **values)
+        np.savez(file, kind=kind, version=version, **values)
     os.replace(partial, path)

@@ -48,7 +48,9 @@ class _Head(torch.autograd.Function):
         ctx: Any, context: Tensor, bands: Tensor, skip: Tensor, decide: Tensor, bias: Tensor
     ) -> Tensor:
         steps, count, size = bands.shape
-        context = context.detach().view(bands.shape)  # Nothing else needs it, so it is written over.
+        context = context.detach().view(
+            bands.shape
+        )  # Nothing else needs it, so it is written over.
         scratch = torch.empty(count, size), torch.empty(size, count)
         shares, masks = (torch.empty(steps, len(decide) // 2, count) for _ in range(2))
         _call(passes.run_head, context, bands, skip.T, decide.T, bias, *scratch, shares, masks)

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from tools.training.muon import Muon
 
-REPORT_SECONDS = 120
+REPORT_SECONDS = 240
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -17,12 +17,12 @@ from rtsep.dsp.fastmath import exp, rectified, sigmoid
 from rtsep.dsp.kernel import entry, inline, kernel
 from rtsep.dsp.native import address_of, flatten
 from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, f32
+from rtsep.methods.streaming.stem_network import TRIM_SCALE
 
 PACE, TARGET, GATE, RECALL, OWN, SHARED, GATHER = range(7)
 """A block's square matrices, as they are stacked. Each activation is kept in the matching slot."""
 _HELD, _NORMAL, _MIXED, _NORMAL_2 = TARGET, RECALL, GATHER, 7
 KEPT = 8
-TRIM_SCALE = 0.1
 _ROWS, _COLUMNS = 4, 16
 
 
@@ -267,7 +267,12 @@ def run_head(
         _sum_stems(scores, totals)
         _sum_stems(trims, means)
         for at in range(0, len(scores), size):
-            score, trim, part, out = scores[at:], trims[at:], flatten(share)[at:], flatten(mask)[at:]
+            score, trim, part, out = (
+                scores[at:],
+                trims[at:],
+                flatten(share)[at:],
+                flatten(mask)[at:],
+            )
             for i in range(size):
                 part[i] = score[i] / totals[i]
             for i in range(size):

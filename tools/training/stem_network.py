@@ -13,14 +13,12 @@ from rtsep.methods.streaming.stem_network import (
     COMB_BANDS,
     COMBS,
     GROUPS,
+    MELODY_AFTER,
     PER_GROUP,
     TAPS,
     harmonic_combs,
 )
 from tools.training.fused import fused_block, fused_head
-
-MELODY_AFTER = 3
-"""The blocks that run before the network looks for the sung pitch."""
 
 
 def normalise(x: Tensor) -> Tensor:

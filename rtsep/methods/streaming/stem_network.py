@@ -2,7 +2,8 @@
 
 Combs find the likeliest pitches and mark their harmonics. A convolution describes each band, and
 bands are gathered into 32 groups. Each block then gives every group a gated memory along time and
-mixes the groups. `tools/training/stem_network.py` is the same network in PyTorch.
+mixes the groups. Part of the way through, a comb finds the sung pitch. A two-way network goes on
+with blocks that run backward in time. `tools/training/stem_network.py` is the same network in PyTorch.
 """
 
 import numpy as np
@@ -19,6 +20,15 @@ GROUPS, BAND_CHANNELS, TAPS = 32, 16, 5
 PER_GROUP = BANDS // GROUPS
 COMBS, COMB_BANDS, PITCHES = 4, 304, 192
 MASKS = 2 * len(STEMS)
+MELODY_AFTER = 3
+"""The blocks that run before the network looks for the sung pitch."""
+TRIM_SCALE = 0.1
+"""A mask is a softmax over the stems, plus a trim that sums to zero and can take it beyond 0 to 1."""
+
+SWEEP_STEPS, SWEEP_PACE = 12, 3
+"""A backward sweep starts every `SWEEP_STEPS`, and goes back `SWEEP_PACE` steps in each. Only its
+last `SWEEP_STEPS` are kept: the rest warm up its memory. So every hop has the same work."""
+SWEEP_DELAY_STEPS = (SWEEP_PACE + 1) * SWEEP_STEPS - 2
 
 
 def harmonic_combs() -> Floats2:
@@ -35,7 +45,7 @@ def harmonic_combs() -> Floats2:
 
 
 class Layers(State):
-    """One linear layer for each block."""
+    """Linear layers of one shape."""
 
     weight: Floats3
     bias: Floats2
@@ -43,6 +53,9 @@ class Layers(State):
 
 class StemNetwork(State):
     hops: int
+    lookahead_hops: int  # In all: that of the first block, and that of the backward sweeps.
+    forward_blocks: int
+    melody_after: int  # 0 in a model of version 1, which has no such comb.
     pick: Floats2
     pick_bias: Floats2
     match: Floats2  # (band, pitch)
@@ -57,12 +70,18 @@ class StemNetwork(State):
     across: Floats3
     gather: Layers
     ahead: Layers
+    lift: Layers
+    drop: Layers
     up: Layers
     skip: Layers
-    decide: Layers
+    sung_weights: Floats
+    decide: Layers  # The scores, then the trims.
     memory: Floats4  # (lane, block, channel, group)
-    bands: Floats3  # A ring of each band's description, which waits for the look-ahead.
-    waiting: Floats3  # Likewise, of the first block's output.
+    # Rings, with an entry for each hop that waits for the look-ahead.
+    bands: Floats3  # Each band's description.
+    levels: Floats2
+    sung: Floats2  # The harmonics of the sung pitch.
+    waiting: Floats3  # The groups, as far as they have got.
     features: Floats2
     picked: Floats2
     pitches: Floats2
@@ -73,47 +92,68 @@ class StemNetwork(State):
     wide: Floats2
     scale: Floats
     context: Floats2
+    scores: Floats2
     masks: Floats2  # (each stem's mid, then its side; band)
 
 
-def make_stem_network(weights: Weights, lanes: int) -> StemNetwork:
+def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) -> StemNetwork:
+    """With `two_way`, run the model's backward blocks too."""
     size, blocks = weights.count("channels", 16, 256), weights.count("blocks", 1, 8)
     if size % 16:
         raise weights.refusal("channels must be a multiple of 16")
-    ring = weights.count("lookahead_steps", 0, 4) * lanes + 1
+    backward, has_melody = (
+        weights.count("backward_blocks", 1, 8) if two_way else 0,
+        weights.version > 1,
+    )
+    steps = weights.count("lookahead_steps", 0, 4) + (SWEEP_DELAY_STEPS if backward else 0)
+    ring = steps * lanes + 1
     flat, heard, combs = PER_GROUP * BAND_CHANNELS, FEATURES + COMBS, harmonic_combs()
+    head = "backward_head." if backward else "head." if has_melody else ""
+
+    def array(name: str, *shape: int) -> Floats:
+        absent = not has_melody and name.startswith(("melody.", "trim.", "sung"))
+        return zeros(*shape) if absent else weights.array(name, *shape)
 
     def layers(names: list[str], outputs: int, inputs: int) -> Layers:
         return Layers(
-            weight=floats([weights.array(f"{name}.weight", outputs, inputs) for name in names]),
-            bias=floats([weights.array(f"{name}.bias", outputs) for name in names]),
+            weight=floats([array(f"{name}.weight", outputs, inputs) for name in names]),
+            bias=floats([array(f"{name}.bias", outputs) for name in names]),
         )
 
     def each(name: str) -> list[str]:
-        return [f"blocks.{block}.{name}" for block in range(blocks)]
+        stacks = {"blocks": blocks, "backward_blocks": backward}
+        return [f"{stack}.{n}.{name}" for stack, count in stacks.items() for n in range(count)]
 
     return StemNetwork(
-        pick=floats(weights.array("pick", COMBS, FEATURES)),
-        pick_bias=floats(weights.array("pick_bias", COMBS, COMB_BANDS)),
+        lookahead_hops=ring - 1,
+        forward_blocks=blocks,
+        melody_after=min(MELODY_AFTER, blocks) if has_melody else 0,
+        pick=floats(array("pick", COMBS, FEATURES)),
+        pick_bias=floats(array("pick_bias", COMBS, COMB_BANDS)),
         match=floats(combs.T * 2 / np.linalg.norm(combs, axis=1)),
         mark=floats(3 * combs),
         hear=floats(
-            weights.array("hear.weight", BAND_CHANNELS, heard, 1, TAPS)[:, :, 0].transpose(2, 0, 1)
+            array("hear.weight", BAND_CHANNELS, heard, 1, TAPS)[:, :, 0].transpose(2, 0, 1)
         ),
-        band_bias=floats(weights.array("band_bias", BANDS, BAND_CHANNELS).T),
-        down=floats(weights.array("down.weight", size, flat)),
-        group_bias=floats(weights.array("group_bias", GROUPS, size).T),
+        band_bias=floats(array("band_bias", BANDS, BAND_CHANNELS).T),
+        down=floats(array("down.weight", size, flat)),
+        group_bias=floats(array("group_bias", GROUPS, size).T),
         gates=layers(each("gates"), 3 * size, size),
         recall=layers(each("recall"), size, size),
         spread=layers(each("spread"), 2 * size, size),
-        across=floats([weights.array(name, GROUPS, GROUPS).T for name in each("across")]),
+        across=floats([array(name, GROUPS, GROUPS).T for name in each("across")]),
         gather=layers(each("gather"), size, size),
         ahead=layers(["ahead"], size, size),
-        up=layers(["up"], flat, size),
-        skip=layers(["skip"], BAND_CHANNELS, BAND_CHANNELS),
-        decide=layers(["decide"], MASKS, BAND_CHANNELS),
-        memory=zeros(lanes, blocks, size, GROUPS),
+        lift=layers(["melody.lift"], PER_GROUP, size),
+        drop=layers(["melody.drop"], size, PER_GROUP),
+        up=layers([f"{head}up"], flat, size),
+        skip=layers([f"{head}skip"], BAND_CHANNELS, BAND_CHANNELS),
+        sung_weights=floats(array(f"{head}sung", BAND_CHANNELS)),
+        decide=layers([f"{head}decide", f"{head}trim"], MASKS, BAND_CHANNELS),
+        memory=zeros(lanes, blocks + backward, size, GROUPS),
         bands=zeros(ring, BAND_CHANNELS, BANDS),
+        levels=zeros(ring, BANDS),
+        sung=zeros(ring, BANDS),
         waiting=zeros(ring, size, GROUPS),
         features=zeros(FEATURES, BANDS),
         picked=zeros(COMBS, COMB_BANDS),
@@ -125,8 +165,22 @@ def make_stem_network(weights: Weights, lanes: int) -> StemNetwork:
         wide=zeros(3 * size, GROUPS),
         scale=zeros(BANDS),
         context=zeros(BAND_CHANNELS, BANDS),
+        scores=zeros(MASKS, BANDS),
         masks=zeros(MASKS, BANDS),
     )
+
+
+@kernel
+def _soften(scores: Floats) -> None:
+    """Turn scores into chances that sum to 1."""
+    top = f32(-1e9)
+    for i in range(len(scores)):
+        top = larger(top, scores[i])
+    for i in range(len(scores)):
+        scores[i] = exp(scores[i] - top)
+    share = f32(1) / total(scores)
+    for i in range(len(scores)):
+        scores[i] *= share
 
 
 @kernel
@@ -140,14 +194,7 @@ def _hear(net: StemNetwork, bands: Floats2) -> None:
         fill(net.inputs[FEATURES + comb], f32(0))
     add_product(net.picked, net.match, 0, pitches, 0, PITCHES)
     for comb in range(COMBS):
-        row, top = pitches[comb], f32(-1e9)
-        for pitch in range(PITCHES):
-            top = larger(top, row[pitch])
-        for pitch in range(PITCHES):
-            row[pitch] = exp(row[pitch] - top)
-        share = f32(1) / total(row)
-        for pitch in range(PITCHES):
-            row[pitch] *= share
+        _soften(pitches[comb])
     add_product(pitches, net.mark, 0, net.inputs[FEATURES:], margin, COMB_BANDS)
     for feature in range(FEATURES):
         copy(net.features[feature], net.inputs[feature, margin : margin + BANDS])
@@ -197,9 +244,57 @@ def _run_block(net: StemNetwork, block: int, memory: Floats2) -> None:
     add_layer(net.gather.weight[block], net.gather.bias[block], net.normal, net.x)
 
 
+@kernel
+def _add_rows(factors: Floats, rows: Floats2, out: Floats) -> None:
+    """out += factors @ rows. Most pitches have next to no chance, and are passed over."""
+    for row in range(len(rows)):
+        factor = factors[row]
+        if factor > f32(1e-7):
+            for i in range(rows.shape[1]):
+                out[i] += factor * rows[row, i]
+
+
+@kernel
+def _find_melody(net: StemNetwork, level: Floats, sung: Floats) -> None:
+    """Match the combs against the bands that the blocks take for a voice."""
+    places, salience, pitches = net.grouped[:PER_GROUP], net.scale, net.pitches[0]
+    _normalise(net)
+    layer(net.lift.weight[0], net.lift.bias[0], net.normal, places)
+    for group in range(GROUPS):
+        for place in range(PER_GROUP):
+            salience[group * PER_GROUP + place] = places[place, group]
+    for band in range(COMB_BANDS):
+        salience[band] = sigmoid(salience[band]) * rectified(level[band] + f32(2))
+    fill(pitches, f32(0))
+    _add_rows(salience, net.match, pitches)
+    _soften(pitches)
+    fill(sung, f32(0))
+    _add_rows(pitches, net.mark, sung)
+    for group in range(GROUPS):
+        for place in range(PER_GROUP):
+            places[place, group] = sung[group * PER_GROUP + place]
+    add_layer(net.drop.weight[0], net.drop.bias[0], places, net.x)
+
+
 @inline
-def _decide(net: StemNetwork, bands: Floats2) -> None:
-    context, grouped, masks, scale = net.context, net.grouped, net.masks, net.scale
+def _sweep_back(net: StemNetwork, hop: int, memory: Floats3) -> None:
+    """Take this lane's backward sweep a little further. `hop` has just left the forward blocks."""
+    lanes = len(net.memory)
+    phase = hop // lanes % SWEEP_STEPS
+    if phase == 0:
+        fill(flatten(memory[net.forward_blocks :]), f32(0))
+    for gone in range(phase * SWEEP_PACE, (phase + 1) * SWEEP_PACE):
+        waiting = net.waiting[(hop - (phase + gone) * lanes) % len(net.waiting)]
+        copy_rows(waiting, net.x)
+        for block in range(net.forward_blocks, len(memory)):
+            _run_block(net, block, memory[block])
+        if gone >= (SWEEP_PACE - 1) * SWEEP_STEPS:
+            copy_rows(net.x, waiting)
+
+
+@inline
+def _decide(net: StemNetwork, bands: Floats2, sung: Floats) -> None:
+    context, grouped, scores, masks = net.context, net.grouped, net.scores, net.masks
     _normalise(net)
     layer(net.up.weight[0], net.up.bias[0], net.normal, grouped)
     for channel in range(BAND_CHANNELS):
@@ -209,25 +304,39 @@ def _decide(net: StemNetwork, bands: Floats2) -> None:
                     place * BAND_CHANNELS + channel, group
                 ]
     add_layer(net.skip.weight[0], net.skip.bias[0], bands, context)
-    rectify(context)
-    layer(net.decide.weight[0], net.decide.bias[0], context, masks)
+    for channel in range(BAND_CHANNELS):
+        weight = net.sung_weights[channel]
+        for band in range(len(sung)):
+            context[channel, band] = rectified(context[channel, band] + weight * sung[band])
+    layer(net.decide.weight[0], net.decide.bias[0], context, scores)
+    layer(net.decide.weight[1], net.decide.bias[1], context, masks)
+    sums, trims = context[0], context[1]
     for part in range(2):
-        fill(scale, f32(0))
+        fill(sums, f32(0))
+        fill(trims, f32(0))
         for row in range(part, MASKS, 2):
-            for band in range(len(scale)):
-                masks[row, band] = exp(masks[row, band])
-                scale[band] += masks[row, band]
+            for band in range(len(sums)):
+                scores[row, band] = exp(scores[row, band])
+                sums[band] += scores[row, band]
+            for band in range(len(sums)):
+                trims[band] += masks[row, band]
         for row in range(part, MASKS, 2):
-            for band in range(len(scale)):
-                masks[row, band] /= scale[band]
+            for band in range(len(sums)):
+                trim = masks[row, band] - trims[band] * f32(2 / MASKS)
+                masks[row, band] = scores[row, band] / sums[band] + f32(TRIM_SCALE) * trim
 
 
 @kernel
 def run_stem_network(net: StemNetwork) -> None:
     """Take one hop of `features`, and leave in `masks` those of the hop now due. Audio thread."""
-    now, then = net.hops % len(net.bands), (net.hops + 1) % len(net.bands)
-    memory, bands, grouped = net.memory[net.hops % len(net.memory)], net.bands[now], net.grouped
+    lanes, ring, grouped = len(net.memory), len(net.bands), net.grouped
+    memory, now = net.memory[net.hops % lanes], net.hops % ring
+    sweep_hops = SWEEP_DELAY_STEPS * lanes if len(memory) > net.forward_blocks else 0
+    due = net.hops - net.lookahead_hops
+    hop, bands = due + sweep_hops, net.bands[now]
+    net.hops += 1
     _hear(net, bands)
+    copy(net.features[0], net.levels[now])
     for channel in range(BAND_CHANNELS):
         for group in range(GROUPS):
             for place in range(PER_GROUP):
@@ -238,10 +347,18 @@ def run_stem_network(net: StemNetwork) -> None:
     add_product(net.down, grouped, 0, net.x, 0, GROUPS)
     _run_block(net, 0, memory[0])
     copy_rows(net.x, net.waiting[now])
-    net.hops += 1
-    if net.hops >= len(net.bands):
-        copy_rows(net.waiting[then], net.x)
-        add_layer(net.ahead.weight[0], net.ahead.bias[0], net.waiting[now], net.x)
-        for block in range(1, len(memory)):
+    if hop < 0:
+        return
+    copy_rows(net.waiting[hop % ring], net.x)
+    add_layer(net.ahead.weight[0], net.ahead.bias[0], net.waiting[now], net.x)
+    for block in range(net.forward_blocks):
+        if block:
             _run_block(net, block, memory[block])
-        _decide(net, net.bands[then])
+        if block + 1 == net.melody_after:
+            _find_melody(net, net.levels[hop % ring], net.sung[hop % ring])
+    if sweep_hops:
+        copy_rows(net.x, net.waiting[hop % ring])
+        _sweep_back(net, hop, memory)
+        copy_rows(net.waiting[due % ring], net.x)
+    if due >= 0:
+        _decide(net, net.bands[due % ring], net.sung[due % ring])
