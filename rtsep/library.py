@@ -56,6 +56,7 @@ def separate(
     model: PathLike | None = None,
     instruments: Sequence[PathLike] | None = None,
     variant: str | None = None,
+    strength: float = 0.0,
 ) -> Separation:
     """Split a whole recording into its sources.
 
@@ -72,6 +73,8 @@ def separate(
         model: A model for "stems", in place of the built-in one; a name or folder for "demucs".
         instruments: For "bayes": the names of those that play, or the paths of their models.
         variant: The form of "cosine" or of "bayes".
+        strength: For "stems": from 0, the most faithful split, to 1, which leaves the least voice
+            in the other stems and takes a little of them with it.
 
     Raises:
         RtsepError: If an argument is not valid.
@@ -80,7 +83,13 @@ def separate(
         raise RtsepError(f"The instruments must be a list of names, not {instruments!r}.")
     named = tuple(str(to_path("An instrument", name)) for name in instruments or ())
     settings = Settings(
-        method, latency, sources, to_path("The model", model), instruments=named, variant=variant
+        method,
+        latency,
+        sources,
+        to_path("The model", model),
+        instruments=named,
+        variant=variant,
+        strength=strength,
     )
     given, rate = check_audio(audio), check_rate(sample_rate)
     stereo = to_stereo(given)
@@ -113,6 +122,7 @@ def remove_vocals(
     *,
     method: str = "stems",
     model: PathLike | None = None,
+    strength: float = 0.0,
 ) -> Audio:
     """Return the backing of a song, shaped like `audio` and aligned with it.
 
@@ -125,7 +135,11 @@ def remove_vocals(
     """
     check_choice("method for removing vocals", method, VOCAL_METHODS)
     settings = Settings(
-        method, latency, model=to_path("The model", model), rules=(keep_vocals(keep),)
+        method,
+        latency,
+        model=to_path("The model", model),
+        rules=(keep_vocals(keep),),
+        strength=strength,
     )
     return _mix(audio, sample_rate, settings)
 
@@ -138,6 +152,7 @@ def remix(
     effects: Mapping[str, Sequence[Effect]] | None = None,
     method: str | None = None,
     latency: str | None = None,
+    strength: float | None = None,
 ) -> Audio:
     """Return a new mix of a whole recording, shaped like `audio` and aligned with it.
 
@@ -152,7 +167,9 @@ def remix(
     rules = tuple(
         Rule(str(source), effects=check_effects(chain)) for source, chain in (effects or {}).items()
     )
-    settings = make_settings(preset, {}, method=method, latency=latency, rules=rules)
+    settings = make_settings(
+        preset, {}, method=method, latency=latency, rules=rules, strength=strength
+    )
     return _mix(audio, sample_rate, settings)
 
 
@@ -170,8 +187,9 @@ class Engine:
     """Separates and remixes a stream, block by block.
 
     `method` ("auto" by default, which on a stream is "spatial"), `latency` ("live" by default),
-    `sources` and `model` are as for `separate`. `preset` is the name or the path of a preset, and
-    fills in what is not given. Call `process` from one thread at a time; the rest, from any.
+    `sources`, `model` and `strength` are as for `separate`. `preset` is the name or the path of a
+    preset, and fills in what is not given. Call `process` from one thread at a time; the rest,
+    from any.
     """
 
     def __init__(
@@ -183,11 +201,13 @@ class Engine:
         sources: int | None = None,
         model: PathLike | None = None,
         preset: PathLike | None = None,
+        strength: float | None = None,
     ) -> None:
         given = {
             "method": method,
             "latency": latency,
             "sources": sources,
+            "strength": strength,
             "model": to_path("The model", model),
         }
         self._processor = Processor(
@@ -228,6 +248,15 @@ class Engine:
     @bypass.setter
     def bypass(self, bypass: bool) -> None:
         self._processor.bypass = bypass
+
+    @property
+    def strength(self) -> float:
+        """As for `separate`. Assign to it as the stream runs, and the sound follows smoothly."""
+        return self._processor.strength
+
+    @strength.setter
+    def strength(self, strength: float) -> None:
+        self._processor.strength = strength
 
     def add_region(
         self,

@@ -36,6 +36,7 @@ _COMMAND_EXAMPLES = {
     "karaoke": [
         "karaoke song.mp3 --mic --key -2 --effect microphone=reverb",
         "karaoke song.mp3 -o backing.mp3 --keep 25%",
+        "karaoke song.mp3 --strength 70%",
     ],
     "remix": [
         "remix band.wav -o new.wav --mute left --gain centre=+3",
@@ -130,6 +131,12 @@ def _add_method(
         type=Path,
         metavar="FILE",
         help="your own for stems; a name or a folder for demucs",
+    )
+    group.add_argument(
+        "--strength",
+        type=_form("0.7 or 70%", _share),
+        metavar="SHARE",
+        help="for stems: less voice left in, for a little of the band; 0 (the default) to 1",
     )
     group.add_argument(
         "--region",

@@ -51,7 +51,7 @@ def settings_from(args: Namespace, first_rules: tuple[Rule, ...] = (), **default
     regions = tuple(
         Region(name, pan, hz) if hz else Region(name, pan) for name, pan, hz in args.region
     )
-    keys = ("method", "latency", "sources", "model", "instruments", "variant")
+    keys = ("method", "latency", "sources", "model", "instruments", "variant", "strength")
     simple = {key: given.get(key) for key in keys}
     return make_settings(given.get("preset"), defaults, regions=regions, rules=rules, **simple)
 

@@ -48,6 +48,8 @@ def _implied_method(settings: Settings) -> tuple[str, str] | None:
         return "bayes", "instruments were named"
     if settings.model:
         return "stems", "a model was given"
+    if settings.strength:
+        return "stems", "a strength was given"
     if any(name in STREAMING["stems"].parts for name in named):
         return "stems", "the settings name a stem"
     if any(is_place(name) or name.removeprefix("source-").isdigit() for name in named):

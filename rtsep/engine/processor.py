@@ -1,7 +1,9 @@
 """Builds the kernels' state for one plan, and is the Python side of it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +24,7 @@ from rtsep.errors import RtsepError
 from rtsep.locate.locator import locating, make_locator
 from rtsep.locate.route import Routes, follow, make_routes
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS, Stage, make_scene
-from rtsep.methods.registry import STREAMING
+from rtsep.methods.registry import METHODS, STREAMING
 from rtsep.methods.splitter import make_splitter
 from rtsep.methods.streaming.notes import make_notes
 from rtsep.plugins.rack import Rack
@@ -85,6 +87,7 @@ class Processor:
         for index, region in enumerate(settings.regions):
             self.core.regions.depth[index] = 1
             self._pin(MAX_SOURCES + index, region)
+        self.strength = settings.strength
         self.residual, self.master = self._handle(RESIDUAL, 1), Master(self)
 
     def _build_stages(self) -> tuple[int, list[float] | None]:
@@ -198,6 +201,17 @@ class Processor:
     def bypass(self, bypass: bool) -> None:
         self._bypass = bool(bypass)
         self.set_control(controls.MASTER, controls.SOLO, self._bypass)
+
+    @property
+    def strength(self) -> float:
+        return self._strength
+
+    @strength.setter
+    def strength(self, strength: float) -> None:
+        """Any thread. The stage glides to it."""
+        self._strength = replace(self.settings, strength=strength).strength
+        if "strength" in METHODS[self.settings.method].options:
+            cast(Any, self.splitting.state).strength.wanted = self._strength
 
     def _slot_for(self, region: Region) -> int:
         if region.name.casefold() in map(str.casefold, self.names.values()):

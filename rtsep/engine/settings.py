@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtsep.engine.rules import Binding, Move, Region, Rule
-from rtsep.errors import RtsepError, check_choice, check_count
+from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.methods.registry import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS
 
 MOST_SOURCES = 8
@@ -27,6 +27,7 @@ class Settings:
     bindings: tuple[Binding, ...] = ()
     instruments: tuple[str, ...] = ()
     variant: str | None = None
+    strength: float = 0.0
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, (*METHOD_SUMMARIES, READY))
@@ -35,10 +36,12 @@ class Settings:
             object.__setattr__(
                 self, "sources", check_count("The number of sources", self.sources, 1, MOST_SOURCES)
             )
+        object.__setattr__(self, "strength", check_number("The strength", self.strength, 0, 1))
         for what, value, methods in (
             ("A model", self.model, ("auto", "stems", "demucs")),
             ("A list of instruments", self.instruments, ("auto", "bayes")),
             ("A variant", self.variant, tuple(VARIANTS)),
+            ("A strength", self.strength, ("auto", "stems")),
         ):
             if value and self.method not in methods:
                 users = " or ".join(method for method in methods if method != "auto")

@@ -20,7 +20,7 @@ from rtsep.plugins.specs import Effect
 
 FORMAT_VERSION = 1
 MAX_BYTES = 256 * 1024
-_SIMPLE_KEYS = ("method", "latency", "sources", "variant")
+_SIMPLE_KEYS = ("method", "latency", "sources", "variant", "strength")
 SETTINGS_KEYS = (*_SIMPLE_KEYS, "instruments", "region", "rule", "midi", "moves")
 _KNOWN_NAMES = {*METHOD_SUMMARIES, READY, *LATENCIES}.union(*VARIANTS.values())
 _LISTS = ("regions", "rules", "moves", "bindings")
@@ -226,7 +226,9 @@ def save_preset(path: Path, settings: Settings, description: str = "") -> None:
 def layer(values: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """What is `given` and not None wins. Lists of rules and the like add up."""
     if given.get("method") not in (None, values.get("method")):  # These were for the old one.
-        values = {k: v for k, v in values.items() if k not in ("variant", "instruments")}
+        values = {
+            k: v for k, v in values.items() if k not in ("variant", "instruments", "strength")
+        }
     return values | {
         key: values.get(key, ()) + value if key in _LISTS else value
         for key, value in given.items()

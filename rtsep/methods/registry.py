@@ -6,7 +6,7 @@ Menus, flags, help and checks read this table, and never test a method's name.
 from dataclasses import dataclass, field
 from typing import Literal
 
-Option = Literal["sources", "model", "instruments"]
+Option = Literal["sources", "model", "instruments", "strength"]
 
 LATENCIES = ("live", "playback", "offline")
 STEMS = ("vocals", "drums", "bass", "other")
@@ -51,7 +51,7 @@ METHODS = {
     AUTO: Method(
         "Automatic",
         "spatial where positions explain the sound, else stems",
-        options=frozenset({"sources", "model", "instruments"}),
+        options=frozenset({"sources", "model", "instruments", "strength"}),
     ),
     BY_POSITION: Method(
         "By position",
@@ -66,7 +66,7 @@ METHODS = {
         "vocals, drums, bass and other, by a small network",
         "stems:make_stems",
         parts=STEMS,
-        options=_MODEL,
+        options=frozenset({"model", "strength"}),
         has_network=True,
     ),
     "centre": Method(

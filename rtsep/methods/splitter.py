@@ -37,4 +37,7 @@ def make_splitter(name: str, sample_rate: int, latency: str, model: Path | None)
         )
     else:
         framing = symmetric_framing(sample_rate, overlap=8 if latency == "offline" else 4)
+    if latency == "offline" and "backward_blocks" in weights:
+        stage = make(weights, framing, two_way=True)
+        return Splitter(framing, stage.state.network.lookahead_hops, stage)
     return Splitter(framing, steps * framing.lanes, make(weights, framing))

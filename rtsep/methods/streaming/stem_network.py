@@ -3,7 +3,7 @@
 Combs find the likeliest pitches and mark their harmonics. A convolution describes each band, and
 bands are gathered into 32 groups. Each block then gives every group a gated memory along time and
 mixes the groups. Part of the way through, a comb finds the sung pitch. A two-way network goes on
-with blocks that run backward in time. `tools/training/stem_network.py` is the same network in PyTorch.
+with blocks that run backward in time. `tools/training/stem_network.py` is the same in PyTorch.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ MASKS = 2 * len(STEMS)
 MELODY_AFTER = 3
 """The blocks that run before the network looks for the sung pitch."""
 TRIM_SCALE = 0.1
-"""A mask is a softmax over the stems, plus a trim that sums to zero and can take it beyond 0 to 1."""
+"""A mask is a softmax over the stems, plus a trim that sums to zero. It can go beyond 0 to 1."""
 
 SWEEP_STEPS, SWEEP_PACE = 12, 3
 """A backward sweep starts every `SWEEP_STEPS`, and goes back `SWEEP_PACE` steps in each. Only its

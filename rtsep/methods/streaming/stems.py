@@ -9,6 +9,7 @@ from rtsep.dsp.weights import Weights
 from rtsep.locate.scene import Scene, Stage, due, newest
 from rtsep.methods.streaming.stem_features import BANDS, STEMS, Listener, listen, make_listener
 from rtsep.methods.streaming.stem_network import StemNetwork, make_stem_network, run_stem_network
+from rtsep.methods.streaming.stem_strength import Strength, make_strength, strengthen
 
 _STEM_COUNT = len(STEMS)
 
@@ -16,16 +17,18 @@ _STEM_COUNT = len(STEMS)
 class Stems(State):
     listener: Listener
     network: StemNetwork
+    strength: Strength
     band_of_bin: Ints
     gains: Floats2  # From a bin's own channel, and from the other.
 
 
-def make_stems(weights: Weights, framing: Framing) -> Stage:
+def make_stems(weights: Weights, framing: Framing, *, two_way: bool = False) -> Stage:
     listener = make_listener(framing, framing.lanes)
     bands = np.searchsorted(listener.edges, np.arange(listener.edges[-1]), "right") - 1
     state = Stems(
         listener=listener,
-        network=make_stem_network(weights, framing.lanes),
+        network=make_stem_network(weights, framing.lanes, two_way=two_way),
+        strength=make_strength(framing, listener.edges),
         band_of_bin=np.minimum(bands, BANDS - 1).astype(np.int64),
         gains=zeros(2, framing.bins),
     )
@@ -42,6 +45,7 @@ def _step(scene: Scene, stems: Stems) -> int:
     listen(stems.listener, scene.spectra[newest(scene)], network.features)
     run_stem_network(network)
     mix, top = scene.spectra[due(scene)], len(band_of_bin)
+    strengthen(stems.strength, mix, network.masks, scene.hops == 0)
     for stem in range(_STEM_COUNT):
         if scene.spared[stem]:
             continue
