@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from rtsep.engine.settings import Settings
 from tests.conftest import need
 from tests.signals import RATE, band, song
 
+SAVED = Path(__file__).parents[1] / "saved"
 latencies = pytest.mark.parametrize("latency", ["live", "playback"])
 
 
@@ -39,21 +41,98 @@ def example(latency, lookahead):
     return Example(stems, framing, lookahead)
 
 
+def shaken(torch, network):
+    """The network with every weight in play, as after training."""
+    torch.manual_seed(0)
+    for parameter in network.parameters():
+        parameter.data += 0.05 * torch.randn(parameter.shape)
+    return network
+
+
+def run_kernels(torch, model, latency, steps):
+    """The features that one lane heard at each step, and the masks that belong to them."""
+    processor = Processor(RATE, Plan(Settings("stems", latency, model=model)))
+    kernels, lanes, rows = processor.splitting.state.network, processor.framing.lanes, []
+    for block in np.split(sum(song())[: steps * 1024], steps * lanes):
+        processor.process(block)
+        rows.append((kernels.features.copy(), kernels.masks.reshape(4, 2, -1).copy()))
+    features, masks = map(np.array, zip(*rows[::lanes], strict=True))
+    return torch.from_numpy(features), masks[kernels.lookahead_hops // lanes :]
+
+
 @latencies
-def test_the_stem_kernels_match_pytorch(torch, latency):
-    from tools.train_stems import LOOKAHEAD_STEPS
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stem_kernels_match_pytorch(torch, tmp_path, latency, version):
+    from tools.train_stems import LOOKAHEAD_STEPS, export
+    from tools.training.loop import read_weights
     from tools.training.stem_network import StemNetwork
 
-    name, ahead = f"stems-{latency}.npz", LOOKAHEAD_STEPS[latency]
-    network = shipped(torch, StemNetwork(ahead), name)
-    processor = Processor(RATE, Plan(Settings("stems", latency)))
-    kernels, hop, steps = processor.splitting.state.network, processor.framing.hop_frames, []
-    for block in np.split(sum(song())[: 120 * hop], 120):
-        processor.process(block)
-        steps.append((kernels.features.copy(), kernels.masks.reshape(4, 2, -1).copy()))
-    features, masks = map(np.array, zip(*steps[:: processor.framing.lanes], strict=True))
-    wanted = network(torch.from_numpy(features)[None], network.rest(1))[0][0].transpose(0, 1)
-    np.testing.assert_allclose(masks[ahead:], wanted, rtol=0, atol=1e-4)
+    model, ahead = tmp_path / "m.npz", LOOKAHEAD_STEPS[latency]
+    network = StemNetwork(ahead, 32, 4)
+    if version == 1:  # Grown to twice its depth, it must give what it gave.
+        old = dict(np.load(SAVED / "model-1.npz")) | {"lookahead_steps": ahead}
+        np.savez(model, **old)
+        network = StemNetwork(ahead, int(old["channels"]), 2 * int(old["blocks"]))
+        network.grow_from(read_weights(model))
+    else:
+        export(shaken(torch, network), model)
+    features, masks = run_kernels(torch, model, latency, 30)
+    wanted = network(features, network.rest()).masks[0].detach()
+    np.testing.assert_allclose(masks, wanted, rtol=0, atol=1e-4)
+
+
+def test_each_backward_sweep_matches_pytorch_on_what_it_has_heard(torch, tmp_path):
+    from rtsep.methods.streaming.stem_network import SWEEP_PACE, SWEEP_STEPS
+    from tools.train_stems import export
+    from tools.training.stem_network import StemNetwork
+
+    network = shaken(torch, StemNetwork(4, 32, 2, 2)).requires_grad_(False)
+    export(network, tmp_path / "m.npz")
+    features, masks = run_kernels(torch, tmp_path / "m.npz", "offline", 100)
+    for start in (1, 1 + SWEEP_STEPS, 1 + 2 * SWEEP_STEPS):
+        heard, kept = (
+            features[: start + SWEEP_PACE * SWEEP_STEPS + 4],
+            slice(start, start + SWEEP_STEPS),
+        )
+        wanted = network(heard, network.rest()).masks[1]
+        np.testing.assert_allclose(masks[kept], wanted[kept], rtol=0, atol=1e-4)
+
+
+def plain_block(block, x, memory):
+    import torch
+
+    from tools.training.stem_network import normalise
+
+    pace, target, gate = block.gates(normalise(x)).chunk(3, -1)
+    held = [memory := memory.lerp(t, p) for t, p in zip(target, pace.sigmoid(), strict=True)]
+    x = x + block.recall(torch.stack(held) * gate.relu())
+    own, shared = block.spread(normalise(x)).chunk(2, -1)
+    return x + block.gather(own * (1 + block.across @ shared.relu())), memory.detach()
+
+
+def plain_head(head, x, bands, sung):
+    from tools.training.stem_network import normalise
+
+    context = head.up(normalise(x)).view_as(bands) + head.skip(bands) + sung[..., None] * head.sung
+    scores, trim = (f(context.relu()).mT.unflatten(1, (4, 2)) for f in (head.decide, head.trim))
+    return scores.softmax(1) + 0.1 * (trim - trim.mean(1, True))
+
+
+def test_the_fused_gradients_are_those_of_the_plain_equations(torch, monkeypatch):
+    from tools.train_stems import STEM_WEIGHTS, loss_of_clip
+    from tools.training.stem_network import Block, Head, StemNetwork
+
+    network, case = shaken(torch, StemNetwork(4, 16, 2, 1)), example("playback", 4)
+
+    def gradients():
+        loss, _ = loss_of_clip(network, case, STEM_WEIGHTS, network.rest() + 0.5)
+        return torch.autograd.grad(loss, list(network.parameters()))
+
+    fused = gradients()
+    monkeypatch.setattr(Block, "forward", plain_block)
+    monkeypatch.setattr(Head, "forward", plain_head)
+    for ours, plain in zip(fused, gradients(), strict=True):
+        assert (ours - plain).norm() < 1e-3 * plain.norm()
 
 
 def test_the_spatial_kernels_match_pytorch(torch):
@@ -81,12 +160,29 @@ def test_the_spatial_kernels_match_pytorch(torch):
 
 
 @latencies
-def test_the_loss_has_the_slope_that_it_claims(latency):
-    case, rng = example(latency, 0), np.random.default_rng(0)
-    masks = rng.random((4, case.steps, 2, 384), np.float32)
-    nudge = rng.normal(0, 0.01, masks.shape).astype(np.float32)
-    change = (case.measure(masks + nudge)[0] - case.measure(masks - nudge)[0]) / 2
-    assert (case.measure(masks)[1] * nudge).sum(axis=(1, 2, 3)) == pytest.approx(change, rel=0.05)
+def test_the_loss_has_the_slope_that_it_claims(torch, latency):
+    case = example(latency, 0)
+    torch.manual_seed(0)
+    masks = torch.rand(case.steps, 4, 2, 384, requires_grad=True)
+    nudge = 0.01 * torch.randn(masks.shape)
+    change = (case.errors(masks + nudge) - case.errors(masks - nudge)).detach() / 2
+    case.errors(masks).sum().backward()
+    np.testing.assert_allclose((masks.grad * nudge).sum((0, 2, 3)), change, rtol=0.05)
+
+
+def test_a_voice_is_sung_again_at_another_pitch_with_the_same_formant():
+    from tools.training.voices import Singer
+
+    time, partials = np.arange(RATE) / RATE, 150 * np.arange(1, 30)[:, None]
+    vowel = (np.exp(-(((partials - 1500) / 400) ** 2)) * np.cos(2 * np.pi * partials * time)).sum(0)
+    singer = Singer(vowel)
+    for formant in (1, 1.2):
+        sung = singer.sing(singer.notes + 7, formant)
+        power = np.abs(np.fft.rfft(sung)) ** 2
+        assert np.median(Singer(sung).hz) == pytest.approx(150 * 2 ** (7 / 12), rel=0.01)
+        assert power @ np.arange(len(power)) / power.sum() == pytest.approx(
+            1500 * formant, rel=0.03
+        )
 
 
 def test_training_resumes_and_its_model_loads(torch, tmp_path, monkeypatch, capsys):
@@ -99,11 +195,18 @@ def test_training_resumes_and_its_model_loads(torch, tmp_path, monkeypatch, caps
             soundfile.write(folder / f"{stem}.wav", audio, RATE)
     model = tmp_path / "mine.npz"
     command = ["train_stems", tmp_path / "songs", "-o", model, "--channels", 16, "--blocks", 1]
-    for minutes, words in ((0.00001, "vocals"), (0.03, "Resuming from step")):
-        monkeypatch.setattr(sys, "argv", list(map(str, [*command, "--minutes", minutes])))
+    command += ["--backward-blocks", 1]
+    straight = tmp_path / "straight.npz"
+    for options, words in (
+        (["--steps", 1], "vocals"),
+        (["--steps", 2], "Resuming from step 1"),
+        (["--steps", 2, "-o", straight], "step 2"),
+    ):
+        monkeypatch.setattr(sys, "argv", list(map(str, [*command, "--decay", 0, *options])))
         train_stems.main()
         assert words in capsys.readouterr().out
     torch.set_flush_denormal(False)
+    np.testing.assert_array_equal(np.load(model)["down.weight"], np.load(straight)["down.weight"])
     mix = sum(parts.values())
     assert not np.allclose(
         rtsep.remove_vocals(mix, RATE, model=model), rtsep.remove_vocals(mix, RATE)
