@@ -45,7 +45,8 @@ def test_strength_glides_as_it_plays_and_comes_back_to_neutral():
     blocks = np.split(sum(voice_and_backing()), 4)
     neutral, strong = (karaoke_engine(s).process(np.concatenate(blocks)) for s in (0, 1))
     engine, outs = karaoke_engine(), []
-    for block, engine.strength in zip(blocks, (0, 1, 1, 0), strict=True):  # noqa: B020
+    for block, strength in zip(blocks, (0, 1, 1, 0), strict=True):
+        engine.strength = strength
         outs.append(engine.process(block))
     out = np.concatenate(outs)
 
