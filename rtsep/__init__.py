@@ -8,37 +8,59 @@ from typing import TYPE_CHECKING
 
 from rtsep.errors import RtsepError
 from rtsep.plugins.specs import Effect, Parameter, PluginInfo
+from rtsep.session.events import Ended, Event, Notice, Opened, Saved, Topic
 
 if TYPE_CHECKING:
+    from rtsep.device.stream import DeviceSetup
     from rtsep.engine.sources import LiveSource, Strip
     from rtsep.library import Engine, Separation, Source, remix, remove_vocals, separate
     from rtsep.plugins.catalogue import list_plugins, register_file
+    from rtsep.session.channel import Channel
+    from rtsep.session.session import Session
+    from rtsep.session.status import Status
 
 __version__ = "0.1.0"
 __all__ = [
+    "Channel",
+    "DeviceSetup",
     "Effect",
+    "Ended",
     "Engine",
+    "Event",
     "LiveSource",
+    "Notice",
+    "Opened",
     "Parameter",
     "PluginInfo",
     "RtsepError",
+    "Saved",
     "Separation",
+    "Session",
     "Source",
+    "Status",
     "Strip",
+    "Topic",
     "list_plugins",
     "register_file",
     "remix",
     "remove_vocals",
     "separate",
 ]
+_MODULES = {
+    "Channel": "session.channel",
+    "DeviceSetup": "device.stream",
+    "Session": "session.session",
+    "Status": "session.status",
+    "list_plugins": "plugins.catalogue",
+    "register_file": "plugins.catalogue",
+}
 
 
 def __getattr__(name: str) -> object:
     """numba takes a while to load, so it waits until something needs it."""
     if name not in __all__:
         raise AttributeError(f"module 'rtsep' has no attribute {name!r}")
-    module = "plugins.catalogue" if name in ("list_plugins", "register_file") else "library"
-    return getattr(importlib.import_module(f"rtsep.{module}"), name)
+    return getattr(importlib.import_module(f"rtsep.{_MODULES.get(name, 'library')}"), name)
 
 
 def __dir__() -> list[str]:

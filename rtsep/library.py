@@ -1,5 +1,6 @@
 """The public functions and classes. `rtsep/__init__.py` exports them."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtsep.dsp.samples import DOWNMIX_RULE, Audio, check_audio, check_rate, shaped_like, to_stereo
+from rtsep.engine.automation import Automation
 from rtsep.engine.planning import plan_recording, plan_stream
 from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
@@ -15,6 +17,7 @@ from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.engine.sources import LiveSource, Strip, check_effects
 from rtsep.errors import RtsepError, check_choice
 from rtsep.files.presets import make_settings
+from rtsep.locate.scene import RESIDUAL, SLOTS
 from rtsep.methods.registry import VOCAL_METHODS
 from rtsep.plugins.specs import Effect
 
@@ -188,8 +191,8 @@ class Engine:
 
     `method` ("auto" by default, which on a stream is "spatial"), `latency` ("live" by default),
     `sources`, `model` and `strength` are as for `separate`. `preset` is the name or the path of a
-    preset, and fills in what is not given. Call `process` from one thread at a time; the rest,
-    from any.
+    preset, and fills in what is not given; its moves are timed from the first frame. Call
+    `process`, `split` and `reset` from one thread at a time; the rest, from any.
     """
 
     def __init__(
@@ -214,11 +217,54 @@ class Engine:
             check_rate(sample_rate),
             plan_stream(make_settings(preset, {"latency": "live"}, **given)),
         )
+        self._automation = Automation(self._processor)
+        self._held = np.zeros((SLOTS, 0, 2), np.float32)  # Waiting, as the plugins' sound does.
+        if self._processor.settings.bindings:
+            warnings.warn(
+                "An Engine does not listen to MIDI, so the preset's bindings have no effect. "
+                "Use a Session for them.",
+                stacklevel=2,
+            )
+
+    def _run(self, given: Audio, taps: Audio | None = None) -> Audio:
+        stereo, first = to_stereo(given), self._automation.frames
+        mix = np.empty_like(stereo)
+        for start, block in self._automation.cut([stereo], len(stereo)):
+            span = slice(start - first, start - first + len(block))
+            if taps is None:
+                mix[span] = self._processor.process(block)
+            else:
+                own = np.empty((SLOTS, *block.shape), np.float32)
+                mix[span], taps[:, span] = self._processor.process(block, own), own
+        return shaped_like(mix, given)
 
     def process(self, block: ArrayLike) -> Audio:
         """Take any number of frames, and return as many of the remix, `latency_frames` late."""
-        given = check_audio(block)
-        return shaped_like(self._processor.process(to_stereo(given)), given)
+        return self._run(check_audio(block))
+
+    def split(self, block: ArrayLike) -> dict[str, Audio]:
+        """Like `process`, but return each source's own sound too, by name, before its controls.
+
+        "master" is the remix. The others, with "residual", add up to the input, and all are
+        `latency_frames` late. After calls of `process`, they take that long to fade in.
+        """
+        given, processor = check_audio(block), self._processor
+        taps = np.empty((SLOTS, len(given), 2), np.float32)
+        mix, late = self._run(given, taps), processor.rack.latency_frames
+        line = np.hstack([np.zeros((SLOTS, late, 2), np.float32), self._held, taps])
+        taps, self._held = np.split(line[:, self._held.shape[1] :], [len(given)], axis=1)
+        found = [s for s in sorted(processor.names) if processor.core.scene.serial[s]]
+        sounds = {processor.names[s]: shaped_like(taps[s], given) for s in [*found, RESIDUAL]}
+        return sounds | {"master": mix}
+
+    def reset(self) -> None:
+        """Forget all sound, as for another song. Sources that were found by position go too.
+
+        The other sources, the regions and the master stay, with their controls.
+        """
+        self._automation.rewind()
+        self._processor.reset()
+        self._held = self._held[:, :0]
 
     @property
     def latency_frames(self) -> int:

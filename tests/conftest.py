@@ -9,6 +9,7 @@ from hypothesis import settings
 
 from rtsep.cli.main import main
 from rtsep.plugins.search_paths import PATH_VARIABLES
+from tests import listening
 from tests.signals import RATE, trio
 from tools.servers import Jack
 
@@ -73,3 +74,19 @@ def jack():
     need(shutil.which("jackd") and sys.platform == "linux", "jackd is not installed")
     with Jack() as server:
         yield server
+
+
+@pytest.fixture
+def song(tmp_path):
+    """Its name would be markup to a careless label."""
+    soundfile.write(tmp_path / "<b>R&B.wav", listening.notes().sum(axis=0), listening.RATE, "FLOAT")
+    return tmp_path / "<b>R&B.wav"
+
+
+@pytest.fixture
+def stems(tmp_path):
+    """The three notes as ready-made stems, which need no separating."""
+    (tmp_path / "stems").mkdir()
+    for name, part in zip(("bass", "guitar", "vocals"), listening.notes(), strict=True):
+        soundfile.write(tmp_path / "stems" / f"{name}.wav", part, listening.RATE, "FLOAT")
+    return tmp_path / "stems"

@@ -121,3 +121,49 @@ rtsep.Engine(44100)
 assert not {"sounddevice", "torch", "matplotlib", "av"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("method", ["pan", "centre"])
+def test_an_engine_that_is_reset_sounds_like_a_new_one_with_the_same_controls(method):
+    def make():
+        engine = rtsep.Engine(RATE, method)
+        engine.master.effects, engine.residual.gain = [rtsep.Effect("delay")], 0.5
+        region = engine.add_region("air", hz=(500, 900))
+        region.gain_db, region.effects = -9, [rtsep.Effect("width", {"width": 0})]
+        return engine, region
+
+    (used, region), (new, _), mix = make(), make(), trio(1).sum(axis=0)
+    used.process(mix[:20001, ::-1])
+    used.reset()
+    assert np.array_equal(used.process(mix), new.process(mix))
+    region.mute = True
+    assert not np.array_equal(used.process(mix), new.process(mix))
+
+
+def test_an_engine_gives_each_sources_sound_beside_the_remix():
+    engine, truths = rtsep.Engine(RATE, "pan"), trio(2)
+    mix, late = truths.sum(axis=0), engine.latency_frames
+    engine.split(mix[:RATE])
+    leftmost = min(engine.sources, key=lambda source: source.position)
+    leftmost.mute = True
+    sounds = {name: sound[RATE // 2 :] for name, sound in engine.split(mix[RATE:]).items()}
+    span = slice(RATE + RATE // 2 - late, -late)
+    assert sdr(truths[0, span], sounds[leftmost.name]) > 10
+    assert sdr(truths[1:, span].sum(axis=0), sounds.pop("master")) > 10
+    assert sdr(mix[span], sum(sounds.values())) > 80
+
+
+def test_an_engine_makes_a_presets_moves_and_says_that_it_ignores_midi(tmp_path):
+    (tmp_path / "p.toml").write_text(
+        'version = 2\nmethod = "centre"\n'
+        'moves = [[0.2, "master", "gain_db", 0], [1.2, "master", "gain_db", -20, "ramp"]]\n'
+        '[[midi]]\nsource = "master"\ncc = 7'
+    )
+    with pytest.warns(UserWarning, match="MIDI"):
+        engine = rtsep.Engine(RATE, preset=tmp_path / "p.toml")
+    steady = np.full((2 * RATE, 2), 0.5, np.float32)
+    out = np.concatenate([engine.process(block) for block in np.array_split(steady, 37)])
+    heard = out[[round(s * RATE) + engine.latency_frames for s in (0.1, 0.7, 1.5)], 0]
+    assert 20 * np.log10(heard / 0.5) == pytest.approx([0, -10, -20], abs=0.8)
+    engine.reset()
+    assert np.array_equal(engine.process(steady), out)

@@ -44,8 +44,8 @@ def open_demo(window):
     window.resize(1280, 720)
     window.show()
     window.opening.open_demo("band")
-    wait_until(window, lambda: window.player.processor and not window.player.provisional)
-    wait_until(window, lambda: not window.jobs.pending)
+    wait_until(window, lambda: window.session.status and not window.session.provisional)
+    wait_until(window, lambda: not window.session.tasks)
 
 
 def resident_megabytes():
@@ -83,7 +83,7 @@ class BusyHands:
 
     def act(self):
         strips = [s for s in self.window.mixer.strips.values() if s.channel.has("solo")]
-        if strips and self.window.player.processor:
+        if strips and self.window.session.status:
             gesture = self._random.choice(self._gestures)
             gesture(self._random.choice(strips))
             self.done[gesture.__name__] += 1
@@ -113,12 +113,12 @@ class BusyHands:
         self._turn(strip.pan)
 
     def draw(self, strip):
-        plane, channels = self.window.stage.plane, self.window.channels
+        plane, session = self.window.stage.plane, self.window.session
         if not (region := strip.channel.region):
-            if len(channels.document.settings.regions) < 2:
+            if len(session.settings.regions) < 2:
                 self._drag(plane, self._somewhere(plane), self._somewhere(plane))
         elif self._random.random() < 0.3:
-            channels.remove_region(strip.key)
+            session.remove_region(strip.channel)
         else:
             middle = QPointF(plane.axes.box_of(region).center()).toPoint()
             self._drag(plane, middle, self._somewhere(plane))
@@ -128,15 +128,12 @@ class BusyHands:
         QTest.mouseClick(self.window.stage.tabs[view], _LEFT)
 
     def undo(self, _):
-        if self.window.document.past and self.window.document.past[-1][0] not in (
-            "method",
-            "latency",
-        ):
+        if self.window.session.next_steps[0] not in ("", "method", "latency"):
             self.window.menus.actions["Undo"].trigger()
 
     def change_effects(self, strip):
         rack = self.window.effects
-        if strip.key not in self.window.channels.by_key:
+        if strip.key not in self.window.session.channels:
             return
         rack.key = strip.key
         rack.refresh()
@@ -157,7 +154,7 @@ def _readings(window):
         refreshes=window.frame,
         window=time.thread_time(),
         process=time.process_time(),
-        dropouts=window.player.stream.desk.dropouts,
+        dropouts=window.session.status.dropouts,
         stolen=stolen_seconds(),
     )
 
@@ -170,7 +167,7 @@ def _measure(window, seconds, total):
 
 def benchmark(window, minutes):
     open_demo(window)
-    if window.player.stream.wiring.silent:
+    if window.session.status.silent:
         raise SystemExit(f"It is not playing over JACK. {window.notices.label.text()}")
     hands, idle, busy = BusyHands(window), Counter(), Counter()
     with hands:

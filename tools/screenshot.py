@@ -26,17 +26,15 @@ def main():
         window = Window(silent=True, folder=Path(folder))
         try:
             open_demo(window)
-            channels, player = window.channels, window.player
-            channels.add_region((0.42, 0.98), (4500, 15000))
-            channels.rename_region(channels.selected, "Cymbals")
-            wait_until(window, lambda: channels.named("cymbals"))
-            channels.set(channels.named("cymbals").key, "gain_db", -4)
-            channels.set(0, "gain_db", 3)
-            channels.set(2, "effects", (Effect("reverb"),))
-            wait_until(window, lambda: not window.jobs.pending)
-            window.document.edit("loop", loop=(2.2, 6.6))
-            player.seek(MOMENT_SECONDS - 2)
-            wait_until(window, lambda: player.seconds >= MOMENT_SECONDS)
+            session = window.session
+            cymbals = session.add_region("Cymbals", pan=(0.42, 0.98), hz=(4500, 15000))
+            cymbals.gain_db, session["source-1"].gain_db = -4, 3
+            session["source-3"].effects = [Effect("reverb")]
+            window.selection.select(session["source-3"].key)
+            wait_until(window, lambda: not session.tasks)
+            session.loop = 2.2, 6.6
+            session.seek(MOMENT_SECONDS - 2)
+            wait_until(window, lambda: session.seconds >= MOMENT_SECONDS)
             if not window.grab().save(str(out)):
                 raise SystemExit(f"Cannot write {out}.")
         finally:

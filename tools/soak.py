@@ -17,6 +17,7 @@ import numba
 import numpy as np
 import soundfile
 
+from rtsep import Topic
 from rtsep.device.devices import find_device, rescan_devices
 from rtsep.device.drivers import Card
 from rtsep.gui.application import Window, make_application
@@ -52,64 +53,68 @@ def bare_dropouts(minutes):
 def go_live(window):
     for kind in ("input", "output"):
         window.preferences.set(kind, str(find_device(jack.DEVICE, kind)))
-    window.sockets.may_monitor = lambda *_, **__: True  # There is no microphone to howl.
+    window.choices.may_monitor = lambda *_, **__: True  # There is no microphone to howl.
     window.resize(1280, 720)
     window.show()
     window.opening.enter("live")
     window.opening.toggle()
-    wait_until(window, lambda: window.player.stream and not window.jobs.pending)
-    return window.player.stream
+    wait_until(window, lambda: window.session.status and not window.session.tasks)
+    return window.session
 
 
 def delay_frames(window):
-    window.channels.comparing = True
+    window.session.bypass = True
     wait(0.3)
     measured = jack.measure_delay_frames(wait)
-    window.channels.comparing = False
-    return measured, round(window.player.stream.processing_seconds * jack.RATE)
+    window.session.bypass = False
+    return measured, round(window.session.status.processing_seconds * jack.RATE)
 
 
-def restart_server(stream, server, player, take):
-    stream.start_recording(take)
+def is_lost(session):
+    return any(notice.topic is Topic.DEVICE_LOST for notice in session.notices)
+
+
+def restart_server(session, server, player, take):
+    session.record(take)
     wait(3)
     jack.stop(player)
     began = time.monotonic()
     server.terminate()
-    while not stream.lost and time.monotonic() < began + 5 * NOTICE_SECONDS:
+    while not is_lost(session) and time.monotonic() < began + 5 * NOTICE_SECONDS:
         wait(0.02)
-    if not stream.lost:
+    if not is_lost(session):
         raise SystemExit("The server's stop was not noticed.")
     noticed = time.monotonic() - began
     server.wait()
     jack.start_server()
     began = time.monotonic()
-    while stream.lost:
+    while is_lost(session):
         wait(0.02)
     print(f"The stop was noticed in {noticed:.1f} s, and the stream was back", end=" ")
     print(f"{time.monotonic() - began:.1f} s after the server.")
-    sound = soundfile.read(stream.stop_recording()[0])[0]
+    sound = soundfile.read(session.stop_recording()[0])[0]
     level_db = 10 * np.log10(np.mean(sound[: 2 * jack.RATE] ** 2) + 1e-20)
     print(f"The recording kept {len(sound) / jack.RATE:.1f} s, starting at {level_db:.0f} dB.")
 
 
 def soak(window, server, minutes, folder):
     music = write_loop(folder / "music.wav", sum(demo_music.band().values()), 70 * minutes + 300)
-    stream, hands = go_live(window), BusyHands(window, effects=EFFECTS)
+    session, hands = go_live(window), BusyHands(window, effects=EFFECTS)
     player = jack.play_into_client(music, wait)
-    before = stream.desk.dropouts
+    before = session.status.dropouts
     print("minute  dropouts  memory, MB  delay measured  and reported, frames")
     for minute in range(1, minutes + 1):
         with hands:
             wait(60)
         measured, reported = delay_frames(window)
-        dropouts, megabytes = stream.desk.dropouts - before, resident_megabytes()
+        dropouts, megabytes = session.status.dropouts - before, resident_megabytes()
         print(f"{minute:6}{dropouts:10}{megabytes:12.0f}{measured:16}{reported:14}", flush=True)
         if minute == minutes // 2:
-            restart_server(stream, server, player, folder / "take.wav")
+            restart_server(session, server, player, folder / "take.wav")
             player = jack.play_into_client(music, wait)
     jack.stop(player)
     print("Gestures:", dict(hands.done))
-    return stream.desk.dropouts - before
+    return session.status.dropouts - before
 
 
 def main():

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from rtsep import __version__
 from rtsep.errors import RtsepError
-from rtsep.methods.registry import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS, VOCAL_METHODS
+from rtsep.methods.registry import LATENCIES, METHODS, VARIANTS, VOCAL_METHODS
 
 _EXAMPLES = """examples:
   rtsep song.mp3                              open it in the desktop app
@@ -18,11 +18,7 @@ _EXAMPLES = """examples:
   rtsep live --input "USB" --output "USB"     monitor a sound card
 
 `rtsep COMMAND --help` says more."""
-_METHODS = (
-    "methods:\n"
-    + "\n".join(f"  {name:9}{summary}" for name, summary in METHOD_SUMMARIES.items())
-    + f"\n  {READY:9}the stems that a folder or a .stem.mp4 holds already"
-)
+_METHODS = "methods:" + "".join(f"\n  {name:9}{m.summary}" for name, m in METHODS.items())
 _SOURCES = """
 
 a SOURCE is a name (vocals, source-2, residual, master, microphone), a number, or a place:
@@ -113,9 +109,7 @@ def _share(text: str) -> float:
     return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
-def _add_method(
-    parser: Parser, latency: str, methods: tuple[str, ...] = (*METHOD_SUMMARIES, READY)
-) -> None:
+def _add_method(parser: Parser, latency: str, methods: tuple[str, ...] = tuple(METHODS)) -> None:
     group = parser.add_argument_group("separation")
     group.add_argument(
         "--method",
@@ -146,7 +140,7 @@ def _add_method(
         metavar="NAME=PAN:PAN[:HZ:HZ]",
         help="pin part of the plane as a source",
     )
-    if "auto" in methods:
+    if any(METHODS[method].by_position for method in methods):
         group.add_argument(
             "--sources", type=int, metavar="N", help="how many there are (default: count them)"
         )

@@ -1,12 +1,8 @@
 """What the commands say. Results go to standard output, and everything else to standard error."""
 
 import sys
-import unicodedata
 
-
-def printable(text: str) -> str:
-    """Users' text, with control characters and undecodable bytes spelt out."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
+from rtsep.system.text import printable
 
 
 def say(message: str) -> None:
@@ -19,8 +15,3 @@ def complain(error: object) -> None:
 
 def show(line: str) -> None:
     print(printable(line), flush=True)
-
-
-def pan_label(pan: float) -> str:
-    percent = round(100 * abs(pan))
-    return f"{'L' if pan < 0 else 'R'}{percent}" if percent else "C"

@@ -1,138 +1,136 @@
-"""Draws a running stream in the terminal."""
+"""Draws a session in the terminal, or describes it for a log."""
 
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from rtsep.cli.console import pan_label, printable
-from rtsep.cli.panel import Panel
-from rtsep.locate.scene import RESIDUAL
-from rtsep.session.colours import COLOURS
+from rtsep import Session, Status, Topic
+from rtsep.cli.keys import rows_of
+from rtsep.session.steps import voice_gain
+from rtsep.system.text import clock, pan_label, printable
 
 _PAN_CELLS, _METER_CELLS, _METER_RANGE_DB = 17, 14, 60
+_COLUMNS = ("", "source", "pan", "level", "note", "gain", "")
+_WIDTHS = (4, 10, _PAN_CELLS + 5, _METER_CELLS + 5, 4, 7, 7)
+_SAID_ALREADY = (Topic.OPENING, Topic.FILE, Topic.SPLIT)
 
 
-def _clock(seconds: float) -> str:
-    return f"{int(seconds) // 60}:{int(seconds) % 60:02}"
-
-
-def _heading(panel: Panel) -> Text:
-    stream, feeder = panel.stream, panel.stream.feeder
+def _heading(session: Session, status: Status) -> Text:
     text = Text(no_wrap=True, overflow="ellipsis")
-    if feeder and feeder.file:
-        length = f" / {_clock(feeder.file.seconds)}" if feeder.file.seconds else ""
-        text.append(
-            f"{'Paused ' if stream.desk.paused else 'Playing'} {_clock(feeder.seconds)}{length}  ",
-            "bold",
-        )
-        text.append(printable(feeder.file.path.name))
-    else:
-        text.append("Live  ", "bold").append(printable(f"{stream.input} -> {stream.output}"))
-    return text
+    if not session.song:
+        return text.append("Live  ", "bold").append(printable(f"{status.input} -> {status.output}"))
+    length = f" / {clock(session.outline.seconds)}" if session.outline.seconds else ""
+    place = f"{'Playing' if session.playing else 'Paused '} {clock(session.seconds)}{length}  "
+    return text.append(place, "bold").append(printable(session.song.path.name))
 
 
-def _strips(panel: Panel) -> Table:
-    table, strips = (
-        Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="dim"),
-        panel.strips(),
-    )
-    for heading, width in (
-        ("", 4),
-        ("source", 10),
-        ("pan", _PAN_CELLS + 5),
-        ("level", _METER_CELLS + 5),
-        ("note", 4),
-        ("gain", 7),
-        ("", 7),
-    ):
+def _strips(session: Session, selected: int) -> Table:
+    table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="dim")
+    for heading, width in zip(_COLUMNS, _WIDTHS, strict=True):
         table.add_column(heading, width=width, no_wrap=True)
-    soloed = any(source.solo for source in strips.values())
-    selected = panel.selected if panel.selected in strips else next(iter(strips))
-    for slot, source in strips.items():
-        heard = panel.stream.processor.bypass or not (
-            source.mute or not source.gain or (soloed and not source.solo)
-        )
-        colour, level = COLOURS[slot] if heard else "dim", source.level_db
-        cell = round((source.pan + 1) / 2 * (_PAN_CELLS - 1))
+    for key, channel in rows_of(session).items():
+        colour, level = channel.colour if channel.loudness else "dim", channel.level_db
+        cell = round((channel.heard_pan + 1) / 2 * (_PAN_CELLS - 1))
         lit = round(_METER_CELLS * min(1, max(0, 1 + level / _METER_RANGE_DB)))
         table.add_row(
-            f"{'>' if slot == selected else ' '} {0 if slot == RESIDUAL else slot + 1}",
-            Text(printable(source.name), colour),
+            f"{'>' if key == selected else ' '} {channel.badge}",
+            Text(printable(channel.name), colour),
             Text.assemble(
                 ("-" * cell, "dim"),
                 ("O", f"bold {colour}"),
                 ("-" * (_PAN_CELLS - 1 - cell), "dim"),
-                f" {pan_label(source.pan)}",
+                f" {pan_label(channel.heard_pan)}",
             ),
             Text.assemble(
                 ("|" * lit, colour),
                 ("." * (_METER_CELLS - lit), "dim"),
                 f" {level:.0f}" if level > -99 else "",
             ),
-            source.note or "",
-            f"{source.gain_db:+.0f} dB" if source.gain else "off",
-            Text.assemble(("M " * source.mute, "bold red"), ("SOLO" * source.solo, "bold yellow")),
+            channel.note or "",
+            f"{channel.gain_db:+.0f} dB" if channel.gain else "off",
+            Text.assemble(
+                ("M " * channel.mute, "bold red"), ("SOLO" * channel.solo, "bold yellow")
+            ),
         )
     return table
 
 
-def states(panel: Panel) -> list[str]:
+def _states(session: Session) -> list[str]:
     """Everything that changes the sound as a whole."""
-    stream, feeder, shown = panel.stream, panel.stream.feeder, []
-    if panel.vocals:
-        shown.append(f"Voice: {panel.voice_state}")
-    if feeder:
-        shown.append(f"Key: {feeder.semitones:+g}")
-    if feeder and feeder.file:
-        shown.append(f"Tempo: {feeder.tempo:.0%}")
-    if microphone := stream.microphone:
+    shown, status = [], session.status
+    if vocals := session.get("vocals"):
+        gain = 1 if session.bypass else voice_gain(vocals) * bool(vocals.loudness)
+        shown.append(f"Voice: {'full' if gain >= 1 else f'guide ({gain:.0%})' if gain else 'off'}")
+    shown += [f"Key: {session.semitones:+g}"] * bool(status and status.transposes)
+    shown += [f"Tempo: {session.tempo:.0%}"] * bool(session.song)
+    if microphone := session.get("microphone"):
         shown.append("Mic: off" if microphone.mute else f"Mic: {microphone.gain_db:+.0f} dB")
-    for strip in [*panel.strips().values(), stream.processor.master, stream.microphone]:
-        if strip and strip.effects:
-            chain = " > ".join(effect.plugin for effect in strip.effects)
-            shown.append(printable(f"{strip.name}: {chain}"))
-    return shown + ["BYPASS"] * stream.processor.bypass
+    for channel in session.channels.values():
+        if chain := " > ".join(effect.plugin for effect in channel.effects):
+            shown.append(printable(f"{channel.name}: {chain}"))
+    return shown + ["BYPASS"] * session.bypass
 
 
-def figures(panel: Panel) -> str:
-    stream = panel.stream
+def _advice(session: Session) -> str:
+    return " ".join(
+        notice.text + " Press x for stems." * (notice.topic is Topic.POOR_SPLIT)
+        for notice in session.notices
+        if notice.topic not in _SAID_ALREADY
+    )
+
+
+def _figures(status: Status) -> str:
     return (
-        f"{stream.processor.settings.method}, {stream.sample_rate} Hz, "
-        f"latency {1000 * stream.latency_seconds:.1f} ms "
-        f"(ours {1000 * stream.processing_seconds:.1f}), "
-        f"load {stream.load:.0%}, dropouts {stream.desk.dropouts}"
+        f"{status.method}, {status.sample_rate} Hz, "
+        f"latency {1000 * status.latency_seconds:.1f} ms "
+        f"(ours {1000 * status.processing_seconds:.1f}), "
+        f"load {status.load:.0%}, dropouts {status.dropouts}"
     )
 
 
-def _help(panel: Panel) -> str:
-    stream, feeder = panel.stream, panel.stream.feeder
-    keys = ["0-9 select", "m mute", "s solo", "-/+ gain", "[/] pan", "r reset", "b bypass"]
-    keys += (
-        ["v voice"] * bool(panel.vocals)
-        + ["k/K key"] * bool(feeder)
-        + [",/. mic"] * (stream.desk.microphone >= 0)
-    )
-    keys += ["t/T tempo", "space pause", "left/right seek", "n next"] * bool(feeder and feeder.file)
-    keys += ["x stems" if stream.processor.by_position else "x spatial", "q quit"]
-    return "  ".join(key.replace(" ", ":") for key in keys)
+def _help(session: Session, status: Status) -> str:
+    keys = [
+        "0-9 select",
+        "m mute",
+        "s solo",
+        "-/+ gain",
+        "[/] pan",
+        "r reset",
+        "u undo",
+        "b bypass",
+    ]
+    keys += ["v voice"] * bool(session.get("vocals")) + ["k/K key"] * status.transposes
+    keys += [",/. mic"] * bool(session.get("microphone"))
+    keys += ["t/T tempo", "space pause", "left/right seek", "n next"] * bool(session.song)
+    keys += ["x stems" if status.by_position else "x spatial"] * (not session.karaoke)
+    return "  ".join(key.replace(" ", ":") for key in [*keys, "q quit"])
 
 
-def draw(panel: Panel) -> RenderableType:
-    stream = panel.stream
-    flags = Text("   ".join(states(panel)), "bold")
-    if stream.recorder:
-        flags.append(
-            f"{'   ' * bool(flags)}REC {_clock(stream.recorder.frames / stream.sample_rate)}",
-            "bold red",
-        )
-    if stream.desk.limiter.reduction > 0.01:
-        flags.append(f"{'   ' * bool(flags)}LIMITING", "bold yellow")
-    advice = Text(printable(panel.advice), "yellow")
+def describe(session: Session) -> str:
+    """One line, which changes only when something happens."""
+    if not session.status:
+        return "Starting the sound."
+    names = ", ".join(c.name for c in list(rows_of(session).values())[:-1]) or "none yet"
+    return ". ".join([f"Sources: {names}", *_states(session), _advice(session)]).rstrip(" ")
+
+
+def summary(session: Session) -> str:
+    sources = list(rows_of(session).values())[:-1]
+    places = [f"{c.name} at {pan_label(c.heard_pan)}, {c.level_db:.0f} dB" for c in sources]
+    return "; ".join([*places, _figures(status)]) if (status := session.status) else "Stopped."
+
+
+def draw(session: Session, selected: int) -> RenderableType:
+    if not (status := session.status):
+        return Text(describe(session), "dim")
+    flags = [Text(state, "bold") for state in _states(session)]
+    if status.recorded_seconds is not None:
+        flags.append(Text(f"REC {clock(status.recorded_seconds)}", "bold red"))
     return Group(
-        _heading(panel),
-        Text(figures(panel)),
-        flags,
-        _strips(panel),
-        advice,
-        Text(_help(panel), "dim"),
+        _heading(session, status),
+        Text(_figures(status)),
+        Text("   ").join(flags + [Text("LIMITING", "bold yellow")] * status.limiting),
+        _strips(session, selected),
+        Text(printable(_advice(session)), "yellow"),
+        Text(_help(session, status), "dim"),
     )

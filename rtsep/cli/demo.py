@@ -4,28 +4,18 @@ import json
 from argparse import Namespace
 from itertools import count
 from pathlib import Path
-from time import sleep
 from typing import Any
 
 import numpy as np
+import soundfile
 
-from rtsep.cli.console import pan_label, say, show
-from rtsep.cli.plot import Plot
-from rtsep.dsp.compiling import compile_together
+from rtsep import RtsepError, Session, remove_vocals
+from rtsep.cli.console import say, show
 from rtsep.dsp.samples import Audio
-from rtsep.engine.core import RUN
-from rtsep.engine.planning import Plan, plan_recording
-from rtsep.engine.rendering import Rendering
-from rtsep.engine.settings import Settings
-from rtsep.errors import RtsepError
-from rtsep.files.encoding import Encoding, encode
-from rtsep.files.reading import AudioFile
-from rtsep.files.writing import replacing
-from rtsep.library import remove_vocals
-from rtsep.locate.locator import LOCATE
-from rtsep.locate.survey import TAKE
-from rtsep.methods.splitter import make_splitter
+from rtsep.methods.registry import BY_INSTRUMENT, BY_POSITION
 from rtsep.session import demo_music
+from rtsep.session.demo import compile_demo, write_sound
+from rtsep.system.text import pan_label
 
 
 def sdr(truth: Audio, estimate: Audio) -> float:
@@ -44,59 +34,31 @@ def _folder(args: Namespace) -> Path:
     return Path(args.out or next(name for name in names if args.force or not name.exists()))
 
 
-def _save(path: Path, audio: Audio) -> Path:
-    with replacing(path) as file:
-        encode([audio], file, Encoding(".wav", demo_music.RATE, 2, "float"))
-    return path
-
-
 def _separate_band(folder: Path) -> tuple[list[Path], list[dict[str, Any]]]:
     truths = demo_music.band()
-    mix = np.sum(list(truths.values()), axis=0)
-    rendering = Rendering(
-        demo_music.RATE,
-        plan_recording(Settings("spatial"), demo_music.RATE, lambda: [mix]),
-        mix=False,
-        parts=True,
-    )
-    plot, sounds = Plot(rendering.processor), dict[int, Audio]()
-    for start, _, parts in rendering.run([mix], fine=True):
-        plot.sample(start)
-        for slot, part in parts.items():
-            sounds.setdefault(slot, np.zeros_like(mix))[start : start + len(part)] = part
-    *found, residual = rendering.summaries()
-    paths, rows = [_save(folder / "mix.wav", mix)], list[dict[str, Any]]()
-    for source in found:
-        score, instrument = max(
-            (sdr(truth, sounds[source.slot]), name) for name, truth in truths.items()
-        )
-        paths.append(_save(folder / f"{source.name}.wav", sounds[source.slot]))
-        rows.append(
-            {
-                "name": source.name,
-                "instrument": instrument,
-                "pan": round(source.pan, 2),
-                "sdr_db": score,
-            }
-        )
-    _save(folder / "residual.wav", sounds[residual.slot])
-    plot.save(folder / "plot.png", "The demo piece, separated blindly", [*found, residual])
+    paths, rows = [write_sound(folder / "mix.wav", np.sum(list(truths.values()), axis=0))], []
+    with Session(BY_POSITION) as session:
+        session.open(paths[0])
+        session.settle()
+        session.export(folder, sources=True, plot=True, force=True)
+        for source in (channel for channel in session.channels.values() if channel.is_source):
+            paths.append(folder / f"{source.name}.wav")
+            sound = soundfile.read(paths[-1], dtype="float32")[0]
+            score, instrument = max((sdr(truth, sound), name) for name, truth in truths.items())
+            pan = round(source.position, 2)
+            rows.append(
+                {"name": source.name, "instrument": instrument, "pan": pan, "sdr_db": score}
+            )
     return paths, rows
 
 
 def _play(paths: list[Path]) -> None:
-    from rtsep.device.stream import DeviceSetup, Stream
-
     try:
-        for path in paths:
-            with (
-                AudioFile(path) as file,
-                Stream(Plan(Settings("centre", "live")), DeviceSetup(), file) as stream,
-            ):
+        with Session(BY_INSTRUMENT, "playback") as session:
+            for path in paths:
+                session.open(path, play=True)
                 say(f"Playing {path} (Ctrl-C stops)")
-                while not stream.finished:
-                    sleep(0.05)
-                    stream.check()
+                session.wait()
     except RtsepError as error:
         say(f"Not playing, so open the files to listen. {error}")
     except KeyboardInterrupt:
@@ -106,17 +68,14 @@ def _play(paths: list[Path]) -> None:
 def demo(args: Namespace) -> int:
     folder = _folder(args)
     say("Synthesising four instruments, one of them moving, and separating their mix.")
-    stages = (
-        make_splitter(name, demo_music.RATE, "offline", None).stage for name in ("spatial", "stems")
-    )
-    compile_together([LOCATE, *(stage.routine for stage in stages), RUN, TAKE])
+    compile_demo()
     paths, rows = _separate_band(folder)
     say("Now a song whose voice, bass and drums all sit in the centre.")
     voice, backing = demo_music.song()
     estimate = remove_vocals(voice + backing, demo_music.RATE)
     paths += [
-        _save(folder / "song.wav", voice + backing),
-        _save(folder / "song-karaoke.wav", estimate),
+        write_sound(folder / "song.wav", voice + backing),
+        write_sound(folder / "song-karaoke.wav", estimate),
     ]
     karaoke = {
         "backing_sdr_db": sdr(backing, estimate),

@@ -3,26 +3,17 @@
 from argparse import Namespace
 from dataclasses import replace
 
-from rtsep.cli.options import settings_from
-from rtsep.engine.rules import keep_vocals
+from rtsep.cli.options import state_from
 from rtsep.errors import RtsepError, check_choice
-from rtsep.methods.registry import VOCAL_METHODS, WHOLE_METHODS
+from rtsep.methods.registry import BY_INSTRUMENT, VOCAL_METHODS, WHOLE_METHODS
+from rtsep.session.values import keep_vocals
 
-_TO_PLAY = (
-    "mic",
-    "input",
-    "output",
-    "input_channels",
-    "output_channels",
-    "sample_rate",
-    "record",
-    "seconds",
-)
+_TO_PLAY = "mic input output input_channels output_channels sample_rate record seconds"
 _TO_SAVE = ("vocals", "format", "depth")
 
 
 def karaoke(args: Namespace) -> int:
-    for flag in _TO_PLAY if args.out else _TO_SAVE:
+    for flag in _TO_PLAY.split() if args.out else _TO_SAVE:
         if getattr(args, flag) is not None:
             use, remedy = ("playing", "Leave out -o") if args.out else ("saving", "Add -o")
             raise RtsepError(
@@ -30,20 +21,21 @@ def karaoke(args: Namespace) -> int:
             )
     latency = "offline" if args.out else "playback" if args.inputs else "live"
     latency = "offline" if args.method in WHOLE_METHODS else latency
-    settings = settings_from(
+    state = state_from(
         args,
         () if args.keep is None else (keep_vocals(args.keep),),
-        method="stems",
+        method=BY_INSTRUMENT,
         latency=latency,
     )
+    settings = state.settings
     check_choice("method for karaoke", settings.method, VOCAL_METHODS)
-    settings = replace(settings, rules=(keep_vocals(0), *settings.rules))
+    state = replace(state, settings=replace(settings, rules=(keep_vocals(0), *settings.rules)))
     if not args.out:
-        from rtsep.cli.listen import play_inputs
+        from rtsep.cli.listen import listen
 
-        return play_inputs(args, settings)
+        return listen(args, state)
     if not args.inputs:
         raise RtsepError("-o needs a song to read. To save the sound card's input, use --record.")
-    from rtsep.cli.remix import save_remixes
+    from rtsep.cli.save import save
 
-    return save_remixes(args, settings, args.vocals)
+    return save(args, state)

@@ -1,193 +1,176 @@
 """`rtsep play`, `rtsep live`, and the playing half of `rtsep karaoke`."""
 
 import json
-import os
+import shutil
 import sys
+import tempfile
 import time
 from argparse import Namespace
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.live import Live
 
-from rtsep.cli.console import complain, pan_label, say, show
-from rtsep.cli.dashboard import draw, figures, states
+from rtsep import DeviceSetup, Ended, Notice, Opened, Saved, Session, Topic
+from rtsep.cli.console import complain, say, show
+from rtsep.cli.dashboard import describe, draw, summary
 from rtsep.cli.keyboard import keyboard
-from rtsep.cli.options import key_and_tempo, open_saved_remix, settings_from
-from rtsep.cli.panel import Panel
-from rtsep.device.stream import DeviceSetup, Stream
-from rtsep.engine.planning import Plan, plan_stream
-from rtsep.engine.settings import Settings
+from rtsep.cli.keys import Keys
+from rtsep.cli.options import state_from
 from rtsep.errors import RtsepError, check_count, check_number
-from rtsep.files.encoding import check_suffix
-from rtsep.files.exporting import Export, open_for
-from rtsep.files.naming import find_inputs
-from rtsep.files.reading import AudioFile, UnreadableError
-from rtsep.files.writing import check_destination
-from rtsep.methods.registry import READY
+from rtsep.session.batch import songs_in
+from rtsep.session.history import State
+from rtsep.session.values import PIPE
 
 _REDRAW_SECONDS = 0.06
+_DEVICE_FLAGS = ("input", "output", "input_channels", "output_channels", "sample_rate")
 
 
-def _wiring(args: Namespace, inputs: list[Path]) -> DeviceSetup:
-    record, given = args.record, vars(args)
-    sources = bool(record) and (record.is_dir() or not record.suffix)
-    if record and len(inputs) > 1:
-        raise RtsepError("--record takes one song at a time. Name one file.")
-    if (
-        sources
-        and os.path.lexists(record)
-        and (not record.is_dir() or (any(record.iterdir()) and not args.force))
-    ):
-        raise RtsepError(f"{record} already exists. Choose an empty folder, or add --force.")
-    if sources and any(path.resolve().parent == record.resolve() for path in inputs):
-        raise RtsepError(
-            f"{record} holds the input, which a source could replace. Choose another folder."
+def _as_file(path: Path, stack: ExitStack) -> Path:
+    """A session seeks and rereads, so what comes down a pipe is copied aside."""
+    if path != PIPE and (path.is_file() or path.is_dir() or not path.exists()):
+        return path
+    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "standard input")
+    with copy.open("wb") as file:
+        shutil.copyfileobj(
+            sys.stdin.buffer if path == PIPE else stack.enter_context(path.open("rb")), file
         )
-    if record and not sources:
-        check_suffix(record)
-        check_destination(record, force=args.force, inputs=inputs)
-    if given.get("mic") is not None:
-        check_count("The microphone's channel", args.mic, 1, 1024)
-    flags = ("input", "output", "input_channels", "output_channels", "sample_rate")
-    devices: dict[str, Any] = {flag: given.get(flag) for flag in flags}
-    return DeviceSetup(
-        **devices, microphone=given.get("mic"), record=record, record_sources=sources
-    )
+    return copy
 
 
-def _describe(panel: Panel) -> str:
-    """One line for a log, which changes only when something happens."""
-    names = [source.name for source in panel.stream.processor.sources().values()]
-    return ". ".join(
-        [f"Sources: {', '.join(names) or 'none yet'}", *states(panel), panel.advice]
-    ).rstrip(" ")
+class _Run:
+    """Shows a session and obeys the keys, until it ends or is told to."""
 
+    def __init__(self, session: Session, args: Namespace) -> None:
+        self._session, self._args, self._keys = session, args, Keys(session)
+        self._began = time.monotonic()
+        self.reports: list[dict[str, Any]] = []
+        self.failed = False
 
-def _attend(panel: Panel, seconds: float | None) -> None:
-    """Show the stream and obey the keys, until it ends or is told to."""
-    stream, console, last = panel.stream, Console(stderr=True), ""
-    began = time.monotonic()
-    with ExitStack() as stack:
-        read_keys = stack.enter_context(keyboard())
-        screen = (
-            stack.enter_context(Live(console=console, auto_refresh=False))
-            if console.is_terminal
-            else None
+    def read_events(self) -> None:
+        for event in self._session.events():
+            if isinstance(event, Opened):
+                self.reports.append({"input": str(event.path), "outputs": []})
+                self._began = time.monotonic()
+            elif isinstance(event, Saved):
+                self.reports[-1]["outputs"] += map(str, event.paths)
+                for path in event.paths:
+                    (say if self._args.json else show)(str(path))
+            elif isinstance(event, Notice) and event.topic is Topic.OPENING:
+                complain(event.text)
+                self.failed = True
+            elif isinstance(event, Notice) and event.topic in (Topic.FILE, Topic.SPLIT):
+                say(event.text)
+            elif isinstance(event, Ended):
+                self._update_report()
+
+    def _update_report(self) -> None:
+        session, status = self._session, self._session.status
+        if not (status and self.reports):
+            return
+        keys = (
+            "method",
+            "sample_rate",
+            "frames",
+            "latency_seconds",
+            "processing_seconds",
+            "dropouts",
         )
-        while not (
-            panel.quit
-            or panel.skip
-            or stream.finished
-            or (seconds and stream.desk.frames >= seconds * stream.sample_rate)
-            or (seconds and stream.lost and time.monotonic() > began + seconds)
-        ):
+        sources = [c for c in session.channels.values() if c.is_source or c.region]
+        self.reports[-1] |= {key: getattr(status, key) for key in keys} | {
+            "input": str(session.song.path if session.song else status.input),
+            "sources": [
+                {"name": c.name, "pan": round(c.position, 3)} for c in sources if c.present
+            ],
+        }
+
+    def _is_over(self) -> bool:
+        session, status, seconds = self._session, self._session.status, self._args.seconds
+        if seconds and status:
+            waited = self.lost and time.monotonic() > self._began + seconds
+            if status.frames >= seconds * status.sample_rate or waited:
+                self._keys.press("n" if session.queue else "q")
+        return self._keys.quit or not (session.playing or (self._keys.paused and status))
+
+    @property
+    def lost(self) -> bool:
+        return any(notice.topic is Topic.DEVICE_LOST for notice in self._session.notices)
+
+    def attend(self) -> None:
+        console, last = Console(stderr=True), ""
+        with ExitStack() as stack:
+            read_keys = stack.enter_context(keyboard())
+            screen = Live(console=console, auto_refresh=False) if console.is_terminal else None
             if screen:
-                screen.update(draw(panel), refresh=True)
-            elif (line := _describe(panel)) != last:
-                say(last := line)
-            for key in read_keys(_REDRAW_SECONDS):
-                panel.press(key)
-            panel.tend()
-        if not screen:
-            places = (
-                f"{s.name} at {pan_label(s.pan)}, {s.level_db:.0f} dB"
-                for s in stream.processor.sources().values()
-            )
-            say("; ".join([*places, figures(panel)]))
+                stack.enter_context(screen)
+            with suppress(KeyboardInterrupt):  # The usual way to stop listening, so no failure.
+                while not self._is_over():
+                    self.read_events()
+                    self._update_report()
+                    if screen:
+                        screen.update(draw(self._session, self._keys.selected), refresh=True)
+                    elif (line := describe(self._session)) != last:
+                        say(last := line)
+                    for key in read_keys(_REDRAW_SECONDS):
+                        self._keys.press(key)
+            self.read_events()
+            self._update_report()
+            if not screen:
+                say(summary(self._session))
 
 
-def _plan(settings: Settings, file: AudioFile | None) -> Plan:
-    if not file or (settings.latency != "offline" and settings.method != READY):
-        return plan_stream(settings)
-    say(f"Analysing {file.name} before it plays.")
-    plan = Export(file, settings, lambda *_: None, say).make_plan()
-    for note in plan.notes:
-        say(f"{file.name}: {note}")
-    return plan
+def _start(session: Session, args: Namespace, paths: list[Path]) -> None:
+    if len(paths) == 1:
+        session.open(paths[0])
+    elif not paths:
+        session.open_input()
+    if args.record:
+        session.record(args.record, force=args.force)
+    if len(paths) > 1:
+        session.queue = paths
+        session.play_next()
+    elif not paths:
+        session.monitor(key_change=args.key is not None)
+    else:
+        if session.provisional and (args.record or session.settings.latency == "offline"):
+            say(f"Analysing {paths[0]} before it plays.")
+            session.settle()
+        session.play()
 
 
-def _run(
-    args: Namespace,
-    settings: Settings,
-    wiring: DeviceSetup,
-    path: Path | None,
-    reports: list[dict[str, Any]],
-) -> bool:
-    """Return whether to go on to the next song."""
-    semitones, tempo = key_and_tempo(args)
-    with ExitStack() as stack:
-        file = stack.enter_context(open_for(path, settings)) if path else None
-        stream = Stream(
-            _plan(settings, file),
-            wiring,
-            file,
-            semitones if file or args.key is not None else None,
-            tempo,
-        )
-        for note in file.notes if file else ():
-            say(f"{path}: {note}")
-        if stream.input and sys.stderr.isatty():
-            say("If a microphone can hear the speakers, it will howl: use headphones.")
-        panel = stack.enter_context(closing(Panel(stream)))
-        try:
-            with stream:
-                try:
-                    _attend(panel, args.seconds)
-                except KeyboardInterrupt:  # The usual way to stop listening, so no failure.
-                    panel.quit = True
-                reports.append(_report(stream, path))
-        finally:
-            for saved in stream.recorded:
-                (say if args.json else show)(str(saved))
-        reports[-1]["outputs"] = [str(saved) for saved in stream.recorded]
-        if stream.lost:
-            raise RtsepError(f"{stream.output} stopped, and did not come back. Reconnect it.")
-    return not panel.quit
-
-
-def _report(stream: Stream, path: Path | None) -> dict[str, Any]:
-    return {
-        "input": str(path or stream.input),
-        "method": stream.processor.settings.method,
-        "sample_rate": stream.sample_rate,
-        "frames": stream.desk.frames,
-        "latency_seconds": stream.latency_seconds,
-        "processing_seconds": stream.processing_seconds,
-        "dropouts": stream.desk.dropouts,
-        "sources": [
-            {"name": s.name, "pan": round(s.position, 3)}
-            for s in stream.processor.sources().values()
-        ],
-    }
-
-
-def play_inputs(args: Namespace, settings: Settings) -> int:
+def listen(args: Namespace, state: State | None = None) -> int:
     """Play each input in turn or, with none, the sound card's input."""
-    inputs = find_inputs(getattr(args, "inputs", []), whole_folders=settings.method == READY)
-    paths = [path for path, _ in inputs]
+    state = state or state_from(args, latency="live" if args.command == "live" else "playback")
+    paths, given = songs_in(args.inputs, state), vars(args)
     if args.seconds is not None:
         check_number("--seconds", args.seconds, 0.001, 1e9)
-    if not paths and key_and_tempo(args)[1] != 1:
+    if given.get("mic") is not None:
+        check_count("The microphone's channel", args.mic, 1, 1024)
+    if not paths and state.tempo != 1:
         raise RtsepError("Live input cannot change its tempo. Leave out --tempo, or give a file.")
-    wiring, reports, status = _wiring(args, paths), list[dict[str, Any]](), 0
-    queue: list[Path | None] = [*paths] or [None]
-    for path in queue:
-        try:
-            if not _run(args, settings, wiring, path, reports):
-                break
-        except UnreadableError as error:
-            complain(error)
-            status = 1
+    if args.record and len(paths) > 1:
+        raise RtsepError("--record takes one song at a time. Name one file.")
+    flags: dict[str, Any] = {flag: given.get(flag) for flag in _DEVICE_FLAGS}
+    devices = DeviceSetup(**flags, microphone=given.get("mic"))
+    with ExitStack() as stack:
+        paths = [_as_file(path, stack) for path in paths]
+        session = Session(preset=state, devices=devices, karaoke=args.command == "karaoke")
+        run = _Run(session, args)
+        stack.callback(run.read_events)
+        stack.enter_context(session)
+        _start(session, args, paths)
+        if (devices.microphone or not paths) and sys.stderr.isatty():
+            say("If a microphone can hear the speakers, it will howl: use headphones.")
+        run.attend()
+        if run.lost and session.status:
+            raise RtsepError(
+                f"{session.status.output} stopped, and did not come back. Reconnect it."
+            )
+        for notice in session.notices:
+            if notice.error and not session.status and notice.topic is not Topic.OPENING:
+                raise notice.error
     if args.json:
-        print(json.dumps(reports, indent=2))
-    return status
-
-
-def listen(args: Namespace) -> int:
-    if args.command == "live":
-        return play_inputs(args, settings_from(args, latency="live"))
-    defaults: dict[str, Any] = {"latency": "playback"} | open_saved_remix(args)
-    return play_inputs(args, settings_from(args, **defaults))
+        print(json.dumps(run.reports, indent=2))
+    return int(run.failed)

@@ -5,9 +5,8 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from rtsep.cli.console import complain, say, show
-from rtsep.device.devices import list_devices
 from rtsep.errors import RtsepError, check_choice
-from rtsep.files.presets import installed_presets, read_preset, read_text
+from rtsep.session.installed import installed_presets, list_devices, read_preset, read_text
 
 
 def devices(args: Namespace) -> int:

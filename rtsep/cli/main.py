@@ -19,8 +19,8 @@ from rtsep.system.windows import expand_wildcards
 
 _COMMANDS = {  # The module and the function of each.
     "demo": ("demo", "demo"),
-    "separate": ("separate", "separate"),
-    "remix": ("remix", "remix"),
+    "separate": ("save", "save"),
+    "remix": ("save", "save"),
     "karaoke": ("karaoke", "karaoke"),
     "play": ("listen", "listen"),
     "live": ("listen", "listen"),

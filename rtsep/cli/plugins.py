@@ -4,9 +4,9 @@ import json
 from argparse import Namespace
 from dataclasses import asdict
 
+from rtsep import Parameter, PluginInfo, register_file
 from rtsep.cli.console import say, show
-from rtsep.plugins.catalogue import check_plugin, list_plugins, refused_plugins, register_file
-from rtsep.plugins.specs import Parameter, PluginInfo
+from rtsep.session.installed import check_plugin, list_plugins, refused_plugins
 
 _WIDEST_ID = 44  # A few long URIs must not push every title off the screen.
 

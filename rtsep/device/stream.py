@@ -330,3 +330,27 @@ class Stream:
     def load(self) -> float:
         """The share of its time that the callback uses."""
         return self._driver.load if self._driver and not self.lost else 0
+
+    @property
+    def paused(self) -> bool:
+        return bool(self.desk.paused)
+
+    @paused.setter
+    def paused(self, paused: bool) -> None:
+        self.desk.paused = paused
+
+    @property
+    def frames(self) -> int:
+        return self.desk.frames
+
+    @property
+    def dropouts(self) -> int:
+        return self.desk.dropouts
+
+    @property
+    def silent(self) -> bool:
+        return self.wiring.silent
+
+    @property
+    def limiting(self) -> bool:
+        return self.desk.limiter.reduction > 0.01

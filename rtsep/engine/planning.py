@@ -32,6 +32,8 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     split: Split | None = None  # From a whole-recording method, or ready-made.
     recording: Tape | None = None  # What was split.
+    reason: str = ""  # Why `auto` chose the method.
+    doubt: str = ""  # Why position may split this mix poorly.
 
     @property
     def tapes(self) -> list[Tape]:
@@ -41,7 +43,7 @@ class Plan:
         return [self.recording, *(part.tape for part in self.split.parts)]
 
 
-def _implied_method(settings: Settings) -> tuple[str, str] | None:
+def implied_method(settings: Settings) -> tuple[str, str] | None:
     """The method that the other settings leave no doubt about, and why."""
     named = [rule.source.strip().lower() for rule in settings.rules]
     if settings.instruments:
@@ -57,7 +59,7 @@ def _implied_method(settings: Settings) -> tuple[str, str] | None:
     return ("spatial", "a number of sources was given") if settings.sources else None
 
 
-def _choose(findings: Findings) -> tuple[str, str]:
+def choose_method(findings: Findings) -> tuple[str, str]:
     count = len(findings.routes)
     if count < 2:
         return "stems", "the sound comes from one position, or from none that is sharp"
@@ -76,7 +78,7 @@ def _choose(findings: Findings) -> tuple[str, str]:
 def plan_stream(settings: Settings) -> Plan:
     method = settings.method
     if method == "auto":
-        method = (_implied_method(settings) or ("spatial",))[0]
+        method = (implied_method(settings) or ("spatial",))[0]
     if method not in STREAMING:
         raise _cannot_stream(method)
     return Plan(replace(settings, method=method))
@@ -108,7 +110,7 @@ def plan_recording(
 
     `progress` and `announce` are a whole-recording method's, for the work after that reading.
     """
-    choice = _implied_method(settings) if settings.method == "auto" else (settings.method, "")
+    choice = implied_method(settings) if settings.method == "auto" else (settings.method, "")
     if choice and choice[0] not in STREAMING:
         if settings.latency != "offline" or choice[0] == READY:
             raise _cannot_stream(choice[0])
@@ -126,22 +128,17 @@ def plan_recording(
         for block in read():
             add_to_survey(survey, block)
         findings = conclude(survey, settings.sources)
-        choice = choice or _choose(findings)
+        choice = choice or choose_method(findings)
     name, reason = choice
     notes = [f"Chose {name}, because {reason}."] if reason else []
-    if (
-        findings
-        and name != "stems"
-        and len(findings.routes) > 1
-        and _choose(findings)[0] == "stems"
-    ):
-        notes += (
-            []
-            if settings.sources
-            else [f"Position may split this mix poorly: {_choose(findings)[1]}. {USE_STEMS}"]
-        )
+    doubt = ""
+    if findings and name != "stems" and len(findings.routes) > 1 and not settings.sources:
+        better, why = choose_method(findings)
+        doubt = f"Position may split this mix poorly: {why}." if better == "stems" else ""
+    notes += [f"{doubt} {USE_STEMS}"] if doubt else []
     use = settings.latency == "offline" and not STREAMING[name].parts
-    return Plan(replace(settings, method=name), findings if use else None, notes)
+    resolved = replace(settings, method=name)
+    return Plan(resolved, findings if use else None, notes, reason=reason, doubt=doubt)
 
 
 def closing_notes(settings: Settings, found: int, bad_samples: int, *, mono: bool) -> list[str]:

@@ -36,13 +36,18 @@ class Processor:
     def __init__(
         self, sample_rate: int, plan: Plan, *, with_pitch: bool = True, live: bool = False
     ) -> None:
-        settings = plan.settings
-        self.sample_rate, self.plan, self.settings = sample_rate, plan, settings
+        self.sample_rate, self._with_pitch, self._live = sample_rate, with_pitch, live
+        self._build(plan)
+
+    def _build(self, plan: Plan) -> None:
+        settings, sample_rate = plan.settings, self.sample_rate
+        self.plan, self.settings = plan, settings
+        self.regions: dict[int, Region] = {}
         self.by_position = not plan.split and not STREAMING[settings.method].parts
         self.names: dict[int, str] = {}
         self._stages: list[Stage] = []
         lookahead_hops, angles = self._build_stages()
-        if with_pitch:
+        if self._with_pitch:
             self._stages.append(make_notes(self.framing))
         compile_together([RUN, *(stage.routine for stage in self._stages)])
         framing = self.framing
@@ -53,7 +58,7 @@ class Processor:
             self.names[self._slot_for(region)] = region.name
         pans = None if angles is None else dict(enumerate(map(angle_to_pan, angles)))
         patching = patch(settings, self.names, pans, finds_places=self.by_position)
-        self.rack = Rack(sample_rate, patching.buses, framing.hop_frames, live=live)
+        self.rack = Rack(sample_rate, patching.buses, framing.hop_frames, live=self._live)
         for chain, effects in patching.chains.items():
             self.rack.set_effects(chain, effects)
         table, scene = controls.make_controls(patching.rows), make_scene(framing, lookahead_hops)
@@ -142,6 +147,38 @@ class Processor:
         )
         return out
 
+    def reset(self) -> None:
+        """Start afresh, with the controls as they are. Sources found by position are forgotten."""
+        kept = {
+            slot: source
+            for slot, source in self.sources().items()
+            if slot >= MAX_SOURCES or not self.by_position
+        }
+        kept[RESIDUAL], master = self.residual, self.master
+        chains = {strip: strip.effects for strip in (*kept.values(), master)}
+        regions, bypass, strength = self.regions, self.bypass, self.strength
+        self._build(self.plan)
+        for slot in list(self.regions):
+            self.remove_region(self.sources_by_slot[slot])
+        for slot, region in regions.items():
+            self.names[slot] = region.name
+            kept[slot]._serial = self._pin(slot, region)._serial
+        self.sources_by_slot, self.residual, self.master = kept, kept[RESIDUAL], master
+        self.bypass, self.strength = bypass, strength
+        for strip, chain in chains.items():
+            strip._rejoin(self.rack, chain)
+
+    def recent_input(self, since_hop: int) -> tuple[int, Audio]:
+        """The number of hops so far, and the input since that one, as far as the window has it.
+
+        Any thread. The audio thread does not wait, so a rare block is torn: only analyse it.
+        """
+        scene, hop_frames = self.core.scene, self.framing.hop_frames
+        while True:
+            hops, window = scene.hops, scene.samples.reshape(-1, 2)[:-hop_frames].copy()
+            if hops == scene.hops:
+                return hops, window[max(len(window) - (hops - since_hop) * hop_frames, 0) :]
+
     def follow(self, seconds: float) -> None:
         """Say which place in the surveyed recording is entering now. Any thread."""
         if self._stages and isinstance(routes := self._stages[0].state, Routes):
@@ -226,6 +263,7 @@ class Processor:
         return free[0]
 
     def _bound(self, slot: int, region: Region) -> None:
+        self.regions[slot] = region
         for column, value in enumerate((*region.pan, *region.hz), controls.PAN_LOW):
             self.set_control(slot, column, value)
 
@@ -256,4 +294,4 @@ class Processor:
     def remove_region(self, source: LiveSource) -> None:
         slot, source.effects = self._slot_of_region(source), ()
         self.set_control(slot, controls.PINNED, 0)
-        del self.names[slot], self.sources_by_slot[slot]
+        del self.names[slot], self.sources_by_slot[slot], self.regions[slot]

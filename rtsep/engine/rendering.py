@@ -1,6 +1,5 @@
 """Runs a whole recording through a processor, block by block, with the latency taken off."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -10,6 +9,7 @@ import numpy as np
 
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.stereo import angle_to_pan
+from rtsep.engine.automation import Automation
 from rtsep.engine.controls import MASTER
 from rtsep.engine.planning import Plan, closing_notes, is_mono
 from rtsep.engine.processor import Processor
@@ -64,7 +64,9 @@ class Rendering:
             (SLOTS, processor.rack.latency_frames, 2), np.float32
         )  # As the plugins do.
         padded = chain(blocks, [np.zeros((early, 2), np.float32)])
-        for start, piece in self._pieces(padded, BLOCK_FRAMES // 8 if fine else BLOCK_FRAMES):
+        for start, piece in Automation(self.processor).cut(
+            padded, BLOCK_FRAMES // 8 if fine else BLOCK_FRAMES
+        ):
             taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
             given = [tape.read(start, start + len(piece)) for tape in self.plan.tapes[1:]]
             mix = processor.process(
@@ -86,7 +88,7 @@ class Rendering:
         hop_samples = 2 * self.processor.framing.hop_frames
         self._found.update(range(len(tapes)))
         self.processor.core.bad_samples = recording.bad_samples
-        for start, piece in self._pieces(blocks, BLOCK_FRAMES):
+        for start, piece in Automation(self.processor).cut(blocks, BLOCK_FRAMES):
             mix, *sounds = (tape.read(start, start + len(piece)) for tape in self.plan.tapes)
             parts = {**dict(enumerate(sounds)), RESIDUAL: mix - sum(sounds)}
             for slot, part in parts.items():
@@ -94,23 +96,6 @@ class Rendering:
             self._mono = self._mono and is_mono(piece)
             yield Rendered(start, mix, parts)
             self.frames += len(piece)
-
-    def _pieces(self, blocks: Iterable[Audio], size: int) -> Iterator[tuple[int, Audio]]:
-        """Cut the input at each automated move, and make the move."""
-        processor, done = self.processor, 0
-        lead = processor.own_latency_frames - processor.framing.synthesis_frames // 2
-        moves = deque(
-            (round(move.seconds * processor.sample_rate) + lead if move.seconds else 0, move)
-            for move in sorted(self.plan.settings.moves, key=lambda move: move.seconds)
-        )
-        for block in blocks:
-            while len(block):
-                while moves and moves[0][0] <= done:
-                    move = moves.popleft()[1]
-                    move.make(processor.find(move.source))
-                piece = block[: min(size, moves[0][0] - done) if moves else size]
-                yield done, piece
-                block, done = block[len(piece) :], done + len(piece)
 
     def _take_stock(self, piece: Audio) -> None:
         core = self.processor.core
@@ -135,6 +120,13 @@ class Rendering:
             for slot in [*sorted(self._found), RESIDUAL]
             for energy, angle, delay in [self._sums[slot]]
         ]
+
+    def title(self, slot: int) -> str:
+        """A source's name, or the one that a person has given it."""
+        strip = self.processor.sources_by_slot.get(slot) or self.processor.sources().get(slot)
+        rules = (rule for rule in reversed(self.plan.settings.rules) if rule.name)
+        given = (rule.name for rule in rules if strip in self.processor.find(rule.source))
+        return next(given, None) or self.processor.names[slot]
 
     def _unmatched_rules(self) -> list[str]:
         """Those that asked for a position where no source was."""

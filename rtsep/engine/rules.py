@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.plugins.specs import Effect
 
 MAX_GAIN_DB = 40
 HIGHEST_HZ = 96000
+LONGEST_NAME = 64
 MASTER_NAME, MICROPHONE_NAME = "master", "microphone"
 CONTROLS = ("gain_db", "pan", "mute", "solo")
 _THIRD = 1 / 3
@@ -39,6 +39,32 @@ def check_pan(pan: object) -> float:
     return check_number("A pan", pan, -1, 1)
 
 
+def check_name(what: str, name: object) -> None:
+    if not isinstance(name, str) or not name.strip() or len(name) > LONGEST_NAME:
+        raise RtsepError(f"{what} needs a name of 1 to {LONGEST_NAME} characters, not {name!r}.")
+    if name.strip().casefold() in (MASTER_NAME, MICROPHONE_NAME):
+        raise RtsepError(f"The name {name!r} is the mixer's own. Choose another.")
+
+
+def check_control(control: object) -> None:
+    if not (isinstance(control, str) and EFFECT_CONTROL.fullmatch(control)):
+        check_choice("control", control, (*CONTROLS, "effect-1.PARAMETER"))
+
+
+def with_effect_value(chain: tuple[Effect, ...], control: str, value: float) -> tuple[Effect, ...]:
+    """Set "effect-N.PARAMETER", where that may also be `wet` or `bypass`."""
+    place, name = control.removeprefix("effect-").split(".", 1)
+
+    def changed(effect: Effect) -> Effect:
+        if name == "wet":
+            return replace(effect, wet=value)
+        if name == "bypass":
+            return replace(effect, bypass=value >= 0.5)
+        return replace(effect, values={**effect.values, name: value})
+
+    return tuple(changed(e) if n == int(place) else e for n, e in enumerate(chain, 1))
+
+
 @dataclass(frozen=True)
 class Rule:
     """`source` is a name, a number, or a place: see `place_of` and `nearest_of`."""
@@ -49,8 +75,11 @@ class Rule:
     mute: bool | None = None
     solo: bool | None = None
     effects: tuple[Effect, ...] | None = None  # They follow those of earlier rules.
+    name: str | None = None  # What a person calls it, on screen and in the names of its files.
 
     def __post_init__(self) -> None:
+        if self.name is not None:
+            check_name("A source", self.name)
         if self.gain_db is not None:
             check_gain_db(self.gain_db)
         if self.pan is not None:
@@ -63,23 +92,23 @@ class Move:
 
     seconds: float
     source: str
-    control: str
+    control: str  # One of `CONTROLS`, or "effect-N.PARAMETER".
     value: float
+    ramp: bool = False  # It glides there from the control's last move, and does not jump.
 
     def __post_init__(self) -> None:
         check_number("A move's time in seconds", self.seconds, 0, 1e7)
-        check_choice("control", self.control, CONTROLS)
+        check_control(self.control)
         if self.control == "gain_db":
             check_gain_db(self.value)
         elif self.control == "pan":
             check_pan(self.value)
+        elif self.control not in CONTROLS:
+            check_number(f"A move of {self.control}", self.value, -1e30, 1e30)
         elif self.value not in (0, 1):
             raise RtsepError(f"{self.control!r} must be true or false, not {self.value!r}.")
-
-    def make(self, strips: Iterable[object]) -> None:
-        for strip in strips:
-            if hasattr(strip, self.control):
-                setattr(strip, self.control, self.value)
+        elif self.ramp:
+            raise RtsepError(f"{self.control!r} is a switch, so it cannot ramp.")
 
 
 @dataclass(frozen=True)
@@ -93,8 +122,7 @@ class Binding:
     channel: int | None = None  # From 1. None is any.
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.control, str) and EFFECT_CONTROL.fullmatch(self.control)):
-            check_choice("control", self.control, (*CONTROLS, "effect-1.PARAMETER"))
+        check_control(self.control)
         if (self.cc is None) == (self.note is None):
             raise RtsepError("A MIDI binding needs either a cc or a note.")
         check_count("A MIDI number", self.note if self.cc is None else self.cc, 0, 127)
@@ -116,10 +144,7 @@ class Region:
     hz: tuple[float, float] = (0, HIGHEST_HZ)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip() or len(self.name) > 64:
-            raise RtsepError(f"A region needs a name of 1 to 64 characters, not {self.name!r}.")
-        if self.name.strip().casefold() in (MASTER_NAME, MICROPHONE_NAME):
-            raise RtsepError(f"The name {self.name!r} is the mixer's own. Give the region another.")
+        check_name("A region", self.name)
         for what, bounds, low, high in (("pan", self.pan, -1, 1), ("hz", self.hz, 0, HIGHEST_HZ)):
             if not isinstance(bounds, tuple | list) or len(bounds) != 2:
                 raise RtsepError(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
-from rtsep.methods.registry import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS
+from rtsep.methods.registry import AUTO, LATENCIES, METHODS, VARIANTS
 
 MOST_SOURCES = 8
 MOST_RULES = 256
@@ -15,9 +15,13 @@ MOST_MOVES = 200_000
 PathLike = str | os.PathLike[str]
 
 
+def _taking(option: str) -> tuple[str, ...]:
+    return tuple(name for name, method in METHODS.items() if option in method.options)
+
+
 @dataclass(frozen=True)
 class Settings:
-    method: str = "auto"
+    method: str = AUTO
     latency: str = "offline"
     sources: int | None = None
     model: Path | None = None
@@ -30,7 +34,7 @@ class Settings:
     strength: float = 0.0
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, (*METHOD_SUMMARIES, READY))
+        check_choice("method", self.method, METHODS)
         check_choice("latency", self.latency, LATENCIES)
         if self.sources is not None:
             object.__setattr__(
@@ -38,13 +42,13 @@ class Settings:
             )
         object.__setattr__(self, "strength", check_number("The strength", self.strength, 0, 1))
         for what, value, methods in (
-            ("A model", self.model, ("auto", "stems", "demucs")),
-            ("A list of instruments", self.instruments, ("auto", "bayes")),
+            ("A model", self.model, _taking("model")),
+            ("A list of instruments", self.instruments, _taking("instruments")),
             ("A variant", self.variant, tuple(VARIANTS)),
-            ("A strength", self.strength, ("auto", "stems")),
+            ("A strength", self.strength, _taking("strength")),
         ):
             if value and self.method not in methods:
-                users = " or ".join(method for method in methods if method != "auto")
+                users = " or ".join(method for method in methods if method != AUTO)
                 raise RtsepError(
                     f"{what} is for the {users} method, not for {self.method}. "
                     "Leave one of them out."

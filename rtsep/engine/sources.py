@@ -2,23 +2,34 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from rtsep.dsp.pitch import CONFIDENT
-from rtsep.dsp.state import Floats
+from rtsep.dsp.state import Floats, Floats2
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import snapshots
 from rtsep.engine.controls import AT_REST, BUS, GAIN, MASTER, MUTE, NO_BUS, OWN_PAN, PAN, SOLO
+from rtsep.engine.core import Core
 from rtsep.engine.rules import MASTER_NAME, MAX_GAIN_DB, check_gain_db, check_pan, db_to_gain
 from rtsep.errors import RtsepError, check_number
 from rtsep.plugins.rack import Rack
 from rtsep.plugins.specs import Effect
 
-if TYPE_CHECKING:
-    from rtsep.engine.processor import Processor
-
 _NOTE_NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 _QUIETEST_NOTE_DB = -65
+
+
+class Owner(Protocol):
+    """What a strip needs of the processor that it belongs to."""
+
+    sample_rate: int
+    core: Core
+    rack: Rack
+    sources_by_slot: "dict[int, LiveSource]"
+
+    def snapshot(self) -> Floats2: ...
+
+    def set_control(self, slot: int, column: int, value: float, serial: int = 1) -> None: ...
 
 
 def power_to_db(power: float) -> float:
@@ -55,6 +66,14 @@ class Strip:
 
     def _set_effects(self, effects: tuple[Effect, ...]) -> None:
         self._rack.set_effects(self._chain, effects)
+
+    def _rejoin(self, rack: Rack, effects: tuple[Effect, ...]) -> None:
+        """Bring an engine that has been reset up to these controls."""
+        self._rack = rack
+        self._asked.pop(BUS, None)
+        for column, value in list(self._asked.items()):
+            self._set(column, value)
+        self._set_effects(effects)
 
     @property
     def name(self) -> str:
@@ -111,7 +130,7 @@ class Strip:
 class Master(Strip):
     __slots__ = ("_processor",)
 
-    def __init__(self, processor: "Processor") -> None:
+    def __init__(self, processor: Owner) -> None:
         super().__init__(MASTER_NAME, processor.rack, len(processor.rack.state.used))
         self._processor = processor
 
@@ -134,7 +153,7 @@ class LiveSource(Strip):
 
     __slots__ = ("_processor", "_seen", "_serial", "_slot")
 
-    def __init__(self, processor: "Processor", slot: int, serial: int, name: str) -> None:
+    def __init__(self, processor: Owner, slot: int, serial: int, name: str) -> None:
         super().__init__(name, processor.rack, slot)
         self._processor, self._slot, self._serial = processor, slot, serial
         self._seen = processor.snapshot()[slot]

@@ -7,14 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan, plan_recording
-from rtsep.engine.processor import Processor
-from rtsep.engine.rendering import Rendering, Summary
+from rtsep.engine.rendering import Rendering
 from rtsep.engine.rules import slot_of
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
@@ -37,13 +36,10 @@ from rtsep.files.writing import (
 from rtsep.methods.registry import READY
 from rtsep.methods.whole.request import Request
 
+if TYPE_CHECKING:
+    from rtsep.files.plot import Plot
+
 _PLOT = "plot.png"
-
-
-class Picture(Protocol):
-    def sample(self, frame: int) -> None: ...
-
-    def save(self, path: Path, title: str, sources: list[Summary]) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -55,7 +51,7 @@ class Output:
     semitones: float = 0
     tempo: float = 1
     protected: Sequence[Path] = ()  # Other inputs, which nothing may replace.
-    plot: Callable[[Processor], Picture] | None = None
+    plot: bool = False
     span: Span | None = None  # Save only from one time of the input to another, in seconds.
 
     @property
@@ -98,6 +94,12 @@ class Export:
         return f"{self.file.path.stem}: {report['method']}"
 
 
+def _plot(rendering: Rendering) -> "Plot":
+    from rtsep.files.plot import Plot  # matplotlib is slow to load.
+
+    return Plot(rendering.processor)
+
+
 def open_for(
     path: Path, settings: Settings, *, twice: bool = True, track: int | None = None
 ) -> AudioFile:
@@ -122,7 +124,7 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
         if each != PIPE
     }
     rendering = Rendering(file.sample_rate, export.make_plan(), mix=True, parts=bool(vocals))
-    plot = output.plot(rendering.processor) if output.plot else None
+    plot = _plot(rendering) if output.plot else None
     voice = slot_of("vocals", rendering.processor.names) if vocals else 0
     transposers = [
         Transposer(file.sample_rate, change.semitones, change.tempo)
@@ -157,13 +159,13 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
     depth, change = output.depth or file.depth, Change(span=output.span or WHOLE)
     encoding = Encoding(suffix, file.sample_rate, channels, depth, file, change=change)
     rendering = Rendering(file.sample_rate, export.make_plan(), mix=False, parts=True)
-    plot = output.plot(rendering.processor) if output.plot else None
+    plot = _plot(rendering) if output.plot else None
     spools: dict[int, Spool] = {}
     with ExitStack() as stack:
 
         def spool(slot: int) -> Spool:
             if slot not in spools:
-                name = safe_name(rendering.processor.names[slot])
+                name = safe_name(rendering.title(slot))
                 taken = {other.path.stem.casefold() for other in spools.values()}
                 name += f" ({slot + 1})" * (name.casefold() in taken) + suffix
                 spools[slot] = stack.enter_context(Spool(folder / name, file.sample_rate, channels))
@@ -233,39 +235,3 @@ def save_sources(export: Export, output: Output, folder: Path, suffix: str = ".w
         finally:
             shutil.rmtree(partial, ignore_errors=True)
     return report | {"outputs": [str(path) for path in outputs]}
-
-
-def export_mix(
-    audio: Path,
-    settings: Settings,
-    out: Path,
-    *,
-    semitones: float = 0,
-    tempo: float = 1,
-    force: bool = False,
-    progress: Callable[[float], None] = Request.progress,
-    plan: Plan | None = None,
-    span: Span | None = None,
-) -> Report:
-    """`progress` takes the share done of the present pass, and raises to cancel.
-
-    `span` saves only that stretch of the input, with the samples that it has in a whole export.
-    """
-    with open_for(audio, settings) as file:
-        export = Export(file, settings, lambda _, share: progress(share), plan=plan)
-        return save_mix(export, Output(force, semitones=semitones, tempo=tempo, span=span), out)
-
-
-def export_sources(
-    audio: Path,
-    settings: Settings,
-    folder: Path,
-    *,
-    force: bool = False,
-    progress: Callable[[float], None] = Request.progress,
-    plan: Plan | None = None,
-    span: Span | None = None,
-) -> Report:
-    with open_for(audio, settings) as file:
-        export = Export(file, settings, lambda _, share: progress(share), plan=plan)
-        return save_sources(export, Output(force, span=span), folder)

@@ -1,5 +1,6 @@
 """Which files a command reads, and what their outputs are called."""
 
+import itertools
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -37,6 +38,12 @@ def safe_name(text: str) -> str:
     while len(name.encode(errors="replace")) > _LONGEST_NAME_BYTES:
         name = name[:-1]
     return name.rstrip(". ") or "unnamed"
+
+
+def unused_name(path: Path) -> Path:
+    stem, suffix = (path.stem, path.suffix) if path.suffix in FORMATS else (path.name, "")
+    others = (path.with_name(f"{stem} ({n}){suffix}") for n in itertools.count(2))
+    return next(p for p in itertools.chain([path], others) if not os.path.lexists(p))
 
 
 def is_sound(relative: Path) -> bool:

@@ -3,7 +3,7 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,15 @@ import tomlkit
 from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
-from rtsep.methods.registry import LATENCIES, METHOD_SUMMARIES, READY, VARIANTS
+from rtsep.methods.registry import LATENCIES, METHODS, VARIANTS
 from rtsep.plugins.catalogue import check_effect
 from rtsep.plugins.specs import Effect
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 256 * 1024
 _SIMPLE_KEYS = ("method", "latency", "sources", "variant", "strength")
-SETTINGS_KEYS = (*_SIMPLE_KEYS, "instruments", "region", "rule", "midi", "moves")
-_KNOWN_NAMES = {*METHOD_SUMMARIES, READY, *LATENCIES}.union(*VARIANTS.values())
+SETTINGS_KEYS = (*_SIMPLE_KEYS, "instruments", "region", "rule", "midi", "moves", "inactive")
+_KNOWN_NAMES = {*METHODS, *LATENCIES}.union(*VARIANTS.values())
 _LISTS = ("regions", "rules", "moves", "bindings")
 _LONGEST_KEY_PARTS = 16
 _PACKAGE = Path(__file__).parents[1]
@@ -115,9 +115,11 @@ def _rule(table: dict[str, Any]) -> Rule:
 
 
 def _move(row: Any) -> Move:
-    if not isinstance(row, list) or len(row) != 4 or not isinstance(row[1], str):
+    if not (isinstance(row, list) and len(row) > 3 and isinstance(row[1], str)) or (
+        row[4:] not in ([], ["ramp"])
+    ):
         raise RtsepError('Write each of the moves like this: [12.5, "vocals", "gain_db", -6]')
-    return Move(*row)
+    return Move(*row[:4], ramp=len(row) > 4)  # type: ignore[misc]
 
 
 def _known_name(value: Any) -> Any:
@@ -133,7 +135,9 @@ def _values(table: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(instruments, list) or not all(isinstance(name, str) for name in instruments):
         raise RtsepError('Write the instruments like this: instruments = ["violin", "cello"]')
     regions = _tables("region", table.get("region", []), _names(Region))
-    rules = _tables("rule", table.get("rule", []), [*_names(Rule)[:-1], "effect"])
+    rules = _tables(
+        "rule", table.get("rule", []), [n.replace("effects", "effect") for n in _names(Rule)]
+    )
     bindings = _tables("midi", table.get("midi", []), _names(Binding))
     values |= {"instruments": tuple(instruments)} if instruments else {}
     return values | {
@@ -142,6 +146,20 @@ def _values(table: Mapping[str, Any]) -> dict[str, Any]:
         "moves": tuple(map(_move, moves if isinstance(moves, list) else [moves])),
         "bindings": tuple(Binding(**binding) for binding in bindings),
     }
+
+
+def inactive_in(table: Mapping[str, Any]) -> tuple[str, ...]:
+    """The sources that belong to another method than the file's. Only a `Session` keeps theirs."""
+    inactive = table.get("inactive", [])
+    if not isinstance(inactive, list) or not all(isinstance(name, str) for name in inactive):
+        raise RtsepError('Write the inactive sources like this: inactive = ["vocals"]')
+    return tuple(inactive)
+
+
+def without_sources(values: dict[str, Any], sources: Collection[str]) -> dict[str, Any]:
+    """`values` are fields of `Settings`."""
+    lists = (key for key in ("rules", "moves", "bindings") if key in values)
+    return values | {k: tuple(e for e in values[k] if e.source not in sources) for k in lists}
 
 
 def table_to_settings(table: Mapping[str, Any]) -> Settings:
@@ -160,11 +178,14 @@ def _table_of(entry: Any) -> dict[str, Any]:
     return {k: list(value) if isinstance(value, tuple) else value for k, value in table.items()}
 
 
-def settings_to_table(settings: Settings) -> dict[str, Any]:
+def settings_to_table(settings: Settings, inactive: Collection[str] = ()) -> dict[str, Any]:
     """All but the model, which is a file's path."""
     table = {key: getattr(settings, key) for key in _SIMPLE_KEYS} | {
         "instruments": list(settings.instruments),
-        "moves": [[m.seconds, m.source, m.control, m.value] for m in settings.moves],
+        "inactive": list(inactive),
+        "moves": [
+            [m.seconds, m.source, m.control, m.value, *["ramp"] * m.ramp] for m in settings.moves
+        ],
         "region": list(map(_table_of, settings.regions)),
         "rule": list(map(_table_of, settings.rules)),
         "midi": list(map(_table_of, settings.bindings)),
@@ -172,7 +193,7 @@ def settings_to_table(settings: Settings) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value}
 
 
-def _parse(text: str) -> tuple[dict[str, Any], str]:
+def _parse(text: str, whole: bool) -> tuple[dict[str, Any], str]:
     document = parse_toml(text)
     for key in document:
         if key == "version" and check_count("The version", document[key], 1, 9999) > FORMAT_VERSION:
@@ -184,7 +205,8 @@ def _parse(text: str) -> tuple[dict[str, Any], str]:
     description = str(document.pop("description", ""))
     values = _values(document)
     Settings(**values)
-    return values, description
+    inactive = inactive_in(document)
+    return values if whole else without_sources(values, inactive), description
 
 
 def line_of(message: str, text: str) -> str:
@@ -197,8 +219,11 @@ def line_of(message: str, text: str) -> str:
     return ""
 
 
-def read_preset(preset: PathLike) -> tuple[dict[str, Any], str]:
-    """Return the `Settings` fields that a preset, named or at a path, sets, and its description."""
+def read_preset(preset: PathLike, *, whole: bool = False) -> tuple[dict[str, Any], str]:
+    """Return the `Settings` fields that a preset, named or at a path, sets, and its description.
+
+    `whole` keeps what it says of its inactive sources.
+    """
     path, text = to_path("A preset", preset) or Path(), ""
     if isinstance(preset, str) and path.name == preset:
         known = installed_presets()
@@ -206,18 +231,21 @@ def read_preset(preset: PathLike) -> tuple[dict[str, Any], str]:
             path = known[check_choice("preset", preset, known)]
     try:
         text = read_text(path)
-        return _parse(text)
+        return _parse(text, whole)
     except OSError as error:
         raise RtsepError(f"Cannot read the preset {path}: {error.strerror}.") from None
     except RtsepError as error:
         raise RtsepError(f"Preset {path}{line_of(str(error), text)}: {error}") from None
 
 
-def save_preset(path: Path, settings: Settings, description: str = "") -> None:
+def save_preset(
+    path: Path, settings: Settings, description: str = "", inactive: Collection[str] = ()
+) -> None:
     """The caller has asked before replacing a file. Automation is left out."""
     from rtsep.files.writing import replacing  # It loads FFmpeg, which the library does not need.
 
-    table = {"version": FORMAT_VERSION, "description": description} | settings_to_table(settings)
+    table = {"version": FORMAT_VERSION, "description": description}
+    table |= settings_to_table(settings, inactive)
     table.pop("moves", None)
     with replacing(path) as file:
         file.write(tomlkit.dumps(table).encode(errors="replace"))

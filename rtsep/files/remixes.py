@@ -4,6 +4,7 @@ import functools
 import hashlib
 import itertools
 import os
+import re
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,11 +15,12 @@ from typing import Any
 import tomlkit
 
 from rtsep.engine.rules import is_place
-from rtsep.engine.settings import Settings
+from rtsep.engine.settings import MOST_MOVES, Settings
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.files.naming import is_sound
 from rtsep.files.presets import (
     SETTINGS_KEYS,
+    inactive_in,
     line_of,
     parse_toml,
     read_text,
@@ -30,13 +32,14 @@ from rtsep.files.writing import replacing
 from rtsep.locate.scene import MAX_REGIONS
 
 SUFFIX = ".rtsep"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 32 * 1024 * 1024
 SHORTEST_LOOP_SECONDS = 0.1
 MOST_SEARCHED = 20_000
 """Files and folders that are looked at around each place, for audio that has moved."""
 
 _SAMPLED_BYTES = 65536
+_MOVE_START = re.compile(r"""\[\s*+[-+\w.]++\s*+,\s*+["']""")
 _KEYS = ("audio", "semitones", "tempo", "loop", "model", *SETTINGS_KEYS)
 _AUDIO_KEYS = ("path", "absolute", "bytes", "fingerprint")
 
@@ -52,15 +55,20 @@ class Remix:
     semitones: float = 0
     tempo: float = 1
     loop: tuple[float, float] | None = None  # From and to, in seconds. Only playing obeys it.
+    inactive: tuple[str, ...] = ()  # Sources that the settings speak of, from another method.
 
     def __post_init__(self) -> None:
-        check_number("The key change in semitones", self.semitones, -MAX_SEMITONES, MAX_SEMITONES)
-        check_number("The tempo", self.tempo, MIN_TEMPO, MAX_TEMPO)
-        if self.loop is not None:
-            if not isinstance(self.loop, tuple) or len(self.loop) != 2:
-                raise RtsepError("Write the loop in seconds, like this: loop = [12.5, 20]")
-            start = check_number("The loop's start", self.loop[0], 0, 1e7)
-            check_number("The loop's end", self.loop[1], start + SHORTEST_LOOP_SECONDS / 2, 1e7)
+        check_playing(self.semitones, self.tempo, self.loop)
+
+
+def check_playing(semitones: object, tempo: object, loop: object) -> None:
+    check_number("The key change in semitones", semitones, -MAX_SEMITONES, MAX_SEMITONES)
+    check_number("The tempo", tempo, MIN_TEMPO, MAX_TEMPO)
+    if loop is not None:
+        if not isinstance(loop, tuple) or len(loop) != 2:
+            raise RtsepError("Write the loop in seconds, like this: loop = [12.5, 20]")
+        start = check_number("The loop's start", loop[0], 0, 1e7)
+        check_number("The loop's end", loop[1], start + SHORTEST_LOOP_SECONDS / 2, 1e7)
 
 
 def _members(path: Path) -> list[Path]:
@@ -170,7 +178,7 @@ def _parse(table: dict[str, Any], folder: Path, audio: Path | None) -> Remix:
     place, loop = _audio_table(table.pop("audio", None)), table.pop("loop", None)
     semitones, tempo = table.pop("semitones", 0), table.pop("tempo", 1)
     loop = tuple(loop) if isinstance(loop, list) else loop
-    remix = Remix(Path(), _settings(table, folder), semitones, tempo, loop)
+    remix = Remix(Path(), _settings(table, folder), semitones, tempo, loop, inactive_in(table))
     return replace(remix, audio=audio or _find_audio(place, folder))
 
 
@@ -179,6 +187,9 @@ def read_remix(path: Path, audio: Path | None = None) -> Remix:
     text = ""
     try:
         text = read_text(path, MAX_BYTES)
+        if next(itertools.islice(_MOVE_START.finditer(text), MOST_MOVES, None), None):
+            # Parsing them all, only to count them, would take many seconds.
+            raise RtsepError(f"It has more moves than the limit of {MOST_MOVES}.")
         return _parse(parse_toml(text), path.resolve().parent, audio)
     except OSError as error:
         raise RtsepError(f"Cannot read the remix {path}: {error.strerror}.") from None
@@ -210,15 +221,16 @@ def _moves_text(moves: list[list[Any]]) -> str:
     """One to a line. There may be far too many for tomlkit's pace."""
     quoted = functools.cache(lambda text: tomlkit.string(text).as_string())
     lines = (
-        f"    [{float(seconds)}, {quoted(source)}, {quoted(control)}, {float(value)}],\n"
-        for seconds, source, control, value in moves
+        f"    [{float(seconds)}, {quoted(source)}, {quoted(control)}, {float(value)}"
+        + (', "ramp"],\n' if ramp else "],\n")
+        for seconds, source, control, value, *ramp in moves
     )
     return f"moves = [\n{''.join(lines)}]\n" if moves else ""
 
 
 def save_remix(path: Path, remix: Remix) -> None:
     """The caller has asked before replacing a file."""
-    table, model = settings_to_table(remix.settings), remix.settings.model
+    table, model = settings_to_table(remix.settings, remix.inactive), remix.settings.model
     moves = _moves_text(table.pop("moves", []))
     lists: dict[str, Any] = {k: table.pop(k) for k in ("region", "rule", "midi") if k in table}
     head = {"version": FORMAT_VERSION, **table, "semitones": remix.semitones, "tempo": remix.tempo}

@@ -1,1 +1,1 @@
-"""The desktop app: a thin face over the engine, which it reads on a timer."""
+"""The desktop app: a face that shows a `Session` on a timer, and sends it edits."""

@@ -12,10 +12,10 @@ os.environ.setdefault("QT_NO_GUI_THREADPOOL", "1")  # It costs more than it save
 from PySide6.QtWidgets import QApplication
 
 from rtsep.errors import RtsepError
-from rtsep.gui.icons import logo
-from rtsep.gui.jobs import unexpected
-from rtsep.gui.theme import dress
-from rtsep.gui.window import Window
+from rtsep.gui.shell.window import Window
+from rtsep.gui.widgets.icons import logo
+from rtsep.gui.widgets.theme import dress
+from rtsep.session.tasks import unexpected
 
 _SWITCH_SECONDS = 0.0005
 """Calls into Qt give up the GIL. At Python's usual 5 ms, a busy worker would stall the window."""
@@ -49,5 +49,5 @@ def run(path: Path | None) -> int:
     if path:
         window.opening.open(path)
     status = application.exec()
-    window.shut_down()
+    window.shut_down()  # It raises if a recording could not be saved.
     return status

@@ -33,11 +33,17 @@ class Method:
     variants: tuple[str, ...] = ()  # The first is the default.
     has_network: bool = False  # Its stage is made from weights in `rtsep/models`.
     with_delay: bool = True  # It locates by delay as well as by level.
-    downloads: bool = False
+    chooses: bool = False  # It stands for whichever method suits the sound.
+    prominent: bool = False  # Menus lead with it.
+    shows_delays: bool = False  # The chart of level against delay explains it.
 
     @property
     def streams(self) -> bool:
         return self.stage is not None
+
+    @property
+    def needs_recording(self) -> bool:
+        return not (self.streams or self.chooses)
 
     @property
     def has_vocals(self) -> bool:
@@ -52,6 +58,8 @@ METHODS = {
         "Automatic",
         "spatial where positions explain the sound, else stems",
         options=frozenset({"sources", "model", "instruments", "strength"}),
+        chooses=True,
+        prominent=True,
     ),
     BY_POSITION: Method(
         "By position",
@@ -60,6 +68,7 @@ METHODS = {
         by_position=True,
         options=_COUNT,
         has_network=True,
+        prominent=True,
     ),
     BY_INSTRUMENT: Method(
         "Voice and instruments",
@@ -68,6 +77,7 @@ METHODS = {
         parts=STEMS,
         options=frozenset({"model", "strength"}),
         has_network=True,
+        prominent=True,
     ),
     "centre": Method(
         "Centre",
@@ -87,6 +97,7 @@ METHODS = {
         "DUET",
         "binary masks by level and delay (DUET)",
         "masks:make_duet",
+        shows_delays=True,
         by_position=True,
         options=_COUNT,
     ),
@@ -131,13 +142,14 @@ METHODS = {
         stand_in=BY_INSTRUMENT,
         parts=STEMS,
         options=_MODEL,
-        downloads=True,
     ),
-    READY: Method("Ready-made stems", "the stems that a folder or a .stem.mp4 holds already"),
+    READY: Method(
+        "Ready-made stems", "the stems that a folder or a .stem.mp4 holds already", prominent=True
+    ),
 }
 
 STREAMING = {name: method for name, method in METHODS.items() if method.streams}
 WHOLE_METHODS = {name: method.stand_in for name, method in METHODS.items() if method.stand_in}
 VOCAL_METHODS = tuple(name for name, method in METHODS.items() if method.has_vocals)
 VARIANTS = {name: method.variants for name, method in METHODS.items() if method.variants}
-METHOD_SUMMARIES = {name: method.summary for name, method in METHODS.items() if name != READY}
+PART_NAMES = tuple({part: 0 for method in METHODS.values() for part in method.parts})

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from rtsep.methods.registry import METHOD_SUMMARIES, STREAMING, WHOLE_METHODS
+from rtsep.methods.registry import METHODS, STREAMING, WHOLE_METHODS
 
 
 def test_the_demo_separates_its_piece_and_keeps_earlier_results(rtsep_command):
@@ -69,4 +69,4 @@ def test_presets_are_listed_and_shown(rtsep_command):
 
 
 def test_every_method_has_a_summary():
-    assert list(METHOD_SUMMARIES) == ["auto", *STREAMING, *WHOLE_METHODS]
+    assert list(METHODS) == ["auto", *STREAMING, *WHOLE_METHODS, "ready"]

@@ -221,7 +221,7 @@ def test_live_karaoke_changes_key(jack):
 def test_one_source_prompts_a_switch_to_stems_and_sources_are_recorded(jack):
     mono = three_notes().sum(axis=1)
     soundfile.write("mono.wav", mono, CARD_RATE, "FLOAT")
-    with terminal(jack, "play", "mono.wav", "--record", "take") as screen:
+    with terminal(jack, "play", "mono.wav", "--method", "spatial", "--record", "take") as screen:
         screen.expect("Press x for stems")
         screen.press("x")
         screen.expect("vocals")
@@ -234,6 +234,33 @@ def test_one_source_prompts_a_switch_to_stems_and_sources_are_recorded(jack):
     assert levels(whole[-CARD_RATE:]) == pytest.approx(
         levels(np.c_[mono, mono][:CARD_RATE]), rel=0.01
     )
+
+
+def test_auto_on_a_sound_card_turns_to_stems_for_a_produced_song_and_not_for_a_band(jack):
+    produced = np.tile(soxr.resample(sum(song()), RATE, CARD_RATE), (12, 1))
+    code = """
+import rtsep, sys, time
+with rtsep.Session(devices=rtsep.DeviceSetup(sys.argv[2], "system jack")) as session:
+    session.monitor()
+    while not session.chosen[1]:
+        time.sleep(0.05)
+    session.settle()
+    print(session.status.method)
+"""
+    for sound, method in ((produced, "stems"), (three_notes(120), "spatial")):
+        with line_in(jack, sound) as device:
+            command = [sys.executable, "-c", code, *device]
+            heard = subprocess.check_output(command, env=jack.environment, text=True, timeout=300)
+        assert heard.strip() == method
+
+
+def test_play_obeys_a_remixs_loop(jack):
+    soundfile.write("short.wav", three_notes(1), CARD_RATE)
+    Path("a.rtsep").write_text('version = 1\naudio = "short.wav"\nmethod = "pan"\nloop = [0, 0.5]')
+    with terminal(jack, "play", "a.rtsep", "--seconds", "2.5", "--record", "take.wav") as screen:
+        assert screen.wait() == 0
+    take = soundfile.read("take.wav")[0]
+    assert min(levels(take[3 * CARD_RATE // 2 : 2 * CARD_RATE])) > 0.05
 
 
 def test_a_server_that_stops_is_noticed_and_sound_resumes_when_it_returns(jack):

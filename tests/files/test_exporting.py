@@ -5,7 +5,7 @@ import soundfile
 from rtsep.engine.rules import Rule
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
-from rtsep.files.exporting import export_mix, export_sources
+from tests.exports import export_mix, export_sources
 from tests.signals import RATE, trio
 
 QUIETER = Settings("pan", rules=(Rule("left", gain_db=-6),))

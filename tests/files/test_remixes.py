@@ -13,9 +13,9 @@ from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.files import remixes
-from rtsep.files.exporting import export_mix
 from rtsep.files.remixes import MissingAudioError, Remix, read_remix, save_remix
 from rtsep.plugins.specs import Effect
+from tests.exports import export_mix
 from tests.signals import amplitude
 
 SAVED = Path(__file__).parents[1] / "saved" / "remix-1.rtsep"
@@ -137,8 +137,8 @@ def test_a_typed_remix_needs_only_a_version_and_its_audio(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("version = 1", "version = 2", "newer rtsep"),
-        ("version = 1", "", "version = 1"),
+        ("version = 1", "version = 3", "newer rtsep"),
+        ("version = 1", "", "version = 2"),
         ("tempo =", "tmepo =", "line 6: .*'tmepo'.*'tempo'"),
         ("gain_db = -4.5", "gian_db = -4.5", r"line \d+: .*'gian_db'.*'gain_db'"),
         ("tempo = 1.1", "tempo = 110", "line 6: The tempo"),

@@ -1,11 +1,10 @@
 import sys
 
 import pytest
-import soundfile
 
 from rtsep.gui.application import make_application
-from rtsep.gui.window import Window
-from tests.gui.person import RATE, Person, notes
+from rtsep.gui.shell.window import Window
+from tests.gui.person import Person
 
 
 @pytest.fixture(scope="session")
@@ -39,19 +38,3 @@ def start_app(application, qtbot, tmp_path, monkeypatch):
 @pytest.fixture
 def person(start_app):
     return start_app()
-
-
-@pytest.fixture
-def song(tmp_path):
-    """Its name would be markup to a careless label."""
-    soundfile.write(tmp_path / "<b>R&B.wav", notes().sum(axis=0), RATE, "FLOAT")
-    return tmp_path / "<b>R&B.wav"
-
-
-@pytest.fixture
-def stems(tmp_path):
-    """The same notes as ready-made stems, which need no separating."""
-    (tmp_path / "stems").mkdir()
-    for name, part in zip(("bass", "guitar", "vocals"), notes(), strict=True):
-        soundfile.write(tmp_path / "stems" / f"{name}.wav", part, RATE, "FLOAT")
-    return tmp_path / "stems"

@@ -1,45 +1,22 @@
 """Works the window with a mouse and keys, and listens to what it plays."""
 
-import functools
-import math
 from contextlib import contextmanager
 
-import numpy as np
-import pytest
 import soundfile
 from PySide6.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton
 
-from tests.signals import amplitude, trio
+from tests import listening
 
-RATE = 12000  # Enough for the notes, and quick to separate.
-NOTES_HZ = (196.3, 283.1, 417.7)
-PATIENCE_MILLISECONDS = 300_000  # It may have to compile, on a busy machine.
-_FULL = 0.05 * 0.978  # Of a note's fundamental, less what its vibrato takes.
+PATIENCE_MILLISECONDS = 1000 * listening.PATIENCE_SECONDS
 _LEFT, _NONE = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-
-
-@functools.cache
-def notes():
-    """Six seconds of three held notes: left, centre and right."""
-    return trio(6.0, RATE)
-
-
-def levels(audio, semitones=0, rate=RATE):
-    """Of the three notes, as shares of what they are in the song."""
-    pitches = np.multiply(NOTES_HZ, 2 ** (semitones / 12))
-    return [round(math.hypot(*amplitude(audio, hz, rate)) / _FULL, 2) for hz in pitches]
-
-
-def about(*shares):
-    return pytest.approx(shares, abs=0.1)
 
 
 class Person:
     def __init__(self, qtbot, window, folder):
-        self.qtbot, self.window, self.player, self.folder = qtbot, window, window.player, folder
+        self.qtbot, self.window, self.session, self.folder = qtbot, window, window.session, folder
         window.resize(1280, 720)
         window.show()
         self.face(window)
@@ -62,8 +39,9 @@ class Person:
         self.until(lambda: self.window.frame > frame + 1)
 
     def settle(self):
-        polls = bool(self.window.midi.controller)  # One of those is always waiting.
-        self.until(lambda: len(self.window.jobs.pending) <= polls)
+        self.glance()
+        self.until(lambda: not (self.session.tasks or self.window.workers.pending))
+        self.glance()
         self.glance()
 
     def face(self, window):
@@ -102,6 +80,11 @@ class Person:
         QTest.keyClick(view, Qt.Key.Key_Return)
         self.face(choice.window())
 
+    def use_method(self, name):
+        action = self.window.header.methods[name]
+        assert action.isEnabled()
+        action.trigger()
+
     def drop(self, *paths):
         data = QMimeData()
         data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
@@ -112,15 +95,15 @@ class Person:
     def open(self, path):
         """It loops, so that a slow machine cannot outlast the song."""
         self.drop(path)
-        self.until(lambda: self.player.song)
+        self.until(lambda: self.session.song)
         self.keep_playing()
-        self.window.document.begin(self.window.document.state, path, self.window.document.path)
+        self.session.mark_saved()
 
     def keep_playing(self):
-        self.until(lambda: self.player.outline.seconds)
-        if not self.window.document.state.loop:
+        self.until(lambda: self.session.outline.seconds and self.window.mode != "home")
+        if not self.session.loop:
             self.press("L")
-        self.until(lambda: self.player.processor and not self.player.provisional)
+        self.until(lambda: self.session.status and not self.session.provisional)
         self.settle()
 
     @contextmanager
@@ -163,20 +146,15 @@ class Person:
         strips = self.window.mixer.strips.values()
         return next(strip for strip in strips if strip.channel.title == title)
 
-    def listen(self, seconds=0.15):
-        stream = self.player.stream
-        stream.start_recording(self.folder / "heard.wav")
-        self.until(lambda: stream.recorder.frames > seconds * stream.sample_rate)
-        return soundfile.read(*stream.stop_recording())
+    def listen(self):
+        return listening.listen(self.session, self.folder, until=self.until)
 
     def hears(self, *shares, semitones=0):
-        """Listen until it is so: a change takes a moment, and a busy machine leaves gaps."""
         self.settle()
-        for _ in range(60):
-            sound, rate = self.listen()
-            if (heard := levels(sound, semitones, rate)) == about(*shares):
-                return
-        pytest.fail(f"It plays {heard}, not {shares}. The window says: {self.notice!r}")
+        listening.hears(self.session, self.folder, *shares, semitones=semitones, until=self.until)
+        self.glance()
+        self.window.notices.withdraw("saved")  # Of our own recording.
+        self.glance()
 
     def export(self, name="export.wav"):
         with self.answering(self.folder / name):

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QAbstractButton, QApplication, QComboBox, QLabel, QSlider
 
 from rtsep.gui import launch
-from tests.gui.person import about, levels
+from tests.listening import about, levels
 
 
 def test_without_a_sound_card_it_shows_the_plane_and_exports(start_app, stems, monkeypatch):
@@ -14,7 +14,9 @@ def test_without_a_sound_card_it_shows_the_plane_and_exports(start_app, stems, m
     person = start_app(silent=False)
     person.open(stems)
     assert re.fullmatch(r"There is no output device\. .*plays in silence.*", person.notice)
-    person.until(lambda: person.player.seconds > 0.2 and person.window.stage.plane.glow.light.any())
+    person.until(
+        lambda: person.session.seconds > 0.2 and person.window.stage.plane.glow.light.any()
+    )
     person.click(person.strip_of("Guitar").solo)
     assert levels(person.export()) == about(0, 1, 0)
 
@@ -89,8 +91,7 @@ def test_live_input_is_recorded_and_kept_on_quitting(person, tmp_path):
     person.until(lambda: live.figures["Latency"].text().endswith(" ms"))
     assert "No sound is coming in" in person.window.stage.plane.message
     person.click(live.record)
-    stream = person.player.stream
-    person.until(lambda: stream.recorder and stream.recorder.frames > 4800)
+    person.until(lambda: (person.session.status.recorded_seconds or 0) > 0.11)
     person.press("Ctrl+Q")
     (take,) = (tmp_path / "music" / "rtsep").iterdir()
     assert soundfile.info(take).frames > 4800

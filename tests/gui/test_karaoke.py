@@ -38,7 +38,7 @@ def test_lyrics_follow_the_song_and_the_queue_goes_on(person, stems, song, tmp_p
     person.until(lambda: prompter.isVisible() and prompter.accessibleDescription() == "Два")
     person.drop(song)
     person.press("L", "Space")
-    person.until(lambda: person.player.song.path == song and person.player.playing)
+    person.until(lambda: person.session.song.path == song and person.session.playing)
     person.glance()
     assert (window.karaoke.figure.text(), window.karaoke.queue.count()) == ("Off", 0)
     assert not prompter.isVisible()
@@ -51,9 +51,11 @@ def test_it_warns_before_a_microphone_goes_to_speakers(person, stems):
     with person.answering("Cancel"):
         person.click(person.window.karaoke.microphone)
     person.settle()
-    assert not person.player.microphone
+    assert not person.session.get("microphone")
     with person.answering("Go on"):
         person.click(person.window.karaoke.microphone)
-    person.until(lambda: person.player.microphone and person.player.microphone.effects)
-    assert [effect.plugin for effect in person.player.microphone.effects] == ["reverb"]
+    person.until(
+        lambda: person.session.get("microphone") and person.session.get("microphone").effects
+    )
+    assert [effect.plugin for effect in person.session.get("microphone").effects] == ["reverb"]
     person.hears(1, 1, 0)

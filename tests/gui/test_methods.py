@@ -7,7 +7,7 @@ import soundfile
 from rtsep.errors import RtsepError
 from rtsep.methods.whole.request import Part, Split
 from rtsep.methods.whole.tape import record_tape
-from tests.gui.person import RATE, about, levels, notes
+from tests.listening import RATE, about, levels, notes
 
 
 @pytest.fixture
@@ -29,16 +29,16 @@ def finish_demucs(monkeypatch):
 
 def test_stems_play_until_demucs_is_ready_and_the_mixer_carries_over(person, song, finish_demucs):
     person.open(song)
-    person.pick(person.window.header.method, "demucs")
-    person.until(lambda: person.player.processor.settings.method == "stems")
+    person.use_method("demucs")
+    person.until(lambda: person.session.status.method == "stems")
     person.until(lambda: person.window.status.bar.value() == 50)
     person.glance()
-    stream, strip = person.player.stream, person.strip_of("Vocals")
+    frames, strip = person.session.status.frames, person.strip_of("Vocals")
     person.until(lambda: levels(person.listen()[0]) == about(1, 1, 1))
     person.click(strip.mute)
     finish_demucs()
     person.hears(1, 1, 0)
-    assert (person.player.stream, person.strip_of("Vocals")) == (stream, strip)
+    assert (person.session.status.frames > frames, person.strip_of("Vocals")) == (True, strip)
     assert levels(person.export()) == about(1, 1, 0)
 
 
@@ -49,31 +49,32 @@ def test_an_analysis_that_is_cancelled_or_fails_leaves_what_plays(
         raise RtsepError("The model could not be downloaded.")
 
     person.open(song)
-    method = person.window.header.method
-    person.pick(method, "demucs")
+    person.use_method("demucs")
     person.until(lambda: person.window.status.bar.value() == 50)
     person.glance()
     person.click(person.window.status.cancel)
     person.settle()
-    assert method.value == person.player.processor.settings.method != "demucs"
+    assert person.session.method == person.session.status.method != "demucs"
     monkeypatch.setattr("rtsep.methods.whole.demucs.method.split", fail)
-    person.pick(method, "demucs")
+    person.use_method("demucs")
     person.hears(1, 1, 1)
-    assert method.value == person.player.processor.settings.method != "demucs"
+    assert person.session.method == person.session.status.method != "demucs"
     assert "could not be downloaded" in person.notice
+    person.use_method("centre")
+    person.until(lambda: not person.notice)
 
 
 def test_a_muted_source_stays_muted_as_the_method_and_latency_change(person, song):
     person.open(song)
     window = person.window
     person.press("1", "M")
-    person.pick(window.header.method, "duet")
+    person.use_method("duet")
     person.hears(0, 1, 1)
     person.click(window.stage.tabs["delays"])
     person.until(lambda: len(window.stage.delays.rings.data) >= 3)
     person.pick(window.header.latency, "playback")
     person.hears(0, 1, 1)
-    assert person.player.processor.settings.latency == "playback"
+    assert person.session.settings.latency == "playback"
     person.click(window.stage.tabs["tracks"])
     person.glance()
     pans = np.array(window.stage.tracks.history[-1])  # An abrupt start may add a brief false one.
@@ -83,7 +84,7 @@ def test_a_muted_source_stays_muted_as_the_method_and_latency_change(person, son
 def test_a_method_that_cannot_split_the_mix_offers_one_that_can(person, song):
     soundfile.write(song, notes().sum(axis=(0, 2)), RATE)
     person.open(song)
-    person.pick(person.window.header.method, "spatial")
+    person.use_method("spatial")
     person.until(lambda: "one place" in person.notice)
     person.glance()
     person.click(person.window.notices.buttons[0])

@@ -11,7 +11,8 @@ import pytest
 import soundfile
 
 from tests.conftest import need
-from tests.gui.person import PATIENCE_MILLISECONDS, about, levels
+from tests.gui.person import PATIENCE_MILLISECONDS
+from tests.listening import about, levels
 
 # It only says where the button is. The window is the command's own.
 APP = """
@@ -23,7 +24,7 @@ from rtsep.gui.application import Window, make_application
 def report():
     for window in application.topLevelWidgets():
         if isinstance(window, Window) and (strip := window.mixer.strips.get(2)):
-            if not window.player.provisional and strip.isVisible() and window.player.seconds > 0.3:
+            if strip.isVisible() and window.session.seconds > 0.3:
                 print(*strip.mute.mapToGlobal(strip.mute.rect().center()).toTuple(), flush=True)
                 timer.stop()
 

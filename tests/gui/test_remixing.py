@@ -1,16 +1,16 @@
+import itertools
 import threading
 
 import numpy as np
-import pytest
 import soundfile
 from PySide6.QtCore import QPointF
 from PySide6.QtGui import QColor
 from PySide6.QtTest import QTest
 
 from rtsep.files.remixes import read_remix
-from rtsep.gui import filing
-from rtsep.gui.plane import Plane
-from tests.gui.person import NOTES_HZ, RATE, about, levels, notes
+from rtsep.gui.stage.plane import Plane
+from rtsep.session import saving
+from tests.listening import NOTES_HZ, RATE, about, levels, notes
 from tests.signals import amplitude, db
 
 
@@ -106,7 +106,7 @@ def test_recorded_moves_play_again_and_are_exported(person, stems):
     person.open(stems)
     waveform = person.window.transport.waveform
     person.drag(waveform, *(QPointF(waveform.x_of(seconds), 20) for seconds in (3, 4)))
-    person.until(lambda: person.player.seconds > 3)
+    person.until(lambda: person.session.seconds > 3)
     person.press("W")
     person.slide(person.strip_of("Bass").fader, -480)
     person.press("W")
@@ -118,7 +118,7 @@ def test_recorded_moves_play_again_and_are_exported(person, stems):
     assert levels(exported[: 2 * RATE]) == about(1, 1, 1)
     assert levels(exported[5 * RATE :]) == about(0, 1, 1)
     person.press("Ctrl+Z", "Ctrl+Z", "Ctrl+Z")
-    assert not person.window.document.settings.moves
+    assert not person.session.settings.moves
 
 
 def test_ready_made_stems_export_as_they_came(person, stems, tmp_path):
@@ -134,12 +134,14 @@ def test_ready_made_stems_export_as_they_came(person, stems, tmp_path):
 def test_an_export_replaces_nothing_unasked_and_leaves_nothing_if_cancelled(
     person, stems, tmp_path, monkeypatch
 ):
-    out, cancelled, export = tmp_path / "out" / "old.wav", threading.Event(), filing.export_mix
+    out, cancelled, export = tmp_path / "out" / "old.wav", threading.Event(), saving.save_mix
 
-    def slowly(*given, progress, **options):
-        return export(*given, progress=lambda s: (progress(s), cancelled.wait(60)), **options)
+    def slowly(job, *given):
+        progress = job.progress
+        job.progress = lambda *now: (progress(*now), cancelled.wait(60))
+        return export(job, *given)
 
-    monkeypatch.setattr(filing, "export_mix", slowly)
+    monkeypatch.setattr(saving, "save_mix", slowly)
     out.parent.mkdir()
     out.write_text("earlier work")
     person.open(stems)
@@ -187,16 +189,17 @@ def test_a_remix_asks_for_audio_that_it_cannot_find(person, song, tmp_path):
     person.hears(0, 1, 1)
 
 
-def test_a_midi_knob_is_learnt_and_moves_its_fader(person, stems, monkeypatch):
-    monkeypatch.setattr(pytest.importorskip("rtmidi"), "get_compiled_api", list)
-    monkeypatch.setattr("rtsep.device.midi.Controller.poll", lambda controller: None)
+def test_new_regions_lie_apart_and_escape_leaves_full_screen(person, stems):
     person.open(stems)
-    midi = person.window.midi
-    person.press("3")
-    person.window.menus.actions["Learn gain"].trigger()
-    person.until(lambda: midi.controller)
-    person.glance()
-    midi.controller.receive([0xB0, 7, 100])
-    person.until(lambda: midi.controller.bindings)
-    midi.controller.receive([0xB0, 7, 0])
-    person.hears(1, 1, 0)
+    person.press(*["Ctrl+R"] * 5)
+    pans = sorted(region.pan for region in person.session.settings.regions)
+    assert len(pans) == 4
+    assert all(left[1] < right[0] for left, right in itertools.pairwise(pans))
+    assert "4 regions at once" in person.notice
+    person.press("Del")
+    person.until(lambda: not person.notice)
+    person.press("F11")
+    person.until(person.window.isFullScreen)
+    person.face(person.window)
+    person.press("Escape")
+    assert not person.window.isFullScreen()

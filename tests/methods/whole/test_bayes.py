@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import rtsep
-from rtsep.cli.learn import pitch_in_name
 from rtsep.errors import RtsepError
 from rtsep.methods.registry import VARIANTS
 from rtsep.methods.whole.bayes import method, passages
@@ -21,6 +20,7 @@ from rtsep.methods.whole.bayes.model import NOISE_HZ, PARTIALS, read_instrument
 from rtsep.methods.whole.bayes.spectra import Transform
 from rtsep.methods.whole.request import Request
 from rtsep.methods.whole.tape import Tape, record_tape
+from rtsep.session.instruments import pitch_in_name
 from tests.signals import amplitude, db, place, sdr
 
 RATE = 16000

@@ -1,0 +1,1 @@
+"""The singer's screen."""

@@ -1,0 +1,1 @@
+"""Live input, and the choice of devices."""

@@ -1,0 +1,134 @@
+"""The bar under live input: devices, the input's level, the stream's health, and recording."""
+
+import time
+from pathlib import Path
+
+import platformdirs
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QFrame
+
+from rtsep.gui.live.devices import DeviceChoices, DevicePicker
+from rtsep.gui.remix.transport import BAR_HEIGHT, compare_button
+from rtsep.gui.selection import Selection
+from rtsep.gui.widgets import theme
+from rtsep.gui.widgets.basic import Button, Choice, Label, captioned, column, frame, row
+from rtsep.gui.widgets.dials import Meter
+from rtsep.gui.widgets.icons import icon
+from rtsep.gui.widgets.wording import tip
+from rtsep.session.values import unused_name
+from rtsep.system.text import clock
+
+_FIGURES = {
+    "Latency": "From the input to the output, with the devices' own buffers",
+    "Load": "The share of its time that the sound takes to make. Near 100% it drops out.",
+    "Dropouts": "Gaps in the sound so far. The playback latency, or a lighter method, helps.",
+}
+_NOTHING = "\N{EN DASH}"
+
+
+class LiveBar(QFrame):
+    start_wanted = Signal()
+    rewire_wanted = Signal()
+
+    def __init__(self, selection: Selection, choices: DeviceChoices) -> None:
+        super().__init__()
+        self.setProperty("role", "panel")
+        self._session, self._choices = selection.session, choices
+        self.start = Button(
+            "Start", "Start or stop listening (Space)", self.start_wanted.emit, role="primary"
+        )
+        self.start.setFixedSize(66, 44)
+        self.input, self.output = (DevicePicker(choices, kind, 7) for kind in ("input", "output"))
+        self.meter = Meter("Input level", theme.ACCENT, 6)
+        explanation = "An input channel that goes straight to the output, past the separator"
+        self.microphone = Choice(
+            "Microphone channel", explanation, lambda _: self.rewire_wanted.emit(), 3
+        )
+        self.figures = {name: Label(_NOTHING, "figure") for name in _FIGURES}
+        for name, figure in self.figures.items():
+            figure.setFixedWidth(68 if name == "Latency" else 54)
+            figure.setFixedHeight(28)
+            figure.setToolTip(tip(_FIGURES[name]))
+            figure.setAccessibleDescription(name)
+        self.what = Choice(
+            "What to record", "The mix as you hear it, or each source", lambda _: None, 6
+        )
+        self.what.offer([(False, "The mix", ""), (True, "Sources", "")])
+        self.record = Button(
+            "Record",
+            "Record to your music folder",
+            self.toggle_recording,
+            role="record",
+            checkable=True,
+        )
+        self.record.setIcon(icon("record", theme.RECORDING))
+        self.record.setMinimumWidth(88)
+        self.compare = compare_button(self._session)
+        for control in (
+            self.input,
+            self.output,
+            self.microphone,
+            self.what,
+            self.record,
+            self.compare,
+        ):
+            control.setFixedHeight(28)
+        source = column(frame(row(Label("Input", "small"), (self.meter, 1))), self.input, gap=3)
+        self.setLayout(
+            row(
+                self.start,
+                (source, 1),
+                captioned("Mic", self.microphone),
+                (captioned("Output", self.output), 1),
+                row(*(captioned(name, figure) for name, figure in self.figures.items()), gap=2),
+                captioned("Recording", row(self.what, self.record, gap=4)),
+                captioned("Compare", self.compare),
+                gap=12,
+                margins=(12, 15),
+            )
+        )
+        self.setFixedHeight(BAR_HEIGHT)
+        self._frame = 0
+        choices.listed.connect(self._offer_microphones)
+        self._offer_microphones()
+
+    def _offer_microphones(self) -> None:
+        device, chosen = self._choices.device("input"), self.microphone.value
+        music = self._choices.channels("input") or (1, 2)
+        free = [n + 1 for n in range(device.inputs if device else 0) if n + 1 not in music]
+        self.microphone.offer([(None, "Off", ""), *((n, str(n), "") for n in free)])
+        self.microphone.display(chosen if chosen in free else None)
+        self.microphone.setEnabled(bool(free))
+
+    @property
+    def microphone_channel(self) -> int | None:
+        return value if isinstance(value := self.microphone.value, int) else None
+
+    def toggle_recording(self) -> None:
+        if not (status := self._session.status):
+            return
+        if status.recorded_seconds is not None:
+            self._session.stop_recording(wait=False)
+            return
+        name = time.strftime("Take %Y-%m-%d %H.%M.%S") + ("" if self.what.value else ".wav")
+        self._session.record(
+            unused_name(Path(platformdirs.user_music_dir(), "rtsep", name)), wait=False
+        )
+
+    def refresh(self) -> None:
+        status, self._frame = self._session.status, self._frame + 1
+        recorded = status.recorded_seconds if status else None
+        self.meter.display(status.input_db if status else -120)
+        self.start.setText("Stop" if self._session.playing else "Start")
+        self.record.setEnabled(bool(status))
+        self.record.setChecked(recorded is not None)
+        self.record.setText("Record" if recorded is None else clock(recorded))
+        self.what.setEnabled(recorded is None)
+        self.compare.setEnabled(bool(status))
+        self.compare.setChecked(self._session.bypass)
+        if self._frame % 5 == 0 or not status:
+            self.figures["Latency"].say(
+                f"{1000 * status.latency_seconds:.0f} ms" if status else _NOTHING
+            )
+            self.figures["Load"].say(f"{status.load:.0%}" if status else _NOTHING)
+            self.figures["Dropouts"].say(str(status.dropouts) if status else _NOTHING)

@@ -1,0 +1,206 @@
+"""The mixer: a strip for each source, region, the residual, the microphone and the master."""
+
+from functools import partial
+
+from PySide6.QtCore import QPoint, QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtWidgets import QWidget
+
+from rtsep import Channel
+from rtsep.gui.selection import Selection
+from rtsep.gui.widgets import theme
+from rtsep.gui.widgets.basic import Button, Label, ShortLabel, column, describe, row, scrolling
+from rtsep.gui.widgets.dials import GainFader, Knob, Meter
+from rtsep.gui.widgets.wording import decibels, literal, tip
+from rtsep.session.values import MAX_REGIONS, MAX_SOURCES, RESIDUAL
+from rtsep.system.text import pan_label
+
+MIXER_WIDTH = 376
+_HEIGHT = 62
+_CHAIN_PIXELS = 116
+_BADGE = QRectF(10, 8, 28, 18)
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+class Strip(QWidget):
+    def __init__(self, mixer: "Mixer", channel: Channel) -> None:
+        super().__init__()
+        self.key, self._mixer, self.channel = channel.key, mixer, channel
+        selection, key = mixer.selection, channel.key
+        self.name, self.note = ShortLabel(role="strong"), Label(role="dim")
+        self.note.setFixedWidth(32)
+        self.chain = Button("", "", lambda: mixer.effects_wanted.emit(key), role="chain")
+        self.mute, self.solo = (
+            Button(c[0].upper(), c, partial(selection.toggle, key, c), role=c, checkable=True)
+            for c in ("mute", "solo")
+        )
+        self.fader, self.meter = GainFader(channel.colour), Meter("Level", channel.colour)
+        self.fader.moved.connect(lambda: selection.set(key, "gain_db", self.fader.db))
+        self.fader.reset.connect(lambda: selection.set(key, "gain_db", 0))
+        self.pan = Knob(-100, 100, 5, channel.colour)
+        self.pan.origin = 0
+        self.pan.moved.connect(lambda percent: selection.set(key, "pan", percent / 100))
+        self.pan.reset.connect(lambda: selection.set(key, "pan", None))
+        for dial in (self.fader, self.pan):
+            dial.sliderPressed.connect(selection.hold)
+            dial.sliderReleased.connect(selection.release)
+        self.gain, self.place = Label(role="small"), Label(role="small")
+        self.gain.setFixedWidth(54)
+        self.gain.setAlignment(_RIGHT)
+        self.place.setFixedWidth(34)
+        self.place.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        for button in (self.mute, self.solo):
+            button.setFixedSize(22, 22)
+        self.chain.setFixedHeight(19)
+        top = row(35, (self.name, 1), self.note, self.chain, gap=4)
+        level = column(self.fader, row(self.meter, margins=(6, 0)), gap=1)
+        bottom = row(self.mute, self.solo, 2, (level, 1), self.gain, gap=3)
+        panning = column(None, row(None, self.pan, None, gap=0), self.place, None, gap=0)
+        self.setLayout(row((column(top, bottom, gap=2), 1), panning, gap=6, margins=(10, 7)))
+        self.setFixedHeight(_HEIGHT)
+        for widget in (self.solo, self.pan, self.place):
+            policy = widget.sizePolicy()
+            policy.setRetainSizeWhenHidden(True)
+            widget.setSizePolicy(policy)
+            if key > RESIDUAL:
+                widget.hide()
+        self._seen: dict[str, object] = {}
+
+    def controls(self) -> list[QWidget]:
+        return [self.mute, self.solo, self.fader, self.pan, self.chain]
+
+    def _differs(self, what: str, *values: object) -> bool:
+        """Most of the time, most of a strip has nothing new to show."""
+        differs, self._seen[what] = self._seen.get(what) != values, values
+        return differs
+
+    def refresh(self, channel: Channel, *, selected: bool, frame: int) -> None:
+        self.channel = channel
+        self.meter.display(channel.output_db)
+        if frame % 3 == 0:
+            self.note.say(channel.note or "")
+        if self._differs("look", selected, channel.present, channel.badge, bool(channel.automated)):
+            self.update()
+        if self._differs("name", channel.title, channel.usable, bool(channel.automated)):
+            self._introduce(channel)
+        if self._differs("gain", channel.gain_db, self.fader.isSliderDown()):
+            self.fader.display(10 * channel.gain_db)
+            self.gain.say(decibels(channel.gain_db))
+        self.mute.setChecked(channel.mute)
+        self.solo.setChecked(channel.solo)
+        pan = channel.heard_pan
+        if self._differs("pan", round(100 * pan), channel.pan is None):
+            self.pan.colour = theme.FAINT if channel.pan is None else channel.colour
+            self.pan.display(100 * pan)
+            self.pan.update()
+            self.place.say(pan_label(pan) if channel.tracked or channel.pan is not None else "Pan")
+        if self._differs("chain", channel.effects, len(self._mixer.titles)):
+            names = [self._mixer.titles.get(e.plugin, e.plugin) for e in channel.effects]
+            text = " \N{SINGLE RIGHT-POINTING ANGLE QUOTATION MARK} ".join(names) or "+ Effect"
+            short = self.chain.fontMetrics().elidedText(
+                text, Qt.TextElideMode.ElideRight, _CHAIN_PIXELS
+            )
+            self.chain.setText(literal(short))
+            self.chain.setToolTip(
+                tip(f"Edit the effects (E): {text}" if names else "Add an effect (E)")
+            )
+            self.chain.setStyleSheet(f"color: {theme.ACCENT}" if names else "")
+
+    def _introduce(self, channel: Channel) -> None:
+        title = channel.title
+        self.name.say(title + (" \N{BULLET} auto" if channel.automated else ""))
+        self.setAccessibleName(f"{title} strip")
+        self.setToolTip(tip("All that no source has claimed" if self.key == RESIDUAL else ""))
+        describe(self.mute, f"Mute {title}", f"Mute {title} (M)")
+        describe(self.solo, f"Solo {title}", f"Hear only {title} (S)")
+        describe(self.fader, f"{title} gain", f"Gain of {title}. Double-click for 0 dB.")
+        describe(self.pan, f"{title} pan", f"Drag to pan {title}. Double-click to put it back.")
+        describe(self.meter, f"{title} level")
+        self.note.setToolTip(tip("The note that it is playing"))
+        self.chain.setAccessibleName(f"{title} effects")
+        self.setEnabled(channel.usable)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        channel, selected = self.channel, self._mixer.selection.selected == self.key
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(channel.colour if selected else theme.PANEL)
+            painter.setBrush(QColor(theme.PANEL))
+            painter.drawRoundedRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5), 8, 8)
+            painter.setPen(channel.colour)
+            painter.setBrush(QColor(channel.colour if channel.present else theme.PANEL))
+            painter.drawRoundedRect(_BADGE.adjusted(0.5, 0.5, -0.5, -0.5), 5, 5)
+            painter.setPen(theme.GROUND if channel.present else channel.colour)
+            painter.setFont(theme.font(11 if len(channel.badge) == 1 else 10, bold=True))
+            painter.drawText(_BADGE, Qt.AlignmentFlag.AlignCenter, channel.badge)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._mixer.selection.select(self.key)
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        self._mixer.menu_wanted.emit(self.key, event.globalPos())
+
+
+class Mixer(QWidget):
+    """Sources fill it from the top and the rest stands at the bottom, so no strip has to move."""
+
+    effects_wanted = Signal(int)
+    menu_wanted = Signal(int, QPoint)
+    region_wanted = Signal()
+
+    def __init__(self, selection: Selection, titles: dict[str, str]) -> None:
+        super().__init__()
+        self.selection, self.titles = selection, titles
+        self.strips: dict[int, Strip] = {}
+        explanation = "Cut a range of pan and frequency out of the mix, as a source of its own"
+        self.add_region = Button(
+            "Add a region", explanation, self.region_wanted.emit, role="slot", picture="plus"
+        )
+        self._vacant = Label(
+            "Each source gets a fader here, once it is heard.", "vacant", wrap=True
+        )
+        self._vacant.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._sources = column((self._vacant, 100), self.add_region, None, gap=4)
+        self._fixed = column(gap=4)
+        self._area = scrolling(self._sources)
+        self._frame = 0
+        self._selected: int | None = None
+        self.setLayout(column((self._area, 1), self._fixed, gap=4))
+        self.setFixedWidth(MIXER_WIDTH)
+
+    def _add(self, channel: Channel) -> None:
+        key = channel.key
+        strip = Strip(self, channel)
+        if key < RESIDUAL:
+            # In order of arrival, but sources that arrive together are in order of slot.
+            self._sources.insertWidget(self._sources.count() - 3, strip)
+        else:
+            self._fixed.insertWidget(sum(RESIDUAL <= k < key for k in self.strips), strip)
+        self.strips[key] = strip
+        previous: QWidget = self._area
+        for each in sorted(self.strips):
+            for control in self.strips[each].controls():
+                QWidget.setTabOrder(previous, control)
+                previous = control
+
+    def refresh(self) -> None:
+        channels, self._frame = self.selection.session.channels, self._frame + 1
+        renewed = {k for k, s in self.strips.items() if s.channel is not channels.get(k)}
+        if any(key < MAX_SOURCES for key in renewed):  # Another method: the regions go last again.
+            renewed |= {key for key in self.strips if key < RESIDUAL}
+        for key in renewed:
+            gone = self.strips.pop(key)
+            (self._sources if key < RESIDUAL else self._fixed).removeWidget(gone)
+            gone.hide()
+            gone.deleteLater()
+        for key in sorted(channels):
+            if key not in self.strips:
+                self._add(channels[key])
+            selected = key == self.selection.selected
+            self.strips[key].refresh(channels[key], selected=selected, frame=self._frame)
+            if selected and key != self._selected and key < RESIDUAL:
+                self._area.ensureWidgetVisible(self.strips[key], 0, 0)
+        self._selected = self.selection.selected
+        self._vacant.setVisible(not any(key < RESIDUAL for key in channels))
+        room = len(self.selection.session.settings.regions) < MAX_REGIONS
+        self.add_region.setVisible(bool(channels) and room)

@@ -1,0 +1,147 @@
+"""Saving and exporting, and the dialogs that ask where."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QFileDialog, QInputDialog, QWidget
+
+from rtsep import Saved
+from rtsep.gui.preferences import Preferences
+from rtsep.gui.selection import Selection
+from rtsep.gui.widgets.notices import answer_to, question
+from rtsep.session.installed import user_preset_folder
+from rtsep.session.values import FORMATS, REMIX_SUFFIX, safe_name, unused_name
+
+_SOUNDS = " ".join(f"*{suffix}" for suffix in (*FORMATS, ".aifc", ".caf", ".wma", ".wv", ".mka"))
+_EXPORTS = {
+    f"{name} (*{suffix})": suffix
+    for name, suffix in {
+        "WAV": ".wav",
+        "FLAC": ".flac",
+        "MP3": ".mp3",
+        "AAC": ".m4a",
+        "Ogg Vorbis": ".ogg",
+        "Opus": ".opus",
+        "AIFF": ".aiff",
+        "MP4, with a video's picture": ".mp4",
+    }.items()
+}
+
+
+class Filing:
+    def __init__(
+        self,
+        window: QWidget,
+        selection: Selection,
+        preferences: Preferences,
+        remark: Callable[[str], None],
+    ) -> None:
+        self._window, self._session, self._notices = window, selection.session, selection.notices
+        self._preferences, self._remark = preferences, remark
+
+    def _dialog(self, title: str, mode: QFileDialog.FileMode, kinds: list[str]) -> QFileDialog:
+        dialog = QFileDialog(self._window, title, self._preferences.get("folder", str(Path.home())))
+        dialog.setFileMode(mode)
+        dialog.setNameFilters(kinds)
+        return dialog
+
+    @staticmethod
+    def _run(dialog: QFileDialog) -> list[Path]:
+        paths = [Path(name) for name in dialog.selectedFiles()] if dialog.exec() else []
+        dialog.deleteLater()
+        return paths
+
+    def ask_songs(self, title: str, *, several: bool = False) -> list[Path]:
+        mode = QFileDialog.FileMode.ExistingFiles if several else QFileDialog.FileMode.ExistingFile
+        kinds = [f"Songs and remixes ({_SOUNDS} *{REMIX_SUFFIX})", "All files (*)"]
+        dialog = self._dialog(title, mode, kinds)
+        dialog.setOption(QFileDialog.Option.HideNameFilterDetails)
+        return self._run(dialog)
+
+    def ask_folder(self, title: str) -> Path | None:
+        dialog = self._dialog(title, QFileDialog.FileMode.Directory, [])
+        dialog.setOption(QFileDialog.Option.ShowDirsOnly)
+        return next(iter(self._run(dialog)), None)
+
+    def _ask_destination(self, title: str, name: str, kinds: dict[str, str]) -> Path | None:
+        dialog = self._dialog(title, QFileDialog.FileMode.AnyFile, list(kinds))
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)  # The suffix is not settled yet.
+        dialog.selectFile(name + next(iter(kinds.values())))
+        if not (paths := self._run(dialog)):
+            return None
+        path, suffix = paths[0], kinds.get(dialog.selectedNameFilter(), next(iter(kinds.values())))
+        if path.suffix.lower() not in ([REMIX_SUFFIX] if suffix == REMIX_SUFFIX else FORMATS):
+            path = path.with_name(path.name + suffix)
+        return path if self._may_write(path) else None
+
+    def _may_write(self, path: Path) -> bool:
+        if not os.path.lexists(path):
+            return True
+        text = f"{path.name} already exists. Replace it?"
+        return answer_to(question(self._window, "Replace", text, "Replace", "Cancel")) == "Replace"
+
+    def _save(self, path: Path) -> bool:
+        with self._notices.guard():
+            self._session.save(path, force=True)
+            self._remark(f"Saved {path}")
+            return True
+        return False
+
+    def save(self, *, rename: bool = False) -> bool:
+        """Live input has no song, so its settings become a preset. Return whether it is saved."""
+        song, path = self._session.song, self._session.path
+        if not song:
+            return self.save_as_preset()
+        if rename or not path:
+            kinds = {f"Remix (*{REMIX_SUFFIX})": REMIX_SUFFIX}
+            path = self._ask_destination("Save the remix", song.title, kinds)
+        if not (path and self._save(path)):
+            return False
+        self._preferences.remember(path)
+        return True
+
+    def save_as_preset(self) -> bool:
+        name, agreed = QInputDialog.getText(self._window, "Save as a preset", "The preset's name:")
+        path = user_preset_folder() / f"{safe_name(name.strip())}.toml"
+        return agreed and bool(name.strip()) and self._may_write(path) and self._save(path)
+
+    def may_discard(self) -> bool:
+        if not self._session.unsaved:
+            return True
+        song = self._session.song
+        what = f"your remix of {song.title}" if song else "these live settings as a preset"
+        box = question(self._window, "Unsaved work", f"Save {what}?", "Save", "Discard", "Cancel")
+        answer = answer_to(box)
+        return answer == "Discard" or (answer == "Save" and self.save())
+
+    def export(self, what: str) -> None:
+        """`what` is "mix", "loop" or "sources"."""
+        if not (song := self._session.song):
+            return
+        if sources := what == "sources":
+            folder = self.ask_folder("Export the sources into a new folder in")
+            path = folder and unused_name(folder / safe_name(f"{song.title} sources"))
+        else:
+            name = f"{song.title} {'loop' if what == 'loop' else 'remix'}"
+            path = self._ask_destination(f"Export the {what}", name, _EXPORTS)
+        if path:
+            self._preferences.set("folder", str(path.parent))
+            force = os.path.lexists(path)  # The person has just agreed to that.
+            self._session.export(
+                path, sources=sources, loop=what == "loop", force=force, wait=False
+            )
+
+    def tell_saved(self, saved: Saved) -> None:
+        first = saved.paths[0]
+        place = first if len(saved.paths) == 1 else first.parent
+        text = " ".join(
+            [f"{'Recorded' if saved.recording else 'Exported'} to {place}.", *saved.notes]
+        )
+        folder = QUrl.fromLocalFile(str(first.parent))
+        self._notices.tell(
+            "saved", text, ("Show the folder", lambda: QDesktopServices.openUrl(folder))
+        )

@@ -1,0 +1,94 @@
+"""The main window's parts, and which of them each screen shows."""
+
+from pathlib import Path
+
+import platformdirs
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QMainWindow, QWidget
+
+from rtsep import DeviceSetup, Session
+from rtsep.gui.effects.chain import EffectsWindow
+from rtsep.gui.effects.plugin_list import PluginList
+from rtsep.gui.karaoke.panel import KaraokePanel
+from rtsep.gui.live.bar import LiveBar
+from rtsep.gui.live.devices import DeviceChoices, DevicesDialog
+from rtsep.gui.preferences import Preferences
+from rtsep.gui.remix.strips import Mixer
+from rtsep.gui.remix.transport import Transport
+from rtsep.gui.selection import Selection
+from rtsep.gui.shell.filing import Filing
+from rtsep.gui.shell.header import Header
+from rtsep.gui.shell.home import Home
+from rtsep.gui.shell.recovery import Recovery
+from rtsep.gui.stage.views import Stage
+from rtsep.gui.widgets.basic import column, frame, row
+from rtsep.gui.widgets.notices import NoticeBar, StatusLine
+from rtsep.session.tasks import Workers
+
+
+class Layout(QMainWindow):
+    """With `silent` it uses no sound card. Its own files go to `folder`, if one is given."""
+
+    mode_changed = Signal()
+
+    def __init__(self, *, silent: bool = False, folder: Path | None = None) -> None:
+        super().__init__()
+        self.folder, self.mode = folder or platformdirs.user_data_path("rtsep"), "home"
+        self.preferences = Preferences(
+            (folder or platformdirs.user_config_path("rtsep")) / "app.json"
+        )
+        self.session = session = Session(devices=DeviceSetup(silent=silent), interactive=True)
+        self.notices, self.status = NoticeBar(session), StatusLine(session)
+        self.workers = workers = Workers(self.notices.complain)
+        """For the window's own slow work, such as drawing. Results arrive on its thread."""
+
+        self.selection = selection = Selection(session, self.notices)
+        self.plugins, self.choices = (
+            PluginList(workers),
+            DeviceChoices(self.preferences, session, workers),
+        )
+        self.filing = Filing(self, selection, self.preferences, self.status.remark)
+        self.recovery = Recovery(self.folder / "recovery", session, workers)
+        self.header, self.home, self.stage = Header(selection), Home(), Stage(selection, workers)
+        self.mixer, self.karaoke = Mixer(selection, self.plugins.titles), KaraokePanel(selection)
+        self.transport, self.live = Transport(selection), LiveBar(selection, self.choices)
+        self.effects = EffectsWindow(self, selection, self.plugins)
+        self.devices = DevicesDialog(self, self.choices)
+        above = row((self.stage, 1), self.mixer, self.karaoke)
+        self._work = frame(column((above, 1), self.transport, self.live))
+        page = column(
+            self.header, self.notices, (self.home, 1), (self._work, 1), self.status, gap=6
+        )
+        page.setContentsMargins(10, 2, 10, 4)
+        self.setCentralWidget(frame(page))
+
+    @property
+    def song_mode(self) -> str:
+        return "karaoke" if self.mode == "karaoke" else "remix"
+
+    def show_mode(self, mode: str) -> None:
+        self.mode = mode
+        shown: dict[QWidget, bool] = {
+            self.home: mode == "home",
+            self._work: mode != "home",
+            self.mixer: mode != "karaoke",
+            self.karaoke: mode == "karaoke",
+            self.transport: mode != "live",
+            self.live: mode == "live",
+        }
+        for widget in sorted(shown, key=shown.__getitem__):  # Both at once would grow the window.
+            widget.setVisible(shown[widget])
+        if mode == "home":
+            self.home.show_recent(self.preferences.recent)
+        elif mode == "karaoke" or self.stage.view == "lyrics":
+            self.stage.choose("lyrics" if mode == "karaoke" else "plane")
+        if mode in ("karaoke", "live"):
+            self.choices.scan()
+        (self.home if mode == "home" else self.stage).setFocus()
+        self.header.refresh(mode)
+        self.mode_changed.emit()
+
+    def show_devices(self) -> None:
+        self.choices.scan()
+        self.devices.show()
+        self.devices.activateWindow()

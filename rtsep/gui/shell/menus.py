@@ -1,0 +1,310 @@
+"""The menus, and with them every keyboard shortcut."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QInputDialog, QMenu
+
+from rtsep import Channel, __version__
+from rtsep.gui.shell.header import MODES
+from rtsep.gui.shell.layout import Layout
+from rtsep.gui.shell.opening import Opening
+from rtsep.gui.stage.views import VIEWS
+from rtsep.gui.widgets.notices import answer_to, question
+from rtsep.gui.widgets.wording import literal, plain, sentence
+from rtsep.session import steps
+from rtsep.session.values import CONTROLS, MAX_SOURCES, RESIDUAL
+
+Keys = str | QKeySequence.StandardKey
+_STANDARD = QKeySequence.StandardKey
+_REGION_PLACES = [
+    ((round(p - 0.18, 2), round(p + 0.18, 2)), (200, 2000)) for p in (0, -0.4, 0.4, -0.8, 0.8)
+]
+_ABOUT = f"""rtsep {__version__}
+
+Splits a stereo mix into its sources as it plays.
+
+The program is under the MIT licence. Its networks are under CC BY-NC-SA 4.0, for use that is not \
+commercial. The window uses Qt, under the LGPL."""
+
+
+class Menus:
+    def __init__(self, window: Layout, opening: Opening) -> None:
+        self._window, self._opening = window, opening
+        self._selection, self._session = window.selection, window.session
+        self.actions: dict[str, QAction] = {}
+        self._conditions: list[tuple[QAction, Callable[[], object]]] = []
+        self._checks: list[tuple[QAction, Callable[[], object]]] = []
+        self._file(window.menuBar().addMenu("&File"))
+        self._edit(window.menuBar().addMenu("&Edit"))
+        self._play(window.menuBar().addMenu("&Play"))
+        self._source(window.menuBar().addMenu("&Source"))
+        self._view(window.menuBar().addMenu("&View"))
+        self._add(window.menuBar().addMenu("&Help"), "About rtsep", "", self._about)
+        window.effects.addActions(
+            [self.actions[name] for name in ("Undo", "Redo", "Play or pause")]
+        )
+        window.mode_changed.connect(self.refresh)
+        window.selection.changed.connect(self.refresh)
+
+    def _add(
+        self,
+        menu: QMenu,
+        text: str,
+        keys: Keys,
+        act: Callable[[], object],
+        when: Callable[[], object] | None = None,
+        checked: Callable[[], object] | None = None,
+    ) -> QAction:
+        action = self.actions[text.removesuffix("…")] = menu.addAction(text)
+        if isinstance(keys, str):
+            action.setShortcuts([QKeySequence(key) for key in keys.split()])
+        else:
+            action.setShortcuts(keys)
+
+        def trigger() -> None:
+            if not when or when():  # Its state may be a moment old.
+                with self._window.notices.guard():
+                    act()
+                self.refresh()
+
+        action.triggered.connect(trigger)
+        if when:
+            self._conditions.append((action, when))
+        if checked:
+            action.setCheckable(True)
+            self._checks.append((action, checked))
+        return action
+
+    def refresh(self) -> None:
+        for action, when in self._conditions:
+            action.setEnabled(bool(when()))
+        for action, checked in self._checks:
+            action.setChecked(bool(checked()))
+        for name, step in zip(("Undo", "Redo"), self._session.next_steps, strict=True):
+            self.actions[name].setText(literal(f"{name} {step}".strip()))
+
+    def _working(self) -> bool:
+        return self._window.mode != "home"
+
+    def _has_song(self) -> bool:
+        return self._working() and self._session.song is not None
+
+    def _file(self, menu: QMenu) -> None:
+        window, filing, add = self._window, self._window.filing, partial(self._add, menu)
+        add("Open…", _STANDARD.Open, lambda: self._opening.choose(window.song_mode))
+        add("Open a folder of stems…", "", self._open_folder)
+        recent = menu.addMenu("Open recent")
+        recent.aboutToShow.connect(partial(self._list_recent, recent))
+        self._conditions.append((recent.menuAction(), lambda: window.preferences.texts("recent")))
+        add("Open the demo", "", lambda: self._opening.open_demo("band"))
+        menu.addSeparator()
+        add("Save the remix", _STANDARD.Save, filing.save, self._has_song)
+        add("Save the remix as…", "Ctrl+Shift+S", lambda: filing.save(rename=True), self._has_song)
+        add("Save as a preset…", "", self._save_preset, self._working)
+        menu.addSeparator()
+        exports = QMenu(window)
+        for what, keys, when in (
+            ("mix", "Ctrl+E", self._has_song),
+            ("loop", "Ctrl+L", lambda: self._has_song() and self._session.loop),
+            ("sources", "Ctrl+Shift+E", self._has_song),
+        ):
+            exports.addAction(add(f"Export the {what}…", keys, partial(filing.export, what), when))
+        window.header.export.setMenu(exports)
+        menu.addSeparator()
+        add("Sound devices…", "Ctrl+,", window.show_devices)
+        add("Quit", "Ctrl+Q", window.close)
+
+    def _open_folder(self) -> None:
+        if folder := self._window.filing.ask_folder("Open a folder of stems"):
+            self._opening.open(folder)
+
+    def _list_recent(self, menu: QMenu) -> None:
+        menu.clear()
+        for path in self._window.preferences.recent:
+            action = menu.addAction(literal(path.name))
+            action.triggered.connect(
+                lambda _=False, path=path: self._opening.open(path, self._window.song_mode)
+            )
+
+    def _save_preset(self) -> None:
+        if self._window.filing.save_as_preset():
+            self._window.header.list_presets()
+
+    def _edit(self, menu: QMenu) -> None:
+        session, header, working = self._session, self._window.header, self._working
+        add = partial(self._add, menu)
+        # Always enabled: a key may follow an edit before the menus have been refreshed.
+        add("Undo", _STANDARD.Undo, session.undo, working)
+        add("Redo", "Ctrl+Shift+Z Ctrl+Y", session.redo, working)
+        menu.addSeparator()
+        add("Reset the mixer", "", session.reset, working)
+        clear = partial(session.reset, only_moves=True)
+        add("Clear all moves", "", clear, lambda: working() and session.settings.moves)
+        add(
+            "Options of the method…",
+            "",
+            header.edit_options,
+            lambda: working() and header.options.isEnabled(),
+        )
+
+    def _play(self, menu: QMenu) -> None:
+        session, transport, song = self._session, self._window.transport, self._has_song
+        add = partial(self._add, menu)
+
+        def switch(text: str, keys: str, name: str, when: Callable[[], object]) -> None:
+            is_on = partial(getattr, session, name)
+            add(text, keys, lambda: setattr(session, name, not is_on()), when, is_on)
+
+        add("Play or pause", "Space", self._opening.toggle, lambda: self._working() or session.song)
+        switch("Hear the original", "B", "bypass", self._working)
+        menu.addSeparator()
+        add("Back", "Left", lambda: session.seek(session.seconds - steps.SEEK_SECONDS), song)
+        add("Forward", "Right", lambda: session.seek(session.seconds + steps.SEEK_SECONDS), song)
+        add("To the start", "Home", lambda: session.seek(0), song)
+        add("Loop", "L", transport.toggle_loop, song, lambda: session.loop)
+        add("Start the loop here", "I", lambda: transport.mark_loop(start=True), song)
+        add("End the loop here", "O", lambda: transport.mark_loop(start=False), song)
+        switch("Record moves", "W", "recording_moves", song)
+        menu.addSeparator()
+        add("Key down", "K", lambda: steps.step_key(session, -1), song)
+        add("Key up", "Shift+K", lambda: steps.step_key(session, 1), song)
+        add("Slower", "T", lambda: steps.step_tempo(session, -1), song)
+        add("Faster", "Shift+T", lambda: steps.step_tempo(session, 1), song)
+        add(
+            "Voice: full, guide, off",
+            "V",
+            lambda: steps.step_voice(session["vocals"]),
+            lambda: self._working() and session.get("vocals"),
+        )
+        add("Next song", "N", self._opening.sing, lambda: session.queue)
+
+    def _source(self, menu: QMenu) -> None:
+        selection, session, add = self._selection, self._session, partial(self._add, menu)
+        pick = menu.addMenu("Select")
+        for key in (*range(MAX_SOURCES), RESIDUAL):
+            text, number = ("Residual", 0) if key == RESIDUAL else (f"Source {key + 1}", key + 1)
+            self._add(
+                pick, text, str(number), partial(selection.select, key), partial(self._exists, key)
+            )
+        self._add(pick, "Previous", "Ctrl+Up", lambda: self._step(-1), self._working)
+        self._add(pick, "Next", "Ctrl+Down", lambda: self._step(1), self._working)
+        menu.addSeparator()
+
+        def on_strip(
+            text: str, keys: str, control: str, act: Callable[[Channel], object]
+        ) -> QAction:
+            return add(
+                text,
+                keys,
+                lambda: selection.current and act(selection.current),
+                lambda: (
+                    self._working()
+                    and (c := selection.current)
+                    and (c.region if control == "region" else c.has(control))
+                ),
+                (lambda: getattr(selection.current, control, False))
+                if control in ("mute", "solo")
+                else None,
+            )
+
+        self._strip_actions = [
+            on_strip("Mute", "M", "mute", lambda c: selection.toggle(c.key, "mute")),
+            on_strip("Solo", "S", "solo", lambda c: selection.toggle(c.key, "solo")),
+            on_strip("Effects…", "E", "effects", lambda c: self._window.effects.present(c.key)),
+            on_strip("Reset", "R", "gain_db", Channel.reset),
+            on_strip("Clear its moves", "", "gain_db", partial(Channel.reset, only_moves=True)),
+        ]
+        self._learning = menu.addMenu("MIDI learn")
+        for control in CONTROLS:
+            name = sentence(control.removesuffix("_db"))
+            action = on_strip(
+                f"Learn {name.lower()}", "", control, partial(session.learn_midi, control=control)
+            )
+            action.setCheckable(False)
+            menu.removeAction(action)
+            self._learning.addAction(action)
+        self._add(
+            self._learning,
+            "Forget its controllers",
+            "",
+            lambda: session.forget_midi(selection.current) if selection.current else None,
+            lambda: selection.current and session.midi_bindings(selection.current),
+        )
+        menu.addSeparator()
+        on_strip("Louder", "+ =", "gain_db", partial(steps.step_gain, db=1))
+        on_strip("Quieter", "-", "gain_db", partial(steps.step_gain, db=-1))
+        on_strip("Pan left", "[", "pan", partial(steps.step_pan, way=-1))
+        on_strip("Pan right", "]", "pan", partial(steps.step_pan, way=1))
+        menu.addSeparator()
+        add("Add a region", "Ctrl+R", self.add_region, self._working)
+        self._strip_actions += [
+            on_strip("Rename…", "F2", "pan", self._rename),
+            on_strip("Remove the region", "Del Backspace", "region", session.remove_region),
+        ]
+
+    def _exists(self, key: int) -> bool:
+        return self._working() and key in self._selection.session.channels
+
+    def _step(self, way: int) -> None:
+        keys, now = sorted(self._selection.session.channels), self._selection.selected
+        self._selection.select(
+            keys[(keys.index(now) + way) % len(keys)] if now in keys else keys[0]
+        )
+
+    def add_region(self) -> None:
+        self._window.stage.choose("plane")
+        self._window.stage.plane.setFocus()
+        taken = [(r.pan, r.hz) for r in self._session.settings.regions]
+        self._selection.add_region(*next(place for place in _REGION_PLACES if place not in taken))
+
+    def _rename(self, channel: Channel) -> None:
+        name, agreed = QInputDialog.getText(
+            self._window, "Rename", "Its name:", text=plain(channel.title)
+        )
+        if agreed:
+            channel.title = name
+
+    def _view(self, menu: QMenu) -> None:
+        window, stage = self._window, self._window.stage
+        for number, mode in enumerate(("home", *MODES)):
+            text = "First screen" if mode == "home" else sentence(mode)
+            self._add(menu, text, f"Ctrl+{number}", partial(self._opening.enter, mode))
+        menu.addSeparator()
+        for number, (view, (text, _)) in enumerate(VIEWS.items(), 5):
+            offered = partial(lambda view: self._working() and stage.offers(view), view)
+            self._add(menu, text, f"F{number}", partial(stage.choose, view), offered)
+        menu.addSeparator()
+        self._add(
+            menu,
+            "Full screen",
+            "F11",
+            lambda: window.setWindowState(window.windowState() ^ Qt.WindowState.WindowFullScreen),
+            checked=window.isFullScreen,
+        )
+        self._add(menu, "Leave full screen", "Esc", window.showNormal, window.isFullScreen)
+
+    def _about(self) -> None:
+        answer_to(question(self._window, "About rtsep", _ABOUT, "Close"))
+
+    def _pop_up(self) -> QMenu:
+        menu = QMenu(self._window)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        return menu
+
+    def offer_for_strip(self, key: int, point: QPoint) -> None:
+        self._selection.select(key)
+        self.refresh()
+        menu = self._pop_up()
+        menu.addActions([*self._strip_actions, self._learning.menuAction()])
+        menu.popup(point)
+
+    def offer_for_parameter(self, key: int, control: str, point: QPoint) -> None:
+        session, channel, menu = self._session, self._session.channels[key], self._pop_up()
+        menu.addAction("MIDI learn").triggered.connect(lambda: session.learn_midi(channel, control))
+        forget = menu.addAction("Forget its controller")
+        forget.triggered.connect(lambda: session.forget_midi(channel, control))
+        forget.setEnabled(bool(session.midi_bindings(channel, control)))
+        menu.popup(point)

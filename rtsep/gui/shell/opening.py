@@ -1,0 +1,146 @@
+"""The ways in, and the questions before them: songs, remixes, the demo and live input."""
+
+from pathlib import Path
+
+from rtsep.gui.shell.layout import Layout
+from rtsep.session.demo import write_demo
+
+
+class Opening:
+    def __init__(self, window: Layout) -> None:
+        self._window, self._session = window, window.session
+        self._asked: Path | None = None
+        self._loops = False  # Whether the song that is opening is to repeat.
+
+    def enter(self, mode: str) -> None:
+        session = self._session
+        if mode == "live" and session.song:
+            if self._window.filing.may_discard():
+                session.karaoke = False
+                session.open_input()
+        elif mode in ("home", "live") or session.song:
+            session.karaoke = session.karaoke if mode == "home" else mode == "karaoke"
+            self._window.show_mode(mode)
+        else:
+            self.choose(mode)
+
+    def choose(self, mode: str) -> None:
+        singing = mode == "karaoke"
+        title = "Choose songs to sing" if singing else "Open a song or a remix"
+        self.open_all(self._window.filing.ask_songs(title, several=singing), mode)
+
+    def enqueue(self, paths: list[Path]) -> None:
+        self._session.queue = (*self._session.queue, *paths)
+
+    def open_all(self, paths: list[Path], mode: str) -> None:
+        """The first plays, and the others wait in the queue."""
+        if paths and self.open(paths[0], mode):
+            self.enqueue(paths[1:])
+            if paths[1:] and mode != "karaoke":
+                self._window.status.remark(
+                    "The other files wait in Karaoke's queue. To mix stems, open their folder."
+                )
+
+    def open(self, path: Path, mode: str = "remix", audio: Path | None = None) -> bool:
+        if agreed := self._window.filing.may_discard():
+            self._open(path, mode, audio)
+        return agreed
+
+    def _open(
+        self, path: Path, mode: str, audio: Path | None = None, *, loops: bool = False
+    ) -> None:
+        session, recovered = self._session, path.parent == self._window.recovery.path.parent
+        self._asked, self._loops = path, loops
+        if not session.song:
+            session.stop(wait=False)
+        session.karaoke = mode == "karaoke"
+        self._use_devices(live=False, microphone=self._has_microphone and session.karaoke)
+        session.open(path, play=True, audio=audio, as_copy=recovered, wait=False)
+
+    def open_demo(self, name: str) -> None:
+        if self._window.filing.may_discard():
+            self._window.workers.start(
+                "files",
+                "Playing the demo's instruments",
+                lambda _: write_demo(name, self._window.folder / "demo"),
+                lambda path: self._open(
+                    path, "karaoke" if name == "song" else "remix", loops=name == "band"
+                ),
+            )
+
+    def locate_audio(self) -> None:
+        for chosen in self._window.filing.ask_songs("Find the remix's audio"):
+            if self._asked:
+                self.open(self._asked, "karaoke" if self._session.karaoke else "remix", chosen)
+
+    def offer_recovery(self) -> None:
+        recovery = self._window.recovery
+        if orphan := recovery.orphan():
+            self._window.notices.tell(
+                "recovery",
+                "rtsep did not close properly, and a remix was not saved.",
+                ("Recover it", lambda: self.open(orphan)),
+                ("Discard it", lambda: (recovery.discard(orphan), self.offer_recovery())),  # type: ignore[func-returns-value]
+            )
+
+    def opened(self, path: Path | None) -> None:
+        window, session = self._window, self._session
+        if self._loops and session.outline.seconds:
+            session.loop = 0, round(session.outline.seconds, 3)
+            session.mark_saved()
+        self._loops = False
+        window.notices.withdraw("error", "lyrics", "saved")
+        window.selection.select(None)
+        window.transport.forget()
+        window.stage.begin(session.song.path if session.song else None)
+        window.show_mode("live" if not path else "karaoke" if session.karaoke else "remix")
+        if path and path.parent == window.recovery.path.parent:
+            window.recovery.keep(in_place_of=path)
+        elif path and window.folder not in path.parents:
+            window.preferences.remember(path)
+
+    def sing(self, index: int = 0) -> None:
+        if self._session.queue and self._window.filing.may_discard():
+            self._session.karaoke = True
+            self._use_devices(live=False, microphone=self._has_microphone)
+            self._session.play_next(index)
+
+    @property
+    def _has_microphone(self) -> bool:
+        return bool(self._session.song and self._session.devices.microphone)
+
+    def _use_devices(self, *, live: bool, microphone: bool) -> None:
+        choices, channel = self._window.choices, self._window.live.microphone_channel
+        if not live:
+            channel = (choices.channels("microphone") or (1,))[0] if microphone else None
+        self._session.devices = choices.setup(live=live, microphone=channel)
+
+    def _may_listen(self, *, microphone: bool) -> bool:
+        window, live = self._window, not self._session.song
+        microphone = bool(window.live.microphone_channel) if live else microphone
+        kind = "input" if live else "microphone"
+        return not (live or microphone) or window.choices.may_monitor(
+            window, kind, microphone=microphone
+        )
+
+    def toggle(self) -> None:
+        """The space bar."""
+        session, microphone = self._session, self._has_microphone
+        if session.playing:
+            session.pause()
+        elif session.status or self._may_listen(microphone=microphone):
+            self._use_devices(live=not session.song, microphone=microphone)
+            with self._window.notices.guard():
+                session.play(wait=False) if session.song else session.monitor(wait=False)
+
+    def rewire(self) -> None:
+        """The devices have been changed."""
+        session, microphone = self._session, self._has_microphone
+        if session.status and not self._may_listen(microphone=microphone):
+            microphone = False
+            if not session.song:
+                session.stop(wait=False)
+        self._use_devices(live=not session.song, microphone=microphone)
+
+    def switch_microphone(self, on: bool) -> None:
+        self._use_devices(live=False, microphone=on and self._may_listen(microphone=True))

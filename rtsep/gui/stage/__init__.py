@@ -1,0 +1,1 @@
+"""The large view: the plane, and the charts."""

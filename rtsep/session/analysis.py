@@ -1,0 +1,129 @@
+"""How a remix's settings and an analysis fit together."""
+
+from dataclasses import replace
+
+from rtsep.dsp.stereo import angle_to_pan
+from rtsep.engine.patching import patch
+from rtsep.engine.planning import Plan, implied_method, plan_stream
+from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME, is_place, slot_of
+from rtsep.engine.settings import MOST_SOURCES, Settings
+from rtsep.errors import RtsepError
+from rtsep.locate.scene import MAX_SOURCES, RESIDUAL
+from rtsep.methods.registry import (
+    AUTO,
+    BY_INSTRUMENT,
+    METHODS,
+    PART_NAMES,
+    READY,
+    STREAMING,
+    WHOLE_METHODS,
+)
+from rtsep.session.edits import renamed, selectors_in
+
+
+def _shared(settings: Settings) -> dict[int, str]:
+    """The strips that every method has. Only the regions' numbers matter."""
+    names = [MASTER_NAME, MICROPHONE_NAME, "residual"]
+    regions = enumerate((region.name for region in settings.regions), MAX_SOURCES)
+    return dict(regions) | dict(enumerate(names[::-1], RESIDUAL))
+
+
+def slot_named(selector: str, names: dict[int, str]) -> int | None:
+    try:
+        return slot_of(selector, names)
+    except RtsepError:
+        return None
+
+
+def analysis_of(settings: Settings) -> Settings:
+    """Only what decides the sources. `auto` is settled here if the mixer leaves no doubt."""
+    method, shared = settings.method, _shared(settings)
+    if method == AUTO:
+        rules = tuple(rule for rule in settings.rules if slot_named(rule.source, shared) is None)
+        method = (implied_method(replace(settings, rules=rules)) or (AUTO,))[0]
+    latency = "offline" if method in WHOLE_METHODS else settings.latency
+    return replace(
+        settings, method=method, latency=latency, regions=(), rules=(), moves=(), bindings=()
+    )
+
+
+def needs_listening(analysis: Settings) -> bool:
+    method = STREAMING.get(analysis.method)
+    return not method or (analysis.latency == "offline" and not method.parts)
+
+
+def stand_in(analysis: Settings) -> Plan:
+    """What plays while a recording is analysed. Most that people open are produced songs."""
+    if analysis.method in STREAMING:
+        return plan_stream(analysis)
+    return Plan(Settings(WHOLE_METHODS.get(analysis.method, BY_INSTRUMENT), analysis.latency))
+
+
+def known_pans(plan: Plan) -> dict[int, float] | None:
+    """The sources' pans over the whole recording, which is what an export picks by."""
+    if plan.split:
+        return {n: angle_to_pan(part.tape.angle) for n, part in enumerate(plan.split.parts)}
+    if plan.findings:
+        return {n: angle_to_pan(route.angle) for n, route in enumerate(plan.findings.routes)}
+    return None
+
+
+def source_names(plan: Plan) -> tuple[str, ...]:
+    if plan.split:
+        return tuple(part.name for part in plan.split.parts)
+    count = len(plan.findings.routes) if plan.findings else plan.settings.sources or MOST_SOURCES
+    return STREAMING[plan.settings.method].parts or tuple(f"source-{n + 1}" for n in range(count))
+
+
+def _lacking(settings: Settings, plan: Plan, *, numbered: bool = True) -> tuple[str, ...]:
+    by_place = bool(plan.split) or not STREAMING[plan.settings.method].parts
+    names = _shared(settings) | (dict(enumerate(source_names(plan))) if numbered else {})
+    return tuple(
+        selector
+        for selector in selectors_in(settings)
+        if slot_named(selector, names) is None and not (by_place and is_place(selector))
+    )
+
+
+def inactive_sources(settings: Settings, plan: Plan | None) -> tuple[str, ...]:
+    """The selectors that pick nothing with this method. Without a plan, as far as that is known."""
+    analysis = analysis_of(settings)
+    method = METHODS[analysis.method]
+    if plan or method.streams or method.parts:
+        return _lacking(settings, plan or stand_in(analysis))
+    others = () if analysis.method == READY else PART_NAMES
+    return tuple(selector for selector in selectors_in(settings) if selector in others)
+
+
+def fitted(settings: Settings, plan: Plan, *, numbered: bool = True) -> Settings:
+    """`settings` with the plan's method, and without what picks sources that the plan lacks.
+
+    `numbered` false drops picks by number too.
+    """
+    fit = renamed(settings, dict.fromkeys(_lacking(settings, plan, numbered=numbered)))
+    return replace(
+        plan.settings, regions=fit.regions, rules=fit.rules, moves=fit.moves, bindings=fit.bindings
+    )
+
+
+def check_sources(settings: Settings) -> None:
+    """Raise for a rule that the method could never obey, such as one with a misspelt source."""
+    if (analysis := analysis_of(settings)).method in STREAMING:
+        plan = plan_stream(analysis)
+        names = dict(enumerate(source_names(plan))) | {
+            slot: name for slot, name in _shared(settings).items() if slot <= RESIDUAL
+        }
+        patch(
+            replace(settings, method=analysis.method),
+            names,
+            None,
+            finds_places=not STREAMING[analysis.method].parts,
+        )
+
+
+def sound_alike(first: Plan, second: Plan) -> bool:
+    return (
+        first.findings is second.findings
+        and first.split is second.split
+        and first.settings == second.settings
+    )

@@ -1,0 +1,319 @@
+"""One channel of a session's mixer. It holds no values: it reads and edits the session's state."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, Protocol
+
+from rtsep.engine.automation import lane_value, move_at
+from rtsep.engine.rules import (
+    CONTROLS,
+    EFFECT_CONTROL,
+    MAX_GAIN_DB,
+    Move,
+    Region,
+    check_control,
+    db_to_gain,
+    with_effect_value,
+)
+from rtsep.engine.settings import Settings
+from rtsep.engine.sources import LiveSource, Strip, check_effects
+from rtsep.errors import RtsepError, check_number
+from rtsep.files.colours import COLOURS
+from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
+from rtsep.plugins.catalogue import check_effect, describe
+from rtsep.plugins.specs import MAX_EFFECTS, Effect, Parameter
+from rtsep.plugins.values import check_slot, to_number
+from rtsep.session import edits
+from rtsep.session.events import Topic
+from rtsep.session.player import Player
+from rtsep.session.scales import SCALES, SLOT_SCALES
+from rtsep.session.selectors import MASTER, MICROPHONE
+
+UNPLACED = -1
+"""The key of a channel that was asked for by a place, or before its source was heard."""
+
+Point = tuple[float, float] | tuple[float, float, bool]
+Change = Callable[[Settings, str, list[str]], Settings]
+"""Takes the settings, the selector that picks the channel alone, and all that pick it."""
+
+_COLOURS = {MICROPHONE: "#ff5d6c", MASTER: "#e8eaf0", UNPLACED: COLOURS[RESIDUAL]}
+_SILENT_DB = -120
+
+
+class Owner(Protocol):
+    """What a channel needs of the mixer that it belongs to."""
+
+    player: Player
+    recording_moves: bool
+
+    def change(self, channel: "Channel", what: str, change: Change, gesture: object) -> None: ...
+
+    def rename(self, channel: "Channel", name: str) -> None: ...
+
+    def loudness_of(self, channel: "Channel") -> float: ...
+
+
+def _control(name: str, doc: str) -> Any:
+    return property(lambda self: self.get(name), lambda self, value: self.set(name, value), doc=doc)
+
+
+class Channel:
+    """A source, a region, the residual, the microphone or the master, from `session[name]`.
+
+    Every change is an edit, which can be undone and is saved. Reading gives what is heard now.
+    """
+
+    def __init__(self, owner: Owner, key: int, name: str) -> None:
+        self._owner, self.key, self._name = owner, key, name
+        self.present = True  # Whether its source is sounding.
+        self.tracked = False  # Whether it has one position, which a window on the plane can show.
+        self.usable = True  # Whether its controls can change the sound.
+        self._strip: Strip | None = None
+        self._known_pan = 0.0
+        self._selectors = [name]
+        self._sent: dict[str, Any] = {}  # What the engine has been told.
+        self._touched: dict[str, tuple[object, Any]] = {}  # Heard in place of a move, for now.
+        self._read: tuple[object, object, dict[str, Any], dict[str, list[Move]]] | None = None
+
+    def _view(self) -> tuple[dict[str, Any], dict[str, list[Move]]]:
+        """Its values before any move, and its lanes, as the present state has them."""
+        settings, selectors, read = self._owner.player.history.settings, self._selectors, self._read
+        if not read or read[0] is not settings or read[1] != selectors:
+            lanes = edits.lanes_of(settings, selectors)
+            read = self._read = settings, selectors, edits.values_of(settings, selectors), lanes
+        return read[2], read[3]
+
+    def _moment(self, control: str) -> object:
+        """A touch holds for as long as this stays the same."""
+        player = self._owner.player
+        move = move_at(self._view()[1].get(control, ()), player.seconds)
+        return move and (move, player.jumps)
+
+    def _automated_value(self, control: str) -> Any:
+        moment, value = self._touched.get(control, (None, None))
+        if moment and moment == self._moment(control):
+            return value
+        return lane_value(self._view()[1].get(control, ()), self._owner.player.seconds)
+
+    def get(self, control: str) -> Any:
+        """ "gain_db", "pan", "mute", "solo", "effects" or "effect-N.PARAMETER", with its moves."""
+        resting, lanes = self._view()
+        if control == "effects":
+            chain = resting[control]
+            for each in filter(EFFECT_CONTROL.fullmatch, lanes):
+                if (value := self._automated_value(each)) is not None:
+                    chain = with_effect_value(chain, each, value)
+            return chain
+        if match := EFFECT_CONTROL.fullmatch(control):
+            scale, effect = self.scale(control), self.get("effects")[int(match[1]) - 1]
+            given = getattr(effect, scale.name) if scale in SLOT_SCALES else None
+            given = effect.values.get(scale.name, scale.default) if given is None else given
+            return to_number(effect.plugin, scale, given)
+        check_control(control)
+        value = self._automated_value(control) if control in lanes else None
+        value = resting[control] if value is None else value
+        return bool(value) if control in ("mute", "solo") else value
+
+    def scale(self, control: str) -> Parameter:
+        """The range and the unit of a control."""
+        check_control(control)
+        if not (match := EFFECT_CONTROL.fullmatch(control)):
+            return SCALES[control]
+        for effect in self.effects[int(match[1]) - 1 : int(match[1])]:
+            slots = [scale for scale in SLOT_SCALES if scale.name == match[2]]
+            for scale in slots or describe(effect.plugin).parameters:
+                if scale.name == match[2]:
+                    return scale
+        raise RtsepError(f"{self.title} has no control {control!r}. Check its effects.")
+
+    def has(self, control: str) -> bool:
+        return self.usable and (self.key <= RESIDUAL or control not in ("pan", "solo"))
+
+    def _checked(self, control: str, value: Any) -> Any:
+        if self.key > RESIDUAL and control in ("pan", "solo"):
+            raise RtsepError(
+                f"The {self.name} has no {control}. Give it a gain, a mute or effects."
+            )
+        if control == "effects":
+            if len(chain := check_effects(value)) > MAX_EFFECTS:
+                raise RtsepError(f"A chain holds {MAX_EFFECTS} effects. Remove one first.")
+            for effect in chain:  # Another's plugin may need a scan, so its rack judges it.
+                (check_slot if ":" in str(effect.plugin) else check_effect)(effect)
+            return chain
+        if control not in CONTROLS:
+            return to_number(self.title, self.scale(control), value)
+        if control in ("mute", "solo"):
+            return bool(value)
+        if value is not None or control != "pan":
+            Move(0, self.name, control, value)
+        return value
+
+    def set(self, control: str, value: Any, *, merge: bool = False) -> None:
+        """With `merge`, changes of one control that follow closely are undone together."""
+        value, player = self._checked(control, value), self._owner.player
+        seconds, moment = round(player.seconds, 3), self._moment(control)
+        writing = self._owner.recording_moves and player.playing and control != "effects"
+        number = self.position if value is None else value
+
+        def change(settings: Settings, own: str, selectors: list[str]) -> Settings:
+            if writing:
+                move = Move(seconds, own, control, float(number))
+                return edits.with_move(settings, selectors, move)
+            if moment:
+                self._touched[control] = moment, number
+                player.reports.tell(
+                    Topic.AUTOMATED,
+                    f"{self.title} follows its moves here, so this change is not kept. "
+                    "To keep it, record moves, or change the ones that are there.",
+                )
+                return settings
+            if control == "effects":
+                return edits.with_effects(settings, own, selectors, value)
+            if control not in CONTROLS:
+                chain = with_effect_value(self.effects, control, value)
+                return edits.with_value(settings, own, selectors, "effects", chain)
+            return edits.with_value(settings, own, selectors, control, value)
+
+        what = "effects" if control not in CONTROLS else control.removesuffix("_db")
+        merges = merge and control not in ("mute", "solo")
+        self._owner.change(self, f"{self.title} {what}", change, control if merges else None)
+
+    gain_db = _control("gain_db", "Its fader, up to +40.")
+    pan = _control("pan", "Where it has been moved to, from -1 to 1. None leaves it in its place.")
+    mute = _control("mute", "Mute wins over solo.")
+    solo = _control("solo", "While any source is soloed, all others are silent.")
+
+    @property
+    def gain(self) -> float:
+        """The same control as `gain_db`, as a factor."""
+        return db_to_gain(self.gain_db)
+
+    @gain.setter
+    def gain(self, gain: float) -> None:
+        gain = check_number("A gain", gain, 0, db_to_gain(MAX_GAIN_DB))
+        self.gain_db = 20 * math.log10(gain) if gain else -math.inf
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        """The chain, before any moves. An effect that stays in it keeps its moves and bindings."""
+        return self._view()[0]["effects"]
+
+    @effects.setter
+    def effects(self, effects: Iterable[Effect]) -> None:
+        self.set("effects", effects)
+
+    @property
+    def moves(self) -> dict[str, list[tuple[float, float, bool]]]:
+        """By control: each move's time in seconds, its value, and whether it ramps to that."""
+        lanes = self._view()[1].items()
+        return {control: [(m.seconds, m.value, m.ramp) for m in lane] for control, lane in lanes}
+
+    @property
+    def automated(self) -> tuple[str, ...]:
+        """The controls that have moves."""
+        return tuple(self._view()[1])
+
+    def set_moves(self, control: str, points: Iterable[Point], *, merge: bool = False) -> None:
+        """Replace all of a control's moves. A point is seconds, a value and perhaps a ramp."""
+        check_control(control)
+        moves = [
+            Move(seconds, self.name, control, float(self._checked(control, value)), any(ramp))
+            for seconds, value, *ramp in points
+        ]
+        self._touched.pop(control, None)
+
+        def change(settings: Settings, own: str, selectors: list[str]) -> Settings:
+            kept = edits.without_moves(settings, selectors, control).moves
+            return replace(settings, moves=(*kept, *(replace(m, source=own) for m in moves)))
+
+        self._owner.change(self, f"{self.title} moves", change, control if merge else None)
+
+    def reset(self, *, only_moves: bool = False) -> None:
+        """Put every control at rest, and remove its effects and moves."""
+
+        def change(settings: Settings, own: str, selectors: list[str]) -> Settings:
+            settings = edits.without_moves(settings, selectors)
+            for control in () if only_moves else (*CONTROLS, "effects"):
+                value = edits.AT_REST[control]
+                settings = edits.with_value(settings, own, selectors, control, value)
+            return settings
+
+        self._owner.change(
+            self, "clear moves" if only_moves else f"reset {self.title}", change, None
+        )
+
+    @property
+    def name(self) -> str:
+        """What the method calls it."""
+        return self._name
+
+    @property
+    def title(self) -> str:
+        """What a person calls it. Assign to rename it, or "" to go back to `name`."""
+        spoken = self._name.replace("source-", "source ")
+        usual = self._name if self.region else spoken[:1].upper() + spoken[1:]
+        return self._view()[0]["name"] or usual
+
+    @title.setter
+    def title(self, title: str) -> None:
+        self._owner.rename(self, title)
+
+    @property
+    def region(self) -> Region | None:
+        regions = self._owner.player.history.settings.regions
+        return next((region for region in regions if region.name == self._name), None)
+
+    @property
+    def is_source(self) -> bool:
+        return self.key < MAX_SOURCES
+
+    @property
+    def position(self) -> float:
+        """Where it is in the input, from -1 (left) to 1 (right)."""
+        return self._strip.position if isinstance(self._strip, LiveSource) else self._known_pan
+
+    @property
+    def heard_pan(self) -> float:
+        """A stem's balance wanders with the music, so it counts as being in the middle."""
+        return self.position * self.tracked if (pan := self.pan) is None else pan
+
+    @property
+    def level_db(self) -> float:
+        """Its RMS level before the controls. Silence reads -120."""
+        return self._strip.level_db if isinstance(self._strip, LiveSource) else _SILENT_DB
+
+    @property
+    def output_db(self) -> float:
+        return self._strip.output_db if self._strip else _SILENT_DB
+
+    @property
+    def loudness(self) -> float:
+        """How much of it the fader, mutes and solos let through, from 0 to 1, for drawing."""
+        return self._owner.loudness_of(self)
+
+    @property
+    def delay_frames(self) -> float:
+        return self._strip.delay_frames if isinstance(self._strip, LiveSource) else 0
+
+    @property
+    def note(self) -> str | None:
+        return self._strip.note if isinstance(self._strip, LiveSource) else None
+
+    @property
+    def faults(self) -> tuple[str | None, ...]:
+        """For each effect that is running, why it is out of action, or None."""
+        return self._strip.faults if self._strip else ()
+
+    @property
+    def colour(self) -> str:
+        return _COLOURS.get(self.key) or COLOURS[self.key]
+
+    @property
+    def badge(self) -> str:
+        """A source's is the number key that selects it."""
+        number = str(self.key + 1) if self.is_source else "ABCD"[self.key % MAX_REGIONS]
+        return {RESIDUAL: "0", MICROPHONE: "Mic", MASTER: "Out"}.get(self.key, number)
+
+    def __repr__(self) -> str:
+        return f"<Channel {self.name!r}>"

@@ -1,0 +1,239 @@
+"""The mixer's channels: which there are, and keeping the engine set as the state says."""
+
+import itertools
+from dataclasses import replace
+
+from rtsep.engine.planning import Plan
+from rtsep.engine.processor import Processor
+from rtsep.engine.rules import CONTROLS, MASTER_NAME, MICROPHONE_NAME, Region, check_name
+from rtsep.engine.settings import Settings
+from rtsep.engine.sources import LiveSource, Strip
+from rtsep.errors import RtsepError
+from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
+from rtsep.methods.registry import AUTO, METHODS, PART_NAMES
+from rtsep.plugins.specs import Effect
+from rtsep.session import edits
+from rtsep.session.analysis import source_names
+from rtsep.session.channel import Change, Channel
+from rtsep.session.events import Topic
+from rtsep.session.player import Player
+from rtsep.session.selectors import MASTER, MICROPHONE, Selectors
+from rtsep.session.tasks import Task
+
+_SILENT_DB = -85
+
+
+class Channels:
+    """They exist without sound too, as far as the method tells them beforehand."""
+
+    def __init__(self, player: Player) -> None:
+        self.player, self._history = player, player.history
+        self.by_key: dict[int, Channel] = {}  # Replaced, never changed: any thread may read it.
+        self.recording_moves = self.bypass = self.with_microphone = False
+        self._processor: Processor | None = None
+        self._selectors: Selectors | None = None
+        self._matched: object = None
+        self._chains: dict[Strip, tuple[Effect, ...]] = {}
+        self._racking: Task | None = None
+
+    def clear(self) -> None:
+        self.by_key, self._selectors, self.recording_moves, self.bypass = {}, None, False, False
+
+    def find(self, selector: str) -> list[Channel]:
+        """By a name, a number, a place, or the title that a person gave."""
+        keys = self._selectors.keys_of(selector) if self._selectors else ()
+        text, channels = selector.strip().casefold(), self.by_key.values()
+        named = [c for c in channels if text in (c.name.casefold(), c.title.casefold())]
+        return [c for c in channels if c.key in keys] or named[:1]
+
+    def refresh(self) -> None:
+        player, plan, processor = self.player, self.player.expected, self.player.processor
+        if not self._selectors or (self._selectors.plan, self._processor) != (plan, processor):
+            self._adopt(plan, processor)
+        selectors, settings = self._selectors, self._history.settings
+        assert selectors
+        if processor:
+            self._place_regions(processor, settings)
+            if processor.bypass != self.bypass:
+                processor.bypass = self.bypass
+        self._gather(selectors, processor, settings)
+        if self._matched is not settings or selectors.provisional != player.provisional:
+            self._matched, selectors.provisional = settings, player.provisional
+            keys = {each: selectors.keys_of(each) for each in edits.selectors_in(settings)}
+            for key, channel in self.by_key.items():
+                channel._selectors = [each for each in keys if key in keys[each]]
+        for channel in self.by_key.values():
+            self._drive(channel)
+        if not any(
+            c._moment(k) == at for c in self.by_key.values() for k, (at, _) in c._touched.items()
+        ):
+            player.reports.withdraw(Topic.AUTOMATED)
+
+    def _adopt(self, plan: Plan | None, processor: Processor | None) -> None:
+        """Channels stay as they are if the new plan has sources of the same names."""
+        self._selectors, self._processor, self._matched = Selectors(plan), processor, None
+        before = [channel.name for channel in self.by_key.values() if channel.is_source]
+        stay = plan and not self._selectors.finding and before == list(source_names(plan))
+        self._drop({key for key in self.by_key if key < MAX_SOURCES and not stay})
+        self._chains.clear()
+
+    def _drop(self, keys: set[int]) -> None:
+        """A program may still hold one. It then goes by the selectors that picked it."""
+        for channel in (self.by_key[key] for key in keys):
+            channel._strip, channel.present = None, False
+            channel._selectors = channel._selectors or [channel.name]
+        self.by_key = {key: c for key, c in self.by_key.items() if key not in keys}
+
+    def _place_regions(self, processor: Processor, settings: Settings) -> None:
+        wanted = {region.name: region for region in settings.regions}
+        for slot, region in list(processor.regions.items()):
+            if region.name not in wanted and self._racking:
+                return  # Removing one empties its chain, which would wait for the rack.
+            if region.name not in wanted:
+                processor.remove_region(processor.sources_by_slot[slot])
+            elif wanted[region.name] != region:
+                processor.move_region(processor.sources_by_slot[slot], wanted[region.name])
+        taken = {name.casefold() for name in processor.names.values()}
+        for name, region in wanted.items():
+            if name.casefold() not in taken:
+                processor.add_region(region)
+
+    def _gather(
+        self, selectors: Selectors, processor: Processor | None, settings: Settings
+    ) -> None:
+        plan, stream, strips = selectors.plan, self.player.stream, dict[int, Strip]()
+        names = dict(enumerate(source_names(plan) if plan else ()))
+        names |= enumerate((region.name for region in settings.regions), MAX_SOURCES)
+        names = dict(processor.names) if processor else names | {RESIDUAL: "residual"}
+        selectors.names = names = names | {MICROPHONE: MICROPHONE_NAME, MASTER: MASTER_NAME}
+        listed = {key for key in names if key >= MAX_SOURCES or not selectors.finding}
+        if processor and stream:
+            strips = {**processor.sources(), RESIDUAL: processor.residual, MASTER: processor.master}
+            strips |= {MICROPHONE: stream.microphone} if stream.microphone else {}
+            listed |= {*strips, *(key for key in self.by_key if key < MAX_SOURCES)}
+        if MICROPHONE not in strips and (stream or not self.with_microphone):
+            listed.remove(MICROPHONE)
+        self._drop({k for k, c in self.by_key.items() if k not in listed or c.name != names[k]})
+        if listed != self.by_key.keys():
+            fresh = {key: self.by_key.get(key) or Channel(self, key, names[key]) for key in listed}
+            self.by_key, self._matched = dict(sorted(fresh.items())), None
+        by_position = bool(plan and METHODS[plan.settings.method].by_position)
+        for key, channel in self.by_key.items():
+            # A surveyed source is known from the start, even while it is silent.
+            strip = strips.get(key) or (processor.sources_by_slot.get(key) if processor else None)
+            if strip is not channel._strip:
+                channel._strip, channel._sent, self._matched = strip, {}, None
+                if isinstance(strip, LiveSource):
+                    selectors.meet(key, strip)
+            channel.present = key in strips or not processor
+            channel.tracked = channel.is_source and by_position
+            channel._known_pan = (selectors.pans or {}).get(key, 0)
+        # A method that shares out all of the sound leaves no residual to control.
+        residual = self.by_key[RESIDUAL]
+        heard = residual.level_db > _SILENT_DB
+        residual.usable = by_position or heard or bool(residual._selectors)
+
+    def _drive(self, channel: Channel) -> None:
+        for control in (*CONTROLS, "effects") if (strip := channel._strip) else ():
+            value = channel.get(control)
+            if control in channel._sent and channel._sent[control] == value:
+                continue
+            channel._sent[control] = value
+            if control == "effects" and strip:
+                self._chains[strip] = value
+            elif hasattr(type(strip), control):
+                setattr(strip, control, value)
+        if self._chains and not self._racking:
+            self._load_effects()
+
+    def _load_effects(self) -> None:
+        """Loading one may compile, so a worker does it. Only a knob's latest value waits."""
+        chains, self._chains = self._chains, {}
+
+        def work(_: Task) -> RtsepError | None:
+            failure = None
+            for strip, effects in chains.items():
+                try:
+                    if strip.effects != effects:
+                        strip.effects = effects
+                except RtsepError as error:
+                    failure = error
+            return failure
+
+        def done(failure: RtsepError | None) -> None:
+            self._racking = None
+            self.player.reports.tell(Topic.EFFECTS, failure)
+            if self._chains:
+                self._load_effects()
+
+        self._racking = self.player.workers.start("effects", "", work, done, done)
+
+    def loudness_of(self, channel: Channel) -> float:
+        soloed = any(each.solo for each in self.by_key.values()) and channel.key <= RESIDUAL
+        silent = channel.mute or (soloed and not channel.solo)
+        return 1 if self.bypass else 0 if silent else min(channel.gain, 1) ** 0.6
+
+    def change(self, channel: Channel, what: str, change: Change, gesture: object) -> None:
+        """Touching a source settles `auto`, or the analysis might take that source away."""
+        with self.player.workers.lock:
+            settings, plan = self._history.settings, self.player.expected
+            own, listed = channel._selectors[-1:], self.by_key.get(channel.key) is channel
+            if listed and self._selectors:
+                own = [self._selectors.own(channel.key, channel.name, channel._selectors)]
+            changed = change(settings, own[0], [*channel._selectors, *own])
+            if changed != settings and listed and channel.is_source and plan:
+                method = plan.settings.method if settings.method == AUTO else settings.method
+                changed = replace(changed, method=method)
+            self._history.edit(what, gesture and (channel.key, gesture), settings=changed)
+            self.refresh()
+
+    def _check_free(self, name: str, but: Channel | None = None) -> None:
+        others = [channel for channel in self.by_key.values() if channel is not but]
+        taken = [*(c.name for c in others), *(c.title for c in others)]
+        if not (but and but.is_source):  # A region's name is a selector under every method.
+            taken += PART_NAMES
+        numbered = name.casefold().removeprefix("source-").isdecimal()
+        if numbered or name.casefold() in map(str.casefold, taken):
+            raise RtsepError(f"{name!r} already picks a source. Choose another name.")
+
+    def rename(self, channel: Channel, name: str) -> None:
+        name = name.strip() if isinstance(name, str) else name
+        if name == channel.title:
+            return
+        if not (channel.is_source or channel.region):
+            raise RtsepError(f"The {channel.name} keeps its name. Rename a source or a region.")
+        if name != "" or channel.region:
+            check_name("A source", name)
+            self._check_free(name, channel)
+        if region := channel.region:
+            self.set_region(channel, "rename", replace(region, name=name))
+            return
+
+        def change(settings: Settings, own: str, selectors: list[str]) -> Settings:
+            return edits.with_value(settings, own, selectors, "name", name or None)
+
+        self.change(channel, "rename", change, None)
+
+    def add_region(self, name: str | None, pan: edits.Bounds, hz: edits.Bounds) -> str:
+        settings = self._history.settings
+        if len(settings.regions) >= MAX_REGIONS:
+            raise RtsepError(f"There can be {MAX_REGIONS} regions at once. Remove one first.")
+        usual = (f"Region {letter}" for letter in itertools.chain("ABCD", itertools.count(5)))
+        region = Region(
+            next(n for n in usual if not self.find(n)) if name is None else name, pan, hz
+        )
+        self._check_free(region.name)
+        regions = (*settings.regions, region)
+        self._history.edit("add region", settings=replace(settings, regions=regions))
+        return region.name
+
+    def set_region(self, channel: Channel, verb: str, new: Region | None) -> None:
+        if not (old := channel.region):
+            raise RtsepError(f"{channel.title} is not one of this session's regions.")
+
+        def change(settings: Settings, _: str, selectors: list[str]) -> Settings:
+            regions = (new if region == old else region for region in settings.regions)
+            settings = replace(settings, regions=tuple(filter(None, regions)))
+            return edits.renamed(settings, dict.fromkeys(selectors, new.name if new else None))
+
+        self.change(channel, f"{verb} region", change, "region" if verb == "move" else None)

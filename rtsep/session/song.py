@@ -1,0 +1,41 @@
+"""A song that is open, and its analysis. All of this is slow, and runs on workers' threads."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtsep.engine.planning import Plan
+from rtsep.engine.settings import Settings
+from rtsep.errors import RtsepError
+from rtsep.files.exporting import Export, open_for
+from rtsep.files.remixes import SUFFIX, Remix, read_remix
+from rtsep.files.stemsets import StemSet, open_input
+from rtsep.session.tasks import Task
+
+
+def title_of(path: Path) -> str:
+    return path.name if path.is_dir() else path.stem.removesuffix(".stem")
+
+
+@dataclass(frozen=True)
+class Song:
+    path: Path
+    title: str
+    seconds: float | None
+    has_stems: bool
+    is_folder: bool
+
+
+def find_song(path: Path, audio: Path | None = None) -> tuple[Song, Remix | None]:
+    """`path` is a song, stems or a remix. `audio` says where a remix's audio now is."""
+    remix = read_remix(path, audio) if path.suffix.lower() == SUFFIX else None
+    path = remix.audio if remix else path
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise RtsepError(f"{path} is not an ordinary file. Open a song, or a folder of stems.")
+    with open_input(path) as file:
+        has_stems = isinstance(file, StemSet)
+        return Song(path, title_of(path), file.seconds, has_stems, path.is_dir()), remix
+
+
+def analyse(song: Song, settings: Settings, task: Task) -> Plan:
+    with open_for(song.path, settings) as file:
+        return Export(file, settings, lambda _, at: task.progress(at), task.announce).make_plan()

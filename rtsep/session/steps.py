@@ -1,0 +1,45 @@
+"""What one press of a key does, which is the same in the terminal and in the app."""
+
+import math
+
+from rtsep.engine.rules import MAX_GAIN_DB
+from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
+from rtsep.session.channel import Channel
+from rtsep.session.session import Session
+
+GUIDE_GAIN = 0.25
+SEEK_SECONDS = 5
+_QUIETEST_DB = -48
+_PAN_STEP, _TEMPO_STEP = 0.1, 0.05
+
+
+def step_gain(channel: Channel, db: int) -> None:
+    gain_db = min(round(max(channel.gain_db, _QUIETEST_DB)) + db, MAX_GAIN_DB)
+    channel.set("gain_db", gain_db if gain_db > _QUIETEST_DB else -math.inf, merge=True)
+
+
+def step_pan(channel: Channel, way: int) -> None:
+    channel.set("pan", min(max(round(channel.heard_pan + way * _PAN_STEP, 1), -1), 1), merge=True)
+
+
+def step_key(session: Session, way: int) -> None:
+    session.semitones = min(max(session.semitones + way, -MAX_SEMITONES), MAX_SEMITONES)
+
+
+def step_tempo(session: Session, way: int) -> None:
+    session.tempo = min(max(round(session.tempo + way * _TEMPO_STEP, 4), MIN_TEMPO), MAX_TEMPO)
+
+
+def voice_gain(vocals: Channel) -> float:
+    return 0 if vocals.mute else vocals.gain
+
+
+def set_voice(vocals: Channel, gain: float) -> None:
+    vocals.mute = False
+    vocals.set("gain_db", round(20 * math.log10(gain), 2) if gain else -math.inf, merge=True)
+
+
+def step_voice(vocals: Channel, guide_gain: float = GUIDE_GAIN) -> None:
+    """From full to a guide, to off, and to full again."""
+    gain = voice_gain(vocals)
+    set_voice(vocals, guide_gain if gain >= 1 else 0 if gain else 1)

@@ -1,0 +1,166 @@
+"""Slow work in the background. Whoever owns the workers collects the results, on one thread."""
+
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from queue import SimpleQueue
+from typing import Any
+
+from numba.core import event
+
+from rtsep.errors import RtsepError
+
+_LOOK_SECONDS = 0.02
+
+
+class Cancelled(BaseException):
+    """Not an `Exception`, so that nothing on the way up takes it for a failure."""
+
+
+@dataclass(eq=False)
+class Task:
+    title: str  # Empty for one that is not worth showing.
+    done: Callable[[Any], object] | None
+    failed: Callable[[RtsepError], object] | None
+    cancel: Callable[[], object] | None = None  # What its Cancel button does, if it has one.
+    endless: bool = False  # Nothing waits for it, not even closing.
+    saves: bool = False  # Quitting now would lose what it is writing.
+    share: float | None = None
+    remark: str = ""
+    compiling: bool = False
+    cancelled: bool = False
+    result: Any = None
+    error: RtsepError | None = None
+
+    def progress(self, share: float) -> None:
+        """Worker's thread. This is where a task stops once it is cancelled."""
+        self.share, self.compiling = share, False
+        if self.cancelled:
+            raise Cancelled
+
+    def announce(self, remark: str) -> None:
+        self.remark = remark
+
+    def stop(self) -> None:
+        self.cancelled = True
+
+
+def unexpected(error: BaseException) -> RtsepError:
+    """Print a bug's traceback for a report, and return a sentence for a person."""
+    traceback.print_exception(error)
+    cause = f"{type(error).__name__}: {error}".splitlines()[0]
+    return RtsepError(f"Something went wrong inside rtsep ({cause}).")
+
+
+class _Worker(threading.Thread):
+    """Unlike an executor's thread, it does not hold up the program's exit."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name=f"rtsep {name}", daemon=True)
+        self.calls = SimpleQueue[Callable[[], None] | None]()
+        self.start()
+
+    def run(self) -> None:
+        while call := self.calls.get():
+            call()
+            del call  # It may hold a whole analysis.
+
+
+class Workers(event.Listener):
+    """Threads by name. One worker's tasks run in turn, and the workers run side by side."""
+
+    def __init__(self, complain: Callable[[RtsepError], object]) -> None:
+        self.pending: tuple[Task, ...] = ()
+        self.lock = threading.Condition()
+        """The owner holds it for every change. It is notified when a task ends."""
+
+        self._complain, self._closing = complain, False
+        self._workers: dict[str, _Worker] = {}
+        self._ended = deque[Task]()
+        self._running = threading.local()
+        event.register("numba:run_pass", self)
+
+    def start(
+        self,
+        worker: str,
+        title: str,
+        work: Callable[[Task], Any],
+        done: Callable[[Any], object] | None = None,
+        failed: Callable[[RtsepError], object] | None = None,
+    ) -> Task:
+        """`collect` calls `done` or `failed`, unless the task was stopped."""
+        task = Task(title, done, failed or self._complain)
+        if worker not in self._workers:
+            self._workers[worker] = _Worker(worker)
+        self.pending += (task,)
+        self._workers[worker].calls.put(partial(self._run, task, work))
+        return task
+
+    def _run(self, task: Task, work: Callable[[Task], Any]) -> None:
+        self._running.task = task
+        try:
+            if not task.cancelled:
+                task.result = work(task)
+        except Cancelled:
+            task.cancelled = True
+        except RtsepError as error:
+            task.error = error
+        except Exception as error:
+            task.error = unexpected(error)
+        self._running.task = None
+        self._ended.append(task)
+        with self.lock:
+            self.lock.notify_all()
+
+    def on_start(self, _: object) -> None:
+        """numba calls this before each step of compiling."""
+        if task := getattr(self._running, "task", None):
+            task.compiling = True
+            if self._closing and task.cancelled:
+                raise Cancelled
+
+    def on_end(self, _: object) -> None:
+        pass
+
+    def collect(self) -> None:
+        while self._ended:
+            task = self._ended.popleft()
+            try:
+                if task.error and task.failed and not task.cancelled:
+                    task.failed(task.error)
+                elif task.done and not (task.error or task.cancelled):
+                    task.done(task.result)
+            finally:  # Only now, so that what follows from a task is pending before it goes.
+                self.pending = tuple(each for each in self.pending if each is not task)
+
+    def wait(self, until: Callable[[], object]) -> None:
+        """Every wait for a worker goes through here. The lock is free meanwhile."""
+        with self.lock:
+            while self.collect() or not until():  # type: ignore[func-returns-value]
+                self.lock.wait(_LOOK_SECONDS)
+
+    def finish(self, task: Task) -> Any:
+        """Wait for a task that was just started, and return its result or raise its error."""
+        task.failed = None
+        try:
+            self.wait(lambda: task not in self.pending)
+        except BaseException:
+            task.stop()
+            raise
+        if task.error or task.cancelled:
+            raise task.error or RtsepError(f"{task.title or 'The work'} was cancelled.")
+        return task.result
+
+    def close(self) -> None:
+        """Wait, so that recordings are saved and no part of a file stays."""
+        self._closing = True
+        for task in self.pending:
+            if task.endless:
+                task.stop()
+        self.wait(lambda: all(task.endless for task in self.pending))
+        for worker in self._workers.values():
+            worker.calls.put(None)
+        event.unregister("numba:run_pass", self)

@@ -1,0 +1,52 @@
+"""The plain data and the limits that the faces share with the layers below."""
+
+from rtsep.engine.rules import CONTROLS, HIGHEST_HZ, Move, Region, Rule, keep_vocals
+from rtsep.engine.settings import MOST_SOURCES, Settings
+from rtsep.files.colours import COLOURS
+from rtsep.files.encoding import FORMATS
+from rtsep.files.lyrics import Lyrics, UnknownEncodingError, find_lyrics, read_lyrics
+from rtsep.files.naming import safe_name, unused_name
+from rtsep.files.reading import PIPE
+from rtsep.files.remixes import SHORTEST_LOOP_SECONDS, MissingAudioError
+from rtsep.files.remixes import SUFFIX as REMIX_SUFFIX
+from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
+from rtsep.files.writing import replacing
+from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS
+from rtsep.plugins.values import to_number
+from rtsep.session.selectors import MASTER, MICROPHONE
+from rtsep.session.song import title_of
+
+__all__ = [
+    "COLOURS",
+    "CONTROLS",
+    "FORMATS",
+    "HIGHEST_HZ",
+    "MASTER",
+    "MAX_REGIONS",
+    "MAX_SEMITONES",
+    "MAX_SOURCES",
+    "MAX_TEMPO",
+    "MICROPHONE",
+    "MIN_TEMPO",
+    "MOST_SOURCES",
+    "PIPE",
+    "REMIX_SUFFIX",
+    "RESIDUAL",
+    "SHORTEST_LOOP_SECONDS",
+    "SLOTS",
+    "Lyrics",
+    "MissingAudioError",
+    "Move",
+    "Region",
+    "Rule",
+    "Settings",
+    "UnknownEncodingError",
+    "find_lyrics",
+    "keep_vocals",
+    "read_lyrics",
+    "replacing",
+    "safe_name",
+    "title_of",
+    "to_number",
+    "unused_name",
+]
