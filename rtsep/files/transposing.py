@@ -1,23 +1,19 @@
-"""Changes key and tempo, off the audio thread: FFmpeg's `atempo` stretches, and soxr resamples."""
+"""Changes key and tempo as the sound plays, off the audio thread."""
 
-from contextlib import suppress
-from fractions import Fraction
-from typing import Any
+from collections.abc import Callable
 
-import av
 import numpy as np
-import soxr
 
-from rtsep.dsp.samples import LARGEST_SAMPLE, Audio
+from rtsep.dsp.samples import Audio
+from rtsep.files.vocoder import Vocoder
 
 MAX_SEMITONES = 6
 MIN_TEMPO, MAX_TEMPO = 0.5, 1.5
-_SLOWEST_STAGE = 0.5  # One `atempo` goes no slower.
-_WINDOW_FACTOR = 2
-"""`atempo` sizes its window by the rate, for speech. Told twice the rate, it uses 93 ms, which
-makes low chords 10 to 25 dB cleaner. The price: an attack may land 40 ms off."""
+_WINDOW_SECONDS = 0.1  # Long enough to tell the notes of a low chord apart.
+_LIVE_WINDOW_SECONDS, _LIVE_FADE_SECONDS = 0.058, 0.005
 
-_PIECE_FRAMES = 1024
+LIVE_LATENCY_SECONDS = 0.065
+"""The most that a `live` transposer holds back, at any key and through changes of it."""
 
 
 def with_channels(block: Audio, channels: int) -> Audio:
@@ -27,70 +23,31 @@ def with_channels(block: Audio, channels: int) -> Audio:
     return resized
 
 
-class _Chain:
-    """One fixed setting. At the original key and tempo it passes the sound untouched."""
-
-    def __init__(self, sample_rate: int, semitones: float, tempo: float, channels: int) -> None:
-        self._channels, self._layout = channels, f"{channels}C"
-        pitch = 2 ** (semitones / 12)
-        stretch = tempo / pitch
-        self._rate, self._position = _WINDOW_FACTOR * sample_rate, 0
-        self._resampler = (
-            soxr.ResampleStream(sample_rate * pitch, sample_rate, channels) if semitones else None
-        )
-        self._graph: Any = None
-        # `atempo` stretches about the middle of its first window, so slow sound would come early.
-        half_window = 1 << (self._rate // 24 - 1).bit_length() - 1
-        self._lead_frames = max(0, round(half_window * (1 / stretch - 1)))
-        if stretch != 1:
-            self._graph = graph = av.filter.Graph()
-            source = graph.add_abuffer(
-                sample_rate=self._rate,
-                format="flt",
-                layout=self._layout,
-                time_base=Fraction(1, self._rate),
-            )
-            stages = [stretch] if stretch >= _SLOWEST_STAGE else [stretch**0.5] * 2
-            graph.link_nodes(
-                source, *(graph.add("atempo", str(s)) for s in stages), graph.add("abuffersink")
-            )
-            graph.configure()
-
-    def _stretch(self, block: Audio) -> Audio:
-        pieces, self._lead_frames = [np.zeros((self._lead_frames, self._channels), np.float32)], 0
-        # `atempo` holds back as much as it was last given, so give it little at a time.
-        for start in range(0, len(block), _PIECE_FRAMES):
-            piece = block[start : start + _PIECE_FRAMES]
-            frame = av.AudioFrame.from_ndarray(piece.reshape(1, -1), "flt", self._layout)
-            frame.sample_rate, frame.pts = self._rate, self._position
-            self._position += len(piece)
-            self._graph.push(frame)
-            with suppress(BlockingIOError):
-                while True:
-                    pieces.append(self._graph.pull().to_ndarray().reshape(-1, self._channels))
-        return np.concatenate(pieces)
-
-    def process(self, block: Audio) -> Audio:
-        if self._graph or self._resampler:
-            block = np.where(np.abs(block) <= LARGEST_SAMPLE, block, np.float32(0))
-        block = self._stretch(block) if self._graph else block
-        return np.asarray(self._resampler.resample_chunk(block)) if self._resampler else block
-
-
 class Transposer:
     """A stream whose key and tempo can change as it plays.
 
     A change starts a new chain a little way back, and crossfades to it where the waveforms agree.
+    For `live` input it has shorter windows, and its changes never move the sound in time.
     """
 
-    def __init__(self, sample_rate: int, semitones: float = 0, tempo: float = 1) -> None:
+    def __init__(
+        self, sample_rate: int, semitones: float = 0, tempo: float = 1, *, live: bool = False
+    ) -> None:
         self._rate, self.setting = sample_rate, (semitones, tempo)
-        self._fade, self._slack, self._run_up = (int(s * sample_rate) for s in (0.02, 0.012, 0.2))
-        self._chain = _Chain(sample_rate, semitones, tempo, 2)
+        self._window = round(sample_rate * (_LIVE_WINDOW_SECONDS if live else _WINDOW_SECONDS))
+        self._fade = int(sample_rate * (_LIVE_FADE_SECONDS if live else 0.02))
+        self._slack, self._run_up = 0 if live else int(0.012 * sample_rate), 2 * self._window
         self._history = np.zeros((sample_rate, 2), np.float32)
+        self._chain = self._make_chain()
         self._owed = 0.0  # Frames of input that have gone in and not yet come out.
         self._made = self._history[:0]  # Output that is held back, for a crossfade to start from.
         self._fading: Audio | None = None
+
+    def _make_chain(self) -> Callable[[Audio], Audio]:
+        """At the original key and tempo it passes the sound untouched."""
+        if self.setting == (0, 1):
+            return lambda block: block
+        return Vocoder(self._window, *self.setting, self._history.shape[1]).process
 
     def change(self, semitones: float, tempo: float) -> None:
         if (semitones, tempo) != self.setting:
@@ -98,11 +55,10 @@ class Transposer:
             self._restart()
 
     def _restart(self) -> None:
-        semitones, tempo = self.setting
-        self._chain = _Chain(self._rate, semitones, tempo, self._history.shape[1])
+        self._chain = self._make_chain()
         self._fading = self._made[: self._fade] if self._fading is None else self._fading
-        back = round(self._owed + self._run_up * tempo)
-        self._made = self._chain.process(self._history[-back:])
+        back = round(self._owed + self._run_up * self.setting[1])
+        self._made = self._chain(self._history[-back:])
 
     def _join(self, old: Audio) -> None:
         """Drop the new chain's run-up, give or take what best lines it up with the old one."""
@@ -126,7 +82,7 @@ class Transposer:
             if self.setting != (0, 1):
                 self._restart()
         self._history = np.concatenate([self._history, block])[-len(self._history) :]
-        self._made = np.concatenate([self._made, self._chain.process(block)])
+        self._made = np.concatenate([self._made, self._chain(block)])
         self._owed += len(block)
         if self._fading is not None:
             if len(self._made) < self._run_up + self._slack + self._fade:

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from scipy.signal import hilbert
+from scipy.signal import find_peaks, hilbert
 
-from rtsep.files.transposing import Transposer
+from rtsep.files.transposing import LIVE_LATENCY_SECONDS, Transposer
 from tests.signals import RATE, amplitude, db, place, tone
+from tools.key_change import rises
 
 STEADY = place(tone(440, 4, partials=1, level=0.5), -0.5)
 
@@ -43,3 +44,38 @@ def test_a_low_chord_stays_clean(semitones, tempo):
     spectrum = np.abs(np.fft.rfft(out * np.blackman(RATE)))
     away = np.abs(np.arange(len(spectrum))[:, None] - notes * 2 ** (semitones / 12)).min(axis=1) > 6
     assert db(spectrum[away], spectrum) < -20
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize(("semitones", "tempo"), [(-4, 1), (4, 1), (2, 0.8)])
+def test_attacks_stay_in_place_and_single(semitones, tempo, live):
+    random, drums = np.random.default_rng(1), np.zeros((3 * RATE, 2), np.float32)
+    starts = np.arange(RATE // 4, 5 * RATE // 2, 9001)
+    for start in starts:
+        drums[start : start + 6000] += (
+            0.2 * random.standard_normal((6000, 2)) * np.exp(-np.arange(6000) / 700)[:, None]
+        )
+    transposer = Transposer(RATE, semitones, tempo, live=live)
+    out = rises(np.concatenate([transposer.process(drums), transposer.flush()]))
+    found = find_peaks(out, 0.3 * out.max(), distance=12)[0]
+    assert found == pytest.approx(1000 * starts / RATE / tempo, abs=5)
+
+
+@pytest.mark.parametrize("rate", [8000, 48000])
+def test_live_input_is_never_held_back_longer_than_is_stated(rate):
+    transposer, held, block = Transposer(rate, live=True), 0, STEADY[: rate // 250]
+    for index in range(650):
+        transposer.change(5 * (index // 50) % 13 - 6, 1)
+        held += len(block) - len(transposer.process(block))
+        assert 0 <= held <= LIVE_LATENCY_SECONDS * rate
+        assert transposer.owed_seconds == pytest.approx(held / rate)
+
+
+def test_stems_still_sum_to_their_mix_whatever_the_blocks():
+    stems = [STEADY[:RATE], place(tone(466, 1), 0.7)]
+    sound = np.hstack([sum(stems), *stems])
+    whole, pieces = Transposer(RATE, 3), Transposer(RATE, 3)
+    out = whole.process(sound)
+    assert np.abs(out[:, :2] - out[:, 2:4] - out[:, 4:]).max() < 1e-5
+    cut = np.concatenate([*map(pieces.process, np.array_split(sound, 37))])
+    assert np.abs(cut - out).max() < 1e-3
