@@ -12,12 +12,27 @@ import resource
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
+
+import numpy as np
 
 from rtsep.errors import RtsepError
+from rtsep.files.bundles import unzip
 from rtsep.files.lyrics import Lyrics, parse_lyrics, retimed, to_lrc
+from rtsep.files.lyrics.cdg import commands_of
 from rtsep.files.lyrics.reading import decode_lyrics, from_timed_tag
 from rtsep.files.lyrics.text import printable
+from rtsep.files.playlists import parse_playlist
+from rtsep.karaoke.night import parse_night
+from rtsep.karaoke.pictures import graphics_reel
+
+_WATCHED = (
+    *("rtsep.files.lyrics", "rtsep.files.bundles", "rtsep.files.playlists"),
+    *("rtsep.karaoke.night", "rtsep.karaoke.pictures", "zipfile"),
+)
 
 
 def _check_sound(lyrics: Lyrics) -> None:
@@ -52,11 +67,49 @@ def check_timed_tag(data: bytes) -> None:
     _check_sound(from_timed_tag([(e[0] / 4, e[1:].decode("utf-8", "replace")) for e in entries]))
 
 
+def check_graphics(data: bytes) -> None:
+    assert np.array_equal(commands_of(retimed(data, ".cdg", 1.5))[1], commands_of(data)[1])
+    times = [picture.seconds for picture in graphics_reel(data)(len(data) / 14400)]
+    assert times == sorted(times) != []
+
+
+def check_playlist(data: bytes) -> None:
+    entries, skipped = parse_playlist(data)
+    assert all(
+        path and "\0" not in path and "\n" not in "".join(skipped.remarks) for _, path in entries
+    )
+
+
+def check_archive(data: bytes) -> None:
+    with suppress(RtsepError):
+        unzip(BytesIO(data), BytesIO(), BytesIO())
+
+
+def check_night(data: bytes) -> None:
+    with suppress(RtsepError):
+        night = parse_night(data)
+        assert parse_night(night.to_bytes()) == night
+
+
+def _zipped() -> bytes:
+    with ZipFile(data := BytesIO(), "w", ZIP_DEFLATED) as archive:
+        archive.writestr("a.mp3", b"sound")
+        archive.writestr("a.cdg", b"graphics")
+    return data.getvalue()
+
+
 READERS: dict[str, tuple[Callable[[bytes], None], bytes]] = {
     "lrc": (check_lyrics, b"[offset:5]\n[00:20][00:01.00]<00:01.00>Pa<00:01.20>per [00:02]\nla\n"),
     "subtitles": (check_lyrics, b"1\n00:00:01,000 --> 00:00:02,000\n<i>a</i><00:01.500> &amp;\n\n"),
     "ultrastar": (check_lyrics, b"#BPM:15,0\n#GAP:1\n#RELATIVE:yes\nP1\n: 0 2 0 a~\n- 3 4\nE"),
     "tag": (check_timed_tag, b"\x01Pa\0\x02per\0\x09\nSail"),
+    "graphics": (check_graphics, b"".join(bytes([9, n]).ljust(24, b"\1") for n in (1, 6, 24, 30))),
+    "playlist": (check_playlist, b'#EXTM3U\n"a b.mp3"\nfile:///C:/a%20b.mp3\nrtp://a\n'),
+    "archive": (check_archive, _zipped()),
+    "night": (
+        check_night,
+        b'{"version":1,"folders":["a"],"queue":[{"path":"a","singer":"b"}],"songs":{"a":{"key":1}}}',
+    ),
 }
 
 
@@ -64,7 +117,7 @@ def _fuzz(name: str, folder: Path, seconds: int) -> None:
     import atheris
 
     for module_name, module in list(sys.modules.items()):
-        if module_name.startswith(("rtsep.files.lyrics", "rtsep.karaoke")):
+        if module_name.startswith(_WATCHED):
             for value in list(vars(module).values()):
                 for function in vars(value).values() if isinstance(value, type) else [value]:
                     if getattr(function, "__globals__", None) is vars(module):

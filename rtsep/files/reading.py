@@ -46,6 +46,12 @@ class _Nameless:
             self.seek, self.tell = file.seek, file.tell
 
 
+def open_container(file: IO[bytes], **options: str) -> Any:
+    """With no protocols, so that a playlist cannot make FFmpeg open other files or the network."""
+    source: Any = _Nameless(file)
+    return av.open(source, "r", options={"protocol_whitelist": "none"} | options, **_LENIENT_TAGS)
+
+
 def _to_floats(frame: av.AudioFrame) -> Audio:
     samples: Any = frame.to_ndarray()
     samples = samples.T if frame.format.is_planar else samples.reshape(frame.samples, -1)
@@ -199,11 +205,8 @@ class AudioFile:
         if self._file.seekable():
             self._file.seek(0)
         try:
-            # No protocols, so that a playlist cannot make FFmpeg open other files or the network.
-            source: Any = _Nameless(self._file)
-            options = {"protocol_whitelist": "none"} | (_WAV_OPTIONS if self._wav else {})
-            options |= more_options
-            container = av.open(source, "r", options=options, **_LENIENT_TAGS)
+            options = (_WAV_OPTIONS if self._wav else {}) | more_options
+            container = open_container(self._file, **options)
         except (av.FFmpegError, OSError, ValueError):
             raise self._refusal("it is not audio or video in a format that rtsep knows") from None
         with container:

@@ -14,6 +14,7 @@ from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME
 from rtsep.engine.settings import MOST_SOURCES, Settings
+from rtsep.files.bundles import read_sheet, sound_of
 from rtsep.files.mp4 import read_box
 from rtsep.files.naming import is_sound
 from rtsep.files.reading import AudioFile, UnreadableError
@@ -78,6 +79,9 @@ class StemSet(AudioFile):
                 f"Cannot read {path} as stems: it holds {len(names)}. Give a .stem.mp4, or a "
                 f"folder of 1 to {MOST_SOURCES} audio files."
             )
+        self._open_stems(path, names)
+
+    def _open_stems(self, path: Path, names: list[str]) -> None:
         self._names = _distinct(names)
         with ExitStack() as stack:
             opened = [stack.enter_context(AudioFile(f, track=t)) for f, t in self._stems]
@@ -101,13 +105,17 @@ class StemSet(AudioFile):
             with AudioFile(path, track=track) as file:
                 tapes.append(record_tape(self.sample_rate, watched(file)))
                 self.notes += [f"{path.name}: {note}" for note in file.notes]
+        for tape in self._parts(tapes):
             start = 0
-            for block in tapes[-1].blocks():
+            for block in tape.blocks():
                 mix.add(start, block)
                 start += len(block)
         return Plan(
             Settings(READY), split=Split(list(map(Part, self._names, tapes))), recording=mix
         )
+
+    def _parts(self, tapes: list[Tape]) -> list[Tape]:
+        return tapes
 
     def plan(
         self, settings: Settings, progress: Callable[[float], None] = Request.progress
@@ -122,6 +130,22 @@ class StemSet(AudioFile):
         return self.plan(Settings()).tapes[0].blocks(round(from_seconds * self.sample_rate))
 
 
+class InstrumentalSet(StemSet):
+    """An UltraStar song with its own backing. Its voice is the named one, or what the song adds."""
+
+    def __init__(self, path: Path, backing: Path, vocals: Path | None, song: Path) -> None:
+        self._loading, self._plan, self._residuals = threading.Lock(), [], []
+        self._stems, self._subtracts = [(vocals or song, 0), (backing, 0)], not vocals
+        self._open_stems(path, ["vocals", "backing"])
+
+    def _parts(self, tapes: list[Tape]) -> list[Tape]:
+        start = 0
+        for block in tapes[1].blocks() if self._subtracts else ():
+            tapes[0].add(start, -block)
+            start += len(block)
+        return tapes
+
+
 def holds_stems(path: Path) -> bool:
     return path.is_dir() or path.name.lower().endswith((".stem.mp4", ".stem.m4a"))
 
@@ -130,7 +154,10 @@ def open_input(path: Path, track: int | None = None) -> AudioFile:
     """As stems if it looks like them. A .stem.mp4 with one stream is an ordinary file."""
     if path.is_dir():
         return StemSet(path)
-    file = AudioFile(path, track=track)
+    sound, sheet = sound_of(path), read_sheet(path)
+    if sheet and sheet.instrumental and (sheet.vocals or sheet.instrumental != sound):
+        return InstrumentalSet(path, sheet.instrumental, sheet.vocals, sound)
+    file = AudioFile(sound, track=track)
     if holds_stems(path) and file.tracks > 1 and track is None:
         with file:
             return StemSet(path)

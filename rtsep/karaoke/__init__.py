@@ -1,0 +1,1 @@
+"""What a karaoke night needs beside the sound: timed words, the melody, pictures and songs."""

@@ -1,0 +1,68 @@
+"""A song's voice alone, in mono at 16 kHz: what the aligner and the melody guide listen to."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import soxr
+from numpy.typing import NDArray
+
+from rtsep.dsp.samples import Audio
+from rtsep.engine.planning import plan_recording
+from rtsep.engine.rendering import Rendering
+from rtsep.engine.settings import Settings
+from rtsep.errors import RtsepError
+from rtsep.files.reading import AudioFile
+from rtsep.files.stemsets import StemSet, open_input
+
+Mono = NDArray[np.float32]
+Progress = Callable[[float], None]
+"""Is told the share that is done, and may raise to stop the work."""
+
+VOICE_RATE = 16000
+MAX_MINUTES = 20
+_VOICE_NAMES = ("vocal", "vox", "voice", "sing")
+
+
+def no_progress(share: float) -> None:
+    pass
+
+
+def is_voice(name: str) -> bool:
+    """Whether a stem's name says that it is sung: makers write Vocals, Vox, Lead vocal and more."""
+    words = "".join(c if c.isalpha() else " " for c in name.casefold()).split()
+    return "no" not in words and any(word.startswith(_VOICE_NAMES) for word in words)
+
+
+def _voice_blocks(file: AudioFile) -> Iterator[Audio]:
+    plan = file.plan(Settings()) if isinstance(file, StemSet) else None
+    if not (plan and plan.split and any(is_voice(part.name) for part in plan.split.parts)):
+        plan = plan_recording(Settings("stems", "offline"), file.sample_rate, file.blocks)
+    rendering = Rendering(file.sample_rate, plan, mix=False, parts=True)
+    for _, mix, parts in rendering.run(file.blocks()):
+        names = rendering.processor.names
+        yield sum((part for s, part in parts.items() if is_voice(names[s])), np.zeros_like(mix))
+
+
+def separate_voice(song: Path, progress: Progress = no_progress) -> Mono:
+    """Ready-made stems give their own voice."""
+    with open_input(song) as file:
+        resampler = soxr.ResampleStream(file.sample_rate, VOICE_RATE, 1)
+        pieces, seconds = [], 0.0
+        for block in _voice_blocks(file):
+            seconds += len(block) / file.sample_rate
+            if max(seconds, file.seconds or 0) > 60 * MAX_MINUTES:
+                raise RtsepError(
+                    f"{song.name} is longer than the limit of {MAX_MINUTES} minutes for finding "
+                    "words and notes. Cut it into songs."
+                )
+            pieces.append(resampler.resample_chunk(block.mean(axis=1)))
+            progress(min(1, seconds / (file.seconds or np.inf)))
+        return np.concatenate([*pieces, resampler.resample_chunk(np.zeros(0, np.float32), True)])
+
+
+def levels_db(voice: Mono, hop_frames: int) -> NDArray[np.float64]:
+    """Each hop's level, against that of the song's loud singing."""
+    hops = voice[: len(voice) // hop_frames * hop_frames].reshape(-1, hop_frames)
+    levels = 10 * np.log10(np.square(hops, dtype=np.float64).mean(axis=1) + 1e-12)
+    return levels - max(np.percentile(levels, 95), -60) if len(levels) else levels

@@ -1,0 +1,160 @@
+import json
+import zipfile
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rtsep.engine.settings import Settings
+from rtsep.errors import RtsepError
+from rtsep.files.playlists import read_playlist
+from rtsep.files.stemsets import open_input
+from rtsep.karaoke import songbook
+from rtsep.karaoke.belongings import find_belongings
+from rtsep.karaoke.night import Habit, Turn, parse_night, read_night
+from tests.karaoke.material import COLOURS, TUNE, disc, sung
+from tools.fuzz import READERS
+
+RATE = 8000
+VOICE, BAND = sung(TUNE, RATE, seconds=1), sung(TUNE, RATE, -5, seconds=1)
+SHEET = "#TITLE:Boats\n#ARTIST:Åsa\n#MP3:AUDIO.wav\n#BPM:150\n{}: 0 2 0 Pa\n: 2 2 2 per\nE"
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("cache")
+    for module in ("rtsep.files.bundles", "rtsep.karaoke.songbook"):
+        monkeypatch.setattr(f"{module}.cache_folder", lambda: folder)
+
+
+def song(path, audio=VOICE + BAND, **tags):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with soundfile.SoundFile(path, "w", RATE, 1) as file:
+        for name, value in tags.items():
+            setattr(file, name, value)
+        file.write(audio)
+    return path
+
+
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return path
+
+
+def test_the_most_finely_timed_words_win_and_unreadable_ones_are_named(tmp_path):
+    path = song(tmp_path / "audio.wav")
+    (tmp_path / "audio.txt").write_text("Plain")
+    assert find_belongings(path).lyrics.untimed == ("Plain",)
+    (tmp_path / "audio.SRT").write_text("00:00:01,000 --> 00:00:02,000\nLines")
+    assert find_belongings(path).lyrics.rows == ("Lines",)
+    (tmp_path / "song.txt").write_text(SHEET.format(""), "utf-8")
+    (tmp_path / "audio.lrc").write_bytes("[00:01]<00:01>Пісня".encode("cp1251"))
+    found = find_belongings(path)
+    assert (found.title, found.artist, found.lyrics.rows) == ("Boats", "Åsa", ("Paper",))
+    assert found.needs_encoding
+    assert "audio.lrc" in found.lyrics.remarks[0]
+    found = find_belongings(path, "cp1251")
+    assert (found.lyrics.rows, len(found.lyrics.melody)) == (("Пісня",), 2)
+
+
+def test_words_come_from_the_tags(tmp_path):
+    with av.open(str(tmp_path / "a.flac"), "w") as container:
+        container.metadata["LYRICS"] = "[00:00.50]Paper boats"
+        stream = container.add_stream("flac", RATE, layout="mono")
+        frame = av.AudioFrame.from_ndarray(VOICE[None], "flt", "mono")
+        frame.sample_rate = RATE
+        container.mux([*stream.encode(frame), *stream.encode()])
+    line = find_belongings(tmp_path / "a.flac").lyrics.lines[0]
+    assert (line.seconds, line.text) == (0.5, "Paper boats")
+
+
+def test_an_ultrastar_file_plays_its_instrumental_and_nothing_outside_its_folder(tmp_path):
+    song(tmp_path / "in" / "audio.wav")
+    song(tmp_path / "in" / "band.wav", BAND)
+    sheet = tmp_path / "in" / "song.txt"
+    sheet.write_text(SHEET.format("#INSTRUMENTAL:band.wav\n"), "utf-8")
+    with open_input(sheet) as file:
+        parts = {p.name: p.tape.read(0, RATE)[:, 0] for p in file.plan(Settings()).split.parts}
+        assert np.abs(next(file.blocks())[:RATE, 0] - VOICE - BAND).max() < 1e-3
+    assert np.abs(parts["backing"] - BAND).max() < 1e-3
+    assert np.abs(parts["vocals"] - VOICE).max() < 1e-3
+    for name in ("../out.wav", str(song(tmp_path / "out.wav"))):
+        sheet.write_text(f"#MP3:{name}\n#BPM:100\n")
+        with pytest.raises(RtsepError, match="not in the same folder"):
+            open_input(sheet)
+
+
+def test_a_zipped_disc_opens_and_its_names_choose_no_path(tmp_path):
+    sound, graphics = song(tmp_path / "a.wav").read_bytes(), disc((0, *COLOURS))
+    members = {"../x.WAV": sound, "../x.CDG": graphics, "__MACOSX/._x.CDG": b""}
+    found = find_belongings(zipped(tmp_path / "SC1-04 - Åsa - Boats.zip", members))
+    assert (found.title, found.artist, found.graphics.read_bytes()) == ("Boats", "Åsa", graphics)
+    assert not list(tmp_path.parent.glob("x.*"))
+    with pytest.raises(RtsepError, match=r"b\.zip.*not one song"):
+        open_input(zipped(tmp_path / "b.zip", {"a.wav": sound}))
+    (tmp_path / "a.cdg").write_bytes(graphics)
+    assert find_belongings(tmp_path / "a.cdg").graphics == tmp_path / "a.cdg"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_playlist_finds_its_songs_from_any_system(tmp_path, encoding):
+    path = song(tmp_path / "Pop" / "Été 1.wav")
+    rows = ["#EXTM3U", "Pop/Été 1.wav", r"Pop\Été 1.wav", r"D:\Music\Pop\Été 1.wav", path.as_uri()]
+    rows += ["gone.mp3", "rtsp://radio.invalid/a"]
+    (tmp_path / "a.m3u").write_bytes("\r\n".join(rows).encode(encoding))
+    songs, remarks = read_playlist(tmp_path / "a.m3u")
+    assert songs == [path] * 4
+    assert sorted(remark[:15] for remark in remarks) == ["Skipped line 6:", "Skipped line 7:"]
+
+
+def test_songs_are_found_by_any_words_and_read_only_once(tmp_path):
+    song(tmp_path / "a" / "01.flac", title="Don't Stop", artist="Beyoncé & Co")
+    song(tmp_path / "Åsa - Rivers.wav")
+    song(tmp_path / "b" / "audio.wav")
+    (tmp_path / "b" / "song.txt").write_text(SHEET.format(""), "utf-8")
+    zipped(tmp_path / "photos.zip", {"a.jpg": b""})
+    (tmp_path / "broken.mp3").write_bytes(b"no")
+    *_, (book, share) = songbook.scan([tmp_path])
+    assert ([each.title for each in book.search("")], share) == (
+        ["Boats", "Rivers", "Don't Stop"],
+        1,
+    )
+    assert [each.title for each in book.search("dont BEYONCE and")] == ["Don't Stop"]
+    assert [Path(each.path).name for each in book.search("asa boa")] == ["song.txt"]
+    song(tmp_path / "New.wav")
+    (tmp_path / "Åsa - Rivers.wav").unlink()
+    opened = []
+
+    def call(work, first, *rest):
+        opened.extend(each.title for each in first if work is songbook.with_tags)
+        return work(first, *rest)
+
+    books = [len(book) for book, _ in songbook.scan([tmp_path], call)]
+    assert (books[0], books[-1], opened) == (3, 3, ["New"])
+
+
+def test_the_saved_night_opens_whole():
+    night = read_night(Path(__file__).parents[1] / "saved" / "karaoke-1.json")
+    assert night.queue == (Turn(Path("songs/boats.mp3"), "Åsa", "Paper Boats"),)
+    assert night.songs == {"songs/boats.mp3": Habit(-2, 0.9, 0.3, "cp1251")}
+    assert parse_night(night.to_bytes()) == night
+    with pytest.raises(RtsepError, match="newer"):
+        parse_night(json.dumps({"version": 2}).encode())
+
+
+@pytest.mark.parametrize("reader", ["playlist", "archive", "night", "tag"])
+@settings(max_examples=100)
+@given(
+    st.lists(st.tuples(st.integers(0, 220), st.integers(0, 3), st.binary(max_size=3)), max_size=4)
+)
+def test_a_damaged_file_is_read_or_refused(reader, cuts):
+    check, data = READERS[reader][0], bytearray(READERS[reader][1])
+    for start, length, other in cuts:
+        data[start : start + length] = other
+    check(bytes(data))
