@@ -69,7 +69,8 @@ def read_sheet(path: Path) -> Sheet | None:
         return None
     return Sheet(
         path,
-        *(printable(header.get(key, ""))[:200] for key in ("TITLE", "ARTIST")),
+        title=printable(header.get("TITLE", "")),
+        artist=printable(header.get("ARTIST", "")),
         sound=named(*SOUND_KEYS, "INSTRUMENTAL", "VIDEO"),
         instrumental=named("INSTRUMENTAL"),
         vocals=named("VOCALS"),

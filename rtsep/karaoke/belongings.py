@@ -47,7 +47,7 @@ def _readers(
     song: Path, tags: Tags, sheet: Sheet | None, code_page: str | None
 ) -> Iterator[Callable[[], Lyrics]]:
     lrc, subtitles, text = beside(song, ".lrc"), beside(song, ".srt", ".vtt"), beside(song, ".txt")
-    for path in dict.fromkeys(filter(None, (lrc, sheet and sheet.path, subtitles, text))):
+    for path in dict.fromkeys(filter(None, (lrc, sheet.path if sheet else None, subtitles, text))):
         yield partial(read_lyrics, path, code_page)
     yield partial(from_timed_tag, tags.timed_lyrics)
     for name in ("syncedlyrics", "lyrics"):
