@@ -93,12 +93,23 @@ def main() -> None:
     )
     loop.add_arguments(parser)
     parser.add_argument("--latency", choices=LOOKAHEAD_STEPS, default="playback")
-    parser.add_argument("--extra-share", type=float, default=0.35, help="of stems from --extra")
+    parser.add_argument(
+        "--extra-share",
+        type=float,
+        nargs="+",
+        default=[0.35],
+        help="of stems from --extra: one for each stem, or one for all, which vocals exceed by half",
+    )
     parser.add_argument("--channels", type=int, default=64, choices=range(16, 129, 16))
     parser.add_argument("--blocks", type=int, default=6, choices=range(1, 9))
     parser.add_argument("--backward-blocks", type=int, default=3, choices=range(9))
     parser.add_argument("--validate", type=Path, help="more songs to validate on")
     args = parser.parse_args()
+    shares = args.extra_share
+    if len(shares) == 1:
+        shares = [min(0.9, 1.5 * shares[0]), *shares * 3]
+    if len(shares) != len(STEMS):
+        parser.error(f"--extra-share takes one number, or one for each of: {', '.join(STEMS)}")
     loop.prepare(args)
 
     live = args.latency == "live"
@@ -107,7 +118,7 @@ def main() -> None:
     songs, held_out = read_songs(args.songs, args.hold_out)
     if args.validate:
         held_out += read_songs(args.validate, 0)[0]
-    dealer = Dealer(songs, args.extra, args.extra_share)
+    dealer = Dealer(songs, args.extra, shares)
     checks = [Example(clip, framing, lookahead) for song in held_out for clip in cut_up(song)]
     backward_blocks = 0 if live else args.backward_blocks
     network = StemNetwork(lookahead, args.channels, args.blocks, backward_blocks)

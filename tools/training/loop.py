@@ -28,9 +28,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--decay", type=float, default=2 / 3, help="the last share of the run, when the rate falls")
     add("--hold-out", type=int, default=5, help="validate on every Nth artist; 0: none")
     add("--start-from", type=Path, help="a model or a checkpoint to go on from")
-    add("--compile", action="store_true", help="faster, but needs a C++ compiler")
+    add("--compile", action="store_true", help="for spatial: faster, but needs a C++ compiler")
     add("--seed", type=int, default=0)
-    add("--bfloat16", action="store_true", help="faster where the CPU has it")
+    add("--bfloat16", action="store_true", help="for spatial: faster where the CPU has it")
 
 
 def prepare(args: Namespace) -> None:
@@ -92,7 +92,13 @@ def train(
     def left() -> float:
         return float(1 - (steps / args.steps if args.steps else spent / (args.minutes * 60)))
 
+    def save(path: Path) -> None:
+        state = {"parts": [part.state_dict() for part in parts], "steps": steps, "spent": spent}
+        torch.save(state, path.with_suffix(".part"))
+        os.replace(path.with_suffix(".part"), path)
+
     while left() > 0:
+        was_flat = left() >= args.decay
         started = time.process_time()
         rate = args.rate * min((steps + 1) / 60, 1, left() / max(args.decay, 1e-9) + 0.01)
         # Each step has its own seed, so that a run is the same however often it was resumed.
@@ -112,10 +118,10 @@ def train(
         losses.append(loss.item())
         if steps > first_step + 1:  # The first step compiles.
             spent += time.process_time() - started
+        if was_flat and left() < args.decay:  # A longer run can go on from here.
+            save(args.out.with_suffix(".flat-checkpoint"))
         if spent - reported > REPORT_SECONDS or left() <= 0:
-            state = {"parts": [part.state_dict() for part in parts], "steps": steps, "spent": spent}
-            torch.save(state, checkpoint.with_suffix(".part"))
-            os.replace(checkpoint.with_suffix(".part"), checkpoint)
+            save(checkpoint)
             with torch.no_grad():
                 export(average)
                 scores = validate(average)

@@ -119,7 +119,7 @@ def rms(audio):
 class Dealer:
     """Mixes stems from different songs, with random pitch, tone, level, width and pan."""
 
-    def __init__(self, songs, extra, extra_share):
+    def __init__(self, songs, extra, extra_shares):
         self.songs = songs
         self.levels = [[rms(stem) for stem in song] for song in songs]
         self.playing = [
@@ -131,7 +131,7 @@ class Dealer:
             for s in range(len(STEMS))
         ]
         self.extra = [read_loose(extra, stem) for stem in STEMS]
-        self.extra_share = extra_share
+        self.extra_shares = extra_shares
         self.backings = read_loose(extra, "backing")
 
     def deal_over_backing(self, frames, rng):
@@ -152,7 +152,7 @@ class Dealer:
         song, semitones, where = rng.integers(len(self.songs)), rng.uniform(-4, 4), rng.random()
         mono = rng.random() < 0.06
         for s, name in enumerate(names):
-            share = min(0.9, self.extra_share * (1.5 if name == "vocals" else 1))
+            share = self.extra_shares[s]
             clips = self.extra[s] if self.extra[s] and rng.random() < share else self.playing[s]
             if not clips or rng.random() < (0.1 if name == "vocals" else 0.05):
                 continue
