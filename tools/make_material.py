@@ -1,4 +1,4 @@
-"""Synthesise extra training stems: random parts played by soundfonts, and produced solo singing.
+"""Make extra training stems: random parts played by soundfonts, produced voices, and excerpts.
 
     python -m tools.make_material OUT --soundfont A.sf2 [B.sf2 ...] [--voices DIR]
 
@@ -7,17 +7,24 @@ voice. `lines` holds single melodic instruments. Soundfonts need the fluidsynth 
 """
 
 import argparse
+import re
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import mido
 import numpy as np
 import soundfile
 import soxr
+from numpy.random import Generator
 
 from tools.training import compose, studio, voices
 from tools.training.studio import RATE
+from tools.training.voices import Curve
+
+Clip = tuple[str, Curve]
 
 CLIP_SECONDS = 6
 SLOT_SECONDS = 7
@@ -64,7 +71,10 @@ def render(parts, soundfont, channel=0):
         midi, wave = Path(folder, "parts.mid"), Path(folder, "parts.wav")
         mido.MidiFile(tracks=[track], ticks_per_beat=TICKS_PER_SECOND // 2).save(midi)
         flags = ["-niq", "-R0", "-C0", "-O", "float", "-r", str(RATE), "-F", wave]
-        subprocess.run(["fluidsynth", *flags, soundfont, midi], check=True, capture_output=True)
+        done = subprocess.run(["fluidsynth", *flags, soundfont, midi], capture_output=True)
+        # With a soundfont that it cannot read, it would play its default one and succeed.
+        if done.returncode or re.search(rb"Failed to load|not a SoundFont", done.stderr):
+            raise SystemExit(f"fluidsynth cannot play {soundfont}. Is it a whole soundfont?")
         audio = soundfile.read(wave, dtype="float32")[0]
     return [
         audio[slot * SLOT_SECONDS * RATE :][: CLIP_SECONDS * RATE] for slot in range(len(parts))
@@ -113,7 +123,7 @@ def instruments(soundfont, count, rng):
         yield "other", sum(part * rng.uniform(0.4, 1) for part in produced)
 
 
-def excerpt(path, rng):
+def excerpt(path: Path, rng: Generator) -> Curve:
     """Up to a clip's length from anywhere in a file."""
     with soundfile.SoundFile(path) as file:
         frames = CLIP_SECONDS * file.samplerate
@@ -121,7 +131,7 @@ def excerpt(path, rng):
         return soxr.resample(file.read(frames, always_2d=True), file.samplerate, RATE)[:, [0, -1]]
 
 
-def perform(voice, changes, rng):
+def perform(voice: Curve, changes: dict[Any, int], rng: Generator) -> Clip:
     """Produce a mono recording, after one of `changes` to the voice, drawn by their weights."""
     change = rng.choice(list(changes), p=np.array(list(changes.values())) / sum(changes.values()))
     voice = np.resize(voice, CLIP_SECONDS * RATE)
@@ -135,7 +145,7 @@ def perform(voice, changes, rng):
     return "vocals", studio.produce(audio, "vocals", rng)
 
 
-def singers(folder, count, rng):
+def singers(folder: Path, count: int, rng: Generator) -> Iterator[Clip]:
     """Yield produced excerpts, drawing on each subfolder by the square root of its file count."""
     sets = [sorted(path.iterdir()) for path in sorted(folder.iterdir()) if path.is_dir()]
     weights = np.sqrt([len(files) for files in sets])
@@ -144,7 +154,7 @@ def singers(folder, count, rng):
         yield perform(excerpt(files[rng.integers(len(files))], rng).mean(axis=1), SUNG, rng)
 
 
-def speakers(files, count, rng):
+def speakers(files: list[Path], count: int, rng: Generator) -> Iterator[Clip]:
     """Yield produced speech, strung together from files that follow one another."""
     for _ in range(count):
         first, speech = rng.integers(len(files)), np.zeros(0)
@@ -156,7 +166,7 @@ def speakers(files, count, rng):
         yield perform(speech, SPOKEN, rng)
 
 
-def recordings(files, stem, count, rng):
+def recordings(files: list[Path], stem: str, count: int, rng: Generator) -> Iterator[Clip]:
     """Yield excerpts as they are, from each file in turn."""
     for number in range(count):
         yield stem, excerpt(files[number % len(files)], rng)

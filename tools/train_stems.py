@@ -1,6 +1,6 @@
 """Train the `stems` network on your own multitracks.
 
-    python -m tools.train_stems SONGS -o my-model.npz [--latency live] [--minutes 60]
+    python -m tools.train_stems SONGS -o my-model.npz [--latency live] [--minutes 60 | --steps N]
     rtsep karaoke song.mp3 --model my-model.npz
 
 Stop it at any time: the same command resumes from the checkpoint beside the model.
@@ -98,7 +98,7 @@ def main() -> None:
         type=float,
         nargs="+",
         default=[0.35],
-        help="of stems from --extra: one for each stem, or one for all, which vocals exceed by half",
+        help="from --extra, for each stem; or one number, which vocals exceed by half",
     )
     parser.add_argument("--channels", type=int, default=64, choices=range(16, 129, 16))
     parser.add_argument("--blocks", type=int, default=6, choices=range(1, 9))

@@ -8,6 +8,7 @@ import numpy as np
 import soundfile
 import soxr
 
+from rtsep.dsp.state import Floats3
 from rtsep.methods.streaming.stem_features import STEMS
 
 RATE = 44100
@@ -134,7 +135,7 @@ class Dealer:
         self.extra_shares = extra_shares
         self.backings = read_loose(extra, "backing")
 
-    def deal_over_backing(self, frames, rng):
+    def deal_over_backing(self, frames: int, rng: np.random.Generator) -> Floats3:
         """Return (stem, frames, 2), with a whole band in `other` and no drums or bass beside it."""
         stems = self.deal(frames, rng, STEMS[:1])
         clip = self.backings[rng.integers(len(self.backings))]

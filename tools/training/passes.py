@@ -1,7 +1,7 @@
 """The stem network's blocks and heads, with their gradients, as kernels.
 
 They work one step of time at a time, which stays in the processor's nearest caches. PyTorch would
-sweep the whole clip for each operation, and take nearly twice as long. Activations are shaped
+sweep the whole clip for each operation, which is slower. Activations are shaped
 (group or band, channel). `by_x` is the loss's slope in `x`.
 """
 

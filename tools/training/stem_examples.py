@@ -1,10 +1,14 @@
 """Turns stems into the stem network's input, and measures the error that its masks leave."""
 
+from typing import Any
+
 import numba
 import numpy as np
 import torch
+from torch import Tensor
 
-from rtsep.dsp.stft import analyse, invert, make_transform
+from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, Ints
+from rtsep.dsp.stft import Transform, analyse, invert, make_transform
 from rtsep.methods.streaming.stem_features import (
     BANDS,
     FEATURES,
@@ -37,7 +41,15 @@ def _correlate(a, b, edges, scratch, out):
 
 
 @compiled
-def _analyse_stems(transform, stems, hop, edges, mix, cross, energy):
+def _analyse_stems(
+    transform: Transform,
+    stems: Floats2,
+    hop: int,
+    edges: Ints,
+    mix: Floats3,
+    cross: Floats4,
+    energy: Floats,
+) -> None:
     """Find the mix's spectra, each stem's correlation with them, and its energy in those units."""
     spectra = np.empty((len(stems), *mix.shape[1:]), np.float32)
     scratch = np.empty(edges[-1], np.float32)
@@ -117,27 +129,29 @@ class Example:
         self.ideal = self.cross / self.power
         self.least_errors = (self.energy - (self.ideal * self.cross).sum((0, 2, 3))).relu()
 
-    def _heard_energy(self):
+    def _heard_energy(self) -> Floats:
         heard, window = self.transform.synthesis, self.transform.analysis
         weight = heard * window[-len(heard) :] * len(window)
         ends = np.lib.stride_tricks.sliding_window_view(self.samples, len(heard), axis=1)
         truth = ends[:, len(window) - len(heard) :: 2 * self.hop][:, : self.steps] * weight
         return np.square(truth).sum(axis=(1, 2))
 
-    def errors(self, masks):
+    def errors(self, masks: Tensor) -> Tensor:
         """The squared error that masks (step, stem, mid and side, band) leave in each stem."""
         if self.is_live:
             return _HeardErrors.apply(masks, self)
         # With a symmetric window, the error in the spectrum stands for that in the sound.
         return self.differences(masks, self.ideal) + self.least_errors
 
-    def differences(self, masks, others):
+    def differences(self, masks: Tensor, others: Tensor) -> Tensor:
         """The energy of what two sets of masks give differently, for each stem."""
         return _Differences.apply(masks, others, self.power)
 
 
 @compiled
-def _differ(masks, others, power, slope, totals):
+def _differ(
+    masks: Floats4, others: Floats4, power: Floats4, slope: Floats4, totals: Floats
+) -> None:
     for step in range(len(masks)):
         for stem in range(len(totals)):
             total = np.float32(0)
@@ -151,13 +165,13 @@ def _differ(masks, others, power, slope, totals):
 
 class _Differences(torch.autograd.Function):
     @staticmethod
-    def forward(ctx, masks, others, power):
+    def forward(ctx: Any, masks: Tensor, others: Tensor, power: Tensor) -> Tensor:
         ctx.slope, totals = torch.empty(masks.shape), torch.zeros(len(STEMS))
         _differ(*(x.detach().numpy() for x in (masks, others, power, ctx.slope, totals)))
         return totals
 
     @staticmethod
-    def backward(ctx, by_totals):
+    def backward(ctx: Any, by_totals: Tensor) -> tuple[Tensor | None, ...]:
         return ctx.slope.mul_(2 * by_totals[:, None, None]), None, None
 
 
@@ -165,7 +179,7 @@ class _HeardErrors(torch.autograd.Function):
     """With the live window only the last two hops are heard, so measure the sound itself."""
 
     @staticmethod
-    def forward(ctx, masks, e):
+    def forward(ctx: Any, masks: Tensor, e: Example) -> Tensor:
         masks = masks.transpose(0, 1).contiguous().numpy()
         ctx.slope = np.empty_like(masks)
         rows = zip(e.samples, masks, ctx.slope, strict=True)
@@ -173,5 +187,5 @@ class _HeardErrors(torch.autograd.Function):
         return torch.tensor(errors, dtype=torch.float32)
 
     @staticmethod
-    def backward(ctx, by_error):
+    def backward(ctx: Any, by_error: Tensor) -> tuple[Tensor | None, ...]:
         return torch.from_numpy(ctx.slope).transpose(0, 1) * by_error[:, None, None], None

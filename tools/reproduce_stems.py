@@ -1,0 +1,106 @@
+"""Train the shipped stem models again, from the recordings to the last step.
+
+    python -m tools.reproduce_stems WORK AUDIO [--model playback] [--root /]
+
+AUDIO holds songs/fit, songs/more and voices, and the Debian packages are installed or unpacked
+under --root: docs/models.md lists both. The models appear in WORK. The same command resumes.
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+SEED_MODEL = "da65e33:rtsep/models/stems-playback.npz"
+"""The network of three blocks that the shipped ones grow from, as git names it."""
+SOUNDFONTS = "MuseScore_General_Full.sf2", "FluidR3_GM.sf2"
+HELD_OUT = "Software-Entwicklungskit"
+
+ALL = "all --hold-out 0 --extra extra --extra-share 0.65 0.4 0.25 0.45"
+FIRST = (
+    "songs --validate held --hold-out 0 --extra extra --extra-share 0.45 -o first.npz "
+    "--start-from seed.npz --steps 985 --decay 0 --rate 0.003"
+)
+PLAYBACK = f"{ALL} -o playback.npz --steps 4700 --decay 0.45 --rate 0.003"
+LIVE = (
+    f"{ALL} -o live.npz --latency live --start-from playback.npz "
+    "--steps 2000 --decay 0.7 --rate 0.003 --seed 1"
+)
+
+
+def find(folder: Path, *patterns: str) -> list[Path]:
+    """The files of each pattern in turn. Every pattern must have some."""
+    found = [sorted(folder.glob(pattern), key=str) for pattern in patterns]
+    for pattern, paths in zip(patterns, found, strict=True):
+        if not paths:
+            raise SystemExit(f"Nothing matches {folder / pattern}. See docs/models.md.")
+    return [path for paths in found for path in paths]
+
+
+def run(work: Path, tool: str, *arguments: object) -> None:
+    start = f"import os; from tools.{tool} import main; os.chdir({str(work)!r}); main()"
+    if subprocess.run([sys.executable, "-c", start, *map(str, arguments)]).returncode:
+        raise SystemExit(f"{tool} stopped. The same command resumes.")
+
+
+def link_songs(work: Path, audio: Path) -> None:
+    for song in find(audio / "songs", "fit/*.mp4", "more/*"):
+        for folder in ("all", "held" if song.name.startswith(HELD_OUT) else "songs"):
+            link = work / folder / song.name
+            link.parent.mkdir(parents=True, exist_ok=True)
+            if not link.exists():
+                link.symlink_to(song)
+
+
+def make_material(work: Path, audio: Path, share: Path) -> None:
+    games, band = share / "games", "fretsonfire/data/songs/sectoid/*"
+    with zipfile.ZipFile(*find(games, "nexuiz/data/music.pk3")) as archive:
+        archive.extractall(work / "nexuiz")
+    music = [
+        *find(games, "hedgewars/Data/Music/*.ogg", "supertuxkart/data/music/*.ogg"),
+        *find(games, "singularity/music/*.ogg"),
+        *find(work, "nexuiz/**/*.ogg"),
+        *find(games, f"{band}/song.ogg"),
+    ]
+    speech = find(games, "fillets-ng/sound/*/cs/*.ogg", "fillets-ng/sound/*/nl/*.ogg")
+    batches = [
+        ["--clips", 150, "--soundfont", *find(share / "sounds/sf2", *SOUNDFONTS)],
+        ["--voices", *find(audio, "voices"), "--speech", *speech],
+        ["--clips", 150, "--music", *music],
+        ["--clips", 60, "--other", *find(games, f"{band}/guitar.ogg")],
+    ]
+    for seed, options in enumerate(batches):
+        run(work, "make_material", "extra.part", "--seed", seed, *options)
+    (work / "extra.part").rename(work / "extra")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("work", type=Path, help="a folder for the material and the checkpoints")
+    parser.add_argument("audio", type=Path)
+    parser.add_argument("--model", choices=("playback", "live"), default="live", help="the last")
+    parser.add_argument("--root", type=Path, default=Path("/"))
+    args = parser.parse_args()
+    work, audio = args.work.resolve(), args.audio.resolve()
+    link_songs(work, audio)
+    if not (work / "seed.npz").exists():
+        shown = subprocess.run(["git", "show", SEED_MODEL], stdout=subprocess.PIPE)
+        if shown.returncode:
+            raise SystemExit("Run this in a clone of rtsep that has its whole history.")
+        (work / "seed.npz").write_bytes(shown.stdout)
+    if not (work / "extra").exists():
+        make_material(work, audio, args.root.resolve() / "usr/share")
+    if not (work / "playback.checkpoint").exists():
+        run(work, "train_stems", *FIRST.split())
+        shutil.copy(work / "first.checkpoint", work / "playback.checkpoint")
+    run(work, "train_stems", *PLAYBACK.split())
+    if args.model == "live":
+        run(work, "train_stems", *LIVE.split())
+
+
+if __name__ == "__main__":
+    main()
