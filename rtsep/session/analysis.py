@@ -18,7 +18,7 @@ from rtsep.methods.registry import (
     STREAMING,
     WHOLE_METHODS,
 )
-from rtsep.session.edits import renamed, selectors_in
+from rtsep.session.edits import renamed, selectors_in, strength_for
 
 
 def _shared(settings: Settings) -> dict[int, str]:
@@ -43,7 +43,14 @@ def analysis_of(settings: Settings) -> Settings:
         method = (implied_method(replace(settings, rules=rules)) or (AUTO,))[0]
     latency = "offline" if method in WHOLE_METHODS else settings.latency
     return replace(
-        settings, method=method, latency=latency, regions=(), rules=(), moves=(), bindings=()
+        settings,
+        method=method,
+        latency=latency,
+        regions=(),
+        rules=(),
+        moves=(),
+        bindings=(),
+        strength=0,
     )
 
 
@@ -102,7 +109,12 @@ def fitted(settings: Settings, plan: Plan, *, numbered: bool = True) -> Settings
     """
     fit = renamed(settings, dict.fromkeys(_lacking(settings, plan, numbered=numbered)))
     return replace(
-        plan.settings, regions=fit.regions, rules=fit.rules, moves=fit.moves, bindings=fit.bindings
+        plan.settings,
+        regions=fit.regions,
+        rules=fit.rules,
+        moves=fit.moves,
+        bindings=fit.bindings,
+        strength=strength_for(plan.settings.method, settings.strength),
     )
 
 

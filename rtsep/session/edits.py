@@ -13,7 +13,7 @@ from rtsep.plugins.specs import Effect
 
 AT_REST: dict[str, Any] = {"gain_db": 0, "pan": None, "mute": False, "solo": False, "effects": ()}
 _time_of = operator.attrgetter("seconds")
-OPTIONS = ("sources", "model", "instruments", "variant")
+OPTIONS = ("sources", "model", "instruments", "variant", "strength")
 
 Bounds = tuple[float, float]
 
@@ -122,6 +122,10 @@ def selectors_in(settings: Settings) -> list[str]:
     return list(dict.fromkeys(entry.source for entry in entries))
 
 
+def strength_for(method: str, strength: float) -> float:
+    return strength if "strength" in METHODS[method].options else 0
+
+
 def with_method(settings: Settings, method: str) -> Settings:
     """The options that were for another method go. The mixer's stay, for coming back."""
     entry = METHODS[method]
@@ -132,6 +136,6 @@ def with_method(settings: Settings, method: str) -> Settings:
         sources=settings.sources if "sources" in entry.options and not entry.chooses else None,
         model=settings.model if method == settings.method else None,
         instruments=settings.instruments if method == settings.method else (),
-        strength=settings.strength if "strength" in entry.options else 0,
+        strength=strength_for(method, settings.strength),
         variant=settings.variant if settings.variant in entry.variants else None,
     )

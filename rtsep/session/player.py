@@ -16,6 +16,7 @@ from rtsep.files.reading import AudioFile
 from rtsep.methods.registry import METHODS, READY
 from rtsep.session.analysis import analysis_of, fitted, needs_listening, sound_alike, stand_in
 from rtsep.session.connection import Connection, Request
+from rtsep.session.edits import strength_for
 from rtsep.session.events import Reports, Saved, Topic
 from rtsep.session.history import History
 from rtsep.session.outline import Outline
@@ -130,9 +131,15 @@ class Player:
         state = self.history.state
         if self.stream and (feeder := self.stream.feeder):
             feeder.semitones, feeder.tempo, feeder.loop = state.semitones, state.tempo, state.loop
+        self._pass_strength()
         if (analysis := analysis_of(state.settings)) != self._analysis:
             self._analysis = analysis
             self._plan(analysis)
+
+    def _pass_strength(self) -> None:
+        if processor := self.processor:
+            wanted = self.history.settings.strength
+            processor.strength = strength_for(processor.settings.method, wanted)
 
     def decide(self, plan: Plan) -> None:
         """Take what listening to live input has shown."""
@@ -235,6 +242,7 @@ class Player:
 
     def _sound(self, plan: Plan, stream: Stream) -> None:
         self.processor, self._heard, self._sounding = stream.processor, plan, None
+        self._pass_strength()
         self._advance()
 
     def pause(self, paused: bool) -> None:

@@ -17,9 +17,10 @@ from rtsep.session.interface.separation import Separation
 class Session(Opening, Separation, Mixing, Keeping):
     """Opens songs or a sound card, plays them, and edits, saves and exports their mix.
 
-    `method`, `latency`, `sources`, `model` and `preset` are as for `Engine`, and are what each song
-    starts with. `interactive` says that a person is at hand: a song plays on another device, or in
-    silence, if its own fails, and the queue waits rather than lose unsaved work.
+    `method`, `latency`, `sources`, `model`, `strength` and `preset` are as for `Engine`, and are
+    what each song starts with. `interactive` says that a person is at hand: a song plays on another
+    device, or in silence, if its own fails, the queue waits rather than lose unsaved work, and
+    karaoke starts at a strong setting.
 
     Any thread may call it. A slow call waits and raises its error or, with `wait=False`, returns
     at once and reports through `events`. Use it in a `with` statement, or `close` it.
@@ -32,13 +33,14 @@ class Session(Opening, Separation, Mixing, Keeping):
         *,
         sources: int | None = None,
         model: PathLike | None = None,
+        strength: float | None = None,
         preset: PathLike | State | None = None,
         devices: DeviceSetup | None = None,
         karaoke: bool = False,
         interactive: bool = False,
     ) -> None:
         if not isinstance(preset, State):
-            given = {"method": method, "latency": latency, "sources": sources}
+            given = {"method": method, "latency": latency, "sources": sources, "strength": strength}
             preset = State(make_settings(preset, {}, model=to_path("The model", model), **given))
         check_sources(preset.settings)
         super().__init__(preset, devices or DeviceSetup(), interactive=interactive)

@@ -18,6 +18,7 @@ from rtsep.session import edits
 from rtsep.session.history import AppliedPreset, State
 from rtsep.session.song import Song
 
+SINGERS_STRENGTH = 0.7
 _SINGERS_CHANNELS = ("vocals", MICROPHONE_NAME, MASTER_NAME)
 
 
@@ -49,8 +50,18 @@ def state_for(song: Song | None, remix: Remix | None, defaults: State) -> State:
     return replace(state, settings=edits.with_method(settings, method))
 
 
-def without_voice(settings: Settings, song: Song | None) -> Settings:
-    """The least change that gives a voice fader, and turns it down unless it has been set."""
+def without_voice(settings: Settings, song: Song | None, *, strong: bool) -> Settings:
+    """The least change that gives a voice fader, and turns it down unless it has been set.
+
+    If that is a change, `strong` turns the strength up too, unless it has been set.
+    """
+    changed = _with_voice_down(settings, song)
+    if strong and changed != settings and not changed.strength:
+        return replace(changed, strength=edits.strength_for(changed.method, SINGERS_STRENGTH))
+    return changed
+
+
+def _with_voice_down(settings: Settings, song: Song | None) -> Settings:
     if settings.method not in (*VOCAL_METHODS, READY):
         settings = edits.with_method(settings, READY if song and song.has_stems else BY_INSTRUMENT)
     if any(rule.source.casefold() == "vocals" for rule in settings.rules):
@@ -66,7 +77,7 @@ def carried_over(last: Settings, fresh: Settings) -> Settings:
         rules.append(Rule("vocals", gain_db=0))
     if last.method in VOCAL_METHODS and fresh.method != READY:
         fresh = edits.with_method(fresh, last.method)
-        fresh = replace(fresh, latency=last.latency, model=last.model)
+        fresh = replace(fresh, latency=last.latency, model=last.model, strength=last.strength)
     return replace(fresh, rules=tuple(rules), bindings=last.bindings)
 
 
@@ -111,6 +122,7 @@ def with_preset(state: State, preset: PathLike, *, live: bool) -> State:
     same_sources = now.method == READY or METHODS[now.method].parts == METHODS[new.method].parts
     if new.method == now.method or (new.method == BY_INSTRUMENT and same_sources):
         options = {key: getattr(new, key) or getattr(now, key) for key in edits.OPTIONS}
+        options["strength"] = edits.strength_for(now.method, options["strength"])
         new = replace(new, method=now.method, **options)
     own = _own_work(state, new)
     if len(regions := (*own.regions, *new.regions)) > MAX_REGIONS:

@@ -1,3 +1,4 @@
+import pytest
 import soundfile
 
 from tests import signals
@@ -11,6 +12,10 @@ def test_a_dropped_song_loses_its_voice_in_one_click(person, tmp_path):
     person.click(person.window.header.tabs["karaoke"])
     person.settle()
     assert sdr(backing, person.export()) > sdr(backing, voice + backing) + 5
+    assert person.session.strength == 0.7
+    person.glance()
+    person.slide(person.window.karaoke.strength, 20)
+    assert person.session.strength == pytest.approx(0.2, abs=0.02)
 
 
 def test_the_voice_fader_and_the_key_change_the_sound(person, stems):

@@ -11,8 +11,10 @@ from rtsep.gui.remix.transport import make_steppers, show_steppers
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, Label, captioned, column, describe, frame, row
-from rtsep.gui.widgets.dials import Fader, GainFader, Meter
+from rtsep.gui.widgets.dials import Fader, GainFader, Meter, StrengthFader
 from rtsep.gui.widgets.wording import plain, tip
+from rtsep.methods.registry import METHODS
+from rtsep.session.starting import SINGERS_STRENGTH
 from rtsep.session.steps import GUIDE_GAIN, set_voice, voice_gain
 from rtsep.session.values import COLOURS, MICROPHONE, title_of
 
@@ -79,7 +81,21 @@ class KaraokePanel(QWidget):
         off, guide, full = (Label(word, "small") for word in ("Off", "Guide", "Full"))
         marks = row(4, (off, 21), (guide, 73), full, 4, gap=0)
         head = row(Label("Original voice", "title"), None, self.figure)
-        return frame(column(head, self.voice, marks, gap=2, margins=_MARGINS), "panel")
+        self.strength = StrengthFader()
+        self.strength.notch = round(100 * SINGERS_STRENGTH)
+        self.strength.moved.connect(self._set_strength)
+        self.strength.reset.connect(lambda: self._set_strength(self.strength.notch or 0))
+        self.strength.sliderPressed.connect(self._selection.hold)
+        self.strength.sliderReleased.connect(self._selection.release)
+        strength = row(
+            Label("Strength", "dim"),
+            8,
+            Label("Gentle", "small"),
+            (self.strength, 1),
+            Label("Strong", "small"),
+            gap=6,
+        )
+        return frame(column(head, self.voice, marks, 4, strength, gap=2, margins=_MARGINS), "panel")
 
     def _microphone_card(self) -> QWidget:
         self.microphone = Button(
@@ -123,6 +139,9 @@ class KaraokePanel(QWidget):
         if vocals := self._session.get("vocals"):
             set_voice(vocals, percent / 100)
 
+    def _set_strength(self, percent: int) -> None:
+        self._session.strength = percent / 100
+
     def _set_reverb(self, percent: int) -> None:
         effects = list(self._session.channels[MICROPHONE].effects)
         if not any(effect.plugin == "reverb" for effect in effects):
@@ -141,6 +160,8 @@ class KaraokePanel(QWidget):
         self.voice.setEnabled(bool(vocals))
         self.voice.display(percent)
         self.figure.say("\N{EN DASH}" if not vocals else f"{percent}%" if percent else "Off")
+        self.strength.setEnabled("strength" in METHODS[session.method].options)
+        self.strength.display(100 * session.strength)
         show_steppers(session, self.key, self.tempo)
         self.microphone.setChecked(bool(microphone))
         self.microphone.setText(f" Microphone {'on' if microphone else 'off'}")

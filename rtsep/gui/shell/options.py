@@ -1,9 +1,9 @@
-"""What a method can be told: a count of sources, a variant, instruments or a model."""
+"""What a method can be told: a count of sources, a variant, instruments, a model, a strength."""
 
 from PySide6.QtWidgets import QDialog, QGridLayout, QLineEdit, QWidget
 
 from rtsep.gui.widgets.basic import Button, Choice, Item, Label, captioned, column, describe, row
-from rtsep.gui.widgets.dials import Stepper
+from rtsep.gui.widgets.dials import Stepper, StrengthFader
 from rtsep.gui.widgets.wording import sentence
 from rtsep.methods.registry import METHODS, Method
 from rtsep.session.instruments import instrument_names
@@ -31,6 +31,8 @@ class Options(QDialog):
             self.variant.display(settings.variant)
         self.model = QLineEdit(str(settings.model or ""), placeholderText="The usual one")
         describe(self.model, "Model", "A model's path or, for demucs, its name")
+        self.strength = StrengthFader()
+        self.strength.display(100 * settings.strength)
         self.apply = Button("Apply", "Use these options", self.accept, role="primary")
         self.apply.setDefault(True)
         parts: list[Item] = [Label(f"{sentence(method.summary)}.", "dim", wrap=True)]
@@ -40,6 +42,7 @@ class Options(QDialog):
             ("sources" in method.options, "Number of sources", self.count),
             (method.variants, "Variant", self.variant),
             ("model" in method.options, "Model", self.model),
+            ("strength" in method.options, "Strength against the voice", self.strength),
         ):
             parts += [captioned(caption, widget)] if wanted else []
         buttons = row(None, Button("Cancel", "Change nothing", self.reject), self.apply)
@@ -75,6 +78,7 @@ class Options(QDialog):
             "sources": count,
             "instruments": self.instruments,
             "model": model or None,
+            "strength": self.strength.value() / 100,
         }
         variant = self.variant.value if self.variant.currentIndex() > 0 else None
         taken = {str(key): options[key] for key in METHODS[self._name].options if key in options}

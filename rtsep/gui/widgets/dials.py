@@ -135,6 +135,14 @@ class GainFader(Fader):
         return -math.inf if self.value() == self.minimum() else self.value() / 10
 
 
+class StrengthFader(Fader):
+    """Counts hundredths of the stems method's strength."""
+
+    def __init__(self) -> None:
+        super().__init__(0, 100, 5)
+        describe(self, "Strength", "Stronger leaves less voice, and takes a little of the band")
+
+
 class Knob(Dial):
     """Drag it up or to the right. Its arc grows from `origin`."""
 

@@ -87,7 +87,8 @@ class Opening(Transport):
                 self._singer = last
                 state = replace(state, settings=starting.carried_over(last, state.settings))
         if self._karaoke:
-            state = replace(state, settings=starting.without_voice(state.settings, song))
+            settings = starting.without_voice(state.settings, song, strong=self._interactive)
+            state = replace(state, settings=settings)
         self._channels.clear()
         self._reports.withdraw(Topic.FILE, Topic.QUEUE_WAITS, Topic.EFFECTS, Topic.SAVING)
         begin = functools.partial(

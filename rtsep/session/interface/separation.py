@@ -28,7 +28,7 @@ class Separation(Base):
 
     @locked
     def configure(self, **options: Any) -> None:
-        """Change any of `method`, `latency`, `sources`, `model`, `instruments` and `variant`."""
+        """Change `method`, `latency`, `sources`, `model`, `instruments`, `variant`, `strength`."""
         for name in options:
             check_choice("option", name, ("method", "latency", *edits.OPTIONS))
         settings, final = self.settings, self._player.final
@@ -43,6 +43,17 @@ class Separation(Base):
         options["model"] = to_path("The model", options.get("model", settings.model))
         options["instruments"] = tuple(options.get("instruments", settings.instruments))
         self._history.edit(next(iter(options)), settings=replace(settings, **options))
+
+    @property
+    def strength(self) -> float:
+        """Of the stems method, from 0 to 1. Assign to it as it plays, and the sound glides."""
+        return self.settings.strength
+
+    @strength.setter
+    @locked
+    def strength(self, strength: float) -> None:
+        settings = replace(self.settings, strength=strength)
+        self._history.edit("strength", "strength", settings=settings)
 
     @property
     def chosen(self) -> tuple[str, str] | None:
@@ -72,4 +83,5 @@ class Separation(Base):
     def karaoke(self, on: bool) -> None:
         self._karaoke = self._history.casual = bool(on)
         if on:
-            self._history.edit("karaoke", settings=starting.without_voice(self.settings, self.song))
+            settings = starting.without_voice(self.settings, self.song, strong=self._interactive)
+            self._history.edit("karaoke", settings=settings)
