@@ -30,6 +30,9 @@ def main():
             cymbals = session.add_region("Cymbals", pan=(0.42, 0.98), hz=(4500, 15000))
             cymbals.gain_db, session["source-1"].gain_db = -4, 3
             session["source-3"].effects = [Effect("reverb")]
+            session["source-1"].set_moves(
+                "gain_db", [(1, -18), (3, 3, True), (6, 3), (7.5, -9, True)]
+            )
             window.selection.select(session["source-3"].key)
             wait_until(window, lambda: not session.tasks)
             session.loop = 2.2, 6.6

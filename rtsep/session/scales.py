@@ -5,7 +5,7 @@ import math
 from rtsep.plugins.specs import Parameter
 
 SCALES = {
-    "gain_db": Parameter("gain_db", "Gain", -60, 12, 0, "dB"),
+    "gain_db": Parameter("gain_db", "Gain", -48, 12, 0, "dB"),
     "pan": Parameter("pan", "Pan", -1, 1, 0),
     "mute": Parameter("mute", "Mute", 0, 1, 0, kind="switch"),
     "solo": Parameter("solo", "Solo", 0, 1, 0, kind="switch"),

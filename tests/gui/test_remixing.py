@@ -2,11 +2,16 @@ import itertools
 import threading
 
 import numpy as np
+import pytest
 import soundfile
 from PySide6.QtCore import QPointF
 from PySide6.QtGui import QColor
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QDialog, QInputDialog, QLabel
 
+import rtsep
+from rtsep import Effect
+from rtsep.cli.keys import Keys
 from rtsep.files.remixes import read_remix
 from rtsep.gui.stage.plane import Plane
 from rtsep.session import saving
@@ -203,3 +208,77 @@ def test_new_regions_lie_apart_and_escape_leaves_full_screen(person, stems):
     person.face(person.window)
     person.press("Escape")
     assert not person.window.isFullScreen()
+
+
+def test_moves_are_drawn_moved_and_deleted_in_lanes_also_for_an_effect(person, stems):
+    person.open(stems)
+    lanes, bass, vocals = person.window.lanes, person.session["bass"], person.session["vocals"]
+    vocals.effects = [Effect("gate", {"threshold_db": 0}, bypass=True)]
+    lanes.menu.aboutToShow.emit()
+    menus = {action.text(): action.menu() for action in lanes.menu.actions()}
+    menus["Bass"].actions()[0].trigger()
+    menus["Vocals"].actions()[-1].menu().actions()[1].trigger()
+    person.glance()
+    gain, bypass = lanes.rows[bass, "gain_db"].lane, lanes.rows[vocals, "effect-1.bypass"].lane
+    waveform = person.window.transport.waveform
+    assert gain.mapToGlobal(QPointF()).x() == waveform.mapToGlobal(QPointF()).x()
+
+    for seconds in (0.5, 1.5, 5):
+        person.click(gain, gain.spot_of(seconds, 0))
+    person.drag(gain, gain.spot_of(1.5, 0), gain.spot_of(2.5, -99))
+    person.click(gain, gain.spot_of(5, 0))
+    person.press("Del")
+    assert [(round(s, 1), round(max(db, -99))) for s, db, _ in bass.moves["gain_db"]] == [
+        (0.5, pytest.approx(0, abs=1)),
+        (2.5, -99),
+    ]
+    person.drag(bypass, bypass.spot_of(4, 0), bypass.spot_of(5, 0))
+    assert len(vocals.moves["effect-1.bypass"]) == 3
+    exported = person.export()
+    assert levels(exported[: RATE // 2]) == pytest.approx([1, 1, 1], abs=0.15)
+    assert levels(exported[3 * RATE : 4 * RATE]) == about(0, 1, 1)
+    assert levels(exported[5 * RATE :]) == about(0, 1, 0)
+    person.press("Ctrl+Z")
+    assert not vocals.moves
+    person.click(lanes.rows[bass, "gain_db"].remove)
+    assert not bass.moves
+
+
+def test_one_scenario_gives_the_same_audio_in_the_app_the_terminal_and_a_program(
+    person, stems, tmp_path, rtsep_command
+):
+    """Mute the guitar, turn the bass down 2 dB, solo and undo that, and go up a semitone."""
+    person.open(stems)
+    person.press("2", "M", "1", "-", "-", "3", "S", "Ctrl+Z", "Shift+K")
+    in_the_app = person.export()
+    assert levels(in_the_app[RATE : RATE + 1800], 1) == about(0.79, 0, 1)
+
+    def by_program(session):
+        session["guitar"].mute, session["bass"].gain_db, session["vocals"].solo = True, -2, True
+        session.undo()
+        session.semitones = 1
+
+    def by_keys(session):
+        list(map(Keys(session).press, "2m1--3suK"))
+
+    for act in (by_program, by_keys):
+        with rtsep.Session() as session:
+            session.open(stems)
+            session.settle()
+            act(session)
+            (path,) = session.export(tmp_path / f"{act.__name__}.wav").paths
+        assert np.array_equal(soundfile.read(path)[0], in_the_app)
+    flags = "--method ready --mute guitar --gain bass=-2 --key 1 -o flags.wav"
+    assert rtsep_command("remix", stems, *flags.split())[0] == 0
+    assert np.array_equal(soundfile.read("flags.wav")[0], in_the_app)
+
+
+def test_a_source_is_renamed_and_help_lists_the_keys(person, stems, monkeypatch):
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("<b>Ada", True))
+    person.open(stems)
+    person.press("3", "F2")
+    person.glance()
+    assert person.strip_of("<b>Ada").name.text() == "<b>Ada"
+    person.window.menus.actions["Keyboard shortcuts"].trigger()
+    (page,) = (d for d in person.window.findChildren(QDialog) if d.isVisible())
+    assert {"F2", "Rename"} <= {label.text() for label in page.findChildren(QLabel)}

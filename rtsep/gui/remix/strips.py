@@ -137,6 +137,10 @@ class Strip(QWidget):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._mixer.selection.select(self.key)
 
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        if self.name.geometry().contains(event.position().toPoint()):
+            self._mixer.rename_wanted.emit()
+
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         self._mixer.menu_wanted.emit(self.key, event.globalPos())
 
@@ -146,6 +150,7 @@ class Mixer(QWidget):
 
     effects_wanted = Signal(int)
     menu_wanted = Signal(int, QPoint)
+    rename_wanted = Signal()
     region_wanted = Signal()
 
     def __init__(self, selection: Selection, titles: dict[str, str]) -> None:

@@ -80,9 +80,10 @@ class Transport(QFrame):
             checkable=True,
         )
         self.write.setIcon(icon("record", theme.RECORDING))
+        self.lanes = Button("Lanes", "Draw how a fader, a pan or an effect's knob moves over time")
         self.compare = compare_button(session)
         times = column(None, self.time, self.length, None, gap=0)
-        switches = row(self.loop, self.write, self.compare, gap=6)
+        switches = row(self.loop, self.write, self.lanes, self.compare, gap=6)
         self.setLayout(
             row(
                 self.play,
@@ -134,3 +135,4 @@ class Transport(QFrame):
         self.compare.setChecked(session.bypass)
         self._steppers.setVisible(not singing)
         self.write.setVisible(not singing)
+        self.lanes.setVisible(not singing)

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMenu, QWidget
 from rtsep import RtsepError
 from rtsep.gui.selection import Selection
 from rtsep.gui.shell.options import Options, has_options
-from rtsep.gui.widgets.basic import Button, Choice, Label, ShortLabel, frame, row
+from rtsep.gui.widgets.basic import Button, Choice, Label, MenuButton, ShortLabel, frame, row
 from rtsep.gui.widgets.icons import logo
 from rtsep.gui.widgets.wording import sentence, tip
 from rtsep.methods.registry import METHODS
@@ -49,10 +49,8 @@ class Header(QWidget):
             for mode, explanation in MODES.items()
         }
         self.title = ShortLabel(role="title")
-        self.method = Button("", "How the mix is split", role="menu")
-        self.method.setAccessibleName("Method")
-        self.method.setFixedWidth(172)
-        self.method.setMenu(self._method_menu())
+        self.method = MenuButton("Method", "How the mix is split", self._method_menu())
+        self.method.setFixedWidth(184)
         self.options = Button("", "Options of this method", self.edit_options, picture="options")
         self.latency = Choice(
             "Latency", "Delay against quality", lambda v: self._configure(latency=v), 9

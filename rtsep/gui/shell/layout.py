@@ -13,6 +13,7 @@ from rtsep.gui.karaoke.panel import KaraokePanel
 from rtsep.gui.live.bar import LiveBar
 from rtsep.gui.live.devices import DeviceChoices, DevicesDialog
 from rtsep.gui.preferences import Preferences
+from rtsep.gui.remix.lanes import Lanes
 from rtsep.gui.remix.strips import Mixer
 from rtsep.gui.remix.transport import Transport
 from rtsep.gui.selection import Selection
@@ -52,10 +53,12 @@ class Layout(QMainWindow):
         self.header, self.home, self.stage = Header(selection), Home(), Stage(selection, workers)
         self.mixer, self.karaoke = Mixer(selection, self.plugins.titles), KaraokePanel(selection)
         self.transport, self.live = Transport(selection), LiveBar(selection, self.choices)
+        self.lanes = Lanes(selection, self.transport.waveform, self.plugins.describe)
+        self.transport.lanes.setMenu(self.lanes.menu)
         self.effects = EffectsWindow(self, selection, self.plugins)
         self.devices = DevicesDialog(self, self.choices)
         above = row((self.stage, 1), self.mixer, self.karaoke)
-        self._work = frame(column((above, 1), self.transport, self.live))
+        self._work = frame(column((above, 1), self.transport, self.lanes, self.live))
         page = column(
             self.header, self.notices, (self.home, 1), (self._work, 1), self.status, gap=6
         )
@@ -74,6 +77,7 @@ class Layout(QMainWindow):
             self.mixer: mode != "karaoke",
             self.karaoke: mode == "karaoke",
             self.transport: mode != "live",
+            self.lanes: mode == "remix" and bool(self.lanes.rows),
             self.live: mode == "live",
         }
         for widget in sorted(shown, key=shown.__getitem__):  # Both at once would grow the window.

@@ -7,12 +7,12 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QInputDialog, QMenu
 
-from rtsep import Channel, __version__
+from rtsep import Channel
 from rtsep.gui.shell.header import MODES
+from rtsep.gui.shell.help import TOPICS, keys_of, show_help
 from rtsep.gui.shell.layout import Layout
 from rtsep.gui.shell.opening import Opening
 from rtsep.gui.stage.views import VIEWS
-from rtsep.gui.widgets.notices import answer_to, question
 from rtsep.gui.widgets.wording import literal, plain, sentence
 from rtsep.session import steps
 from rtsep.session.values import CONTROLS, MAX_SOURCES, RESIDUAL
@@ -22,12 +22,6 @@ _STANDARD = QKeySequence.StandardKey
 _REGION_PLACES = [
     ((round(p - 0.18, 2), round(p + 0.18, 2)), (200, 2000)) for p in (0, -0.4, 0.4, -0.8, 0.8)
 ]
-_ABOUT = f"""rtsep {__version__}
-
-Splits a stereo mix into its sources as it plays.
-
-The program is under the MIT licence. Its networks are under CC BY-NC-SA 4.0, for use that is not \
-commercial. The window uses Qt, under the LGPL."""
 
 
 class Menus:
@@ -42,7 +36,7 @@ class Menus:
         self._play(window.menuBar().addMenu("&Play"))
         self._source(window.menuBar().addMenu("&Source"))
         self._view(window.menuBar().addMenu("&View"))
-        self._add(window.menuBar().addMenu("&Help"), "About rtsep", "", self._about)
+        self._help(window.menuBar().addMenu("&Help"))
         window.effects.addActions(
             [self.actions[name] for name in ("Undo", "Redo", "Play or pause")]
         )
@@ -59,6 +53,7 @@ class Menus:
         checked: Callable[[], object] | None = None,
     ) -> QAction:
         action = self.actions[text.removesuffix("…")] = menu.addAction(text)
+        action.setObjectName(text.removesuffix("…"))
         if isinstance(keys, str):
             action.setShortcuts([QKeySequence(key) for key in keys.split()])
         else:
@@ -168,6 +163,7 @@ class Menus:
         add("Start the loop here", "I", lambda: transport.mark_loop(start=True), song)
         add("End the loop here", "O", lambda: transport.mark_loop(start=False), song)
         switch("Record moves", "W", "recording_moves", song)
+        self._conditions.append((menu.addMenu(self._window.lanes.menu), song))
         menu.addSeparator()
         add("Key down", "K", lambda: steps.step_key(session, -1), song)
         add("Key up", "Shift+K", lambda: steps.step_key(session, 1), song)
@@ -203,7 +199,7 @@ class Menus:
                 lambda: (
                     self._working()
                     and (c := selection.current)
-                    and (c.region if control == "region" else c.has(control))
+                    and {"region": c.region, "name": c.key < RESIDUAL}.get(control, c.has(control))
                 ),
                 (lambda: getattr(selection.current, control, False))
                 if control in ("mute", "solo")
@@ -241,7 +237,7 @@ class Menus:
         menu.addSeparator()
         add("Add a region", "Ctrl+R", self.add_region, self._working)
         self._strip_actions += [
-            on_strip("Rename…", "F2", "pan", self._rename),
+            on_strip("Rename…", "F2", "name", self._rename),
             on_strip("Remove the region", "Del Backspace", "region", session.remove_region),
         ]
 
@@ -286,8 +282,13 @@ class Menus:
         )
         self._add(menu, "Leave full screen", "Esc", window.showNormal, window.isFullScreen)
 
-    def _about(self) -> None:
-        answer_to(question(self._window, "About rtsep", _ABOUT, "Close"))
+    def _help(self, menu: QMenu) -> None:
+        window, topics = self._window, list(TOPICS.items())
+        topics.insert(1, ("Keyboard shortcuts", keys_of(self.actions.values())))
+        for index, (title, entries) in enumerate(topics):
+            self._add(
+                menu, title, "" if index else "F1", partial(show_help, window, title, entries)
+            )
 
     def _pop_up(self) -> QMenu:
         menu = QMenu(self._window)
@@ -304,6 +305,9 @@ class Menus:
     def offer_for_parameter(self, key: int, control: str, point: QPoint) -> None:
         session, channel, menu = self._session, self._session.channels[key], self._pop_up()
         menu.addAction("MIDI learn").triggered.connect(lambda: session.learn_midi(channel, control))
+        if self._window.mode == "remix":
+            lane = menu.addAction("Draw its moves")
+            lane.triggered.connect(lambda: self._window.lanes.add(channel, control))
         forget = menu.addAction("Forget its controller")
         forget.triggered.connect(lambda: session.forget_midi(channel, control))
         forget.setEnabled(bool(session.midi_bindings(channel, control)))

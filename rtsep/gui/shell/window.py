@@ -52,6 +52,7 @@ class Window(Layout):
         self.home.file_wanted.connect(opening.open)
         self.mixer.effects_wanted.connect(self.effects.present)
         self.mixer.region_wanted.connect(self.menus.add_region)
+        self.mixer.rename_wanted.connect(self.menus.actions["Rename"].trigger)
         self.mixer.menu_wanted.connect(self.menus.offer_for_strip)
         self.stage.plane.menu_wanted.connect(self.menus.offer_for_strip)
         self.effects.menu_wanted.connect(self.menus.offer_for_parameter)
@@ -117,6 +118,8 @@ class Window(Layout):
             return
         (self.karaoke if singing else self.mixer).refresh()
         self.live.refresh() if self.mode == "live" else self.transport.refresh(singing=singing)
+        if self.mode == "remix":
+            self.lanes.refresh()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLayout,
+    QMenu,
     QPushButton,
     QScrollArea,
     QSizePolicy,
@@ -104,6 +105,20 @@ class Button(QPushButton):
             self.click()
         else:
             super().keyPressEvent(event)
+
+
+class MenuButton(Button):
+    """Looks like a `Choice`, for options that need more than one level."""
+
+    def __init__(self, name: str, explanation: str, menu: QMenu) -> None:
+        super().__init__(name, explanation, role="menu")
+        self.setMenu(menu)
+        self._arrow = icon("down", theme.DIM)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        with QPainter(self) as painter:
+            self._arrow.paint(painter, self.width() - 22, self.height() // 2 - 8, 16, 16)
 
 
 class Choice(QComboBox):
