@@ -12,7 +12,8 @@ from rtsep import Effect
 from rtsep.cli.arguments import make_parser
 from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.engine.settings import Settings
-from rtsep.files.presets import installed_presets, make_settings
+from rtsep.files.presets import installed_presets, make_settings, read_preset
+from rtsep.files.remixes import read_remix
 from rtsep.plugins import kit
 from rtsep.plugins.effects.table import BUILT_IN
 from tests.signals import RATE, trio
@@ -30,7 +31,7 @@ def library():
     for name in rtsep.__all__:
         yield name
         thing = getattr(rtsep, name)
-        if inspect.isfunction(thing) or name in ("Engine", "Effect", "Parameter"):
+        if inspect.isfunction(thing) or name in ("Engine", "Session", "Effect", "Parameter"):
             yield from arguments(name, thing)
         if dataclasses.is_dataclass(thing):
             yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing))
@@ -94,3 +95,23 @@ def test_a_model_of_version_1_gives_the_sound_that_it_gave():
     )
     levels_db = [20 * np.log10(source.audio.std()) for source in result.sources]
     np.testing.assert_allclose(levels_db, [-39.99, -35.132, -36.679, -37.715], atol=0.01)
+
+
+def test_a_preset_of_version_2_opens_whole():
+    values = read_preset(SAVED / "preset-2.toml", whole=True)[0]
+    assert [(rule.source, rule.name) for rule in values["rules"][:2]] == [
+        ("vocals", "Ada"),
+        ("source-1", None),
+    ]
+    assert values["strength"] == 0.5
+    assert "source-1" not in [r.source for r in make_settings(SAVED / "preset-2.toml", {}).rules]
+
+
+def test_a_remix_of_version_2_opens_whole():
+    remix = read_remix(SAVED / "remix-2.rtsep", Path("song.wav"))
+    assert remix.settings.moves == (
+        Move(1, "vocals", "effect-1.mix", 0.1),
+        Move(2.5, "vocals", "effect-1.mix", 0.6, ramp=True),
+        Move(3, "source-1", "mute", 1),
+    )
+    assert (remix.inactive, remix.settings.rules[0].name) == (("source-1",), "Ada")

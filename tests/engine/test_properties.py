@@ -6,6 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtsep
+from rtsep.dsp.fastmath import copy
+from rtsep.locate.scene import due
+from rtsep.methods.streaming import centre
 from tests.signals import LATENCIES, METHODS, db, trio
 
 rates = st.sampled_from([8000, 11025, 16000, 44100, 48000, 96000, 192000]) | st.integers(
@@ -30,25 +33,62 @@ def in_blocks(engine, audio, seed):
     )
 
 
+LEFT_OVER_DB = {"stems": -100, "centre": -100, "dasss": -5}
+"""What a method may leave in the residual, once it has found its sources. The others: -12."""
+
+
+def check_the_sum(method, latency, rate, seed):
+    """The residual is what the sources leave, so only its size can show a method's fault."""
+    mix = music(rate, seed)
+    result, late = rtsep.separate(mix, rate, method, latency), slice(len(mix) * 2 // 3, None)
+    assert len(result.sources) >= 2
+    assert all(s.audio.shape == mix.shape and s.audio.dtype == np.float32 for s in result.sources)
+    sources = sum(source.audio for source in result.sources)
+    assert db(sources + result.residual - mix, mix) < -100
+    assert db((sources - mix)[late], mix[late]) < LEFT_OVER_DB.get(method, -12)
+
+
+def check_at_rest(method, latency, rate, seed):
+    mix = music(rate, seed)
+    for muted, most_db in ((False, -100), (True, LEFT_OVER_DB.get(method, -12))):
+        engine = rtsep.Engine(rate, method, latency)
+        engine.residual.mute, frames = muted, engine.latency_frames
+        out = in_blocks(engine, np.pad(mix, ((0, frames), (0, 0))), seed)[frames:]
+        heard = slice(len(mix) * 2 // 3 * muted, None)
+        assert db((out - mix)[heard], mix[heard]) < most_db
+    return frames
+
+
 @everywhere
 @few
 @given(rates, seeds)
 def test_sources_and_residual_sum_to_the_input(method, latency, rate, seed):
-    mix = music(rate, seed)
-    result = rtsep.separate(mix, rate, method, latency)
-    assert len(result.sources) >= 2
-    assert all(s.audio.shape == mix.shape and s.audio.dtype == np.float32 for s in result.sources)
-    assert db(sum(s.audio for s in result.sources) + result.residual - mix, mix) < -100
+    check_the_sum(method, latency, rate, seed)
 
 
 @everywhere
 @few
 @given(rates, seeds)
 def test_at_rest_the_output_is_the_input_delayed(method, latency, rate, seed):
-    mix, engine = music(rate, seed), rtsep.Engine(rate, method, latency)
-    delayed = np.pad(mix, ((engine.latency_frames, 0), (0, 0)))[: len(mix)]
-    assert db(in_blocks(engine, mix, seed) - delayed, mix) < -100
-    assert engine.latency_frames / rate <= (0.012 if latency == "live" else 0.2)
+    frames = check_at_rest(method, latency, rate, seed)
+    assert frames / rate <= (0.012 if latency == "live" else 0.2)
+
+
+def _give_everybody_everything(scene, _):
+    for slot in range(2):
+        for row in range(4):
+            copy(scene.spectra[due(scene), row], scene.parts[slot, row])
+    return 0
+
+
+@pytest.mark.parametrize("check", [check_the_sum, check_at_rest])
+def test_those_checks_notice_a_broken_method(check, monkeypatch):
+    make = centre.make_centre
+    monkeypatch.setattr(
+        centre, "make_centre", lambda f: make(f)._replace(step=_give_everybody_everything)
+    )
+    with pytest.raises(AssertionError, match=r"< -100"):
+        check("centre", "live", 8000, 0)
 
 
 @everywhere
