@@ -84,7 +84,7 @@ class Automation:
     def cut(self, blocks: Iterable[Audio], most_frames: int) -> Iterator[tuple[int, Audio]]:
         """Cut the input at each move, and make the move. Yields each block with its first frame."""
         processor = self._processor
-        lead = processor.own_latency_frames - processor.framing.synthesis_frames // 2
+        lead = processor.own_latency_frames - processor.framing.delay_frames // 2
         for block in blocks:
             while len(block):
                 frames = most_frames

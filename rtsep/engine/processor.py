@@ -51,7 +51,10 @@ class Processor:
             self._stages.append(make_notes(self.framing))
         compile_together([RUN, *(stage.routine for stage in self._stages)])
         framing = self.framing
-        self.own_latency_frames = framing.synthesis_frames + lookahead_hops * framing.hop_frames
+        # For a sound card, a long hop's work is spread over an eighth of a window: 12 ms.
+        spread_frames = framing.window_frames // 8 * (self._live and not framing.is_asymmetric)
+        waits = lookahead_hops * framing.hop_frames + spread_frames
+        self.own_latency_frames = framing.delay_frames + waits
 
         self.names[RESIDUAL] = "residual"
         for region in settings.regions:
@@ -72,6 +75,7 @@ class Processor:
             self.rack.state,
             positioned=self.by_position,
             given_parts=len(parts),
+            spread_frames=spread_frames,
         )
         self.run_address = compile_run()
         self.run = as_python(self.run_address, 5)

@@ -32,6 +32,7 @@ _PHASES = 4
 class Locator(State):
     phase: int
     phases_per_hop: int
+    hops_per_phase: int
     transforms: int  # Whether the scene's spectrum has another window, so that it needs its own.
     thrifty: int  # Whether it may skip searches,
     trying: int  # and whether this step has one.
@@ -49,7 +50,8 @@ def make_locator(framing: Framing, *, with_delay: bool, count: int | None) -> Lo
     picker = make_peak_picker(own)
     most_peaks = len(picker.impurity) // 2 + 1
     return Locator(
-        phases_per_hop=_PHASES * framing.hop_frames // own.hop_frames,
+        phases_per_hop=max(1, _PHASES // framing.lanes),
+        hops_per_phase=max(1, framing.lanes // _PHASES),
         transforms=framing.is_asymmetric,
         transform=make_transform(own),
         spectrum=zeros(4, len(picker.impurity)),
@@ -70,7 +72,7 @@ def _step(scene: Scene, locator: Locator) -> int:
     tracks = locator.tracks
     for slot in range(MAX_SOURCES):
         tracks.held[slot] = scene.held[slot]
-    for _ in range(locator.phases_per_hop):
+    for _ in range(0 if scene.hops % locator.hops_per_phase else locator.phases_per_hop):
         phase = locator.phase
         locator.phase = (phase + 1) % _PHASES
         if phase == 0 and locator.transforms:

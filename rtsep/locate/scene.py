@@ -21,6 +21,7 @@ SLOTS = RESIDUAL + 1
 
 class Scene(State):
     hops: int
+    piece: int  # Which of its pieces a stage is to do now.
     bin_hz: float
     hop_seconds: float
     samples: Floats  # The last window of input, interleaved.
@@ -75,12 +76,24 @@ def due(scene: Scene) -> int:
     return (scene.hops + 1) % len(scene.spectra)
 
 
+class Relay(NamedTuple):
+    """Where a stage can be cut, so that two cores each do one side, on a state of their own."""
+
+    piece: int  # The first of the second side.
+    arrays: tuple[Any, ...]  # All that the second side reads of the first's work in one hop.
+
+
 class Stage(NamedTuple):
     """One step of a hop: `step(scene, state)`, which returns 0. It is called by address, so each
-    is compiled and cached alone, and only when it is used."""
+    is compiled and cached alone, and only when it is used.
+
+    A long stage comes in `pieces`: one call for each, which may fall in different callbacks.
+    """
 
     step: Callable[[Scene, Any], int]
     state: State
+    pieces: int = 1
+    relay: Relay | None = None
 
     @property
     def routine(self) -> tuple[Callable[[Scene, Any], int], Any]:

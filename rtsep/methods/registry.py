@@ -8,7 +8,9 @@ from typing import Literal
 
 Option = Literal["sources", "model", "instruments", "strength"]
 
-LATENCIES = ("live", "playback", "offline")
+MONITORING = ("minimal", "live")
+"""The latencies at which people can play or sing along with their own sound."""
+LATENCIES = (*MONITORING, "playback", "offline")
 STEMS = ("vocals", "drums", "bass", "other")
 BACKING_VOCALS = "backing-vocals"  # A karaoke model adds it to the stems.
 

@@ -4,11 +4,11 @@ import importlib
 from pathlib import Path
 from typing import NamedTuple
 
-from rtsep.dsp.framing import Framing, live_framing, symmetric_framing
+from rtsep.dsp.framing import Framing, live_framing, minimal_framing, symmetric_framing
 from rtsep.dsp.weights import SHIPPED, Weights
 from rtsep.errors import RtsepError
 from rtsep.locate.scene import Stage
-from rtsep.methods.registry import STREAMING
+from rtsep.methods.registry import MONITORING, STREAMING
 
 
 class Splitter(NamedTuple):
@@ -21,16 +21,17 @@ def make_splitter(name: str, sample_rate: int, latency: str, model: Path | None)
     method = STREAMING[name]
     module, function = str(method.stage).split(":")
     make = getattr(importlib.import_module(f"rtsep.methods.streaming.{module}"), function)
+    prompt = minimal_framing(sample_rate) if latency == "minimal" else live_framing(sample_rate)
     if not method.has_network:
-        framing = live_framing(sample_rate) if latency == "live" else symmetric_framing(sample_rate)
+        framing = prompt if latency in MONITORING else symmetric_framing(sample_rate)
         return Splitter(framing, 0, make(framing))
     weights = Weights(
-        model or SHIPPED / f"{name}-{'live' if latency == 'live' else 'playback'}.npz", name
+        model or SHIPPED / f"{name}-{'live' if latency in MONITORING else 'playback'}.npz", name
     )
     steps = weights.count("lookahead_steps", 0, 4)
     if not steps:
-        framing = live_framing(sample_rate)
-    elif latency == "live":
+        framing = prompt
+    elif latency in MONITORING:
         raise RtsepError(
             f"The model {model} looks ahead, so it cannot run live. "
             "Choose the playback latency, or a model trained with --latency live."
