@@ -99,6 +99,15 @@ def over_i(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def conjugate(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        re, im = _split(builder, args[0])
+        return _join(builder, re, builder.fneg(im))
+
+    return _LANES(_LANES), build
+
+
+@intrinsic
 def load(_: Any, array: Any, element: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_pointer(context, builder, *args), align=4)
@@ -129,6 +138,17 @@ def load_apart(_: Any, re: Any, im: Any, index: Any) -> Any:
         return _join(builder, *(builder.load(pointer, align=4) for pointer in pointers))
 
     return _LANES(types.float32[::1], types.float32[::1], types.int64), build
+
+
+@intrinsic
+def scaled(_: Any, value: Any, gains: Any, index: Any) -> Any:
+    """Each lane times its own real number, from `index` on."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = builder.load(_halves_at(context, builder, args[1:2], args[2])[0], align=4)
+        return builder.fmul(args[0], _join(builder, factors, factors), flags=_FAST)
+
+    return _LANES(_LANES, types.float32[::1], types.int64), build
 
 
 @intrinsic

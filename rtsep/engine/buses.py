@@ -11,7 +11,6 @@ from rtsep.dsp.dense import copy_rows
 from rtsep.dsp.fastmath import copy, fill
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import inline, kernel
-from rtsep.dsp.native import flatten
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.dsp.stft import Spectrum, Transform, advance, overlap_add
 from rtsep.engine.controls import BUS, GAIN, MASTER, MUTE, PINNED, SOLO, Controls, is_touched
@@ -88,14 +87,13 @@ def _route(buses: Buses, controls: Controls, mixer: Mixer) -> bool:
 def _gather(buses: Buses, mixer: Mixer, scene: Scene, bus: int, fader: float) -> bool:
     """Sum a bus's parts in `spectrum`, and return whether there were any."""
     found = False
-    for slot in range(SLOTS):
-        if scene.awake[slot] and not scene.spared[slot] and buses.route[slot] == bus:
-            gain = mixer.gains[slot] / fader if fader > 0 else f32(1)
-            if gain != 0 and not found:
-                fill(flatten(buses.spectrum), f32(0))
-            if gain != 0:
-                add_part(mixer, scene, slot, gain, buses.spectrum)
-                found = True
+    for row in range(4):
+        fill(buses.spectrum[row], f32(0))
+        for slot in range(SLOTS):
+            if scene.awake[slot] and not scene.spared[slot] and buses.route[slot] == bus:
+                gain = mixer.gains[slot] / fader if fader > 0 else f32(1)
+                add_part(mixer, scene, slot, gain, row, buses.spectrum[row])
+                found |= gain != 0
     return found
 
 

@@ -6,12 +6,11 @@ crossfades from one hop's to the next.
 
 import numpy as np
 
-from rtsep.dsp.fastmath import copy, smaller
+from rtsep.dsp.fastmath import copy, fill, smaller
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.native import flatten
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
-from rtsep.dsp.stft import Spectrum
 from rtsep.engine.controls import (
     GAIN,
     MASTER,
@@ -39,6 +38,7 @@ class Mixer(State):
     gains: Floats
     matrices: Floats2  # (slot; left from left and from right, right from left and from right)
     sounding: Ints
+    squares: Floats2  # (slot, left and right): this hop's sums.
     power: Floats
     sums: (
         Floats2  # Of each hop's power, and of that times angle and times delay. Python empties it.
@@ -60,6 +60,7 @@ def make_mixer(framing: Framing, *, positioned: bool) -> Mixer:
         heard=zeros(SLOTS + 1),
         matrices=zeros(SLOTS, 4),
         sounding=np.zeros(SLOTS, np.int64),
+        squares=zeros(SLOTS, 2),
         power=zeros(SLOTS),
         balance=zeros(SLOTS, 2),
     )
@@ -83,19 +84,25 @@ def _take(part: Floats, residual: Floats) -> float:
     return result
 
 
+@inline
+def _leave_residual(scene: Scene, squares: Floats2) -> None:
+    """Row by row, so that the residual stays in the first cache while the parts go by."""
+    fill(flatten(squares), f32(0))
+    for row in range(4):
+        residual = scene.parts[RESIDUAL, row]
+        copy(scene.spectra[due(scene), row], residual)
+        for slot in range(RESIDUAL):
+            if scene.awake[slot] and not scene.spared[slot]:
+                squares[slot, row // 2] += _take(scene.parts[slot, row], residual)
+        squares[RESIDUAL, row // 2] += sum_of_squares(residual)
+
+
 @kernel
 def measure(mixer: Mixer, scene: Scene) -> None:
     """Make the residual what the sources leave of the mix, and meter every part. Audio thread."""
-    residual = flatten(scene.parts[RESIDUAL])
-    copy(flatten(scene.spectra[due(scene)]), residual)
-    half = len(residual) // 2
+    _leave_residual(scene, mixer.squares)
     for slot in range(SLOTS):
-        left = right = f32(0)
-        if slot == RESIDUAL:
-            left, right = sum_of_squares(residual[:half]), sum_of_squares(residual[half:])
-        elif scene.awake[slot] and not scene.spared[slot]:
-            part = flatten(scene.parts[slot])
-            left, right = _take(part[:half], residual), _take(part[half:], residual[half:])
+        left, right = mixer.squares[slot, 0], mixer.squares[slot, 1]
         power = (left + right) * mixer.power_scale
         mixer.power[slot] += mixer.meter_step * (power - mixer.power[slot])
         if slot >= MAX_SOURCES or not mixer.positioned:
@@ -169,22 +176,14 @@ def glide(mixer: Mixer, controls: Controls, scene: Scene) -> bool:
 
 
 @kernel
-def add_part(mixer: Mixer, scene: Scene, slot: int, level: float, mix: Spectrum) -> None:
-    """Add a slot's part to `mix`, through its matrix. Audio thread."""
-    matrix, part = mixer.matrices[slot], scene.parts[slot]
-    for row in range(4):
-        gain = level * (matrix[0] if row < 2 else matrix[3])
-        for k in range(part.shape[1] if gain != 0 else 0):
-            mix[row, k] += gain * part[row, k]
-    if matrix[1] == 0 and matrix[2] == 0:
-        return
+def add_part(mixer: Mixer, scene: Scene, slot: int, level: float, row: int, mix: Floats) -> None:
+    """Add a slot's part to one row of a spectrum, through its matrix. Audio thread."""
+    matrix, part, phasors = mixer.matrices[slot], scene.parts[slot], scene.phasors[slot]
+    gain, own = level * (matrix[0] if row < 2 else matrix[3]), part[row]
+    for k in range(len(mix) if gain != 0 else 0):
+        mix[k] += gain * own[k]
     # Sound that crosses to the other channel takes on that channel's delay, or it would comb.
-    phasors = scene.phasors[slot]
-    for row in range(4):
-        gain, sign = (
-            level * (matrix[1] if row < 2 else matrix[2]),
-            f32(-1) if row == 0 or row == 3 else f32(1),
-        )
-        out, same, other = mix[row], part[row ^ 2], part[row ^ 3]
-        for k in range(len(out)):
-            out[k] += gain * (phasors[0, k] * same[k] + sign * phasors[1, k] * other[k])
+    gain, sign = level * (matrix[1] if row < 2 else matrix[2]), f32(-1 if row % 3 == 0 else 1)
+    same, other = part[row ^ 2], part[row ^ 3]
+    for k in range(len(mix) if gain != 0 else 0):
+        mix[k] += gain * (phasors[0, k] * same[k] + sign * phasors[1, k] * other[k])

@@ -13,6 +13,7 @@ from rtsep.dsp.dense import copy_rows
 from rtsep.dsp.fastmath import clamp, fill, larger, smaller
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import inline, kernel
+from rtsep.dsp.lanes import LANES, load_apart, store_apart
 from rtsep.dsp.pitch import PitchFinder, find_pitch, harmonic_mask, make_pitch_finder
 from rtsep.dsp.state import Floats, Floats2, Floats3, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER
@@ -209,13 +210,11 @@ def _add_image(scene: Scene, slot: int, signal: Floats2, sign: float, target: Sp
 def _remember(scene: Scene, slot: int, estimate: Floats2) -> None:
     left, right = np.cos(scene.angle[slot]), np.sin(scene.angle[slot])
     phasors, part = scene.phasors[slot], scene.parts[slot]
-    for k in range(estimate.shape[1]):
-        estimate[0, k] = left * part[0, k] + right * (
-            phasors[0, k] * part[2, k] - phasors[1, k] * part[3, k]
-        )
-        estimate[1, k] = left * part[1, k] + right * (
-            phasors[0, k] * part[3, k] + phasors[1, k] * part[2, k]
-        )
+    for start in range(0, estimate.shape[1], LANES):
+        k = min(start, estimate.shape[1] - LANES)
+        turned = load_apart(part[2], part[3], k) * load_apart(phasors[0], phasors[1], k)
+        mono = load_apart(part[0], part[1], k) * left + turned * right
+        store_apart(estimate[0], estimate[1], k, mono)
 
 
 def _step(scene: Scene, ase: Ase) -> int:

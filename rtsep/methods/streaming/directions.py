@@ -9,6 +9,7 @@ import numpy as np
 from rtsep.dsp.fastmath import fill
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import inline, kernel
+from rtsep.dsp.lanes import LANES, conjugate, load_apart, scaled, store_apart
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER, Stokes
 from rtsep.dsp.stft import Spectrum
@@ -101,6 +102,12 @@ def measure_misfits(directions: Directions, scene: Scene, stokes: Stokes, misfit
     for rank in range(directions.count):
         misfit, phasors = misfits[rank], scene.phasors[directions.slots[rank]]
         cos2, sin2 = directions.cos2[rank], directions.sin2[rank]
+        steered = directions.steered[directions.slots[rank]]
+        if steered[0] == 0 and steered[1] == 0:  # A pan pot's phasors are all 1.
+            for k in range(len(misfit)):
+                along = cos2 * stokes[1, k] + sin2 * stokes[2, k]
+                misfit[k] = abs(f32(0.5) - f32(0.5) * along / (stokes[0, k] + TINY_POWER))
+            continue
         for k in range(len(misfit)):
             along = _along(cos2, sin2, phasors, stokes, k)
             misfit[k] = abs(f32(0.5) - f32(0.5) * along / (stokes[0, k] + TINY_POWER))
@@ -136,32 +143,13 @@ def take_part(scene: Scene, slot: int, spectrum: Spectrum, gains: Floats) -> Non
     """Set a source's part to gain · a aᴴ · spectrum: both channels, projected. Audio thread."""
     phasors, part = scene.phasors[slot], scene.parts[slot]
     left, right = np.cos(scene.angle[slot]), np.sin(scene.angle[slot])
-    for k in range(len(gains)):
-        cosine, sine = right * phasors[0, k], right * phasors[1, k]
-        part[2, k] = gains[k] * (
-            left * spectrum[0, k] + cosine * spectrum[2, k] - sine * spectrum[3, k]
-        )
-        part[3, k] = gains[k] * (
-            left * spectrum[1, k] + cosine * spectrum[3, k] + sine * spectrum[2, k]
-        )
-    place_part(scene, slot)
-
-
-@kernel
-def place_part(scene: Scene, slot: int) -> None:
-    """Turn the mono signal in the last two rows of a part into its stereo image. Audio thread."""
-    phasors, part = scene.phasors[slot], scene.parts[slot]
-    left, right = np.cos(scene.angle[slot]), np.sin(scene.angle[slot])
-    left_re, left_im, right_re, right_im = part[0], part[1], part[2], part[3]
-    for k in range(len(left_re)):
-        re, im, cosine, sine = (
-            right_re[k],
-            right_im[k],
-            right * phasors[0, k],
-            right * phasors[1, k],
-        )
-        left_re[k], left_im[k] = left * re, left * im
-        right_re[k], right_im[k] = cosine * re + sine * im, cosine * im - sine * re
+    for start in range(0, len(gains), LANES):
+        k = min(start, len(gains) - LANES)  # The last eight may overlap those before.
+        turn = load_apart(phasors[0], phasors[1], k) * right
+        mono = load_apart(spectrum[0], spectrum[1], k) * left
+        mono = scaled(mono + load_apart(spectrum[2], spectrum[3], k) * turn, gains, k)
+        store_apart(part[0], part[1], k, mono * left)
+        store_apart(part[2], part[3], k, mono * conjugate(turn))
 
 
 @kernel
