@@ -23,6 +23,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.signal import butter, fftconvolve, resample_poly, sosfilt
 
 import rtsep
+from rtsep.methods.registry import LATENCIES
 from tools.training.bands import place, spread
 from tools.training.multitracks import RATE, read_song
 
@@ -223,7 +224,7 @@ def main() -> None:
     parser.add_argument("audio", type=Path)
     parser.add_argument("suite", choices=SUITES)
     parser.add_argument("--method")
-    parser.add_argument("--latency", default="offline", choices=("live", "playback", "offline"))
+    parser.add_argument("--latency", default="offline", choices=LATENCIES)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--each", action="store_true", help="print a line for every case")
     args = parser.parse_args()
