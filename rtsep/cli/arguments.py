@@ -1,6 +1,7 @@
 """The command line's grammar. It imports nothing heavy, so that `--help` is instant."""
 
 import argparse
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -61,6 +62,15 @@ class Parser(argparse.ArgumentParser):
 
 class UsageError(RtsepError):
     pass
+
+
+class _Destination(argparse.Action):
+    """A `Path` forgets a final slash, so those that had one are listed in `folders`."""
+
+    def __call__(self, _: Any, args: argparse.Namespace, text: Any, flag: Any = None) -> None:
+        setattr(args, self.dest, Path(text))
+        if text.endswith(("/", os.sep)):
+            args.folders = (*getattr(args, "folders", ()), Path(text))
 
 
 def _form(example: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -212,7 +222,7 @@ def _add_files(parser: Parser, output: str, *, required: bool = True) -> None:
         help="files or folders, or - for a pipe",
     )
     group = parser.add_argument_group("files")
-    group.add_argument("-o", "--out", type=Path, required=required, help=output)
+    group.add_argument("-o", "--out", action=_Destination, required=required, help=output)
     group.add_argument(
         "--format",
         type=str.lower,
@@ -223,6 +233,15 @@ def _add_files(parser: Parser, output: str, *, required: bool = True) -> None:
         "--depth",
         choices=("16", "24", "32", "float"),
         help="bits per sample (default: the input's)",
+    )
+    group.add_argument(
+        "--track", type=int, metavar="N", help="a video's sound track, from 1 (default: its own)"
+    )
+    group.add_argument(
+        "--skip-existing",
+        action="store_true",
+        default=None,
+        help="pass over the inputs whose results are there",
     )
     group.add_argument("--jobs", type=int, default=1, metavar="N", help="files to work on at once")
 
@@ -295,7 +314,9 @@ def make_parser() -> Parser:
         metavar="SHARE",
         help="leave this much voice, 0 to 1",
     )
-    karaoke.add_argument("--vocals", type=Path, metavar="PATH", help="also save the voice alone")
+    karaoke.add_argument(
+        "--vocals", action=_Destination, metavar="PATH", help="also save the voice alone"
+    )
     karaoke.add_argument(
         "--mic",
         type=int,

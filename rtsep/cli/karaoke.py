@@ -9,7 +9,7 @@ from rtsep.methods.registry import BY_INSTRUMENT, VOCAL_METHODS, WHOLE_METHODS
 from rtsep.session.values import keep_vocals
 
 _TO_PLAY = "mic input output input_channels output_channels sample_rate record seconds"
-_TO_SAVE = ("vocals", "format", "depth")
+_TO_SAVE = ("vocals", "format", "depth", "track", "skip_existing")
 
 
 def karaoke(args: Namespace) -> int:

@@ -52,7 +52,7 @@ class _Terminal:
     def finished(self, report: Report) -> None:
         if "error" in report:
             complain(report["error"])
-        elif self._listing:
+        elif self._listing and "outputs" in report:
             places = {
                 s.get("file"): f"  (pan {pan_label(s['pan'])}, {s['level_db']:.0f} dB)"
                 for s in report["sources"]
@@ -69,9 +69,8 @@ def save(args: Namespace, state: State | None = None) -> int:
             raise RtsepError("A pipe carries one WAV of floats. Leave out --json.")
         if sys.stdout.isatty():
             raise RtsepError("Standard output is a terminal. Pipe it somewhere, or give -o a file.")
-    options = {
-        key: given[key] for key in ("format", "depth", "force", "plot", "jobs") if key in given
-    }
+    keys = "format", "depth", "force", "plot", "jobs", "track", "skip_existing", "folders"
+    options = {key: given[key] for key in keys if given.get(key) is not None}
     batch = Batch(args.inputs, state, args.out, **options)
     terminal = _Terminal(listing=not args.json and args.out != PIPE)
     with terminal.bars:

@@ -1,7 +1,7 @@
 """Saves the mixes or the sources of many files. One bad file does not stop the rest."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from rtsep.files.encoding import FORMATS, check_suffix, suffix_for
 from rtsep.files.exporting import Export, Output, open_for, save_mix, save_sources
 from rtsep.files.naming import find_inputs
 from rtsep.files.reading import PIPE, AudioFile
+from rtsep.files.reports import REPORT_NAME
 from rtsep.methods.registry import METHODS, READY
 from rtsep.session.history import State
 
@@ -28,15 +29,11 @@ class Watcher(Protocol):
     def say(self, sentence: str) -> None: ...
 
     def finished(self, report: Report) -> None:
-        """A report has `error` if its input failed."""
+        """A report has `error` if its input failed, and `skipped` if it was done before."""
 
 
 def songs_in(paths: list[Path], state: State) -> list[Path]:
     return [path for path, _ in find_inputs(paths, whole_folders=state.settings.method == READY)]
-
-
-def _is_folder(path: Path) -> bool:
-    return path != PIPE and (path.is_dir() or not (path.suffix or path.exists()))
 
 
 @dataclass(frozen=True)
@@ -49,6 +46,19 @@ class Batch:
     force: bool = False
     plot: bool = False
     jobs: int = 1
+    track: int | None = None  # From 1.
+    skip_existing: bool = False
+    folders: Collection[Path] = ()  # Outputs that are folders, whatever their names look like.
+
+    def __post_init__(self) -> None:
+        if self.force and self.skip_existing:
+            raise RtsepError("--force replaces results, and --skip-existing keeps them. Give one.")
+        if self.track is not None:
+            check_count("The sound track's number", self.track, 1, 999)
+
+    def _is_folder(self, path: Path) -> bool:
+        named = path in self.folders or not (path.suffix or path.exists())
+        return path != PIPE and (named or path.is_dir())
 
     def save_sources(self, watcher: Watcher) -> list[Report]:
         """Each input gets a folder of its own."""
@@ -58,9 +68,13 @@ class Batch:
                 "`rtsep remix --solo`."
             )
         suffix = check_suffix(Path(f"source{self._suffix or '.wav'}"))
-        return self._run(
-            watcher, lambda e, output, name: save_sources(e, output, self.out / name, suffix)
-        )
+
+        def work(export: Export, output: Output, name: Path) -> Report | None:
+            if self.skip_existing and (self.out / name / REPORT_NAME).is_file():
+                return None
+            return save_sources(export, output, self.out / name, suffix)
+
+        return self._run(watcher, work, [self.out])
 
     def save_mixes(self, watcher: Watcher, vocals: Path | None = None) -> list[Report]:
         """`vocals` is a second file or folder, for the voice alone."""
@@ -76,13 +90,16 @@ class Batch:
                 "--depth and --format."
             )
         for base in bases:
-            if several and not base.is_dir() and (base.exists() or base.suffix.lower() in FORMATS):
+            file_like = base.exists() or (
+                base.suffix.lower() in FORMATS and base not in self.folders
+            )
+            if several and file_like and not base.is_dir():
                 raise RtsepError(
                     f"Several inputs need a folder to go to, and {base} is a file's name."
                 )
             if (
                 self.format
-                and not (several or _is_folder(base))
+                and not (several or self._is_folder(base))
                 and base.suffix.lower() != self._suffix
             ):
                 raise RtsepError(
@@ -92,27 +109,40 @@ class Batch:
 
         def destinations(source: AudioFile, name: Path) -> Iterator[Path]:
             file = name.with_name(name.name + (self._suffix or suffix_for(source)))
-            return (b / file if b != PIPE and (several or _is_folder(b)) else b for b in bases)
+            return (b / file if b != PIPE and (several or self._is_folder(b)) else b for b in bases)
 
-        return self._run(
-            watcher, lambda e, output, name: save_mix(e, output, *destinations(e.file, name))
-        )
+        def work(export: Export, output: Output, name: Path) -> Report | None:
+            paths = list(destinations(export.file, name))
+            if self.skip_existing and all(map(Path.is_file, paths)):
+                return None
+            return save_mix(export, output, *paths)
+
+        return self._run(watcher, work, bases)
 
     @property
     def _suffix(self) -> str:
         return f".{self.format.lstrip('.')}" if self.format else ""
 
     def _run(
-        self, watcher: Watcher, work: Callable[[Export, Output, Path], Report]
+        self,
+        watcher: Watcher,
+        work: Callable[[Export, Output, Path], Report | None],
+        outs: list[Path],
     ) -> list[Report]:
-        """`work` also takes a relative name, without a suffix, that no other input has."""
+        """`work` also takes a relative name, without a suffix, that no other input has.
+
+        It returns nothing for an input that it skips.
+        """
         state, cancelled = self.state, threading.Event()
         settings, method = state.settings, METHODS[state.settings.method]
-        inputs = find_inputs(self.inputs, whole_folders=settings.method == READY)
+        inputs = find_inputs(
+            self.inputs, whole_folders=settings.method == READY, outputs=outs, announce=watcher.say
+        )
         output = Output(
             self.force, self.depth, state.semitones, state.tempo, [p for p, _ in inputs], self.plot
         )
         once = method.streams and (settings.latency != "offline" or bool(method.parts))
+        twice, track = not once or self.out != PIPE, self.track and self.track - 1
 
         def attempt(path: Path, name: Path) -> Report:
             def advance(doing: str, share: float) -> None:
@@ -124,11 +154,12 @@ class Batch:
             try:
                 with (
                     watcher.progress(name.name) as show,
-                    open_for(path, settings, twice=not once or self.out != PIPE) as file,
+                    open_for(path, settings, twice=twice, track=track) as file,
                 ):
                     for note in (early := list(file.notes)):
                         watcher.say(f"{path}: {note}")
                     report = work(Export(file, settings, advance, watcher.say), output, name)
+                    report = report or {"input": str(path), "skipped": True}
             except RtsepError as error:
                 report = {"input": str(path), "error": str(error)}
             for note in report.get("notes", ()):
@@ -139,8 +170,11 @@ class Batch:
 
         with ThreadPoolExecutor(check_count("The number of jobs", self.jobs, 1, 256)) as pool:
             try:
-                return list(pool.map(attempt, *zip(*inputs, strict=True)))
+                reports = list(pool.map(attempt, *zip(*inputs, strict=True)))
             except BaseException:
                 cancelled.set()
                 pool.shutdown(cancel_futures=True)
                 raise
+        if skipped := sum("skipped" in report for report in reports):
+            watcher.say(f"Skipped {skipped} of {len(reports)}, whose results are there already.")
+        return reports
