@@ -69,11 +69,12 @@ def separate(
         sample_rate: In hertz, from 8000 to 192000.
         method: "spatial", "pan", "duet", "dasss" or "ase" split by position, "stems" by instrument,
             and "centre" into vocals and backing. "auto" picks "spatial" or "stems". "cosine",
-            "wavelet", "bayes" and "demucs" need the "offline" latency.
+            "wavelet", "bayes", "demucs" and "mdx" need the "offline" latency.
         latency: "offline" hears the whole recording first, and sounds best. "playback" and "live"
             give what a stream would.
         sources: How many sources to look for by position. By default they are counted.
         model: A model for "stems", in place of the built-in one; a name or folder for "demucs".
+            An .onnx file is an MDX-Net model, and means the "mdx" method.
         instruments: For "bayes": the names of those that play, or the paths of their models.
         variant: The form of "cosine" or of "bayes".
         strength: For "stems": from 0, the most faithful split, to 1, which leaves the least voice

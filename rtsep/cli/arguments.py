@@ -34,6 +34,7 @@ _COMMAND_EXAMPLES = {
         "karaoke song.mp3 --mic --key -2 --effect microphone=reverb",
         "karaoke song.mp3 -o backing.mp3 --keep 25%",
         "karaoke song.mp3 --strength 70%",
+        "karaoke song.mp3 --studio",
     ],
     "remix": [
         "remix band.wav -o new.wav --mute left --gain centre=+3",
@@ -130,11 +131,17 @@ def _add_method(parser: Parser, latency: str, methods: tuple[str, ...] = tuple(M
     group.add_argument(
         "--latency", choices=LATENCIES, help=f"less delay, or better sound (default: {latency})"
     )
+    if latency != "live":
+        group.add_argument(
+            "--studio",
+            action="store_true",
+            help="studio quality, by a large model; a song plays at once, and it takes over",
+        )
     group.add_argument(
         "--model",
         type=Path,
         metavar="FILE",
-        help="your own for stems; a name or a folder for demucs",
+        help="an MDX-Net .onnx file; a Demucs name or folder, with --studio; your own for stems",
     )
     group.add_argument(
         "--strength",

@@ -61,6 +61,8 @@ def _states(session: Session) -> list[str]:
     if vocals := session.get("vocals"):
         gain = 1 if session.bypass else voice_gain(vocals) * bool(vocals.loudness)
         shown.append(f"Voice: {'full' if gain >= 1 else f'guide ({gain:.0%})' if gain else 'off'}")
+    if progress := session.studio_progress:
+        shown.append(f"Studio: {'on' if progress.heard else 'waiting'}")
     shown += [f"Key: {session.semitones:+g}"] * bool(status and status.transposes)
     shown += [f"Tempo: {session.tempo:.0%}"] * bool(session.song)
     if microphone := session.get("microphone"):
@@ -124,6 +126,11 @@ def draw(session: Session, selected: int) -> RenderableType:
     if not (status := session.status):
         return Text(describe(session), "dim")
     flags = [Text(state, "bold") for state in _states(session)]
+    if (progress := session.studio_progress) and progress.share < 1:
+        flags.append(Text(f"{progress.share:.0%} in studio quality", "dim"))
+    flags += [
+        Text(f"{t.title}: {t.share:.0%}", "dim") for t in session.tasks if t.remark and t.share
+    ]
     if status.recorded_seconds is not None:
         flags.append(Text(f"REC {clock(status.recorded_seconds)}", "bold red"))
     return Group(

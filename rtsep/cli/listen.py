@@ -134,7 +134,8 @@ def _start(session: Session, args: Namespace, paths: list[Path]) -> None:
     elif not paths:
         session.monitor(key_change=args.key is not None)
     else:
-        if session.provisional and (args.record or session.settings.latency == "offline"):
+        waits = args.record or (session.settings.latency == "offline" and not session.studio)
+        if session.provisional and waits:
             say(f"Analysing {paths[0]} before it plays.")
             session.settle()
         session.play()

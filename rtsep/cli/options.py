@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from rtsep import Effect, register_file
-from rtsep.errors import check_number
+from rtsep.errors import RtsepError, check_number
+from rtsep.methods.registry import METHODS, STUDIO
 from rtsep.session.history import State
 from rtsep.session.installed import describe
 from rtsep.session.starting import layered
@@ -22,6 +23,10 @@ def _effect(plugin: str, values: dict[str, float | bool | str]) -> Effect:
 def state_from(args: Namespace, first_rules: tuple[Rule, ...] = (), **defaults: Any) -> State:
     """A saved remix in `args.inputs` is replaced by its audio."""
     given = vars(args)
+    if given.get("studio"):
+        if args.method and not METHODS[args.method].large:
+            raise RtsepError(f"--studio takes the place of --method {args.method}. Drop one.")
+        given = given | {"method": args.method or STUDIO, "latency": "offline"}
     rules = (
         *first_rules,
         *(Rule(source, gain_db=db) for source, db in given.get("gain", ())),

@@ -1,12 +1,10 @@
 """Gives a player a large model's parts where they are ready, and `stems` everywhere else.
 
-The engine sees ordinary tapes, so controls, effects, loops and key changes need no special case.
 Both kinds of parts are of the same mix, and the residual is what they leave of it. So a crossfade
 moves sound between faders and changes no level: with the controls at rest it cannot be heard.
 """
 
 import math
-import threading
 
 import numpy as np
 
@@ -14,7 +12,6 @@ from rtsep.dsp.samples import Audio
 from rtsep.engine.stand_in import StandIn
 from rtsep.methods.whole.large.order import LOOP_OVERRUN_SECONDS, Playhead
 from rtsep.methods.whole.large.work import Work
-from rtsep.methods.whole.tape import Tape
 
 FADE_SECONDS = 0.75
 SHORTEST_STRETCH_SECONDS = 15.0
@@ -22,14 +19,12 @@ SHORTEST_STRETCH_SECONDS = 15.0
 
 
 class Handover:
-    """It serves one player, which reads forward and now and then jumps."""
+    """It serves one thread, which reads forward and now and then jumps."""
 
     def __init__(self, work: Work) -> None:
         self._work, self._rate = work, work.recording.sample_rate
-        self._stand_in = StandIn(self._rate, work.recording.read)
-        self._lock = threading.Lock()
+        self.stand_in = StandIn(self._rate, work.recording.read)
         self.share = 0.0  # Of studio sound, in the last frame that was read.
-        self.studio_frames = self.read_frames = 0
         self._was_caught_up = False  # Since the last jump. Then forecasts are not believed.
         self._span, self._parts = (-1, -1), np.zeros((0, 0, 2), np.float32)
 
@@ -84,32 +79,16 @@ class Handover:
             parts = np.zeros((len(self._work.model.parts), stop - start, 2), np.float32)
             self.share, shares = 0, 0 * shares
         if shares.min() < 1:
-            stems = self._stand_in.read(start, stop)
+            stems = self.stand_in.read(start, stop)
             parts *= shares
             parts[: len(stems)] += (1 - shares) * stems
-        self.read_frames += stop - start
-        self.studio_frames += int(np.count_nonzero(shares == 1))
         return parts
 
     def read(self, part: int, start: int, stop: int) -> Audio:
         """Ask for each part of one stretch, and then go on to the next."""
         if stop <= start:
             return np.zeros((0, 2), np.float32)
-        with self._lock:
-            if (start, stop) != self._span:
-                self._parts = self._mix(start, stop)
-                self._span = start, stop
-            return self._parts[part]
-
-
-class HandoverTape(Tape):
-    """One part. It can only be read."""
-
-    angle = math.pi / 4  # The mixer follows its balance from here.
-
-    def __init__(self, handover: Handover, part: int, recording: Tape) -> None:
-        self.sample_rate, self.frames = recording.sample_rate, recording.frames
-        self.bad_samples, self._handover, self._part = 0, handover, part
-
-    def read(self, start: int, stop: int) -> Audio:
-        return self._handover.read(self._part, start, stop)
+        if (start, stop) != self._span:
+            self._parts = self._mix(start, stop)
+            self._span = start, stop
+        return self._parts[part]

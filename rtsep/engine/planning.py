@@ -2,45 +2,30 @@
 
 import importlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from rtsep.dsp.compiling import compile_together
 from rtsep.dsp.samples import Audio
 from rtsep.engine.core import RUN
+from rtsep.engine.plan import Plan as Plan
 from rtsep.engine.rules import is_place
 from rtsep.engine.settings import Settings
+from rtsep.engine.stand_in import split_stems
 from rtsep.errors import RtsepError
 from rtsep.locate.findings import Findings, conclude
 from rtsep.locate.locator import LOCATE
 from rtsep.locate.survey import TAKE, add_to_survey, make_survey
 from rtsep.methods.registry import READY, STREAMING, WHOLE_METHODS
-from rtsep.methods.whole.request import Request, Split
+from rtsep.methods.whole.large.model import LargeModel
+from rtsep.methods.whole.request import Request
 from rtsep.methods.whole.tape import Tape, record_tape
 
 _SHARP = 0.04
 _DOMINANT = 0.93
 _DOMINANT_IN_THE_CENTRE = 0.6
 USE_STEMS = "To split it by instrument, use the stems method."
-
-
-@dataclass(frozen=True)
-class Plan:
-    settings: Settings  # Whose method is never `auto`.
-    findings: Findings | None = None
-    notes: list[str] = field(default_factory=list)
-    split: Split | None = None  # From a whole-recording method, or ready-made.
-    recording: Tape | None = None  # What was split.
-    reason: str = ""  # Why `auto` chose the method.
-    doubt: str = ""  # Why position may split this mix poorly.
-
-    @property
-    def tapes(self) -> list[Tape]:
-        """The recording and then each part, or none."""
-        if not (self.split and self.recording):
-            return []
-        return [self.recording, *(part.tape for part in self.split.parts)]
 
 
 def implied_method(settings: Settings) -> tuple[str, str] | None:
@@ -93,6 +78,11 @@ def _cannot_stream(method: str) -> RtsepError:
     )
 
 
+def open_large_model(settings: Settings) -> LargeModel:
+    module = importlib.import_module(f"rtsep.methods.whole.{settings.method}.method")
+    return module.open_model(Request(model=settings.model, split_stems=split_stems))
+
+
 def _plan_whole(settings: Settings, recording: Tape, request: Request) -> Plan:
     module = importlib.import_module(f"rtsep.methods.whole.{settings.method}.method")
     split = module.split(recording, request)
@@ -118,7 +108,7 @@ def plan_recording(
         return _plan_whole(
             replace(settings, method=choice[0]),
             record_tape(sample_rate, read()),
-            Request(*asked, progress, announce),
+            Request(*asked, progress, announce, split_stems),
         )
     method = STREAMING[choice[0] if choice else "spatial"]
     findings = None

@@ -17,7 +17,7 @@ from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import controls, snapshots
 from rtsep.engine.core import RUN, compile_run, make_core
 from rtsep.engine.patching import patch
-from rtsep.engine.planning import Plan
+from rtsep.engine.plan import Plan
 from rtsep.engine.rules import MASTER_NAME, Region, is_place, pick_by_place, slot_of
 from rtsep.engine.sources import LiveSource, Master, Strip
 from rtsep.errors import RtsepError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
-from rtsep.methods.registry import AUTO, LATENCIES, METHODS, VARIANTS
+from rtsep.methods.registry import AUTO, LATENCIES, MDX, MDX_SUFFIX, METHODS, VARIANTS
 
 MOST_SOURCES = 8
 MOST_RULES = 256
@@ -36,6 +36,9 @@ class Settings:
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice("latency", self.latency, LATENCIES)
+        is_onnx = self.model and self.model.suffix.lower() == MDX_SUFFIX
+        if is_onnx and self.method in _taking("model"):  # Only one method can mean that.
+            object.__setattr__(self, "method", MDX)
         if self.sources is not None:
             object.__setattr__(
                 self, "sources", check_count("The number of sources", self.sources, 1, MOST_SOURCES)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtsep.dsp.samples import Audio
-from rtsep.engine.planning import Plan
+from rtsep.engine.plan import Plan
 from rtsep.engine.processor import Processor
 from rtsep.engine.settings import Settings
 from rtsep.locate.scene import SLOTS
@@ -19,19 +19,21 @@ class StandIn:
 
     def __init__(self, sample_rate: int, read: Callable[[int, int], Audio]) -> None:
         plan = Plan(Settings(BY_INSTRUMENT, "playback"))
-        self.processor = Processor(sample_rate, plan, with_pitch=False)
-        self.processor.core.mixing = False
-        self._read = read
+        self._processor = Processor(sample_rate, plan, with_pitch=False)
+        self._processor.core.mixing = False
+        self._read, self.strength = read, 0.0
         self._next_frame: int | None = None
         self._run_up_frames = round(_RUN_UP_SECONDS * sample_rate)
 
     def read(self, start: int, stop: int) -> Audio:
         """Return (stem, stop - start, 2)."""
-        late = self.processor.own_latency_frames
+        if self._processor.strength != self.strength:
+            self._processor.strength = self.strength
+        late = self._processor.own_latency_frames
         first = start + late if start == self._next_frame else start - self._run_up_frames
         sound, self._next_frame = self._read(first, stop + late), stop
         taps = np.empty((SLOTS, *sound.shape), np.float32)
-        self.processor.process(sound, taps)
+        self._processor.process(sound, taps)
         return taps[: len(STEMS), len(sound) - (stop - start) :]
 
 

@@ -18,6 +18,8 @@ AUTO = "auto"
 READY = "ready"
 BY_INSTRUMENT = "stems"
 BY_POSITION = "spatial"
+STUDIO = "demucs"
+MDX, MDX_SUFFIX = "mdx", ".onnx"
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Method:
     variants: tuple[str, ...] = ()  # The first is the default.
     has_network: bool = False  # Its stage is made from weights in `rtsep/models`.
     with_delay: bool = True  # It locates by delay as well as by level.
+    large: bool = False  # Studio quality: it plays where it is ready, and its stand-in elsewhere.
     chooses: bool = False  # It stands for whichever method suits the sound.
     prominent: bool = False  # Menus lead with it.
     shows_delays: bool = False  # The chart of level against delay explains it.
@@ -138,12 +141,21 @@ METHODS = {
         options=frozenset({"instruments"}),
         variants=("segmental", "factorial"),
     ),
-    "demucs": Method(
+    STUDIO: Method(
         "Demucs",
-        "the best four stems, by a large model that it downloads; slow",
+        "studio quality: the best four stems, by a large model that it downloads",
         stand_in=BY_INSTRUMENT,
         parts=STEMS,
         options=_MODEL,
+        large=True,
+    ),
+    MDX: Method(
+        "MDX-Net",
+        "studio quality by your own .onnx model, as Ultimate Vocal Remover uses",
+        stand_in=BY_INSTRUMENT,
+        parts=STEMS,
+        options=_MODEL,
+        large=True,
     ),
     READY: Method(
         "Ready-made stems", "the stems that a folder or a .stem.mp4 holds already", prominent=True

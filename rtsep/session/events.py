@@ -17,6 +17,7 @@ class Topic(enum.Enum):
     FILE = enum.auto()  # Something odd about the song that is open.
     QUEUE_WAITS = enum.auto()  # For unsaved work.
     ANALYSIS = enum.auto()
+    STUDIO = enum.auto()  # The large model has stopped, and the song plays on.
     POOR_SPLIT = enum.auto()  # Splitting by instrument would do better.
     SPLIT = enum.auto()  # What a whole-recording method has to say.
     NO_VOCALS = enum.auto()  # Karaoke has no voice to take out.

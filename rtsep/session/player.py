@@ -21,6 +21,7 @@ from rtsep.session.events import Reports, Saved, Topic
 from rtsep.session.history import History
 from rtsep.session.outline import Outline
 from rtsep.session.song import Song, analyse
+from rtsep.session.studio import begin_studio
 from rtsep.session.tasks import Task, Workers
 
 SOUND = "sound"
@@ -44,6 +45,8 @@ class Player:
         self.devices: DeviceSetup | None = None  # None while no sound is wanted.
         self.failure: RtsepError | None = None  # Of the sound or the analysis, until the next try.
         self.transposes_input = False
+        self.may_download = not fall_back  # A person who is at hand is asked first.
+        self.refused: Settings | None = None  # The last analysis that was given up.
         self.paused, self.seconds = True, 0.0
         self.jumps = 0  # How often the playhead has jumped, by a seek or round the loop.
         self._connection, self._fall_back = Connection(), fall_back
@@ -171,6 +174,8 @@ class Player:
         while self.devices and self._wanted and not self.stream:
             task.progress(0)
             time.sleep(_POLL_SECONDS)
+        if METHODS[analysis.method].large:
+            return begin_studio(song, analysis, task, may_download=self.may_download)
         return analyse(song, analysis, task)
 
     def _analysed(self, analysis: Settings, plan: Plan) -> None:
@@ -185,6 +190,7 @@ class Player:
 
     def _give_up(self, topic: Topic, error: RtsepError | None) -> None:
         """Go back to the method that is playing, so that the state tells the truth."""
+        self.refused = self._analysis
         if self._analysing:
             self._analysing.stop()
         if plan := self._heard:

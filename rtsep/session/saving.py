@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtsep.engine.planning import Plan
+from rtsep.engine.studio import StudioPlan
 from rtsep.errors import RtsepError
 from rtsep.files.encoding import check_suffix
 from rtsep.files.exporting import Export, Output, open_for, save_mix, save_sources
@@ -45,7 +46,7 @@ def export(
     task: Task,
 ) -> Saved:
     """Worker's thread. Without a `plan`, it makes its own."""
-    analysis = analysis_of(state.settings)
+    analysis, plan = analysis_of(state.settings), None if isinstance(plan, StudioPlan) else plan
     with open_for(song.path, analysis) as file:
         job = Export(file, analysis, lambda _, share: task.progress(share), task.announce)
         said = plan.notes if plan else []

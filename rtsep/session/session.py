@@ -10,11 +10,11 @@ from rtsep.session.analysis import check_sources
 from rtsep.session.history import State
 from rtsep.session.interface.keeping import Keeping
 from rtsep.session.interface.mixing import Mixing
-from rtsep.session.interface.opening import Opening
 from rtsep.session.interface.separation import Separation
+from rtsep.session.interface.studio import Studio
 
 
-class Session(Opening, Separation, Mixing, Keeping):
+class Session(Studio, Separation, Mixing, Keeping):
     """Opens songs or a sound card, plays them, and edits, saves and exports their mix.
 
     `method`, `latency`, `sources`, `model`, `strength` and `preset` are as for `Engine`, and are

@@ -11,7 +11,14 @@ from rtsep.errors import RtsepError
 from rtsep.files.presets import layer, make_settings, read_preset, without_sources
 from rtsep.files.remixes import SUFFIX, Remix, read_remix
 from rtsep.locate.scene import MAX_REGIONS
-from rtsep.methods.registry import AUTO, BY_INSTRUMENT, METHODS, READY, VOCAL_METHODS
+from rtsep.methods.registry import (
+    AUTO,
+    BACKING_VOCALS,
+    BY_INSTRUMENT,
+    METHODS,
+    READY,
+    VOCAL_METHODS,
+)
 from rtsep.plugins.catalogue import check_effect
 from rtsep.plugins.specs import Effect
 from rtsep.session import edits
@@ -19,7 +26,7 @@ from rtsep.session.history import AppliedPreset, State
 from rtsep.session.song import Song
 
 SINGERS_STRENGTH = 0.7
-_SINGERS_CHANNELS = ("vocals", MICROPHONE_NAME, MASTER_NAME)
+_SINGERS_CHANNELS = ("vocals", BACKING_VOCALS, MICROPHONE_NAME, MASTER_NAME)
 
 
 def refusal_of(method: str, song: Song | None, *, karaoke: bool) -> str:

@@ -15,6 +15,7 @@ from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.plugins.values import to_number
 from rtsep.session.selectors import MASTER, MICROPHONE
 from rtsep.session.song import title_of
+from rtsep.session.studio import ConsentError
 
 __all__ = [
     "COLOURS",
@@ -34,6 +35,7 @@ __all__ = [
     "RESIDUAL",
     "SHORTEST_LOOP_SECONDS",
     "SLOTS",
+    "ConsentError",
     "Lyrics",
     "MissingAudioError",
     "Move",

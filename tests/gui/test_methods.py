@@ -11,8 +11,8 @@ from tests.listening import RATE, about, levels, notes
 
 
 @pytest.fixture
-def finish_demucs(monkeypatch):
-    """A Demucs that stays half done until it is told to finish, and then knows the answer."""
+def finish_analysis(monkeypatch):
+    """A method that stays half done until it is told to finish, and then knows the answer."""
     finished = threading.Event()
 
     def split(recording, request):
@@ -23,43 +23,47 @@ def finish_demucs(monkeypatch):
         names = "vocals", "drums", "bass", "other"
         return Split(list(map(Part, names, (vocals, drums, bass, other))))
 
-    monkeypatch.setattr("rtsep.methods.whole.demucs.method.split", split)
+    monkeypatch.setattr("rtsep.methods.whole.wavelet.method.split", split)
     return finished.set
 
 
-def test_stems_play_until_demucs_is_ready_and_the_mixer_carries_over(person, song, finish_demucs):
+def test_stems_play_until_an_analysis_ends_and_the_mixer_carries_over(
+    person, song, finish_analysis
+):
     person.open(song)
-    person.use_method("demucs")
+    person.use_method("stems")
+    person.settle()
+    person.use_method("wavelet")
     person.until(lambda: person.session.status.method == "stems")
     person.until(lambda: person.window.status.bar.value() == 50)
     person.glance()
     frames, strip = person.session.status.frames, person.strip_of("Vocals")
     person.until(lambda: levels(person.listen()[0]) == about(1, 1, 1))
     person.click(strip.mute)
-    finish_demucs()
+    finish_analysis()
     person.hears(1, 1, 0)
     assert (person.session.status.frames > frames, person.strip_of("Vocals")) == (True, strip)
     assert levels(person.export()) == about(1, 1, 0)
 
 
 def test_an_analysis_that_is_cancelled_or_fails_leaves_what_plays(
-    person, song, finish_demucs, monkeypatch
+    person, song, finish_analysis, monkeypatch
 ):
     def fail(*_):
-        raise RtsepError("The model could not be downloaded.")
+        raise RtsepError("The song could not be analysed.")
 
     person.open(song)
-    person.use_method("demucs")
+    person.use_method("wavelet")
     person.until(lambda: person.window.status.bar.value() == 50)
     person.glance()
     person.click(person.window.status.cancel)
     person.settle()
-    assert person.session.method == person.session.status.method != "demucs"
-    monkeypatch.setattr("rtsep.methods.whole.demucs.method.split", fail)
-    person.use_method("demucs")
+    assert person.session.method == person.session.status.method != "wavelet"
+    monkeypatch.setattr("rtsep.methods.whole.wavelet.method.split", fail)
+    person.use_method("wavelet")
     person.hears(1, 1, 1)
-    assert person.session.method == person.session.status.method != "demucs"
-    assert "could not be downloaded" in person.notice
+    assert person.session.method == person.session.status.method != "wavelet"
+    assert "could not be analysed" in person.notice
     person.use_method("centre")
     person.until(lambda: not person.notice)
 

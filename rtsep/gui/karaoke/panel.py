@@ -6,6 +6,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QWidget
 
 from rtsep import Effect, Session
+from rtsep.gui.karaoke.backing import BackingVocals
 from rtsep.gui.remix.strips import MIXER_WIDTH
 from rtsep.gui.remix.transport import make_steppers, show_steppers
 from rtsep.gui.selection import Selection
@@ -95,7 +96,9 @@ class KaraokePanel(QWidget):
             Label("Strong", "small"),
             gap=6,
         )
-        return frame(column(head, self.voice, marks, 4, strength, gap=2, margins=_MARGINS), "panel")
+        self.backing = BackingVocals(self._selection)
+        rows = head, self.voice, marks, 4, strength, self.backing
+        return frame(column(*rows, gap=2, margins=_MARGINS), "panel")
 
     def _microphone_card(self) -> QWidget:
         self.microphone = Button(
@@ -162,6 +165,7 @@ class KaraokePanel(QWidget):
         self.figure.say("\N{EN DASH}" if not vocals else f"{percent}%" if percent else "Off")
         self.strength.setEnabled("strength" in METHODS[session.method].options)
         self.strength.display(100 * session.strength)
+        self.backing.refresh()
         show_steppers(session, self.key, self.tempo)
         self.microphone.setChecked(bool(microphone))
         self.microphone.setText(f" Microphone {'on' if microphone else 'off'}")

@@ -130,6 +130,7 @@ class Transport(QFrame):
         self.waveform.display(
             session.outline, session.seconds, session.loop, session.settings.moves
         )
+        self.waveform.mark_ready(progress.ready if (progress := session.studio_progress) else ())
         self.loop.setChecked(session.loop is not None)
         self.write.setChecked(session.recording_moves)
         self.compare.setChecked(session.bypass)

@@ -32,6 +32,7 @@ class Waveform(QWidget):
         self._drawn: tuple[object, ...] = ()
         self._drag: tuple[float, float] | None = None  # Where it is anchored, and where it is.
         self._marking = False
+        self._ready: tuple[tuple[float, float], ...] = ()
 
     def x_of(self, seconds: float) -> float:
         return min(seconds / max(self._outline.seconds, 1e-3), 1) * (self.width() - 2)
@@ -57,6 +58,12 @@ class Waveform(QWidget):
             low, high = sorted((x, self._head_x))
             self._head_x = x
             self.update(low - 1, 0, high - low + 4, self.height())
+
+    def mark_ready(self, stretches: tuple[tuple[float, float], ...]) -> None:
+        """Those that can be heard in studio quality."""
+        if stretches != self._ready:
+            self._ready = stretches
+            self.update()
 
     def _draw(self, colour: str) -> QPixmap:
         picture = QPixmap(self.size() * self.devicePixelRatioF())
@@ -87,6 +94,10 @@ class Waveform(QWidget):
                 painter.setClipRect(QRect(0, 0, width, self.height()))
                 painter.drawPixmap(0, 0, picture)
             painter.setClipping(False)
+            for start, end in (map(self.x_of, stretch) for stretch in self._ready):
+                stretch = QRectF(start, 0, end - start + 2, self.height())
+                painter.fillRect(stretch, theme.tint(theme.READY, 0.1))
+                painter.fillRect(stretch.adjusted(0, self.height() - 2, 0, 0), theme.READY)
             marked = self._drag if self._marking else self._loop and map(self.x_of, self._loop)
             if marked:
                 left, right = sorted(marked)

@@ -61,6 +61,11 @@ class Filing:
         dialog.setOption(QFileDialog.Option.HideNameFilterDetails)
         return self._run(dialog)
 
+    def ask_model(self) -> Path | None:
+        kinds = ["MDX-Net and Demucs models (*.onnx *.yaml *.safetensors *.th)", "All files (*)"]
+        dialog = self._dialog("Choose a studio model", QFileDialog.FileMode.ExistingFile, kinds)
+        return next(iter(self._run(dialog)), None)
+
     def ask_folder(self, title: str) -> Path | None:
         dialog = self._dialog(title, QFileDialog.FileMode.Directory, [])
         dialog.setOption(QFileDialog.Option.ShowDirsOnly)

@@ -10,10 +10,11 @@ from PySide6.QtWidgets import QMenu, QWidget
 from rtsep import RtsepError
 from rtsep.gui.selection import Selection
 from rtsep.gui.shell.options import Options, has_options
+from rtsep.gui.shell.studio import StudioSwitch
 from rtsep.gui.widgets.basic import Button, Choice, Label, MenuButton, ShortLabel, frame, row
 from rtsep.gui.widgets.icons import logo
 from rtsep.gui.widgets.wording import sentence, tip
-from rtsep.methods.registry import METHODS
+from rtsep.methods.registry import MDX, METHODS
 from rtsep.session.installed import installed_presets, read_preset
 
 MODES = {
@@ -32,8 +33,9 @@ _LATENCIES = [
 class Header(QWidget):
     mode_chosen = Signal(str)
 
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: Selection, studio: StudioSwitch) -> None:
         super().__init__()
+        self._studio = studio
         self._session, self._notices = selection.session, selection.notices
         self.home = Button("", "First screen", partial(self.mode_chosen.emit, "home"), role="flat")
         self.home.setIcon(logo())
@@ -60,10 +62,12 @@ class Header(QWidget):
         self.preset = Choice("Preset", "Ready-made settings", lambda v: self._use_preset(str(v)), 9)
         self.preset.setPlaceholderText("None")
         self.export = Button("Export", "Save the mix or the sources as audio", role="primary")
-        for control in (self.method, self.options, self.latency, self.preset, self.export):
+        for control in (studio, self.method, self.options, self.latency, self.preset, self.export):
             control.setFixedHeight(28)
         self.tools = frame(
             row(
+                studio,
+                4,
                 Label("Method", "small"),
                 row(self.method, self.options, gap=3),
                 4,
@@ -113,8 +117,10 @@ class Header(QWidget):
 
     def use_method(self, name: str) -> None:
         options: dict[str, object] | None = {"method": name}
-        if METHODS[name].options == {"instruments"} and not self._session.settings.instruments:
-            options = Options(self, name, self._session.settings).ask()
+        settings = self._session.settings
+        needs_instruments = METHODS[name].options == {"instruments"} and not settings.instruments
+        if needs_instruments or name == MDX != settings.method:
+            options = Options(self, name, settings).ask()
         self._configure(**options or {"method": self._session.method})
 
     @property
@@ -135,11 +141,12 @@ class Header(QWidget):
         """One line on the method."""
         method, (_, reason) = METHODS[self._running], self._session.chosen or ("", "")
         text = f"{method.title}: {method.summary.removesuffix(f' ({method.title})')}."
-        return f"{text} Chosen because {reason}." if reason else text
+        return self._studio.explanation or (f"{text} Chosen because {reason}." if reason else text)
 
     def refresh(self, mode: str) -> None:
         for name, tab in self.tabs.items():
             tab.setChecked(name == mode)
+        self._studio.refresh()
         session, running = self._session, METHODS[self._running]
         song, state = session.song, session.state
         if (shown := (mode, song, id(state), running)) == self._shown:

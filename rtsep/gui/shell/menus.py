@@ -144,6 +144,20 @@ class Menus:
             header.edit_options,
             lambda: working() and header.options.isEnabled(),
         )
+        menu.addSeparator()
+        studio = self._window.studio
+
+        def applies() -> bool:
+            return working() and studio.applies
+
+        add("Studio quality", "", studio.toggle_studio, applies, lambda: session.studio)
+        add("Choose a studio model…", "", self._choose_model, applies)
+        usual = partial(studio.use_model, None)
+        add("Use the usual studio model", "", usual, lambda: applies() and session.studio_model)
+
+    def _choose_model(self) -> None:
+        if model := self._window.filing.ask_model():
+            self._window.studio.use_model(model)
 
     def _play(self, menu: QMenu) -> None:
         session, transport, song = self._session, self._window.transport, self._has_song

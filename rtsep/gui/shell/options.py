@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QDialog, QGridLayout, QLineEdit, QWidget
 from rtsep.gui.widgets.basic import Button, Choice, Item, Label, captioned, column, describe, row
 from rtsep.gui.widgets.dials import Stepper, StrengthFader
 from rtsep.gui.widgets.wording import sentence
-from rtsep.methods.registry import METHODS, Method
+from rtsep.methods.registry import MDX, MDX_SUFFIX, METHODS, Method
 from rtsep.session.instruments import instrument_names
 from rtsep.session.values import MOST_SOURCES, Settings
 
@@ -29,7 +29,8 @@ class Options(QDialog):
         self.variant.offer((name, name, "") for name in method.variants)
         if settings.variant:
             self.variant.display(settings.variant)
-        self.model = QLineEdit(str(settings.model or ""), placeholderText="The usual one")
+        usual = f"The path of an {MDX_SUFFIX} file" if name == MDX else "The usual one"
+        self.model = QLineEdit(str(settings.model or ""), placeholderText=usual)
         describe(self.model, "Model", "A model's path or, for demucs, its name")
         self.strength = StrengthFader()
         self.strength.display(100 * settings.strength)
@@ -74,6 +75,8 @@ class Options(QDialog):
         self.deleteLater()
         if not agreed:
             return None
+        if "model" in METHODS[self._name].options and model.lower().endswith(MDX_SUFFIX):
+            return {"method": MDX, "model": model}
         options = {
             "sources": count,
             "instruments": self.instruments,

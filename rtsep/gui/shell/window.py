@@ -70,6 +70,8 @@ class Window(Layout):
     def _offers_for(self, notice: Notice) -> list[Offer]:
         if isinstance(notice.error, MissingAudioError):
             return [("Find it…", self.opening.locate_audio)]
+        if consent := self.studio.offers_for(notice):
+            return consent
         if notice.topic is Topic.ANALYSIS:
             tasks = [task for task in self.session.tasks if task.remark == notice.text]
             return [("Cancel", partial(self.session.cancel, task)) for task in tasks]

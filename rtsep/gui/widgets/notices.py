@@ -14,6 +14,7 @@ from rtsep import Notice, RtsepError, Session, Topic
 from rtsep.gui.widgets.basic import Button, Label, ShortLabel, describe, restyle, row
 from rtsep.gui.widgets.wording import plain
 from rtsep.session.tasks import Task
+from rtsep.session.values import ConsentError
 
 _MOST_CHARACTERS = 600
 _REMARK_MILLISECONDS = 6000
@@ -76,7 +77,8 @@ class NoticeBar(QFrame):
         self.withdraw(*(notice.topic for notice in before if notice not in self._mirrored))
         for notice in self._mirrored:
             if notice not in before:
-                self.tell(notice.topic, notice.text, *offers_for(notice), error=bool(notice.error))
+                error = bool(notice.error) and not isinstance(notice.error, ConsentError)
+                self.tell(notice.topic, notice.text, *offers_for(notice), error=error)
 
     def withdraw(self, *topics: str | Topic) -> None:
         if [topic for topic in topics if self.notices.pop(topic, None)]:

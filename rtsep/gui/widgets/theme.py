@@ -16,6 +16,7 @@ ACCENT = "#7db4ff"
 MUTED = "#ff8a5c"
 SOLOED = "#ffd84d"
 RECORDING = "#ff5d6c"
+READY = "#5fd6a0"
 
 _SHEET = f"""
 QMainWindow, QDialog {{ background: {GROUND}; }}

@@ -1,6 +1,5 @@
-"""The models here are ONNX files of the real shape, whose right answer is known."""
+"""The models here are ONNX files whose right answer is known."""
 
-import importlib.util
 import json
 import pickle
 import sys
@@ -14,29 +13,10 @@ from rtsep.methods.whole.mdx import method, settings
 from rtsep.methods.whole.mdx.model import Network
 from rtsep.methods.whole.request import Request
 from rtsep.methods.whole.tape import record_tape
-from tests.conftest import need
+from tests.onnx_models import VOCALS, write_onnx
 from tests.signals import RATE, db, place, tone
 
-VOCALS = {"mdx_n_fft_scale_set": 6144, "compensate": 1.25, "primary_stem": "Vocals"}
-
-
-@pytest.fixture(autouse=True)
-def _with_onnx(in_this_process):
-    need(importlib.util.find_spec("onnx") and importlib.util.find_spec("onnxruntime"), "no ONNX")
-
-
-def write_model(path, table=VOCALS, shape=("batch", 4, 2048, 32)):
-    """It keeps 0.8 of what lies below 718 Hz."""
-    from onnx import TensorProto, helper, numpy_helper, save
-
-    gains = numpy_helper.from_array(np.float32(0.8 * (np.arange(2048) < 100))[:, None], "gains")
-    ends = [[helper.make_tensor_value_info(n, TensorProto.FLOAT, shape)] for n in ("input", "out")]
-    nodes = [helper.make_node("Mul", ["input", "gains"], ["out"])]
-    graph = helper.make_graph(nodes, "mdx", *ends, [gains])
-    save(helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 13)]), path)
-    if table:
-        path.with_suffix(".json").write_text(json.dumps(table))
-    return path
+pytestmark = pytest.mark.usefixtures("in_this_process")
 
 
 def low_and_high(rate=RATE, seconds=1.7):
@@ -56,7 +36,7 @@ def separate(model, mix, rate=RATE):
 @pytest.mark.parametrize("rate", [8000, RATE, 48000])
 def test_the_model_gives_its_stem_and_the_usual_faders_share_the_rest(tmp_path, rate):
     low, high = low_and_high(rate)
-    parts = separate(write_model(tmp_path / "a.onnx"), low + high, rate)
+    parts = separate(write_onnx(tmp_path / "a.onnx"), low + high, rate)
     assert list(parts) == ["vocals", "drums", "bass", "other"]
     assert db(parts.pop("vocals") - low, low) < -45
     assert db(sum(parts.values()) - high, high) < -30
@@ -68,7 +48,7 @@ def test_the_model_gives_its_stem_and_the_usual_faders_share_the_rest(tmp_path, 
 def test_a_model_may_give_another_stem_or_all_but_one(tmp_path, gives, part, which):
     tones, model = (
         low_and_high(),
-        write_model(tmp_path / "a.onnx", VOCALS | {"primary_stem": gives}),
+        write_onnx(tmp_path / "a.onnx", VOCALS | {"primary_stem": gives}),
     )
     assert db(separate(model, sum(tones))[part] - tones[which], tones[which]) < -45
 
@@ -78,7 +58,7 @@ def test_with_a_karaoke_model_the_voices_that_remain_have_their_own_fader(tmp_pa
         return np.stack([sound / 4] * 4)
 
     (low, high), table = low_and_high(), VOCALS | {"is_karaoke": True}
-    request = Request(model=write_model(tmp_path / "a.onnx", table), split_stems=quarters)
+    request = Request(model=write_onnx(tmp_path / "a.onnx", table), split_stems=quarters)
     lead, *_, backing = method.split(record_tape(RATE, [low + high]), request).parts
     assert (lead.name, backing.name) == ("vocals", "backing-vocals")
     assert db(lead.tape.read(0, len(low)) - low, low) < -45
@@ -87,12 +67,12 @@ def test_with_a_karaoke_model_the_voices_that_remain_have_their_own_fader(tmp_pa
 
 @pytest.mark.parametrize(("frames", "rate"), [(0, RATE), (1, 8000), (1, 192000)])
 def test_next_to_nothing_is_no_error(tmp_path, frames, rate):
-    parts = separate(write_model(tmp_path / "a.onnx"), np.ones((frames, 2), np.float32), rate)
+    parts = separate(write_onnx(tmp_path / "a.onnx"), np.ones((frames, 2), np.float32), rate)
     assert np.isfinite(list(parts.values())).all()
 
 
 def test_settings_come_from_beside_it_then_uvr_s_folder_then_the_list(tmp_path, monkeypatch):
-    model = write_model(tmp_path / "a.onnx", None)
+    model = write_onnx(tmp_path / "a.onnx", None)
     (tmp_path / "model_data").mkdir()
     (tmp_path / "model_data/model_data.json").write_text(
         json.dumps({settings.hash_of(model): VOCALS})
@@ -105,14 +85,14 @@ def test_settings_come_from_beside_it_then_uvr_s_folder_then_the_list(tmp_path, 
 
 
 def test_a_gpu_that_fails_gives_way_to_the_processor(tmp_path, monkeypatch):
-    import onnxruntime
+    onnxruntime = pytest.importorskip("onnxruntime")
 
     def session(path, options, providers):
         if providers != ["CPUExecutionProvider"]:
             raise RuntimeError("The driver is too old")
         return real(path, options, providers)
 
-    model, real = write_model(tmp_path / "a.onnx"), onnxruntime.InferenceSession
+    model, real = write_onnx(tmp_path / "a.onnx"), onnxruntime.InferenceSession
     monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: ["CUDAExecutionProvider"])
     monkeypatch.setattr(onnxruntime, "InferenceSession", session)
     network = Network(model, settings.read_settings(model), True)
@@ -134,14 +114,14 @@ def test_a_gpu_that_fails_gives_way_to_the_processor(tmp_path, monkeypatch):
 )
 def test_what_does_not_fit_is_refused_in_a_line(tmp_path, options, complaint):
     with pytest.raises(RtsepError, match=rf"^.*{complaint}.*\Z"):
-        separate(write_model(tmp_path / "a.onnx", **options), sum(low_and_high()))
+        separate(write_onnx(tmp_path / "a.onnx", **options), sum(low_and_high()))
 
 
 def test_a_missing_or_damaged_file_and_a_missing_package_are_named(tmp_path, monkeypatch):
     model, mix = tmp_path / "a.onnx", sum(low_and_high())
     with pytest.raises(RtsepError, match="no such file"):
         separate(model, mix)
-    write_model(model).write_text("not a model")
+    write_onnx(model).write_text("not a model")
     with pytest.raises(RtsepError, match="not an ONNX file"):
         separate(model, mix)
     monkeypatch.setitem(sys.modules, "onnxruntime", None)

@@ -1,4 +1,4 @@
-"""Starts a large model's work on a recording, or sees it through."""
+"""Gets a large model ready to run, and sees a whole recording through it."""
 
 import time
 
@@ -22,16 +22,10 @@ def prepare(model: LargeModel, request: Request) -> None:
             child.call(model.fetch, progress=request.progress)
 
 
-def open_work(recording: Tape, model: LargeModel, request: Request) -> Work:
-    """It is ready for the scheduler. What the cache holds whole needs no model."""
-    work = Work(recording, model, lambda: request.progress(0))
-    if work.share < 1:
-        prepare(model, request)
-    return work
-
-
 def split_with(model: LargeModel, recording: Tape, request: Request) -> Split:
-    work = open_work(recording, model, request)
+    work = Work(recording, model, lambda: request.progress(0))
+    if work.share < 1:  # What the cache holds whole needs no model.
+        prepare(model, request)
     tapes = [Tape(recording.sample_rate) for _ in model.parts]
     SCHEDULER.add(work)
     try:
@@ -47,4 +41,5 @@ def split_with(model: LargeModel, recording: Tape, request: Request) -> Split:
             request.progress(work.share)
     finally:
         SCHEDULER.remove(work)
+        work.entry.close()
     return Split([Part(name, tape) for name, tape in zip(model.parts, tapes, strict=True)])

@@ -76,7 +76,6 @@ class Scheduler:
         """A segment of its own that is in hand is abandoned. What is done stays in the cache."""
         with self._lock:
             self._orders = [order for order in self._orders if order.work is not work]
-        work.entry.close()
         self._changed.set()
 
     def _run(self) -> None:

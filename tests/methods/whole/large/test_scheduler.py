@@ -41,6 +41,7 @@ def listening(model, recording, seconds=0):
         yield work
     finally:
         SCHEDULER.remove(work)
+        work.entry.close()
 
 
 def finish(model, work, count):
