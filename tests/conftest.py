@@ -11,7 +11,7 @@ from rtsep.cli.main import main
 from rtsep.plugins.search_paths import PATH_VARIABLES
 from tests import listening
 from tests.signals import RATE, trio
-from tools.servers import Jack
+from tools.servers import Jack, PipeWire, Pulse
 
 pytest_plugins = ["tests.large_models"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
@@ -90,3 +90,12 @@ def stems(tmp_path):
     for name, part in zip(("bass", "guitar", "vocals"), listening.notes(), strict=True):
         soundfile.write(tmp_path / "stems" / f"{name}.wav", part, listening.RATE, "FLOAT")
     return tmp_path / "stems"
+
+
+@pytest.fixture(params=[Pulse, PipeWire], ids=["pulseaudio", "pipewire"])
+def pulse(request):
+    """Each of the servers that speak PulseAudio's protocol, with no sound card."""
+    programs = ["pulseaudio"] if request.param is Pulse else ["pipewire-pulse", "wireplumber"]
+    need(all(map(shutil.which, [*programs, "pactl"])), f"{programs[0]} is not installed")
+    with request.param() as server:
+        yield server

@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-RATE, PERIOD_FRAMES, DEVICE = 48000, 256, "system jack"
-CLIENT, PLAYER = "PortAudio", "PortAudio-01"  # JACK numbers them in the order that they start.
+from tools.servers import RATE, Jack
+
+PERIOD_FRAMES, DEVICE = 256, "system jack"
+CLIENT, PLAYER = "rtsep", "rtsep-01"  # JACK numbers them in the order that they start.
 _QUIET = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
 
 
@@ -27,21 +29,12 @@ def stop(process):
     process.wait()
 
 
-def start_server(name="rtsep-benchmark"):
-    """Call it before PortAudio is first used. It stops at exit, after PortAudio has let go."""
-    os.environ.update(
-        JACK_DEFAULT_SERVER=name, JACK_NO_START_SERVER="1", JACK_NO_AUDIO_RESERVATION="1"
-    )
-    driver = ["-d", "dummy", "-r", str(RATE), "-p", str(PERIOD_FRAMES)]
-    server = start("jackd", "-n", name, "-S", *driver)
-    subprocess.run(["jack_wait", "-w", "-t", "10"], check=True, **_QUIET)
+def start_server(period_frames: int = PERIOD_FRAMES) -> Jack:
+    """Lead this process to a server of its own, which stops at exit."""
+    server = Jack(period_frames).__enter__()
+    atexit.register(server.__exit__)
+    os.environ.update(server.environment)
     return server
-
-
-def _ports(client, kind):
-    """PortAudio numbers a process's ports on from one stream to the next."""
-    listed = subprocess.run(["jack_lsp"], capture_output=True, text=True).stdout.split()
-    return [port for port in listed if port.startswith(f"{client}:{kind}_")]
 
 
 def play_into_client(path, wait=time.sleep):
@@ -49,8 +42,8 @@ def play_into_client(path, wait=time.sleep):
     player = start(
         sys.executable, "-m", "rtsep", "play", path, "--method", "pan", "--output", DEVICE
     )
-    for channel, port in enumerate(_ports(CLIENT, "in")):
-        ports = f"{PLAYER}:out_{channel}", port
+    for side in ("left", "right"):
+        ports = f"{PLAYER}:out_{side}", f"{CLIENT}:music_{side}"
         while subprocess.run(["jack_connect", *ports], **_QUIET).returncode:
             if player.poll() is not None:
                 raise SystemExit("The player failed.")
@@ -62,7 +55,7 @@ def play_into_client(path, wait=time.sleep):
 def measure_delay_frames(wait=time.sleep):
     """Record what goes into the client beside what comes out, and find the lag between them."""
     with tempfile.TemporaryDirectory() as folder:
-        take, ports = Path(folder, "take.wav"), (f"{PLAYER}:out_0", _ports(CLIENT, "out")[0])
+        take, ports = Path(folder, "take.wav"), (f"{PLAYER}:out_left", f"{CLIENT}:out_left")
         recorder = subprocess.Popen(["jack_rec", "-f", take, "-d", "1", *ports], **_QUIET)
         while recorder.poll() is None:
             wait(0.1)

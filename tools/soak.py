@@ -11,15 +11,15 @@ import argparse
 import tempfile
 import time
 from pathlib import Path
-from types import SimpleNamespace
 
 import numba
 import numpy as np
 import soundfile
 
 from rtsep import Topic
-from rtsep.device.devices import find_device, rescan_devices
-from rtsep.device.drivers import Card
+from rtsep.device.devices import find_device
+from rtsep.device.hosts.driver import Channel, Request
+from rtsep.device.hosts.jack_driver import JackDriver
 from rtsep.gui.application import Window, make_application
 from rtsep.session import demo_music
 from tools import jack
@@ -30,24 +30,22 @@ EFFECTS = ("eq", "compressor", "gate", "reverb", "delay", "width", "ladspa:plate
 NOTICE_SECONDS = 2
 
 
-@numba.cfunc("int32(CPointer(int64), CPointer(int64), ulong, voidptr, ulong, CPointer(int64))")
-def _pass_through(given, heard, frames, _times, status, dropouts):
+@numba.cfunc("int32(CPointer(int64), CPointer(int64), ulong, voidptr, ulong, voidptr)")
+def _pass_through(given, heard, frames, _times, _status, _data):
     for frame in range(frames):
-        heard[frame] = given[frame]  # Two floats at a time.
-    dropouts[0] += status != 0
+        heard[frame] = given[2 * frame]  # Two floats at a time, of the four that come in.
     return 0
 
 
 def bare_dropouts(minutes):
-    count = np.zeros(1, np.int64)
-    desk = SimpleNamespace(address=count.ctypes.data, input_channels=2, output_channels=2)
-    rescan_devices()
-    devices = (find_device(jack.DEVICE, kind) for kind in ("input", "output"))
-    card = Card(_pass_through.address, desk, jack.RATE, *devices)
-    card.start()
+    card = find_device(jack.DEVICE, "output")
+    driver = JackDriver(Request(jack.RATE, output=card), 0)
+    driver.connect_inputs([Channel(card, 0), Channel(card, 1), None, None])
+    driver.connect_outputs((0, 1), {})
+    driver.start(_pass_through.address, 0)
     time.sleep(60 * minutes)
-    card.close()
-    return int(count[0])
+    driver.close()
+    return driver.xruns
 
 
 def go_live(window):
@@ -85,8 +83,7 @@ def restart_server(session, server, player, take):
     if not is_lost(session):
         raise SystemExit("The server's stop was not noticed.")
     noticed = time.monotonic() - began
-    server.wait()
-    jack.start_server()
+    server.start()
     began = time.monotonic()
     while is_lost(session):
         wait(0.02)

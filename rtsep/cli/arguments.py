@@ -42,7 +42,10 @@ _COMMAND_EXAMPLES = {
         "remix saved.rtsep -o new.flac",
     ],
     "play": ["play song.mp3 --preset drumless --tempo 80"],
-    "live": ['live --input "USB" --input-channels 3,4 --record take.flac'],
+    "live": [
+        'live --input "USB" --input-channels 3,4 --record take.flac',
+        "live --system --method stems --direct-outs",
+    ],
     "devices": ["devices --json"],
     "presets": ["presets karaoke > mine.toml"],
     "plugins": ["plugins compressor"],
@@ -87,6 +90,11 @@ def _form(example: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
 def _assignment(text: str) -> tuple[str, float]:
     source, value = text.rsplit("=", 1)
     return source, float(value.lower().removesuffix("db"))
+
+
+def _direct_out(text: str) -> tuple[str, tuple[int, ...]]:
+    source, channels = text.rsplit("=", 1)
+    return source.strip(), _channels(channels)
 
 
 def _effect(text: str) -> tuple[str, str, dict[str, float | bool | str]]:
@@ -257,15 +265,47 @@ def _add_devices(parser: Parser, *, listens: bool) -> None:
     group = parser.add_argument_group("sound card")
     channels = _form("3,4", _channels)
     if listens:
+        group.add_argument(
+            "--system", action="store_true", default=None, help="listen to what other programs play"
+        )
         group.add_argument("--input", metavar="DEVICE", help="its number, or words from its name")
         group.add_argument(
             "--input-channels", type=channels, metavar="L,R", help="counted from 1 (default: 1,2)"
         )
+        for flag, which, usual in (("--mic", "a", 1), ("--mic2", "a second", 2)):
+            group.add_argument(
+                flag,
+                type=int,
+                nargs="?",
+                const=usual,
+                metavar="CHANNEL",
+                help=f"mix in {which} microphone (default channel: {usual})",
+            )
+            group.add_argument(f"{flag}-device", metavar="DEVICE", help="if it has one of its own")
     group.add_argument("--output", metavar="DEVICE", help="its number, or words from its name")
     group.add_argument(
         "--output-channels", type=channels, metavar="L,R", help="counted from 1 (default: 1,2)"
     )
     group.add_argument("--sample-rate", type=int, metavar="HZ", help="default: the device's own")
+    group.add_argument(
+        "--buffer",
+        type=int,
+        metavar="FRAMES",
+        help="the card's buffer (default: small, and larger if dropouts persist)",
+    )
+    group.add_argument(
+        "--direct-outs",
+        action="store_true",
+        default=None,
+        help="also send each source to JACK ports, or the next channels, of its own",
+    )
+    group.add_argument(
+        "--direct-out",
+        type=_form("vocals=3,4", _direct_out),
+        action="append",
+        metavar="SOURCE=L,R",
+        help="also send this source to these output channels",
+    )
     group.add_argument(
         "--record",
         type=Path,
@@ -324,14 +364,6 @@ def make_parser() -> Parser:
     karaoke.add_argument(
         "--vocals", action=_Destination, metavar="PATH", help="also save the voice alone"
     )
-    karaoke.add_argument(
-        "--mic",
-        type=int,
-        nargs="?",
-        const=1,
-        metavar="CHANNEL",
-        help="mix in a microphone (default channel: 1)",
-    )
     _add_tempo(karaoke)
     _add_mixer(karaoke)
     _add_devices(karaoke, listens=True)
@@ -359,7 +391,9 @@ def make_parser() -> Parser:
     _add_mixer(live)
     _add_devices(live, listens=True)
 
-    command("devices", "list the sound cards", writes=False)
+    command("devices", "list the sound cards", writes=False).add_argument(
+        "--all", action="store_true", help="also as slower or lower-level hosts offer them"
+    )
     command("presets", "list the presets, or show one", writes=False).add_argument(
         "name", nargs="?"
     )

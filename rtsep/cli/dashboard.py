@@ -86,7 +86,7 @@ def _figures(status: Status) -> str:
         f"{status.method}, {status.sample_rate} Hz, "
         f"latency {1000 * status.latency_seconds:.1f} ms "
         f"(ours {1000 * status.processing_seconds:.1f}), "
-        f"load {status.load:.0%}, dropouts {status.dropouts}"
+        f"buffer {status.buffer_frames}, load {status.load:.0%}, dropouts {status.dropouts}"
     )
 
 

@@ -8,7 +8,10 @@ from rtsep.errors import RtsepError, check_choice
 from rtsep.methods.registry import BY_INSTRUMENT, VOCAL_METHODS, WHOLE_METHODS
 from rtsep.session.values import keep_vocals
 
-_TO_PLAY = "mic input output input_channels output_channels sample_rate record seconds"
+_TO_PLAY = (
+    "mic mic_device mic2 mic2_device system input output input_channels output_channels "
+    "sample_rate buffer direct_outs direct_out record seconds"
+)
 _TO_SAVE = ("vocals", "format", "depth", "track", "skip_existing")
 
 

@@ -40,6 +40,28 @@ def _as_file(path: Path, stack: ExitStack) -> Path:
     return copy
 
 
+def _devices_from(args: Namespace, *, live: bool) -> DeviceSetup:
+    given = vars(args)
+    if given.get("system") and (not live or args.input or args.input_channels):
+        raise RtsepError(
+            "--system listens to other programs, so it takes no song and no --input. For the "
+            "microphone's device, use --mic-device."
+        )
+    flags: dict[str, Any] = {flag: given.get(flag) for flag in _DEVICE_FLAGS}
+    for flag, field in (("mic", "microphone"), ("mic2", "second_microphone")):
+        channel, device = given.get(flag), given.get(f"{flag}_device")
+        if channel is not None:
+            check_count("The microphone's channel", channel, 1, 1024)
+        flags |= {field: channel or (1 if device else None), f"{field}_device": device}
+    return DeviceSetup(
+        **flags,
+        buffer_frames=args.buffer,
+        system=bool(given.get("system")),
+        direct_outs=bool(args.direct_outs),
+        direct_channels=tuple(args.direct_out or ()),
+    )
+
+
 class _Run:
     """Shows a session and obeys the keys, until it ends or is told to."""
 
@@ -76,6 +98,7 @@ class _Run:
             "frames",
             "latency_seconds",
             "processing_seconds",
+            "buffer_frames",
             "dropouts",
         )
         sources = [c for c in session.channels.values() if c.is_source or c.region]
@@ -144,17 +167,14 @@ def _start(session: Session, args: Namespace, paths: list[Path]) -> None:
 def listen(args: Namespace, state: State | None = None) -> int:
     """Play each input in turn or, with none, the sound card's input."""
     state = state or state_from(args, latency="live" if args.command == "live" else "playback")
-    paths, given = songs_in(args.inputs, state), vars(args)
+    paths = songs_in(args.inputs, state)
     if args.seconds is not None:
         check_number("--seconds", args.seconds, 0.001, 1e9)
-    if given.get("mic") is not None:
-        check_count("The microphone's channel", args.mic, 1, 1024)
     if not paths and state.tempo != 1:
         raise RtsepError("Live input cannot change its tempo. Leave out --tempo, or give a file.")
     if args.record and len(paths) > 1:
         raise RtsepError("--record takes one song at a time. Name one file.")
-    flags: dict[str, Any] = {flag: given.get(flag) for flag in _DEVICE_FLAGS}
-    devices = DeviceSetup(**flags, microphone=given.get("mic"))
+    devices = _devices_from(args, live=not paths)
     with ExitStack() as stack:
         paths = [_as_file(path, stack) for path in paths]
         session = Session(preset=state, devices=devices, karaoke=args.command == "karaoke")
@@ -162,13 +182,12 @@ def listen(args: Namespace, state: State | None = None) -> int:
         stack.callback(run.read_events)
         stack.enter_context(session)
         _start(session, args, paths)
-        if (devices.microphone or not paths) and sys.stderr.isatty():
+        may_howl = devices.microphone or devices.second_microphone or not (paths or devices.system)
+        if may_howl and sys.stderr.isatty():
             say("If a microphone can hear the speakers, it will howl: use headphones.")
         run.attend()
         if run.lost and session.status:
-            raise RtsepError(
-                f"{session.status.output} stopped, and did not come back. Reconnect it."
-            )
+            raise RtsepError("A device stopped, and did not come back. Reconnect it.")
         for notice in session.notices:
             if notice.error and not session.status and notice.topic is not Topic.OPENING:
                 raise notice.error

@@ -2,17 +2,25 @@
 
 import json
 from argparse import Namespace
-from dataclasses import asdict
 
 from rtsep.cli.console import complain, say, show
 from rtsep.errors import RtsepError, check_choice
 from rtsep.session.installed import installed_presets, list_devices, read_preset, read_text
 
+_DEVICE_KEYS = (
+    *("number", "name", "host", "inputs", "outputs", "sample_rate"),
+    *("default_input", "default_output"),
+)
+
 
 def devices(args: Namespace) -> int:
-    found = list_devices()
+    found = list_devices(every_host=args.all)
     if args.json:
-        print(json.dumps([asdict(device) for device in found], indent=2))
+        print(
+            json.dumps(
+                [{key: getattr(device, key) for key in _DEVICE_KEYS} for device in found], indent=2
+            )
+        )
     elif not found:
         say("There are no sound devices. Files still work: see `rtsep separate --help`.")
     else:

@@ -1,12 +1,18 @@
-"""The function that PortAudio calls, and its state. It never enters the interpreter.
+"""The function that every driver calls, and its state. It never enters the interpreter.
 
-   microphone ─► its effects ─┐
-card or feed ─► engine ─────► + ─► limiter ─► card
-                   └─► sources ─► recording ◄─┘
+  microphones ─► their effects ─┐
+input or feed ─► engine ──────► + ─► limiter ─► output
+                   └─► sources ─► direct outputs, recording
+
+Whatever Python replaces as it runs is handed over as one address, behind a fence on each side.
 """
 
+import numpy as np
 from numba import types
 
+from rtsep.device.bridge import FRAME_BITS, Bridge, pull
+from rtsep.device.feed import FEED_CHANNELS, Feed, read_feed, take_jump
+from rtsep.device.gate import Ticket, enter, leave
 from rtsep.dsp.fastmath import clamp, fill
 from rtsep.dsp.kernel import c_function, inline, kernel
 from rtsep.dsp.limiter import Limiter, limit, make_limiter
@@ -14,6 +20,7 @@ from rtsep.dsp.native import (
     FLUSH_DENORMALS,
     address_of,
     call,
+    fence,
     float_mode,
     floats_at,
     set_float_mode,
@@ -21,279 +28,366 @@ from rtsep.dsp.native import (
 )
 from rtsep.dsp.rings import Ring, read_ring, ring_count, ring_room, write_ring
 from rtsep.dsp.samples import copy_guarded
-from rtsep.dsp.state import Floats, State, f32, zeros
+from rtsep.dsp.state import Floats, Ints, Ints2, State, f32, zeros
 from rtsep.engine.controls import MESSAGE_FLOATS, obey
 from rtsep.engine.core import Core
 from rtsep.engine.mixer import sum_of_squares
-from rtsep.locate.scene import MAX_SOURCES, SLOTS
+from rtsep.locate.scene import SLOTS
 from rtsep.plugins.rack_state import RackState, run_rack
 
-RECORD_NOTHING, RECORD_MIX, RECORD_SOURCES = range(3)
-MIX_SLOT = SLOTS
-HEADER_FLOATS = 4
-"""A packet in the recording ring: its frames, a bit for each slot in it, the frames lost before it,
-and the number of the engine that made it. Each slot's interleaved samples follow."""
-
-FEED_CHANNELS = 2 + 2 * MAX_SOURCES
-"""A frame in the feed ring: the music, and then any parts that were split beforehand."""
-
 CHUNK_FRAMES = 256
-_CORE, _RING = Core._numba_type_, Ring._numba_type_
+MICROPHONES = 2
+MAIN_OUTPUT = SLOTS
+
+RECORD_MIX, RECORD_SOURCES, RECORD_PERFORMANCE = range(3)
+"""A packet's tracks are the mix; the engine's slots; or the backing and then each microphone."""
+
+HEADER_FLOATS = 4
+"""A packet in a recording's ring: its frames, a bit for each track in it, the frames lost before
+it, and the number of the engine that made it. Each track's interleaved samples follow."""
+
 _METER_SECONDS = 0.1
 _FADE_SECONDS = 0.008
-_FRAME_BITS = 0x7FFFFFFF  # Masking makes the unsigned count a signed one.
-_XRUN_FLAGS = 0b1111  # Not the fifth, which says that the stream is being primed.
+_XRUN_FLAGS = 0b1111  # Not PortAudio's fifth, which says that the stream is being primed.
+_MONOTONIC = 1
 
 
-class Desk(State):
+class Patch(State):
+    """Which channels carry what. A channel of -1 is not connected."""
+
+    core: int  # The address of the engine whose slots `outputs` means, or 0 for no direct outputs.
+    inputs: Ints2  # (left, right, each microphone; its bridge's address or 0, its channel)
+    outputs: Ints2  # (each slot, the main output; left, right)
+    bridges: Ints
+
+
+class MicrophoneState(State):
+    gain: float
+    level: float  # It glides to `gain`.
+    power: float
+    frames: int
+    history: Floats  # Its dry sound, at `frames` modulo the length.
+    rack: RackState
+
+
+class RecordingState(State):
+    tracks: int  # One of the three above.
+    lost_frames: int  # Since the last packet.
+    ring: Ring
+
+
+class CallbackState(State):
     """Python writes the first group of numbers, and only the callback writes the second."""
 
     run: int  # The address of the engine's C function.
-    input_channels: int
-    input_left: int  # -1 when the card's input is not the music.
-    input_right: int
-    microphone: int  # Its channel, or -1.
-    microphone_gain: float
-    output_channels: int
-    output_left: int
-    output_right: int
-    fed: int  # Whether the music comes from `feed`. The card's input then goes to `captured`.
-    feed_ended: int
-    skip_until: int  # Frames in the feed before this count are from before a seek.
-    paused: int
-    record: int
-    recording: int  # The address of a `Ring`. Set it before `record`.
+    feed: int  # The address of a `Feed`, or 0 if the music is the input as it comes.
+    recording: int  # The address of a `RecordingState`, or 0.
     next_core: int  # To change engines, set `warm_up_frames`, then this. `core` follows.
     warm_up_frames: int
+    engine_latency_frames: int
+    paused: int
+    changing: int  # It is a pause too, while one song makes way for another.
     fade_step: float
     meter_step: float  # For each frame.
 
     core: int
     engines: int
     frames: int
-    fed_frames: int
-    dropouts: int
-    lost_frames: int  # Of the recording, since its last packet.
-    starved: int
+    dropouts: int  # Of the feed and the recording. Drivers count their own.
     warmed_frames: int
-    feed_level: float
-    output_level: float
-    microphone_level: float
+    preroll_frames: int  # Still to pass through the engine unheard, after a seek in a pause.
+    music_level: float
     input_power: float
-    microphone_power: float
     output_power: float
 
     messages: Ring
-    feed: Ring
-    captured: Ring
-    microphone_rack: RackState
+    microphones: Ints  # Their addresses.
     limiter: Limiter
     message: Floats
     header: Floats
-    wide: Floats
-    music: Floats
-    voice: Floats
+    fed: Floats
+    stereo: Floats
+    tracks: Floats  # The backing, and then each microphone.
     mix: Floats
-    next_mix: Floats
     taps: Floats
 
 
-def make_desk(sample_rate: int, run: int, core: Core, microphone_rack: RackState) -> Desk:
-    return Desk(
+_CORE, _FEED, _BRIDGE = Core._numba_type_, Feed._numba_type_, Bridge._numba_type_
+_PATCH, _MICROPHONE = Patch._numba_type_, MicrophoneState._numba_type_
+_RECORDING, _STATE = RecordingState._numba_type_, CallbackState._numba_type_
+
+
+def make_callback_state(
+    sample_rate: int, run: int, core: Core, microphones: list[MicrophoneState]
+) -> CallbackState:
+    """The caller keeps `core` and `microphones` alive."""
+    return CallbackState(
         run=run,
         core=core.address,
         next_core=core.address,
-        microphone_rack=microphone_rack,
+        microphones=np.array([microphone.address for microphone in microphones], np.int64),
         meter_step=1 / (_METER_SECONDS * sample_rate),
-        input_left=-1,
-        microphone=-1,
         fade_step=1 / (_FADE_SECONDS * sample_rate),
-        feed_level=1,
-        output_level=1,
-        starved=True,
+        music_level=1,
         messages=Ring(4096 * MESSAGE_FLOATS),
-        feed=Ring(2 * FEED_CHANNELS * sample_rate),
-        captured=Ring(4 * sample_rate),
-        wide=zeros(FEED_CHANNELS * CHUNK_FRAMES),
         limiter=make_limiter(sample_rate),
         message=zeros(MESSAGE_FLOATS),
         header=zeros(HEADER_FLOATS),
+        fed=zeros(FEED_CHANNELS * CHUNK_FRAMES),
+        stereo=zeros(2 * CHUNK_FRAMES),
+        tracks=zeros((1 + MICROPHONES) * 2 * CHUNK_FRAMES),
+        mix=zeros(2 * CHUNK_FRAMES),
         taps=zeros(SLOTS * 2 * CHUNK_FRAMES),
-        **{name: zeros(2 * CHUNK_FRAMES) for name in ("music", "voice", "mix", "next_mix")},
     )
 
 
 @kernel
-def _fade(samples: Floats, channels: int, level: float, target: float, step: float) -> float:
-    """Ramp interleaved samples from `level` towards `target`, and return the level reached."""
-    for frame in range(0 if level == target == 1 else len(samples) // channels):
+def _fade(stereo: Floats, level: float, target: float, step: float) -> float:
+    """Ramp from `level` towards `target`, and return the level reached."""
+    for frame in range(0 if level == target == 1 else len(stereo) // 2):
         level += clamp(target - level, -step, step)
-        for channel in range(channels):
-            samples[channels * frame + channel] *= level
+        stereo[2 * frame] *= level
+        stereo[2 * frame + 1] *= level
     return level
 
 
 @kernel
-def _pick(card: Floats, channels: int, left: int, right: int, stereo: Floats) -> None:
-    for frame in range(len(stereo) // 2):
-        stereo[2 * frame], stereo[2 * frame + 1] = (
-            card[frame * channels + left],
-            card[frame * channels + right],
-        )
-
-
-@inline
-def _take_feed(desk: Desk, music: Floats) -> None:
-    """After a seek, fade out, drop what is stale, and fade in."""
-    skip_until, frames = desk.skip_until, len(music) // 2
-    wide = desk.wide[: frames * FEED_CHANNELS]
-    while desk.fed_frames < skip_until and desk.feed_level == 0 and ring_count(desk.feed):
-        stale_part = desk.wide[: (skip_until - desk.fed_frames) * FEED_CHANNELS]
-        desk.fed_frames += read_ring(desk.feed, stale_part) // FEED_CHANNELS
-    stale = desk.fed_frames < skip_until
-    wanted = min(frames, skip_until - desk.fed_frames) if stale else frames
-    got = read_ring(desk.feed, wide[: wanted * FEED_CHANNELS]) // FEED_CHANNELS
-    fill(wide[got * FEED_CHANNELS :], f32(0))
-    desk.fed_frames += got
-    target = f32(0) if stale else f32(1)
-    desk.feed_level = _fade(wide, FEED_CHANNELS, desk.feed_level, target, desk.fade_step)
-    _pick(wide, FEED_CHANNELS, 0, 1, music)
-    short = got < frames
-    desk.dropouts += short and not (desk.starved or stale or desk.feed_ended)
-    desk.starved = short or stale
-
-
-@kernel
-def _meter(desk: Desk, power: float, samples: Floats) -> float:
+def _meter(state: CallbackState, power: float, samples: Floats) -> float:
     now = sum_of_squares(samples) / f32(len(samples))
-    step = min(desk.meter_step * f32(len(samples) // 2), f32(1))
+    step = min(state.meter_step * f32(len(samples) // 2), f32(1))
     return power + step * (now - power) if now < f32(1e12) else power
 
 
-@inline
-def _run_engine(desk: Desk, core: int, music: Floats, mix: Floats, taps: int) -> None:
-    state = state_at(_CORE, core)
-    state.given_address, state.given_channels = address_of(desk.wide[2:]), FEED_CHANNELS
-    call(desk.run, (core, address_of(music), address_of(mix), taps, len(music) // 2))
-
-
-@inline
-def _hand_over(desk: Desk, next_core: int, music: Floats, mix: Floats, taps: int) -> None:
-    """Run the next engine beside this one until it has caught up, and then crossfade to it."""
-    frames, other = len(music) // 2, desk.next_mix
-    _run_engine(desk, next_core, music, other, taps)
-    share = f32(0)
-    for index in range(len(mix)):
-        share = clamp(
-            f32(desk.warmed_frames + index // 2 - desk.warm_up_frames) * desk.fade_step,
-            f32(0),
-            f32(1),
-        )
-        mix[index] += share * (other[index] - mix[index])
-    desk.warmed_frames += frames
-    if share == 1:
-        desk.warmed_frames, desk.engines = 0, desk.engines + 1
-        desk.core = next_core
+@kernel
+def _take_input(patch: Patch, left: int, right: int, card: Floats, stereo: Floats) -> None:
+    """`left` and `right` are rows of the patch's inputs."""
+    frames = len(stereo) // 2
+    for side in range(2):
+        row = patch.inputs[right if side else left]
+        bridge, channel, source, channels = row[0], row[1], card, len(card) // frames
+        if bridge:
+            block = state_at(_BRIDGE, bridge).block
+            source, channels = floats_at(address_of(block), block.size), block.shape[1]
+        connected = 0 <= channel < channels
+        for frame in range(frames):
+            stereo[2 * frame + side] = source[frame * channels + channel] if connected else f32(0)
 
 
 @kernel
-def _record(desk: Desk, samples: Floats, slots: int, count: int) -> None:
-    """`samples` holds `count` for each slot, whether or not its bit is set in `slots`."""
-    ring = state_at(_RING, desk.recording)
-    if ring_room(ring) < HEADER_FLOATS + len(samples):
-        desk.lost_frames += count // 2
-        desk.dropouts += desk.lost_frames == count // 2
-        return
-    header = desk.header
-    header[0], header[1], header[2], header[3] = count // 2, slots, desk.lost_frames, desk.engines
-    desk.lost_frames = 0
-    write_ring(ring, header)
-    for slot in range(len(samples) // count):
-        if slots == 1 << MIX_SLOT or slots >> slot & 1:
-            write_ring(ring, samples[slot * count : (slot + 1) * count])
+def _add_output(stereo: Floats, left: int, right: int, card: Floats) -> None:
+    frames = len(stereo) // 2
+    channels, share = len(card) // frames, f32(0.5) if left == right else f32(1)
+    for frame in range(frames if min(left, right) >= 0 and max(left, right) < channels else 0):
+        card[frame * channels + left] += share * stereo[2 * frame]
+        card[frame * channels + right] += share * stereo[2 * frame + 1]
+
+
+@kernel
+def _take_feed(state: CallbackState, feed: Feed, music: Floats) -> None:
+    state.dropouts += read_feed(feed, state.fed[: len(music) // 2 * FEED_CHANNELS])
+    for index in range(len(music)):
+        music[index] = state.fed[index // 2 * FEED_CHANNELS + index % 2]
+
+
+@kernel
+def _run_engine(state: CallbackState, core: int, music: Floats, mix: Floats, taps: int) -> None:
+    engine = state_at(_CORE, core)
+    engine.given_address, engine.given_channels = address_of(state.fed[2:]), FEED_CHANNELS
+    call(state.run, (core, address_of(music), address_of(mix), taps, len(music) // 2))
 
 
 @inline
-def _play(desk: Desk, card: Floats, music: Floats, mix: Floats) -> None:
-    if desk.input_left >= 0:
-        _pick(card, desk.input_channels, desk.input_left, desk.input_right, music)
-        if desk.fed:
-            write_ring(desk.captured, music)
-    if desk.fed:
-        _take_feed(desk, music)
-    taps = address_of(desk.taps) if desk.record == RECORD_SOURCES else 0
-    desk.input_power = _meter(desk, desk.input_power, music)
-    _run_engine(desk, desk.core, music, mix, taps)
-    if taps:
-        scene, slots = state_at(_CORE, desk.core).scene, 0
+def _become(state: CallbackState, core: int) -> None:
+    state.warmed_frames, state.engines = 0, state.engines + 1
+    state.core = core
+
+
+@inline
+def _hand_over(state: CallbackState, core: int, music: Floats, backing: Floats, taps: int) -> None:
+    """Run the next engine beside this one until it has caught up, and then crossfade to it."""
+    _run_engine(state, core, music, state.mix, taps)
+    share = f32(0)
+    for index in range(len(backing)):
+        past = state.warmed_frames + index // 2 - state.warm_up_frames
+        share = clamp(f32(past) * state.fade_step, f32(0), f32(1))
+        backing[index] += share * (state.mix[index] - backing[index])
+    state.warmed_frames += len(music) // 2
+    if share == 1:
+        _become(state, core)
+
+
+@kernel
+def _record(state: CallbackState, address: int, samples: Floats, tracks: int, count: int) -> None:
+    """`samples` holds `count` for each track, whether or not its bit is set in `tracks`."""
+    recording = state_at(_RECORDING, address)
+    if ring_room(recording.ring) < HEADER_FLOATS + len(samples):
+        state.dropouts += recording.lost_frames == 0
+        recording.lost_frames += count // 2
+        return
+    header = state.header
+    header[0], header[1] = count // 2, tracks
+    header[2], header[3] = recording.lost_frames, state.engines
+    recording.lost_frames = 0
+    write_ring(recording.ring, header)
+    for track in range(len(samples) // count):
+        if tracks >> track & 1:
+            write_ring(recording.ring, samples[track * count : (track + 1) * count])
+
+
+@inline
+def _is_recording(address: int, tracks: int) -> bool:
+    return address != 0 and state_at(_RECORDING, address).tracks == tracks
+
+
+@inline
+def _rest(state: CallbackState, fed: int, next_core: int, frames: int) -> None:
+    """In silence nothing needs a crossfade, and a new place can push the old out of the engine."""
+    state.input_power = 0
+    if next_core != state.core:
+        _become(state, next_core)
+    if not fed:
+        state.preroll_frames = 0
+        return
+    feed = state_at(_FEED, fed)
+    take_jump(feed, False)
+    if feed.seeks == feed.seeks_done:
+        count = min(frames, state.preroll_frames)
+        count = count if feed.ended else min(count, feed.written - feed.read)
+        _take_feed(state, feed, state.stereo[: 2 * count])
+        _run_engine(state, state.core, state.stereo[: 2 * count], state.mix, 0)
+        state.preroll_frames -= count
+
+
+@inline
+def _take_music(state: CallbackState, patch: Patch, fed: int, card: Floats, music: Floats) -> None:
+    _take_input(patch, 0, 1, card, music)
+    if fed:
+        feed = state_at(_FEED, fed)
+        if feed.live:
+            write_ring(feed.captured, music)
+        if not state.preroll_frames:
+            take_jump(feed, True)
+        _take_feed(state, feed, music)
+    state.input_power = _meter(state, state.input_power, music)
+
+
+@inline
+def _send_sources(
+    state: CallbackState, patch: Patch, recording: int, level: float, card: Floats, count: int
+) -> None:
+    if _is_recording(recording, RECORD_SOURCES):
+        scene, slots = state_at(_CORE, state.core).scene, 0
         for slot in range(SLOTS):
             slots |= (scene.serial[slot] != 0) << slot
-        _record(desk, desk.taps[: SLOTS * len(mix)], slots, len(mix))
-    next_core = desk.next_core
-    if next_core != desk.core:
-        _hand_over(desk, next_core, music, mix, taps)
+        _record(state, recording, state.taps[: SLOTS * count], slots, count)
+    for slot in range(SLOTS if patch.core == state.core else 0):
+        if patch.outputs[slot, 0] >= 0:
+            tap = state.taps[slot * count : (slot + 1) * count]
+            _fade(tap, state.music_level, level, state.fade_step)
+            _add_output(tap, patch.outputs[slot, 0], patch.outputs[slot, 1], card)
 
 
 @inline
-def _chunk(desk: Desk, card_in: Floats, card_out: Floats, frames: int) -> None:
-    mix, voice, paused = desk.mix[: 2 * frames], desk.voice[: 2 * frames], desk.paused != 0
-    if paused and desk.output_level == 0:
-        fill(mix, f32(0))
-        desk.input_power, next_core = 0, desk.next_core
-        if next_core != desk.core:  # In silence there is nothing to crossfade.
-            desk.warmed_frames, desk.engines, desk.core = 0, desk.engines + 1, next_core
-    else:
-        _play(desk, card_in, desk.music[: 2 * frames], mix)
-        desk.output_level = _fade(
-            mix, 2, desk.output_level, f32(0) if paused else f32(1), desk.fade_step
-        )
-    if desk.microphone >= 0:
-        _pick(
-            card_in, desk.input_channels, desk.microphone, desk.microphone, desk.music[: 2 * frames]
-        )
-        copy_guarded(desk.music, voice)
-        run_rack(desk.microphone_rack, voice)
-        desk.microphone_level = _fade(
-            voice, 2, desk.microphone_level, desk.microphone_gain, desk.fade_step
-        )
-        desk.microphone_power = _meter(desk, desk.microphone_power, voice)
-        for index in range(len(mix)):
-            mix[index] += voice[index]
-    limit(desk.limiter, mix)
-    desk.output_power = _meter(desk, desk.output_power, mix)
-    if desk.record == RECORD_MIX and not (paused and desk.output_level == 0):
-        _record(desk, mix, 1 << MIX_SLOT, len(mix))
-    fill(card_out, f32(0))
-    share = f32(0.5) if desk.output_left == desk.output_right else f32(1)
+def _sing(state: CallbackState, patch: Patch, index: int, card: Floats, voice: Floats) -> None:
+    microphone, frames = state_at(_MICROPHONE, state.microphones[index]), len(voice) // 2
+    _take_input(patch, 2 + index, 2 + index, card, state.stereo[: len(voice)])
+    copy_guarded(state.stereo, voice)
     for frame in range(frames):
-        card_out[frame * desk.output_channels + desk.output_left] += share * mix[2 * frame]
-        card_out[frame * desk.output_channels + desk.output_right] += share * mix[2 * frame + 1]
+        at = (microphone.frames + frame) & (len(microphone.history) - 1)
+        microphone.history[at] = voice[2 * frame]
+    fence()
+    microphone.frames += frames
+    run_rack(microphone.rack, voice)
+    microphone.level = _fade(voice, microphone.level, microphone.gain, state.fade_step)
+    microphone.power = _meter(state, microphone.power, voice)
+
+
+@inline
+def _chunk(
+    state: CallbackState, patch: Patch, card_in: Floats, card_out: Floats, frames: int
+) -> None:
+    fed, recording, next_core, count = state.feed, state.recording, state.next_core, 2 * frames
+    fence()
+    for index in range(len(patch.bridges)):
+        pull(state_at(_BRIDGE, patch.bridges[index]), frames)
+    if fed and (state.paused or state.music_level < 1):
+        feed = state_at(_FEED, fed)
+        if feed.seeks != feed.seeks_done:
+            state.preroll_frames = max(state.engine_latency_frames, 1)
+    level = f32(0) if state.paused or state.changing or state.preroll_frames else f32(1)
+    playing, backing = level > 0 or state.music_level > 0, state.tracks[:count]
+    if playing:
+        music = state.stereo[:count]
+        _take_music(state, patch, fed, card_in, music)
+        tapped = patch.core != 0 or _is_recording(recording, RECORD_SOURCES)
+        taps = address_of(state.taps) if tapped else 0
+        _run_engine(state, state.core, music, backing, taps)
+        _send_sources(state, patch, recording, level, card_out, count)
+        if next_core != state.core:
+            _hand_over(state, next_core, music, backing, taps)
+        state.music_level = _fade(backing, state.music_level, level, state.fade_step)
+    else:
+        _rest(state, fed, next_core, frames)
+        fill(backing, f32(0))
+
+    mix, tracks = state.mix[:count], 1
+    for index in range(count):
+        mix[index] = backing[index]
+    for microphone in range(MICROPHONES):
+        if patch.inputs[2 + microphone, 1] >= 0:
+            voice = state.tracks[(1 + microphone) * count : (2 + microphone) * count]
+            _sing(state, patch, microphone, card_in, voice)
+            tracks |= 2 << microphone
+            for index in range(count):
+                mix[index] += voice[index]
+    limit(state.limiter, mix)
+    state.output_power = _meter(state, state.output_power, mix)
+    if playing and _is_recording(recording, RECORD_MIX):
+        _record(state, recording, mix, 1, count)
+    if playing and _is_recording(recording, RECORD_PERFORMANCE):
+        _record(state, recording, state.tracks[: (1 + MICROPHONES) * count], tracks, count)
+    _add_output(mix, patch.outputs[MAIN_OUTPUT, 0], patch.outputs[MAIN_OUTPUT, 1], card_out)
+
+
+@kernel
+def _nanoseconds(ticket: Ticket) -> int:
+    if ticket.clock_function:
+        call(ticket.clock_function, (_MONOTONIC, address_of(ticket.time)))
+    return ticket.time[0] * 1_000_000_000 + ticket.time[1]
 
 
 def _callback(
-    card_in: int, card_out: int, frame_count: int, time: int, status: int, desk: Desk
+    card_in: int, card_out: int, frame_count: int, time: int, status: int, ticket: Ticket
 ) -> int:
-    mode = float_mode()
+    frames = int(frame_count) & FRAME_BITS
+    ins, outs = ticket.input_channels, ticket.output_channels
+    fill(floats_at(card_out, frames * outs), f32(0))
+    if not enter(ticket):
+        return 0
+    began, mode = _nanoseconds(ticket), float_mode()
     set_float_mode(mode | FLUSH_DENORMALS)
-    frames, ins, outs = int(frame_count) & _FRAME_BITS, desk.input_channels, desk.output_channels
-    desk.dropouts += status & _XRUN_FLAGS != 0 and desk.frames > 0
-    while ring_count(desk.messages) >= MESSAGE_FLOATS:
-        read_ring(desk.messages, desk.message)
-        obey(state_at(_CORE, desk.next_core).controls, desk.message)
+    state, patch = state_at(_STATE, ticket.gate.state), state_at(_PATCH, ticket.patch)
+    if status & _XRUN_FLAGS and ticket.frames:
+        ticket.xruns += 1
+    while ring_count(state.messages) >= MESSAGE_FLOATS:
+        read_ring(state.messages, state.message)
+        obey(state_at(_CORE, state.next_core).controls, state.message)
     for start in range(0, frames, CHUNK_FRAMES):
         count = min(CHUNK_FRAMES, frames - start)
         given = floats_at(card_in + 4 * start * ins, count * ins)
-        _chunk(desk, given, floats_at(card_out + 4 * start * outs, count * outs), count)
-    desk.frames += frames
+        _chunk(state, patch, given, floats_at(card_out + 4 * start * outs, count * outs), count)
+    state.frames += frames
+    ticket.frames += frames
     set_float_mode(mode)
+    ticket.busy_nanoseconds += _nanoseconds(ticket) - began
+    leave(ticket.gate)
     return 0
 
 
+_WORD, _ULONG = types.int64, types.ulong
+CALLBACK = _callback, types.int32(_WORD, _WORD, _ULONG, _WORD, _ULONG, Ticket._numba_type_)
+
+
 def compile_callback() -> int:
-    """Return the address of a `PaStreamCallback`, whose `userData` is a `Desk`."""
-    word, ulong = types.int64, types.ulong
-    return int(
-        c_function(
-            _callback, types.int32(word, word, ulong, word, ulong, Desk._numba_type_)
-        ).address
-    )
+    """Return the address of a `PaStreamCallback`, whose `userData` is a `Ticket`."""
+    return int(c_function(*CALLBACK).address)

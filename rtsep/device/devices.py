@@ -1,177 +1,101 @@
-"""Finds sound cards, and picks the channels and the rate. Only this module loads PortAudio."""
+"""The devices of every host as one list, and the finding of one by its name."""
 
-import atexit
-import os
-import shutil
-import sys
-import tempfile
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
+from rtsep.device.hosts import jack, portaudio, pulse
+from rtsep.device.hosts.device import JACK, PIPEWIRE, PULSE, Device, within
 from rtsep.errors import RtsepError
 
+__all__ = ["PULSE_HOSTS", "Device", "find_device", "list_devices"]
 
-@dataclass(frozen=True)
-class Device:
-    number: int
-    name: str
-    host: str
-    inputs: int
-    outputs: int
-    sample_rate: int
-    default_input: bool
-    default_output: bool
+PULSE_HOSTS = (PULSE, PIPEWIRE)
+_LISTING_SECONDS = 10
+_PREFERRED_HOSTS = (portaudio.WASAPI, "ASIO", "Core Audio", "ALSA")
+"""Of PortAudio's. Windows's others offer the same devices again, up to 90 ms later each way."""
 
-    def __str__(self) -> str:
-        return f"{self.name} ({self.host})"
+_ALSA_WAYS_TO_PULSE = {
+    f"{name}{host}" for name in ("pulse", "pipewire", "default") for host in ("", " (alsa)")
+}
 
 
-def portaudio() -> Any:
-    """The `sounddevice` module."""
+def _ask_hosts(every_host: bool) -> Iterator[list[Device]]:
+    """Each host's devices, best host first. A host is not asked, or loaded, until it is reached."""
+    servers, served = [(JACK, jack.list_devices), ("The sound server", pulse.list_devices)], False
+    for name, work in servers[::-1] if jack.is_pipewire() else servers:
+        if devices := within(_LISTING_SECONDS, name, work):
+            served = True
+            yield devices
+    if served and not every_host:
+        return
     try:
-        import sounddevice
-    except OSError:
-        linux = "sudo apt install libportaudio2 (on Fedora: sudo dnf install portaudio)"
-        remedy = linux if sys.platform == "linux" else "pip install --force-reinstall sounddevice"
-        raise RtsepError(
-            f"Playing sound needs the PortAudio library. Install it with: {remedy}"
-        ) from None
-    except Exception as error:  # sounddevice's own error class is out of reach if its import fails.
-        raise RtsepError(
-            f"The sound system did not start: {error}. Check that it is running."
-        ) from None
-    return sounddevice
+        devices = within(_LISTING_SECONDS, "The sound system", portaudio.list_devices)
+    except RtsepError:
+        if served:
+            return
+        raise
+    names = dict.fromkeys([*_PREFERRED_HOSTS, *(device.host for device in devices)])
+    hosts = [host for name in names if (host := [d for d in devices if d.host == name])]
+    yield from (h for h in hosts if every_host or h is hosts[0] or h[0].host in _PREFERRED_HOSTS)
 
 
-_abandoned: list[tuple[object, Any]] = []
+def _hosts(*, every_host: bool) -> Iterator[list[Device]]:
+    count = 0
+    for devices in _ask_hosts(every_host):
+        yield [replace(device, number=number) for number, device in enumerate(devices, count)]
+        count += len(devices)
 
 
-def abandon_portaudio(keep: object) -> None:
-    """Give up a PortAudio whose stream has died: it can hang or abort while it closes one.
-
-    `keep` stays alive, in case the callback comes back.
-    """
-    sounddevice = portaudio()
-    atexit.unregister(sounddevice._exit_handler)
-    _abandoned.append((keep, sounddevice._lib))
-
-
-def _library_file(sounddevice: Any) -> str:
-    if os.path.isabs(sounddevice._libname) or sys.platform != "linux":
-        return str(sounddevice._libname)
-    mapped = Path("/proc/self/maps").read_text().splitlines()
-    return next(line.split(maxsplit=5)[5] for line in mapped if "libportaudio" in line)
-
-
-def rescan_devices() -> None:
-    """PortAudio looks for devices only as it starts, so start it again. No stream may be open.
-
-    In place of an abandoned one, a copy of the library is loaded, which knows nothing of it.
-    """
-    sounddevice = portaudio()
-    try:
-        if any(library is sounddevice._lib for _, library in _abandoned):
-            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-                original = _library_file(sounddevice)
-                copy = shutil.copy(original, Path(folder, "copy" + Path(original).suffix))
-                sounddevice._lib, sounddevice._initialized = sounddevice._ffi.dlopen(str(copy)), 0
-        while sounddevice._initialized:
-            sounddevice._terminate()
-        sounddevice._initialize()
-    except (OSError, sounddevice.PortAudioError) as error:
-        raise RtsepError(
-            f"The sound system did not start: {error}. Check that it is running."
-        ) from None
-
-
-def list_devices() -> list[Device]:
-    sounddevice = portaudio()
-    hosts, (default_input, default_output) = (
-        sounddevice.query_hostapis(),
-        sounddevice.default.device,
-    )
+def list_devices(*, every_host: bool = False) -> list[Device]:
+    """As they are now, even while sound plays. Hosts that repeat a better one's are left out."""
+    devices = [device for host in _hosts(every_host=every_host) for device in host]
+    first_input = next((device for device in devices if device.default_input), None)
+    first_output = next((device for device in devices if device.default_output), None)
     return [
-        Device(
-            number=number,
-            name=info["name"],
-            host=hosts[info["hostapi"]]["name"],
-            inputs=info["max_input_channels"],
-            outputs=info["max_output_channels"],
-            sample_rate=round(info["default_samplerate"]),
-            default_input=number == default_input,
-            default_output=number == default_output,
-        )
-        for number, info in enumerate(sounddevice.query_devices())
+        replace(d, default_input=d is first_input, default_output=d is first_output)
+        for d in devices
     ]
 
 
-def find_device(query: str | None, kind: str, *, beside: Device | None = None) -> Device:
+def _default(able: list[Device], kind: str) -> list[Device]:
+    """What an output plays is never the input unasked."""
+    able = [device for device in able if not device.monitors]
+    return ([device for device in able if getattr(device, f"default_{kind}")] or able)[:1]
+
+
+def _matches(query: str | None, able: list[Device], kind: str) -> list[Device]:
+    if query is None:
+        return _default(able, kind)
+    if query.isdecimal():
+        return [device for device in able if device.number == int(query)]
+    query = query.casefold().replace("jack audio connection kit", "jack")
+    if query in _ALSA_WAYS_TO_PULSE and able and able[0].host in PULSE_HOSTS:
+        return _default(able, kind)
+    named = [d for d in able if query in (d.name.casefold(), str(d).casefold(), d.key.casefold())]
+    words = [word for word in query.split() if not word.startswith("(hw:")]
+    return named or [d for d in able if all(word in str(d).casefold() for word in words)]
+
+
+def find_device(query: str | None, kind: str, *, prefer: Collection[str] = ()) -> Device:
     """Resolve a number, or words from a name, to an "input" or an "output" device.
 
-    A stream's two ends must share a host API, so that of `beside` is preferred.
+    Where several hosts have it, the best is taken, unless one of them is in `prefer`.
     """
-    able = [device for device in list_devices() if getattr(device, f"{kind}s")]
-    if not able:
-        raise RtsepError(f"There is no {kind} device. Connect one, or work on files with -o.")
-    if query is None:
-        matches = [device for device in able if not beside or device.host == beside.host] or able
-        return next(
-            (device for device in matches if getattr(device, f"default_{kind}")), matches[0]
-        )
-    if query.isdecimal():
-        matches = [device for device in able if device.number == int(query)]
-    else:
-        matches = [
-            device
-            for device in able
-            if query.casefold() in (device.name.casefold(), str(device).casefold())
-        ]
-        words = query.casefold().split()
-        matches = matches or [
-            device for device in able if all(word in str(device).casefold() for word in words)
-        ]
-    matches = [device for device in matches if beside and device.host == beside.host] or matches
-    if not matches:
-        raise RtsepError(f"No {kind} device matches {query!r}. `rtsep devices` lists them.")
-    if len(matches) > 1:
-        names = "; ".join(f"{device.number} {device}" for device in matches)
+    found: list[Device] = []
+    for devices in _hosts(every_host=True):
+        matches = _matches(query, [d for d in devices if getattr(d, f"{kind}s")], kind)
+        found = found or matches
+        if matches and (not prefer or matches[0].host in prefer):
+            found = matches
+            break
+        if query is None and devices[0].host in PULSE_HOSTS:
+            break  # The server holds the cards, so ALSA has no other default to offer.
+    if not found and query is None:
+        raise RtsepError(f"There is no {kind} device. Connect one. Files can still be saved.")
+    if not found:
+        names = "; ".join(str(d) for d in list_devices() if getattr(d, f"{kind}s")) or "none"
+        raise RtsepError(f"No {kind} device matches {query!r}. There are: {names}.")
+    if len(found) > 1:
+        names = "; ".join(f"{device.number} {device}" for device in found)
         raise RtsepError(f"Several {kind} devices match {query!r}: {names}. Give the number.")
-    return matches[0]
-
-
-def pick_channels(asked: tuple[int, ...] | None, device: Device, kind: str) -> tuple[int, int]:
-    """Left and right, counted from 0. People count from 1, and one channel serves as both."""
-    available = getattr(device, f"{kind}s")
-    channels = asked or (1, min(2, available))
-    if not all(1 <= channel <= available for channel in channels):
-        raise RtsepError(
-            f"{device} has {kind} channels 1 to {available}, not {max(channels)}. Choose "
-            "among those."
-        )
-    return channels[0] - 1, channels[-1] - 1
-
-
-def pick_rate(asked: int | None, output: Device, source: Device | None) -> int:
-    """The rate that was asked for, or else the output's own, if both devices can run at it."""
-    sounddevice = portaudio()
-    devices = [output, source] if source else [output]
-    for rate in [asked] if asked else [*(device.sample_rate for device in devices), 48000, 44100]:
-        try:
-            sounddevice.check_output_settings(
-                output.number, min(2, output.outputs), samplerate=rate
-            )
-            if source:
-                sounddevice.check_input_settings(
-                    source.number, min(2, source.inputs), samplerate=rate
-                )
-        except sounddevice.PortAudioError:
-            continue
-        return rate
-    rates = " and ".join(f"{device} runs at {device.sample_rate} Hz" for device in devices)
-    remedy = (
-        f"Leave out the rate of {asked} Hz"
-        if asked
-        else "Set them to one rate, and check that they are free"
-    )
-    raise RtsepError(f"No sample rate fits: {rates}. {remedy}.")
+    return found[0]

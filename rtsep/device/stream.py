@@ -1,58 +1,48 @@
-"""A running sound card: the callback's desk, and the threads around it."""
+"""Sound as it runs: the callback's state, its engines, and the threads around it."""
 
+import atexit
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Self
 
-from rtsep.device.callback import CHUNK_FRAMES, compile_callback, make_desk
-from rtsep.device.devices import (
-    Device,
-    abandon_portaudio,
-    find_device,
-    pick_channels,
-    pick_rate,
-    rescan_devices,
-)
-from rtsep.device.drivers import NO_DEVICE, Card, Clock
-from rtsep.device.feeding import AHEAD_SECONDS, LIVE_DELAY_SECONDS, Feeder
+from rtsep.device.bridge import CAPTURE
+from rtsep.device.callback import CALLBACK, make_callback_state
+from rtsep.device.connection import Connection
+from rtsep.device.devices import Device
+from rtsep.device.feeding import AHEAD_SECONDS, Feeder
+from rtsep.device.gate import Gate, held
+from rtsep.device.hosts.device import keep_for_ever
 from rtsep.device.microphone import Microphone
-from rtsep.device.recording import Recorder
+from rtsep.device.recording import PerformanceRecorder, Recorder, SourcesRecorder
+from rtsep.device.setup import DeviceSetup, find_ends
+from rtsep.dsp.atomics import barrier
+from rtsep.dsp.compiling import compile_together
 from rtsep.dsp.samples import check_rate
 from rtsep.dsp.state import Floats
 from rtsep.engine.controls import MESSAGE_FLOATS, obey
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
+from rtsep.engine.rules import MICROPHONE_NAMES
 from rtsep.engine.sources import Strip, power_to_db
-from rtsep.errors import RtsepError
 from rtsep.files.reading import AudioFile
-from rtsep.plugins.rack import Rack
 
-_STALLED_SECONDS = 1.5
-_RETRY_SECONDS = 1
+__all__ = ["DeviceSetup", "Stream"]
+
 _POLL_SECONDS = 0.005
+_FADING_SECONDS = 0.3  # The longest that a fade is waited for.
+_RETIREMENT_SECONDS = 1
 
 
-@dataclass(frozen=True)
-class DeviceSetup:
-    """Devices are numbers or words from their names. Channels count from 1."""
-
-    input: str | None = None
-    output: str | None = None
-    input_channels: tuple[int, ...] | None = None
-    output_channels: tuple[int, ...] | None = None
-    sample_rate: int | None = None
-    microphone: int | None = None
-    record: Path | None = None
-    record_sources: bool = False
-    silent: bool = False  # Run without a sound card.
+def _rate_for(setup: DeviceSetup, file: AudioFile | None, output: Device) -> int:
+    return check_rate(setup.sample_rate or (file if file and setup.silent else output).sample_rate)
 
 
 class Stream:
-    """Plays `file`, or else the card's input, through an engine. Use it as a context manager.
+    """Plays `file`, or else the input, through an engine. Use it as a context manager.
 
     With `semitones` other than None, live input goes by way of the key change, and is later for it.
     """
@@ -60,297 +50,408 @@ class Stream:
     def __init__(
         self,
         plan: Plan,
-        wiring: DeviceSetup,
+        setup: DeviceSetup,
         file: AudioFile | None = None,
         semitones: float | None = None,
         tempo: float = 1,
     ) -> None:
-        self.wiring, self.recorded = wiring, list[Path]()
-        self._find_devices(listens=file is None or wiring.microphone is not None)
-        self.sample_rate = check_rate(
-            wiring.sample_rate or (file or NO_DEVICE).sample_rate
-            if wiring.silent
-            else pick_rate(wiring.sample_rate, self.output, self.input)
-        )
-        self.processor = Processor(self.sample_rate, plan, live=True)
-        self._callback = compile_callback()
-        rack = Rack(self.sample_rate, 0, CHUNK_FRAMES, live=True)
-        self.desk = make_desk(
-            self.sample_rate, self.processor.run_address, self.processor.core, rack.state
-        )
-        self._wire(live=file is None)
-        self.microphone = (
-            Microphone(self.desk, rack, plan.settings.rules) if wiring.microphone else None
-        )
-        self.feeder = None
-        if file or semitones is not None:
-            self.feeder = Feeder(self.desk, self.sample_rate, file, semitones or 0, tempo)
-            self.feeder.tapes, self.feeder.on_progress = plan.tapes, self._follow
+        ends = find_ends(setup, live=file is None)
+        self.sample_rate = rate = _rate_for(setup, file, ends.output)
+        self.processor = processor = Processor(rate, plan, live=True)
+        compile_together([CALLBACK, CAPTURE])
+        self._microphones = [Microphone(name, rate) for name in MICROPHONE_NAMES]
+        microphones = [microphone.state for microphone in self._microphones]
+        self._state = make_callback_state(rate, processor.run_address, processor.core, microphones)
+        self._gate = Gate(state=self._state.address)
+        self._connection = Connection(self._gate, rate, setup, ends)
+        self._connection.follow(processor.core.address, processor.names)
+        for microphone in self.microphones:
+            microphone.follow(plan.settings.rules)
+        self.feeder = self._make_feeder(plan, file, semitones, tempo)
+        self._state.feed = self.feeder.feed.address if self.feeder else 0
         self.recorder: Recorder | None = None
-        self.lost: str | None = None
-        """A sentence, while the device is gone and is being looked for."""
-
-        self._processors, self._names = [self.processor], [self.processor.names]
-        self._retired: list[object] = [rack]  # The callback may still be using them.
+        self.recorded: list[Path] = []
+        self._told_frames = 0  # The buffer, as the racks and the feeder know it.
+        self._earlier_frames = self._earlier_dropouts = 0  # Those of the songs before this one.
+        self._processors, self._names = [processor], [processor.names]
+        self._retired: deque[tuple[int, object]] = deque()  # The callback may still be using them.
         self._sending = threading.Lock()  # The ring takes one writer at a time.
         self._switching = threading.Lock()
-        self._driver: Card | Clock | None = None
-        self._closing = threading.Event()
-        self._searcher: threading.Thread | None = None
-        self._progress = (0, time.monotonic())
-        self._drained_at: int | None = None
 
-    def _find_devices(self, *, listens: bool) -> None:
-        wiring = self.wiring
-        self.input: Device | None = NO_DEVICE if listens and wiring.silent else None
-        if listens and wiring.input and not wiring.silent:
-            self.input = find_device(wiring.input, "input")
-        self.output = (
-            NO_DEVICE if wiring.silent else find_device(wiring.output, "output", beside=self.input)
-        )
-        if listens and not self.input:
-            self.input = find_device(None, "input", beside=self.output)
-
-    def _wire(self, *, live: bool) -> None:
-        desk, wiring = self.desk, self.wiring
-        desk.output_left, desk.output_right = pick_channels(
-            wiring.output_channels, self.output, "output"
-        )
-        desk.output_channels = max(desk.output_left, desk.output_right) + 1
-        if self.input and live:
-            desk.input_left, desk.input_right = pick_channels(
-                wiring.input_channels, self.input, "input"
-            )
-        if self.input and wiring.microphone:
-            desk.microphone = pick_channels((wiring.microphone,), self.input, "input")[0]
-            if live and desk.microphone in (desk.input_left, desk.input_right):
-                raise RtsepError(
-                    f"Input channel {wiring.microphone} carries the music. Give the "
-                    "microphone another."
-                )
-        desk.input_channels = (
-            max(desk.input_left, desk.input_right, desk.microphone) + 1 if self.input else 0
-        )
+    def _make_feeder(
+        self, plan: Plan, file: AudioFile | None, semitones: float | None, tempo: float
+    ) -> Feeder | None:
+        if not file and semitones is None:
+            return None
+        feeder = Feeder(self.sample_rate, file, semitones or 0, tempo)
+        feeder.tapes, feeder.on_progress = plan.tapes, self._follow
+        return feeder
 
     def __enter__(self) -> Self:
-        common = self._callback, self.desk, self.sample_rate
         try:
-            self._driver = (
-                Clock(*common) if self.wiring.silent else Card(*common, self.input, self.output)
-            )
-            if self.wiring.record:
-                self.start_recording(self.wiring.record, sources=self.wiring.record_sources)
+            if self.setup.record:
+                self.start_recording(self.setup.record, sources=self.setup.record_sources)
             if self.feeder:
                 self.feeder.start()
             self.processor.deliver = partial(self._send, self.processor)
-            self._driver.start()
+            self._turn_microphones()
+            atexit.register(self._shut)
+            self._connection.open()
+            self._tell_buffer()
         except BaseException:
             self.__exit__()
             raise
-        self._progress = (0, time.monotonic())
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closing.set()
         try:
-            if self._searcher:
-                self._searcher.join(2 * _RETRY_SECONDS)
-            if self._driver and not self.lost:
+            if self._state.frames:
+                for microphone in self._microphones:
+                    microphone.turn(on=False)
                 self._fade_out()
-                self._driver.close()
         finally:
-            self._driver = None
-            if self.feeder:
-                self.feeder.stop()
-            self.stop_recording()
+            try:
+                self._shut()
+            finally:
+                if self.feeder:
+                    self.feeder.stop()
+                self.stop_recording()
 
-    def _fade_out(self) -> None:
-        self.desk.paused, self.desk.microphone_gain, deadline = True, 0, time.monotonic() + 0.2
-        while self.desk.frames and self.desk.output_level and time.monotonic() < deadline:
+    def _shut(self) -> None:
+        atexit.unregister(self._shut)
+        self._connection.close()
+        with held(self._gate) as free:
+            if not free:
+                keep_for_ever(self)
+
+    def _wait_while(self, busy: Callable[[], object], seconds: float = float("inf")) -> None:
+        deadline = time.monotonic() + seconds
+        while self._connection.running and busy() and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
 
-    def start_recording(self, path: Path, *, sources: bool = False) -> None:
-        """The caller has checked that `path`, a file or for `sources` a folder, may be written."""
+    def _fade_out(self) -> None:
+        self._state.changing = True
+        self._wait_while(lambda: self._state.music_level, _FADING_SECONDS)
+
+    def _retire(self, thing: object) -> None:
+        long_ago = self._state.frames - _RETIREMENT_SECONDS * self.sample_rate
+        while self._retired and self._retired[0][0] < long_ago:
+            self._retired.popleft()
+        self._retired.append((self._state.frames, thing))
+
+    # Devices
+
+    @property
+    def setup(self) -> DeviceSetup:
+        return self._connection.setup
+
+    @property
+    def output(self) -> Device:
+        return self._connection.ends.output
+
+    @property
+    def input(self) -> Device | None:
+        """That of the music, or else of a microphone."""
+        return next((channel.device for channel in self._connection.ends.inputs if channel), None)
+
+    @property
+    def silent(self) -> bool:
+        return self.setup.silent
+
+    @property
+    def lost(self) -> str | None:
+        """A sentence, while a device is gone and is being looked for."""
+        return self._connection.lost
+
+    def take_notices(self) -> list[str]:
+        """What people should be told since the last call, such as that the buffer has grown."""
+        notices = self._connection.notices
+        return [notices.popleft() for _ in range(len(notices))]
+
+    def can_change_to(self, setup: DeviceSetup) -> bool:
+        """Another output or rate needs a new stream."""
+        fixed = ("output", "sample_rate", "silent")
+        return all(getattr(setup, name) == getattr(self.setup, name) for name in fixed)
+
+    def can_open(self, file: AudioFile | None, setup: DeviceSetup) -> bool:
+        """With no sound card, each song plays at its own rate."""
+        return self.can_change_to(setup) and _rate_for(setup, file, self.output) == self.sample_rate
+
+    def change_setup(self, setup: DeviceSetup) -> bool:
+        """Return False, with nothing changed, unless `can_change_to` it. Nothing is compiled."""
+        if possible := self.can_change_to(setup):
+            with self._switching:
+                self._change_devices(setup, live=not (self.feeder and self.feeder.file))
+        return possible
+
+    def _change_devices(self, setup: DeviceSetup, *, live: bool) -> None:
+        before = self._connection.ends
+        if setup == self.setup and live == bool(before.inputs[0]):
+            return
+        ends = find_ends(setup, live=live, output=before.output)
+        moves = zip(self._microphones, before.inputs[2:], ends.inputs[2:], strict=True)
+        leaving = [microphone for microphone, old, new in moves if old and old != new]
+        for microphone in leaving:
+            microphone.turn(on=False)
+        self._wait_while(lambda: any(m.state.level for m in leaving), _FADING_SECONDS)
+        try:
+            self._connection.change(setup, ends)
+        finally:
+            self._turn_microphones()
+            self._tell_buffer()
+
+    def _turn_microphones(self) -> None:
+        for microphone in self._microphones:
+            microphone.turn(on=microphone in self.microphones)
+
+    def _tell_buffer(self) -> None:
+        for rack in (self.processor.rack, *(microphone.rack for microphone in self._microphones)):
+            setattr(rack, "block_frames", self.buffer_frames)  # noqa: B010
+        self._told_frames = self.buffer_frames
+        if self.feeder:
+            self.feeder.buffer_seconds = self.buffer_frames / self.sample_rate
+
+    @property
+    def microphones(self) -> list[Microphone]:
+        """Those that are on."""
+        channels = self._connection.ends.inputs[2:]
+        return [each for each, channel in zip(self._microphones, channels, strict=True) if channel]
+
+    @property
+    def microphone(self) -> Microphone | None:
+        return self._microphones[0] if self._connection.ends.inputs[2] else None
+
+    # Recording
+
+    def start_recording(
+        self, path: Path, *, sources: bool = False, performance: bool = False
+    ) -> None:
+        """The caller has checked that `path`, a file or a folder, may be written."""
         self.stop_recording()
-        self.recorder = Recorder(self.desk, self.sample_rate, path, self._names, sources=sources)
-        self._retired[1:] = [*self._retired[1:][-1:], self.recorder.ring]
+        if performance:
+            self.recorder = PerformanceRecorder(self.sample_rate, path, self._round_trip_seconds)
+        elif sources:
+            self.recorder = SourcesRecorder(self.sample_rate, path, self._names)
+        else:
+            self.recorder = Recorder(self.sample_rate, path)
+        barrier()
+        self._state.recording = self.recorder.state.address
 
     def stop_recording(self) -> list[Path]:
         """Save the recording, if there is one, and return its files."""
-        recorder, self.recorder = self.recorder, None
+        recorder, self.recorder, self._state.recording = self.recorder, None, 0
         if recorder:
+            self._retire(recorder.state)
             self.recorded = recorder.close()
         return self.recorded if recorder else []
 
-    @property
-    def _running(self) -> bool:
-        return self._driver is not None and not self.lost and not self._closing.is_set()
-
-    def _wait_while(self, busy: Callable[[], object]) -> None:
-        while self._running and busy():
-            self._watch()
-            time.sleep(_POLL_SECONDS)
+    # Engines
 
     def _send(self, processor: Processor, message: Floats) -> None:
         with self._sending:
-            self._wait_while(lambda: self.desk.messages.room() < len(message))
-            if processor is self.processor and self._running:
-                self.desk.messages.put(message)
-            elif processor is self.processor:
-                self._obey_directly()
-                obey(processor.core.controls, message)
+            messages = self._state.messages
+            self._wait_while(lambda: messages.room() < len(message))
+            if processor is self.processor and messages.room() >= len(message):
+                messages.put(message)
+            self._stand_in()
 
-    def _obey_directly(self) -> None:
-        """With no callback running, take its messages in its stead."""
-        while len(message := self.desk.messages.take(MESSAGE_FLOATS)):
-            obey(self.processor.core.controls, message)
+    def _stand_in(self) -> None:
+        """While no callback runs, take its messages, and end its change of engines."""
+        if self._connection.running:
+            return
+        with held(self._gate) as free:
+            state = self._state
+            while free and len(message := state.messages.take(MESSAGE_FLOATS)):
+                obey(self.processor.core.controls, message)
+            if free and state.core != state.next_core:
+                state.core, state.warmed_frames = state.next_core, 0
+                state.engines = len(self._names) - 1
 
     def _follow(self, seconds: float) -> None:
         for processor in self._processors:
             processor.follow(seconds)
 
     def check(self) -> None:
-        """Raise if a helper thread has failed, and notice a lost device. Call it often."""
-        for helper in (self.feeder, self.recorder):
-            if helper and helper.error:
-                raise helper.error
-        self._watch()
+        """Raise if the thread that feeds or records has failed. Call it often."""
+        for worker in (self.feeder, self.recorder):
+            if worker and worker.error:
+                raise worker.error
+        if self.buffer_frames != self._told_frames:
+            self._tell_buffer()
 
-    def _watch(self) -> None:
-        if self.desk.frames != self._progress[0] or not self._running or self.wiring.silent:
-            self._progress = (self.desk.frames, time.monotonic())
-        elif time.monotonic() - self._progress[1] > _STALLED_SECONDS:
-            self.lost = (
-                f"{self.output} has stopped: it was unplugged, or its server quit. "
-                "Sound will go on when it is back."
-            )
-            abandon_portaudio(self)
-            self._searcher = threading.Thread(target=self._search, name="rtsep search", daemon=True)
-            self._searcher.start()
+    def _finish_switch(self) -> None:
+        self._wait_while(lambda: self._state.core != self._state.next_core)
+        with self._sending:
+            self._stand_in()
 
-    def _search(self) -> None:
-        """Look for the same devices, by name and host, until they are back."""
-        while not self._closing.wait(_RETRY_SECONDS):
-            if self.desk.frames != self._progress[0]:  # It had only stalled.
-                self.lost = None
-                return
-            try:
-                rescan_devices()
-                source = self.input and find_device(str(self.input), "input")
-                output = find_device(str(self.output), "output")
-                card = Card(self._callback, self.desk, self.sample_rate, source, output)
-                with self._sending:
-                    self._progress = (self.desk.frames, time.monotonic())
-                    card.start()
-                    self.input, self.output, self._driver, self.lost = source, output, card, None
-            except RtsepError:
-                continue
-            return
+    def _hand_over(self, processor: Processor, warm_up_frames: int) -> None:
+        with self._sending:
+            self._wait_while(self._state.messages.count)  # They are for the old engine.
+            self._stand_in()
+            processor.deliver = partial(self._send, processor)
+            self._retire(self._processors[0])
+            self._processors = [self.processor, processor]
+            self._names.append(processor.names)
+            self.processor, self._state.warm_up_frames = processor, warm_up_frames
+            self._state.engine_latency_frames = self._engine_latency_frames
+            self._tell_buffer()
+            barrier()
+            self._state.next_core = processor.core.address
+            self._stand_in()
+        self._connection.follow(processor.core.address, processor.names)
 
     def switch(self, plan: Plan) -> None:
         """Crossfade to another plan. It may compile, and waits for the last crossfade to end."""
-        desk, feeder, processor = (
-            self.desk,
-            self.feeder,
-            Processor(self.sample_rate, plan, live=True),
-        )
+        processor = Processor(self.sample_rate, plan, live=True)
         processor.bypass = self.processor.bypass
         with self._switching:
-            self._wait_while(lambda: desk.core != desk.next_core)
+            self._finish_switch()
+            feeder = self.feeder
             warm_up_frames = processor.latency_frames + processor.framing.window_frames
             if feeder and plan.tapes and plan.tapes != feeder.tapes:
                 feeder.tapes = plan.tapes
-                if (
-                    desk.paused or self.processor.plan.split
-                ):  # What is queued is of no use to either.
+                if self.paused or self.processor.plan.split:  # What is queued is of no use.
                     feeder.seek(self.seconds)
                 else:
-                    warm_up_frames += int(1.5 * AHEAD_SECONDS * self.sample_rate)
-            with self._sending:
-                self._wait_while(desk.messages.count)  # They are for the old engine.
-                processor.deliver, self._processors = (
-                    partial(self._send, processor),
-                    [*self._processors[-2:], processor],
-                )
-                self._names.append(processor.names)
-                if not self._running:
-                    self._obey_directly()
-                    desk.core, desk.engines = processor.core.address, len(self._names) - 1
-                self.processor, desk.warm_up_frames = processor, warm_up_frames
-                desk.next_core = processor.core.address
+                    warm_up_frames += int(2 * AHEAD_SECONDS * self.sample_rate)
+            self._hand_over(processor, warm_up_frames)
+
+    def open(
+        self,
+        plan: Plan,
+        file: AudioFile | None = None,
+        semitones: float | None = None,
+        tempo: float = 1,
+        *,
+        seconds: float = 0,
+        setup: DeviceSetup | None = None,
+        paused: bool | None = None,
+    ) -> None:
+        """Go on to another song, or to live input. The devices and any recording run on.
+
+        Once it returns, the last file may be closed. Ask `can_open` first.
+        """
+        processor = Processor(self.sample_rate, plan, live=True)
+        feeder = self._make_feeder(plan, file, semitones, tempo)
+        with self._switching:
+            try:
+                self._fade_out()
+                self._change_devices(setup or self.setup, live=file is None)
+                self._finish_switch()
+                if self.feeder:
+                    self.feeder.stop()
+                    self._retire(self.feeder)
+                self._hand_over(processor, 0)
+                self._finish_switch()
+                if feeder:
+                    if seconds:
+                        feeder.seek(seconds)
+                    feeder.buffer_seconds = self.buffer_frames / self.sample_rate
+                    feeder.start()
+                barrier()
+                self.feeder, self._state.feed = feeder, feeder.feed.address if feeder else 0
+                self.paused = self.paused if paused is None else paused
+                self._earlier_frames += self.frames
+                self._earlier_dropouts += self.dropouts
+            finally:
+                self._state.changing = False
 
     def find(self, selector: str) -> list[Strip]:
         """The strips that a rule's `source` means at present."""
-        if self.microphone and selector.strip().casefold() == self.microphone.name:
-            return [self.microphone]
-        return self.processor.find(selector)
+        named: list[Strip] = [m for m in self.microphones if m.name == selector.strip().casefold()]
+        return named or self.processor.find(selector)
+
+    # Transport and meters
 
     @property
-    def seconds(self) -> float:
-        """The place in the file that is being heard."""
-        if not self.feeder:
-            return 0
-        late = 0 if self.desk.paused or self.finished else self.latency_seconds * self.feeder.tempo
-        return max(0.0, self.feeder.seconds - late)
+    def paused(self) -> bool:
+        """The music fades out and waits. Microphones play on."""
+        return bool(self._state.paused)
+
+    @paused.setter
+    def paused(self, paused: bool) -> None:
+        self._state.engine_latency_frames = self._engine_latency_frames
+        self._state.paused = paused
 
     @property
-    def input_db(self) -> float:
-        return power_to_db(self.desk.input_power)
+    def frames(self) -> int:
+        """How many the callback has made, since the song or the input was opened."""
+        return self._state.frames - self._earlier_frames
 
     @property
-    def output_db(self) -> float:
-        return power_to_db(self.desk.output_power)
+    def dropouts(self) -> int:
+        return self._state.dropouts + self._connection.xruns - self._earlier_dropouts
 
     @property
-    def finished(self) -> bool:
-        """Whether the file's last sample has been heard."""
-        if not (self.feeder and self.feeder.drained):
-            self._drained_at = None
-        elif self._drained_at is None or self.desk.paused:
-            self._drained_at = self.desk.frames
-        return (
-            self._drained_at is not None
-            and self.desk.frames > self._drained_at + self.latency_seconds * self.sample_rate
-        )
-
-    @property
-    def processing_seconds(self) -> float:
-        """The delay that rtsep itself adds."""
-        detour = LIVE_DELAY_SECONDS if self.feeder and not self.feeder.file else 0
-        # Not `processor.latency_frames`: that waits for the rack, which may be compiling an effect.
-        frames = self.processor.own_latency_frames + self.processor.rack.state.latency_frames
-        return (frames + self.desk.limiter.latency_frames) / self.sample_rate + detour
-
-    @property
-    def latency_seconds(self) -> float:
-        """That, and the buffers that the devices report."""
-        return self.processing_seconds + (self._driver.latency_seconds if self._driver else 0)
+    def buffer_frames(self) -> int:
+        return self._connection.buffer_frames
 
     @property
     def load(self) -> float:
         """The share of its time that the callback uses."""
-        return self._driver.load if self._driver and not self.lost else 0
-
-    @property
-    def paused(self) -> bool:
-        return bool(self.desk.paused)
-
-    @paused.setter
-    def paused(self, paused: bool) -> None:
-        self.desk.paused = paused
-
-    @property
-    def frames(self) -> int:
-        return self.desk.frames
-
-    @property
-    def dropouts(self) -> int:
-        return self.desk.dropouts
-
-    @property
-    def silent(self) -> bool:
-        return self.wiring.silent
+        return self._connection.load
 
     @property
     def limiting(self) -> bool:
-        return self.desk.limiter.reduction > 0.01
+        return self._state.limiter.reduction > 0.01
+
+    @property
+    def input_db(self) -> float:
+        return power_to_db(self._state.input_power)
+
+    @property
+    def output_db(self) -> float:
+        return power_to_db(self._state.output_power)
+
+    @property
+    def seconds(self) -> float:
+        """The place in the file that is being heard."""
+        return self.feeder.place(self._playing_seconds) if self.feeder else 0
+
+    @property
+    def singer_seconds(self) -> float:
+        """The place in the file that the microphone's newest sample was sung against."""
+        late = self._playing_seconds + self._connection.input_seconds(2)
+        return self.feeder.place(late) if self.feeder else 0
+
+    @property
+    def finished(self) -> bool:
+        """Whether the file's last sample has been heard."""
+        return bool(self.feeder and self.feeder.overrun_seconds > self._playing_seconds)
+
+    @property
+    def _engine_latency_frames(self) -> int:
+        # Not `processor.latency_frames`: that waits for the rack, which may be compiling an effect.
+        return self.processor.own_latency_frames + self.processor.rack.state.latency_frames
+
+    @property
+    def _playing_seconds(self) -> float:
+        """From the engine's input to the listener."""
+        frames = self._engine_latency_frames + self._state.limiter.latency_frames
+        return frames / self.sample_rate + self._connection.output_seconds
+
+    def _round_trip_seconds(self, microphone: int) -> float:
+        """From the backing in the callback, by way of a singer, to the voice after its effects."""
+        rack, connection = self._microphones[microphone].rack, self._connection
+        frames = self._state.limiter.latency_frames + rack.state.latency_frames
+        buffers = connection.output_seconds + connection.input_seconds(2 + microphone)
+        return frames / self.sample_rate + buffers
+
+    @property
+    def processing_seconds(self) -> float:
+        """The delay that rtsep itself adds."""
+        detour = self.feeder.delay_seconds if self.feeder else 0
+        frames = self._engine_latency_frames + self._state.limiter.latency_frames
+        return frames / self.sample_rate + detour
+
+    @property
+    def latency_seconds(self) -> float:
+        """The music's whole delay: that, and the devices' buffers."""
+        connection = self._connection
+        return self.processing_seconds + connection.input_seconds(0) + connection.output_seconds
+
+    @property
+    def microphone_latency_seconds(self) -> float | None:
+        """How late singers hear themselves."""
+        on = [index for index, m in enumerate(self._microphones) if m in self.microphones]
+        return max(map(self._round_trip_seconds, on), default=None)

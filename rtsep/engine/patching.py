@@ -7,7 +7,7 @@ from rtsep.dsp.stereo import pan_to_angle
 from rtsep.engine import controls
 from rtsep.engine.rules import (
     MASTER_NAME,
-    MICROPHONE_NAME,
+    MICROPHONE_NAMES,
     Rule,
     db_to_gain,
     is_place,
@@ -64,9 +64,9 @@ def patch(
     wanted: dict[Pick, list[Effect]] = defaultdict(list)
     for rule in settings.rules:
         name = rule.source.strip().casefold()
-        if name in (MASTER_NAME, MICROPHONE_NAME) and (rule.pan is not None or rule.solo):
+        if name in (MASTER_NAME, *MICROPHONE_NAMES) and (rule.pan is not None or rule.solo):
             raise RtsepError(f"The {name} has no pan or solo. Give it a gain, a mute or effects.")
-        if name == MICROPHONE_NAME:  # It does not go through the engine.
+        if name in MICROPHONE_NAMES:  # It does not go through the engine.
             continue
         for pick in _picks(rule.source, names | {controls.MASTER: MASTER_NAME}, pans):
             if pick[0] < 0 and not finds_places:

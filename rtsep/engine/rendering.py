@@ -13,7 +13,7 @@ from rtsep.engine.automation import Automation
 from rtsep.engine.controls import MASTER
 from rtsep.engine.planning import Plan, closing_notes, is_mono
 from rtsep.engine.processor import Processor
-from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME, is_place, pick_by_place, slot_of
+from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, is_place, pick_by_place, slot_of
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
 
 BLOCK_FRAMES = 16384
@@ -134,7 +134,8 @@ class Rendering:
             return []
         found = {s.slot: s.pan for s in self.summaries() if s.slot < MAX_SOURCES}
         listed = ", ".join(f"{self.processor.names[s]} at {pan:+.2f}" for s, pan in found.items())
-        notes, names = [], self.processor.names | {MASTER: MASTER_NAME, -1: MICROPHONE_NAME}
+        microphones = dict(enumerate(MICROPHONE_NAMES, -len(MICROPHONE_NAMES)))
+        notes, names = [], self.processor.names | {MASTER: MASTER_NAME} | microphones
         for source in dict.fromkeys(rule.source for rule in self.plan.settings.rules):
             if is_place(source) and source not in names.values():
                 missed = not pick_by_place(source, found)

@@ -11,6 +11,7 @@ MAX_GAIN_DB = 40
 HIGHEST_HZ = 96000
 LONGEST_NAME = 64
 MASTER_NAME, MICROPHONE_NAME = "master", "microphone"
+MICROPHONE_NAMES = MICROPHONE_NAME, "microphone-2"
 CONTROLS = ("gain_db", "pan", "mute", "solo")
 _THIRD = 1 / 3
 _PLACES = {
@@ -42,7 +43,7 @@ def check_pan(pan: object) -> float:
 def check_name(what: str, name: object) -> None:
     if not isinstance(name, str) or not name.strip() or len(name) > LONGEST_NAME:
         raise RtsepError(f"{what} needs a name of 1 to {LONGEST_NAME} characters, not {name!r}.")
-    if name.strip().casefold() in (MASTER_NAME, MICROPHONE_NAME):
+    if name.strip().casefold() in (MASTER_NAME, *MICROPHONE_NAMES):
         raise RtsepError(f"The name {name!r} is the mixer's own. Choose another.")
 
 

@@ -12,7 +12,7 @@ import soxr
 
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan
-from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME
+from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES
 from rtsep.engine.settings import MOST_SOURCES, Settings
 from rtsep.files.bundles import read_sheet, sound_of
 from rtsep.files.mp4 import read_box
@@ -38,7 +38,7 @@ def _stem_names(path: Path, count: int) -> list[str]:
 
 
 def _distinct(names: list[str]) -> list[str]:
-    taken, result = {MASTER_NAME, MICROPHONE_NAME, _RESIDUAL}, []
+    taken, result = {MASTER_NAME, *MICROPHONE_NAMES, _RESIDUAL}, []
     for given in names:
         name = stem = given.strip()[:60] or "stem"
         number = 1

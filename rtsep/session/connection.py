@@ -22,27 +22,39 @@ class Request:
     fall_back: bool  # On lesser devices, down to none, if a song cannot have those asked for.
 
 
+def _lesser(asked: DeviceSetup) -> list[DeviceSetup]:
+    """What to try in turn, when a song cannot have the devices that were asked for."""
+    unheard = replace(asked, input=None, microphone=None, second_microphone=None)
+    tries = [asked, replace(asked, second_microphone=None), unheard]
+    return [*dict.fromkeys([*tries, DeviceSetup(), DeviceSetup(silent=True)])]
+
+
 class Connection:
     def __init__(self) -> None:
-        self._stack = ExitStack()
         self._stream: Stream | None = None
+        self._file = ExitStack()
 
     def close(self) -> list[Path]:
         """Return the files of a recording that this ended."""
         stream, self._stream = self._stream, None
         recording = stream and stream.recorder
-        self._stack.close()
+        with self._file:
+            if stream:
+                stream.__exit__()
         return stream.recorded if stream and recording else []
+
+    def end_song(self) -> list[Path]:
+        """As `close`, but the devices stay open for the next, and microphones play on."""
+        if not (stream := self._stream):
+            return []
+        stream.paused = True
+        return stream.stop_recording()
 
     def open(self, request: Request) -> tuple[Stream, RtsepError | None]:
         """A song opens paused. The error says why it has less than was asked for, if it has."""
-        self.close()
         asked, trouble = request.devices, None
-        lesser = [replace(asked, input=None, microphone=None), DeviceSetup()]
         may_fall = request.fall_back and request.song and not asked.silent
-        *tries, last = (
-            dict.fromkeys([asked, *lesser, DeviceSetup(silent=True)]) if may_fall else [asked]
-        )
+        *tries, last = _lesser(asked) if may_fall else [asked]
         for devices in tries:
             try:
                 return self._start(request, devices), trouble
@@ -52,12 +64,18 @@ class Connection:
 
     def _start(self, request: Request, devices: DeviceSetup) -> Stream:
         with ExitStack() as stack:
-            song = request.song
+            song, stream = request.song, self._stream
             reader = StemSet if song and song.is_folder else AudioFile
             file = stack.enter_context(reader(song.path)) if song else None
-            stream = Stream(request.plan, devices, file, request.semitones, request.tempo)
-            stream.paused = song is not None
-            stream.processor.snapshot()  # It may compile, which nobody else must wait for.
-            self._stream = stack.enter_context(stream)
-            self._stack = stack.pop_all()
+            playing = file, request.semitones, request.tempo
+            if stream and not devices.record and stream.can_open(file, devices):
+                stream.open(request.plan, *playing, setup=devices, paused=song is not None)
+                self._file.close()
+            else:
+                self.close()
+                stream = Stream(request.plan, devices, *playing)
+                stream.paused = song is not None
+                stream.processor.snapshot()  # It may compile, which nobody else must wait for.
+                self._stream = stream.__enter__()
+            self._file = stack.pop_all()
         return stream

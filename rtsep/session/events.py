@@ -24,6 +24,7 @@ class Topic(enum.Enum):
     AUTOMATED = enum.auto()  # A control was touched that its moves will take back.
     DEVICE = enum.auto()
     DEVICE_LOST = enum.auto()
+    DEVICE_ADVICE = enum.auto()  # Such as that the buffer has grown.
     EFFECTS = enum.auto()
     EFFECT_FAULTS = enum.auto()
     MIDI = enum.auto()

@@ -25,7 +25,7 @@ from rtsep.session.studio import begin_studio
 from rtsep.session.tasks import Task, Workers
 
 SOUND = "sound"
-"""The worker for all that touches PortAudio."""
+"""The worker for all that opens, changes or closes the stream."""
 
 _POLL_SECONDS = 0.02
 _KEPT_ANALYSES = 4  # Each may hold the whole song several times over, in temporary files.
@@ -50,6 +50,7 @@ class Player:
         self.paused, self.seconds = True, 0.0
         self.jumps = 0  # How often the playhead has jumped, by a seek or round the loop.
         self._connection, self._fall_back = Connection(), fall_back
+        self._devices_wait = False  # They stay open until the next tick, in case a song follows.
         self._curious = False  # Whether the song is worth analysing yet.
         self._analysis: Settings | None = None
         self._plans: dict[Settings, Plan] = {}
@@ -58,7 +59,6 @@ class Player:
         self._sounding: Task | None = None
         self._analysing: Task | None = None
         self._measuring: Task | None = None
-        self._sought_seconds = 0.0
 
     @property
     def playing(self) -> bool:
@@ -76,14 +76,14 @@ class Player:
 
     def load(self, song: Song | None, begin: Callable[[], None]) -> None:
         """Turn to another song, or to live input. `begin` gives the history its first state."""
-        self.stop()
+        self._let_go(self._connection.end_song)
         for task in (self._analysing, self._measuring):
             if task:
                 task.stop()
         self.final = self._analysis = self._wanted = self._analysing = self._measuring = None
         self.song, self.outline = song, Outline(song.seconds if song else None)
         self._plans, self._curious, self.failure = {}, False, None
-        self.seconds = self._sought_seconds = 0
+        self.seconds = 0
         begin()
 
     def analyse(self) -> None:
@@ -104,21 +104,41 @@ class Player:
 
     def start(self, devices: DeviceSetup, *, paused: bool = False) -> None:
         """Open the devices, or others. A song goes on from where it is."""
-        self.stop()
+        if self.devices:
+            self.stop()
+        self._devices_wait = False
         self.devices, self.paused = devices, paused
         self.analyse()
         self._advance()
 
+    def change_devices(self, devices: DeviceSetup, refused: Callable[[], None]) -> None:
+        """With no stop, unless it takes another output."""
+        if not (self.stream and self.stream.can_change_to(devices)):
+            self.start(devices, paused=self.paused)
+            return
+
+        def failed(error: RtsepError) -> None:
+            self.reports.tell(Topic.DEVICE, error)
+            refused()
+
+        change, self.devices = self.stream.change_setup, devices
+        self.reports.withdraw(Topic.DEVICE, Topic.DEVICE_ADVICE)
+        self.workers.start(SOUND, "", lambda _: change(devices), None, failed)
+
     def stop(self) -> Task | None:
         """Return the task that closes the devices, and saves any recording."""
+        closing, self._devices_wait = self._let_go(self._connection.close), False
+        return closing
+
+    def _let_go(self, end: Callable[[], list[Path]]) -> Task | None:
         closing = None
         if self._sounding:
             self._sounding.stop()
-        if self.devices:
-            closing = self.save_recording(self._connection.close)
+        if self.devices or self._devices_wait:
+            closing, self._devices_wait = self.save_recording(end), True
         self.stream = self.processor = self.devices = self._heard = self._sounding = None
         self.paused = True
-        self.reports.withdraw(Topic.DEVICE, Topic.DEVICE_LOST)
+        self.reports.withdraw(Topic.DEVICE, Topic.DEVICE_LOST, Topic.DEVICE_ADVICE)
         return closing
 
     def save_recording(self, save: Callable[[], list[Path]]) -> Task:
@@ -240,7 +260,6 @@ class Player:
         stream, trouble = self.stream, _ = opened
         self.follow()
         if self.seconds and stream.feeder:
-            self._sought_seconds = self.seconds
             stream.feeder.seek(self.seconds)
         self._sound(plan, stream)
         if trouble:
@@ -258,7 +277,7 @@ class Player:
 
     def seek(self, seconds: float) -> None:
         length = self.outline.seconds or seconds
-        self.seconds = self._sought_seconds = max(min(seconds, length), 0)
+        self.seconds = max(min(seconds, length), 0)
         self.jumps += 1
         if self.stream and self.stream.feeder:
             self.stream.feeder.seek(self.seconds)
@@ -267,6 +286,8 @@ class Player:
         """Call it on each tick, after the channels are set. Return whether the song has ended."""
         if self._analysing and self._analysing.remark:
             self.reports.tell(Topic.ANALYSIS, self._analysing.remark)
+        if self._devices_wait:
+            self.stop()
         if not (stream := self.stream):
             return False
         try:
@@ -278,15 +299,14 @@ class Player:
             return False
         if not stream.lost or Topic.DEVICE_LOST not in self.reports.notices:
             self.reports.tell(Topic.DEVICE_LOST, stream.lost and RtsepError(stream.lost))
+        if notices := stream.take_notices():
+            self.reports.tell(Topic.DEVICE_ADVICE, " ".join(notices))
         stream.paused = self.paused
         if not self.song or self.paused:
             return False
-        # Just after a seek, what is still heard lies before it. The playhead does not go back.
-        heard, slack = stream.seconds, 2 * stream.latency_seconds
-        early = 0 < self._sought_seconds - heard <= slack
-        self.jumps += heard < self.seconds - slack
-        self.seconds = self._sought_seconds if early else heard
-        self._sought_seconds *= early
+        heard = stream.seconds
+        self.jumps += heard < self.seconds - 2 * stream.latency_seconds
+        self.seconds = heard
         if finished := stream.finished:
             self.pause(True)
             self.seek(0)

@@ -13,7 +13,7 @@ class Status:
     output: str
     silent: bool  # It runs without a sound card.
     sample_rate: int
-    frames: int  # Since the devices opened.
+    frames: int  # Since the song or the input began.
     latency_seconds: float  # The whole delay, with the devices' buffers.
     processing_seconds: float  # Our part of that.
     load: float  # The share of its time that the sound takes to make.
@@ -22,6 +22,8 @@ class Status:
     limiting: bool
     transposes: bool  # Whether the key can change.
     recorded_seconds: float | None
+    buffer_frames: int
+    microphone_latency_seconds: float | None  # How late singers hear themselves.
 
 
 def status_of(stream: Stream) -> Status:
@@ -42,4 +44,6 @@ def status_of(stream: Stream) -> Status:
         limiting=stream.limiting,
         transposes=stream.feeder is not None,
         recorded_seconds=recorder.frames / stream.sample_rate if recorder else None,
+        buffer_frames=stream.buffer_frames,
+        microphone_latency_seconds=stream.microphone_latency_seconds,
     )

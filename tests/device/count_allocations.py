@@ -7,13 +7,25 @@ import threading
 
 import numpy as np
 
-from rtsep.device.callback import CHUNK_FRAMES, RECORD_SOURCES, compile_callback, make_desk
+from rtsep.device.bridge import compile_capture, make_bridge
+from rtsep.device.callback import (
+    CHUNK_FRAMES,
+    MAIN_OUTPUT,
+    RECORD_PERFORMANCE,
+    RECORD_SOURCES,
+    Patch,
+    RecordingState,
+    compile_callback,
+    make_callback_state,
+)
+from rtsep.device.feed import make_feed, offer_jump, write_feed
+from rtsep.device.gate import Gate, admit, make_ticket
+from rtsep.device.microphone import Microphone
 from rtsep.dsp.rings import Ring
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
 from rtsep.engine.rules import Region
 from rtsep.engine.settings import Settings
-from rtsep.plugins.rack import Rack
 from rtsep.plugins.specs import Effect
 from tests.signals import METHODS, trio
 
@@ -27,28 +39,41 @@ def count(method, latency, rate):
         Processor(rate, Plan(Settings(m, latency, regions=(Region("low", hz=(0, 99)),))))
         for m in (method, "stems")
     )
-    microphone = Rack(rate, 0, CHUNK_FRAMES, live=True)
-    desk = make_desk(rate, processor.run_address, processor.core, microphone.state)
-    ring = Ring(1 << 22)
-    desk.recording, desk.record = ring.address, RECORD_SOURCES
-    desk.input_channels, desk.input_left, desk.input_right, desk.microphone = 2, 0, 1, 0
-    desk.output_channels, desk.output_right, desk.microphone_gain = 2, 1, 20
-    processor.deliver, out, total = desk.messages.put, np.zeros((300, 2), np.float32), 0
+    microphones = [Microphone(name, rate) for name in "ab"]
+    states = [microphone.state for microphone in microphones]
+    state = make_callback_state(rate, processor.run_address, processor.core, states)
+    tracks = RECORD_SOURCES if latency == "live" else RECORD_PERFORMANCE
+    recording, feed = RecordingState(tracks=tracks, ring=Ring(1 << 22)), make_feed(rate, live=True)
+    bridge = make_bridge(2, rate + 10, rate, 0.01, CHUNK_FRAMES)
+    outputs = np.array([[0, 1]] * (MAIN_OUTPUT + 1))
+    patch = Patch(
+        core=processor.core.address,
+        inputs=np.array([[0, 0], [0, 1], [0, 0], [bridge.address, 1]]),
+        outputs=outputs,
+        bridges=np.array([bridge.address]),
+    )
+    ticket = make_ticket(Gate(state=state.address), 2, 2)
+    ticket.patch, state.recording, states[0].gain = patch.address, recording.address, 20
+    admit(ticket)
+    processor.deliver, out, total = state.messages.put, np.zeros((300, 2), np.float32), 0
     blocks = np.array_split(trio(1.5, rate).sum(axis=0), rate // 150)
     for index, block in enumerate(blocks):
-        total += watch(
-            compile_callback(), block.ctypes.data, out.ctypes.data, len(block), desk.address
-        )
+        for function, data in ((compile_capture(), bridge), (compile_callback(), ticket)):
+            total += watch(function, block.ctypes.data, out.ctypes.data, len(block), data.address)
+        if index == len(blocks) * 11 // 16:
+            write_feed(feed, np.concatenate(blocks))
+            offer_jump(feed, to=1000, origin=-1, seeks=0)
+            state.feed = feed.address
         if index == len(blocks) // 2:
             source = processor.sources()[0]
             source.pan, source.gain = 0.5, 0.5
             source.effects = processor.master.effects = [Effect("eq"), Effect("reverb")]
-            microphone.set_effects(0, [Effect("reverb")])
+            microphones[0].effects = [Effect("reverb")]
         if index == len(blocks) * 5 // 8:
             source.effects = [Effect("reverb")]
         if index == len(blocks) * 3 // 4:
-            desk.next_core = other.core.address
-    assert desk.core == other.core.address
+            state.next_core = other.core.address
+    assert state.core == other.core.address
     assert out.any()
     counts[f"{method} {latency} {rate}"] = total
 

@@ -79,7 +79,7 @@ def terminal(jack, *arguments):
 
 @contextmanager
 def line_in(jack, audio):
-    """Another JACK client that plays `audio`. It is the input device named PortAudio."""
+    """Another JACK client that plays `audio`. It is the input device named rtsep."""
     soundfile.write("line.wav", audio, CARD_RATE, "FLOAT")
     command = [*RTSEP, "play", "line.wav", "--method", "pan", "--output", "system jack"]
     with subprocess.Popen(
@@ -88,7 +88,7 @@ def line_in(jack, audio):
         try:
             while b"Sources" not in (line := player.stderr.readline()):
                 assert line, "the player failed"
-            yield ["--input", "PortAudio"]
+            yield ["--input", "rtsep"]
         finally:
             player.terminate()
 
@@ -130,12 +130,12 @@ import ctypes, pathlib, time
 from rtsep.device.stream import Stream, DeviceSetup
 from rtsep.engine.planning import Plan
 from rtsep.engine.settings import Settings
-wiring = DeviceSetup("PortAudio", "system jack", record=pathlib.Path("take.wav"))
-with Stream(Plan(Settings("spatial", "live")), wiring) as stream:
+setup = DeviceSetup("rtsep", "system jack", record=pathlib.Path("take.wav"))
+with Stream(Plan(Settings("spatial", "live")), setup) as stream:
     time.sleep(0.3)
-    before = stream.desk.frames
+    before = stream.frames
     ctypes.PyDLL(None).usleep(1_500_000)  # PyDLL keeps the GIL.
-    print(before, stream.desk.frames)
+    print(before, stream.frames)
 """
     with line_in(jack, three_notes()):
         before, after = map(
@@ -291,8 +291,8 @@ from rtsep import Effect
 from rtsep.device.stream import Stream, DeviceSetup
 from rtsep.engine.planning import Plan
 from rtsep.engine.settings import Settings
-wiring = DeviceSetup("PortAudio", "system jack", record=pathlib.Path("take.wav"))
-with Stream(Plan(Settings("spatial", "live")), wiring) as stream:
+setup = DeviceSetup("rtsep", "system jack", record=pathlib.Path("take.wav"))
+with Stream(Plan(Settings("spatial", "live")), setup) as stream:
     time.sleep(1.5)
     (source,) = stream.find("nearest 0.6")
     source.effects = [Effect("ladspa:amp_mono", {"gain": 0.3})]

@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy as np
 import pytest
 import soundfile
 
@@ -165,3 +166,36 @@ def test_auto_plays_at_once_and_then_takes_the_method_that_suits(start, song, tm
     session.settle()
     assert session.chosen[0] == session.status.method == "spatial"
     assert levels(listen(session, tmp_path, 1)[0]) == about(1, 1, 1)
+
+
+@pytest.fixture
+def two_halves(start, song):
+    left, _, right = notes()[:, : 3 * RATE]
+    soundfile.write(song, np.concatenate([left, right]), RATE)
+    session = start("centre", "playback")
+    session.open(song, play=True)
+    return session
+
+
+def test_a_loop_that_ends_just_ahead_is_not_missed(two_halves):
+    until(lambda: two_halves.seconds > 0.6)
+    two_halves.pause()
+    end = two_halves.seconds + 0.3
+    two_halves.loop = 0, end
+    two_halves.play()
+    until(lambda: two_halves.seconds < 0.4 or two_halves.seconds > end + 0.5)
+    assert two_halves.seconds < 0.4
+
+
+def test_after_pause_and_seek_nothing_of_the_old_place_is_heard(two_halves, tmp_path):
+    until(lambda: two_halves.seconds > 0.3)
+    two_halves.pause()
+    frames = two_halves.status.frames
+    until(lambda: two_halves.status.frames > frames + RATE // 4)
+    two_halves.seek(3.5)
+    two_halves.record(tmp_path / "take.wav")
+    two_halves.play()
+    until(lambda: two_halves.status.recorded_seconds > 0.6)
+    take = soundfile.read(*two_halves.stop_recording())[0]
+    assert max(levels(block)[0] for block in np.array_split(take, len(take) // 600)) < 0.1
+    assert levels(take)[2] > 0.2

@@ -34,12 +34,10 @@ class DeviceChoices(QObject):
         self.devices: list[Device] = []
         self.trouble = ""
 
-    def scan(self, *, afresh: bool = False) -> None:
+    def scan(self) -> None:
         find = self._session.find_devices
         if not self._silent:
-            self._workers.start(
-                "devices", "", lambda _: find(afresh=afresh), self._list, self._fail
-            )
+            self._workers.start("devices", "", lambda _: find(), self._list, self._fail)
 
     def _list(self, devices: list[Device], trouble: str = "") -> None:
         self.devices, self.trouble = devices, trouble
@@ -143,9 +141,7 @@ class DevicesDialog(QDialog):
         self.pickers = {kind: DevicePicker(choices, kind, 34) for kind in ("output", "microphone")}
         trouble = Label(role="dim", wrap=True)
         choices.listed.connect(lambda: trouble.say(choices.trouble))
-        rescan = Button(
-            "Look again", "Find devices that were just connected", lambda: choices.scan(afresh=True)
-        )
+        rescan = Button("Look again", "Find devices that were just connected", choices.scan)
         done = Button("Done", "Close this window", self.accept, role="primary")
         pickers = [captioned(f"{k.capitalize()} and channel", p) for k, p in self.pickers.items()]
         self.setLayout(column(*pickers, trouble, row(rescan, None, done), gap=14, margins=(18, 16)))

@@ -64,6 +64,7 @@ class Base:
             for task in self._workers.pending:
                 if task.title:
                     task.stop()
+            self._player.stop()
             self._player.load(None, lambda: None)
             self._workers.close()
             if (notice := self._reports.notices.get(Topic.SAVING)) and notice.error:

@@ -3,9 +3,9 @@
 import functools
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from rtsep.device.devices import Device, list_devices, rescan_devices
+from rtsep.device.devices import Device, list_devices
 from rtsep.device.stream import DeviceSetup
 from rtsep.engine.settings import PathLike, to_path
 from rtsep.errors import RtsepError, check_number
@@ -13,7 +13,6 @@ from rtsep.session import saving, starting
 from rtsep.session.events import Topic
 from rtsep.session.interface.base import Base, locked
 from rtsep.session.outline import Outline
-from rtsep.session.player import SOUND
 from rtsep.session.tasks import Task
 
 
@@ -107,7 +106,7 @@ class Transport(Base):
 
     @property
     def devices(self) -> DeviceSetup:
-        """Assign to change them. What is playing goes on through the new ones."""
+        """Assign to change them. What is playing goes on, and only a new output interrupts it."""
         return self._devices
 
     @devices.setter
@@ -119,26 +118,17 @@ class Transport(Base):
                 "microphone", settings=starting.with_microphone_reverb(self.settings)
             )
         self._channels.with_microphone = bool(devices.microphone)
+
+        def take_back() -> None:
+            if self._devices is devices:
+                self._devices, self._channels.with_microphone = before, bool(before.microphone)
+
         if self._player.devices and devices != before:
-            self._start(paused=self._player.paused)
+            self._player.change_devices(devices, take_back)
 
-    def find_devices(self, *, afresh: bool = False) -> list[Device]:
-        """`afresh` finds those that were just connected, and interrupts the sound to do so."""
-
-        def find(_: Task) -> list[Device]:
-            if afresh:
-                rescan_devices()
-            return list_devices()
-
-        with self._workers.lock:
-            player = self._player
-            running, paused = afresh and player.devices, player.paused
-            if running:
-                player.stop()
-            task = self._workers.start(SOUND, "", find)
-            if running:
-                self._start(paused=paused)
-            return cast(list[Device], self._workers.finish(task))
+    def find_devices(self) -> list[Device]:
+        """As they are now. The sound plays on meanwhile."""
+        return list_devices()
 
     @locked
     def record(self, path: PathLike, *, force: bool = False, wait: bool = True) -> None:
