@@ -30,6 +30,7 @@ _COMMANDS = {  # The module and the function of each.
     "learn": ("learn", "learn"),
     "completion": ("completion", "completion"),
 }
+_OBJECTS_BETWEEN_SWEEPS = 20_000  # With Python's 700, sweeping takes a fifth of the time to start.
 
 
 def _names_a_file(word: str) -> bool:
@@ -81,6 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would only spin.
     if argv is None:  # The process is ours, and sweeping numba's objects would slow its exit.
         atexit.register(gc.freeze)
+        gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -13,8 +13,10 @@ from rtsep.engine.automation import Automation
 from rtsep.engine.controls import MASTER
 from rtsep.engine.planning import Plan, closing_notes, is_mono
 from rtsep.engine.processor import Processor
+from rtsep.engine.relay import SecondCore
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, is_place, pick_by_place, slot_of
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
+from rtsep.system.cores import count_cores
 
 BLOCK_FRAMES = 16384
 
@@ -45,7 +47,7 @@ class Rendering:
             mix,
             not (parts or plan.settings.moves),
         )
-        self.frames = 0
+        self.frames, self._second_core = 0, SecondCore(self.processor)
         self._with_parts, self._mono = parts, True
         self._found: set[int] = set()
         # The mixer's sums, with the digits for hours of them. They start from where it starts.
@@ -63,7 +65,9 @@ class Rendering:
         waiting = np.zeros(
             (SLOTS, processor.rack.latency_frames, 2), np.float32
         )  # As the plugins do.
-        padded = chain(blocks, [np.zeros((early, 2), np.float32)])
+        padded: Iterable[Audio] = chain(blocks, [np.zeros((early, 2), np.float32)])
+        if count_cores() > 1:
+            padded = self._second_core.run_ahead(padded)
         for start, piece in Automation(self.processor).cut(
             padded, BLOCK_FRAMES // 8 if fine else BLOCK_FRAMES
         ):

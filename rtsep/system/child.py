@@ -24,6 +24,7 @@ from pathlib import Path
 from typing import IO, Any, Self, TypeVar
 
 from rtsep.errors import RtsepError
+from rtsep.system.cores import count_cores
 
 Result = TypeVar("Result")
 
@@ -60,8 +61,7 @@ def thread_limit() -> int | None:
 
 def _background_threads() -> int:
     """Leave a core for sound. Of many cores take half, as the rest are usually twins or slow."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    spare = max(1, min((cores or 1) - 1, max(3, (cores or 1) // 2)))
+    spare = max(1, min(count_cores() - 1, max(3, count_cores() // 2)))
     return min(spare, thread_limit() or spare)
 
 

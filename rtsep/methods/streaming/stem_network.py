@@ -52,7 +52,7 @@ class Layers(State):
 
 
 class StemNetwork(State):
-    hops: int
+    pieces: int
     lookahead_hops: int  # In all: that of the first block, and that of the backward sweeps.
     forward_blocks: int
     melody_after: int  # 0 in a model of version 1, which has no such comb.
@@ -83,6 +83,8 @@ class StemNetwork(State):
     sung: Floats2  # The harmonics of the sung pitch.
     waiting: Floats3  # The groups, as far as they have got.
     features: Floats2
+    newest_bands: Floats2
+    newest_sung: Floats
     picked: Floats2
     pitches: Floats2
     inputs: Floats2
@@ -125,6 +127,7 @@ def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) ->
         return [f"{stack}.{n}.{name}" for stack, count in stacks.items() for n in range(count)]
 
     return StemNetwork(
+        pieces=2 + blocks + SWEEP_PACE * two_way,
         lookahead_hops=ring - 1,
         forward_blocks=blocks,
         melody_after=min(MELODY_AFTER, blocks) if has_melody else 0,
@@ -156,6 +159,8 @@ def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) ->
         sung=zeros(ring, BANDS),
         waiting=zeros(ring, size, GROUPS),
         features=zeros(FEATURES, BANDS),
+        newest_bands=zeros(BAND_CHANNELS, BANDS),
+        newest_sung=zeros(BANDS),
         picked=zeros(COMBS, COMB_BANDS),
         pitches=zeros(COMBS, PITCHES),
         inputs=zeros(heard, BANDS + TILE_COLUMNS),
@@ -277,19 +282,21 @@ def _find_melody(net: StemNetwork, level: Floats, sung: Floats) -> None:
 
 
 @inline
-def _sweep_back(net: StemNetwork, hop: int, memory: Floats3) -> None:
-    """Take this lane's backward sweep a little further. `hop` has just left the forward blocks."""
+def _sweep_back(net: StemNetwork, hop: int, memory: Floats3, stride: int) -> None:
+    """Take this lane's backward sweep a step further. `hop` has just left the forward blocks."""
     lanes = len(net.memory)
     phase = hop // lanes % SWEEP_STEPS
-    if phase == 0:
+    gone = phase * SWEEP_PACE + stride
+    if stride == 0:
+        copy_rows(net.x, net.waiting[hop % len(net.waiting)])
+    if gone == 0:
         fill(flatten(memory[net.forward_blocks :]), f32(0))
-    for gone in range(phase * SWEEP_PACE, (phase + 1) * SWEEP_PACE):
-        waiting = net.waiting[(hop - (phase + gone) * lanes) % len(net.waiting)]
-        copy_rows(waiting, net.x)
-        for block in range(net.forward_blocks, len(memory)):
-            _run_block(net, block, memory[block])
-        if gone >= (SWEEP_PACE - 1) * SWEEP_STEPS:
-            copy_rows(net.x, waiting)
+    waiting = net.waiting[(hop - (phase + gone) * lanes) % len(net.waiting)]
+    copy_rows(waiting, net.x)
+    for block in range(net.forward_blocks, len(memory)):
+        _run_block(net, block, memory[block])
+    if gone >= (SWEEP_PACE - 1) * SWEEP_STEPS:
+        copy_rows(net.x, waiting)
 
 
 @inline
@@ -326,39 +333,48 @@ def _decide(net: StemNetwork, bands: Floats2, sung: Floats) -> None:
                 masks[row, band] = scores[row, band] / sums[band] + f32(TRIM_SCALE) * trim
 
 
-@kernel
-def run_stem_network(net: StemNetwork) -> None:
-    """Take one hop of `features`, and leave in `masks` those of the hop now due. Audio thread."""
-    lanes, ring, grouped = len(net.memory), len(net.bands), net.grouped
-    memory, now = net.memory[net.hops % lanes], net.hops % ring
-    sweep_hops = SWEEP_DELAY_STEPS * lanes if len(memory) > net.forward_blocks else 0
-    due = net.hops - net.lookahead_hops
-    hop, bands = due + sweep_hops, net.bands[now]
-    net.hops += 1
-    _hear(net, bands)
-    copy(net.features[0], net.levels[now])
+@inline
+def _describe(net: StemNetwork) -> None:
+    _hear(net, net.newest_bands)
     for channel in range(BAND_CHANNELS):
         for group in range(GROUPS):
             for place in range(PER_GROUP):
-                grouped[place * BAND_CHANNELS + channel, group] = bands[
+                net.grouped[place * BAND_CHANNELS + channel, group] = net.newest_bands[
                     channel, group * PER_GROUP + place
                 ]
     copy_rows(net.group_bias, net.x)
-    add_product(net.down, grouped, 0, net.x, 0, GROUPS)
-    _run_block(net, 0, memory[0])
-    copy_rows(net.x, net.waiting[now])
-    if hop < 0:
-        return
-    copy_rows(net.waiting[hop % ring], net.x)
-    add_layer(net.ahead.weight[0], net.ahead.bias[0], net.waiting[now], net.x)
-    for block in range(net.forward_blocks):
-        if block:
+    add_product(net.down, net.grouped, 0, net.x, 0, GROUPS)
+
+
+@kernel
+def run_stem_network(net: StemNetwork, hops: int, piece: int) -> None:
+    """One of `pieces`: the bands, each forward block, each step of a backward sweep, the masks.
+
+    Together they take a hop of `features`, and leave in `masks` those of the hop now due. Audio
+    thread.
+    """
+    lanes, ring, block = len(net.memory), len(net.bands), piece - 1
+    memory, now, due = net.memory[hops % lanes], hops % ring, hops - net.lookahead_hops
+    sweep_hops = SWEEP_DELAY_STEPS * lanes if len(memory) > net.forward_blocks else 0
+    hop = due + sweep_hops
+    if piece == 0:
+        _describe(net)
+        copy(net.features[0], net.levels[now])
+    elif piece == net.pieces - 1:
+        copy_rows(net.newest_bands, net.bands[now])
+        copy(net.newest_sung, net.sung[hop % ring])
+        if sweep_hops:
+            copy_rows(net.waiting[due % ring], net.x)
+        if due >= 0:
+            _decide(net, net.bands[due % ring], net.sung[due % ring])
+    elif block < net.forward_blocks:
+        if block == 0 or hop >= 0:
             _run_block(net, block, memory[block])
-        if block + 1 == net.melody_after:
-            _find_melody(net, net.levels[hop % ring], net.sung[hop % ring])
-    if sweep_hops:
-        copy_rows(net.x, net.waiting[hop % ring])
-        _sweep_back(net, hop, memory)
-        copy_rows(net.waiting[due % ring], net.x)
-    if due >= 0:
-        _decide(net, net.bands[due % ring], net.sung[due % ring])
+        if block == 0:
+            copy_rows(net.x, net.waiting[now])
+            copy_rows(net.waiting[hop % ring], net.x)
+            add_layer(net.ahead.weight[0], net.ahead.bias[0], net.waiting[now], net.x)
+        if block + 1 == net.melody_after and hop >= 0:
+            _find_melody(net, net.levels[hop % ring], net.newest_sung)
+    elif hop >= 0:
+        _sweep_back(net, hop, memory, block - net.forward_blocks)

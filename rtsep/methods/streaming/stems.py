@@ -6,7 +6,7 @@ from rtsep.dsp.fastmath import fill
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.state import Floats2, Ints, State, f32, unsigned, zeros
 from rtsep.dsp.weights import Weights
-from rtsep.locate.scene import Scene, Stage, due, newest
+from rtsep.locate.scene import Relay, Scene, Stage, due, newest
 from rtsep.methods.streaming.stem_features import BANDS, STEMS, Listener, listen, make_listener
 from rtsep.methods.streaming.stem_network import StemNetwork, make_stem_network, run_stem_network
 from rtsep.methods.streaming.stem_strength import Strength, make_strength, strengthen
@@ -32,7 +32,11 @@ def make_stems(weights: Weights, framing: Framing, *, two_way: bool = False) -> 
         band_of_bin=np.minimum(bands, BANDS - 1).astype(np.int64),
         gains=zeros(2, framing.bins),
     )
-    return Stage(_step, state)
+    net = state.network
+    # Half of the work comes before the backward blocks or, with none, just past the middle block.
+    blocks = net.forward_blocks if two_way else max(net.melody_after, net.forward_blocks // 2 + 1)
+    relay = Relay(1 + blocks, (net.x, net.newest_bands, net.newest_sung))
+    return Stage(_step, state, net.pieces, relay)
 
 
 def _step(scene: Scene, stems: Stems) -> int:
@@ -42,8 +46,11 @@ def _step(scene: Scene, stems: Stems) -> int:
         stems.gains[0],
         stems.gains[1],
     )
-    listen(stems.listener, scene.spectra[newest(scene)], network.features)
-    run_stem_network(network)
+    if scene.piece == 0:
+        listen(stems.listener, scene.spectra[newest(scene)], network.features)
+    run_stem_network(network, scene.hops, scene.piece)
+    if scene.piece < network.pieces - 1:
+        return 0
     mix, top = scene.spectra[due(scene)], len(band_of_bin)
     strengthen(stems.strength, mix, network.masks, scene.hops == 0)
     for stem in range(_STEM_COUNT):
