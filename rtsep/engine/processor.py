@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from contextlib import suppress
 from functools import partial
 from typing import Any, cast
 
@@ -28,6 +29,12 @@ from rtsep.methods.registry import METHODS, STREAMING
 from rtsep.methods.splitter import make_splitter
 from rtsep.methods.streaming.notes import make_notes
 from rtsep.plugins.rack import Rack
+
+
+def _bus_of(names: dict[int, str], source: str) -> int | None:
+    with suppress(RtsepError):
+        return slot_of(source, dict(names))
+    return None
 
 
 class Processor:
@@ -62,6 +69,7 @@ class Processor:
         pans = None if angles is None else dict(enumerate(map(angle_to_pan, angles)))
         patching = patch(settings, self.names, pans, finds_places=self.by_position)
         self.rack = Rack(sample_rate, patching.buses, framing.hop_frames, live=self._live)
+        self.rack.bus_of = partial(_bus_of, self.names)
         for chain, effects in patching.chains.items():
             self.rack.set_effects(chain, effects)
         table, scene = controls.make_controls(patching.rows), make_scene(framing, lookahead_hops)

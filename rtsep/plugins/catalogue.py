@@ -2,25 +2,22 @@
 
 import difflib
 import functools
-import importlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from rtsep.errors import RtsepError
+from rtsep.errors import RtsepError, check_choice
 from rtsep.plugins.effects.table import BUILT_IN
-from rtsep.plugins.formats import KINDS, host_of
+from rtsep.plugins.formats import KINDS
 from rtsep.plugins.records import Origin, Record
 from rtsep.plugins.scan import cache
-from rtsep.plugins.scan.inventory import Inventory
+from rtsep.plugins.scan.inventory import Inventory, probe_of
 from rtsep.plugins.scan.origins import stamp_of
+from rtsep.plugins.scan.probes import answers
 from rtsep.plugins.search_paths import PATH_VARIABLES
 from rtsep.plugins.specs import Effect, PluginInfo
-from rtsep.plugins.values import check_slot, to_numbers
-
-if TYPE_CHECKING:
-    from rtsep.plugins.ports import Instance, Setup
+from rtsep.plugins.values import check_slot, check_values, to_value
 
 LISTING_RATE = 48000
 """Plugins are tried at this rate to be listed, and again at any other rate that they meet."""
@@ -36,7 +33,7 @@ class UnavailableError(RtsepError):
         self.fault = fault or message
 
 
-def _refused(plugin: str, reason: str) -> UnavailableError:
+def refusal(plugin: str, reason: str) -> UnavailableError:
     said = f"{plugin} is refused because {reason}"
     return UnavailableError(f"{said}.", f"{said}, so it is bypassed.")
 
@@ -56,11 +53,22 @@ def _verdicts() -> list[tuple[PluginInfo, str | None]]:
     return [(record.info, reason) for record, reason in zip(records, reasons, strict=True)]
 
 
-def list_plugins(*, rescan: bool = False) -> list[PluginInfo]:
-    """Return all that work, the built-in effects first. Every new plugin gets its trial now."""
+def scan_plugins(*, rescan: bool = False) -> Iterator[PluginInfo]:
+    """Yield installed plugins as they prove to work. Closing it stops the scan.
+
+    Where two share a name, `list_plugins` afterwards tells them apart.
+    """
     if rescan:
         cache.forget_all()
         _inventory_for.cache_clear()
+    for record in _inventory().scan(LISTING_RATE):
+        yield record.info
+
+
+def list_plugins(*, rescan: bool = False) -> list[PluginInfo]:
+    """Return all that work, the built-in effects first. Every new plugin gets its trial now."""
+    for _ in scan_plugins(rescan=rescan):
+        pass
     working = (info for info, reason in _verdicts() if not reason)
     return [*BUILT_IN.values(), *sorted(working, key=lambda info: info.id.lower())]
 
@@ -102,11 +110,11 @@ def _record(plugin: str) -> Record:
     elif found := _files.get(plugin) or _inventory().find(plugin):
         record = found
     elif reason := _inventory().unreadable.get(plugin) or _inventory().unreadable.get(kind.upper()):
-        raise _refused(plugin, reason)
+        raise refusal(plugin, reason)
     else:
         raise UnavailableError(*_missing(plugin, (*_inventory().names(kind), *_files)))
     if record.refusal:
-        raise _refused(record.info.id, record.refusal)
+        raise refusal(record.info.id, record.refusal)
     return record
 
 
@@ -126,7 +134,7 @@ def check_plugin(plugin: str, sample_rate: int = LISTING_RATE) -> PluginInfo:
     if info.id not in BUILT_IN:
         (reason,) = _inventory().refusals([_record(info.id)], sample_rate)
         if reason:
-            raise _refused(info.id, reason)
+            raise refusal(info.id, reason)
     return info
 
 
@@ -137,7 +145,7 @@ def check_effect(effect: Effect) -> None:
         info = describe(effect.plugin)
     except UnavailableError:
         return
-    to_numbers(info, effect.values)
+    check_values(info, effect)
 
 
 def register_file(path: str | os.PathLike[str]) -> str:
@@ -161,18 +169,28 @@ def register_file(path: str | os.PathLike[str]) -> str:
     return str(origin)
 
 
-def prepare(plugin: str, setup: "Setup", values: Sequence[float]) -> "Instance":
-    """Load a plugin into this process, once a child process has survived it."""
-    info = check_plugin(plugin, setup.sample_rate)
-    if info.id in BUILT_IN:
-        from rtsep.plugins.kernel_plugin import KernelPlugin
+def with_preset(effect: Effect, name: str) -> Effect:
+    """Return the effect with the values and the state of one of its plugin's factory presets."""
+    info = describe(effect.plugin)
+    if not info.presets:
+        raise RtsepError(f"{info.id} has no factory presets.")
+    spellings = {preset.casefold(): preset for preset in info.presets}
+    name = check_choice(
+        f"preset of {info.id}", spellings.get(str(name).casefold(), name), info.presets
+    )
+    (answer,) = answers([probe_of("preset", _record(info.id), name)])
+    if "error" in answer:
+        raise RtsepError(f"{info.id} did not give its preset {name!r}, because {answer['error']}.")
+    given, state = answer["result"]
+    values: dict[str, float | bool | str] = {
+        p.name: to_value(p, given[p.name])
+        for p in info.parameters
+        if p.name in given and given[p.name] != p.default
+    }
+    values |= {file.name: given[file.name] for file in info.files if given.get(file.name)}
+    return replace(effect, values=values, state=state)
 
-        return KernelPlugin(
-            importlib.import_module(f"rtsep.plugins.effects.{info.id}"), setup, values
-        )
-    record = _record(info.id)
-    try:
-        return host_of(record.origin.kind).prepare(record, setup, values)
-    except Exception as error:  # Other people's code raises what it likes.
-        reason = error if isinstance(error, RtsepError) else f"it failed to load ({error})"
-        raise _refused(info.id, str(reason)) from error
+
+def tried_record(plugin: str, sample_rate: int) -> Record:
+    """What is needed to load a plugin that is not built in, once a child has survived it."""
+    return _record(check_plugin(plugin, sample_rate).id)

@@ -30,6 +30,7 @@ class Chain(State):
     late: int  # Whether any slot has latency, heard yet or not.
     # The rest serves a bus.
     running: int  # Whether it was used in the last call.
+    is_key: int  # Whether a side-chain listens to it, so that it is used even without slots.
     gain: float
     line: Line  # Makes up the difference from the slowest chain.
     share: float  # How much of its sound takes `line`, and not the main path's.

@@ -2,13 +2,18 @@
 
 import threading
 from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
+
+from rtsep.dsp.state import Floats
 from rtsep.errors import RtsepError
-from rtsep.plugins.catalogue import prepare
+from rtsep.plugins.loading import prepare
 from rtsep.plugins.ports import Instance, Setup
 from rtsep.plugins.routing import barrier
 from rtsep.plugins.slot import GEOMETRIC, JUMP, LINEAR, make_slot
-from rtsep.plugins.specs import Parameter, PluginInfo
+from rtsep.plugins.specs import Effect, Parameter, PluginInfo
+from rtsep.plugins.values import to_numbers, to_value
 
 
 def _curve(info: PluginInfo, parameter: Parameter) -> int:
@@ -20,25 +25,59 @@ def _curve(info: PluginInfo, parameter: Parameter) -> int:
 
 class Insert:
     def __init__(
-        self, info: PluginInfo, setup: Setup, values: list[float], longest_frames: int
+        self,
+        info: PluginInfo,
+        setup: Setup,
+        values: list[float],
+        longest_frames: int,
+        *,
+        isolate: bool,
     ) -> None:
-        self.info, self.values = info, values
-        self.instance = prepare(info.id, setup, values)
+        self.info, self.values, self.state, self.isolated = info, values, setup.state, isolate
+        self.instance = prepare(info, setup, values, isolate=isolate)
         curves = [_curve(info, parameter) for parameter in info.parameters]
         self.slot = make_slot(self.instance, curves, longest_frames)
         self._twin: Instance | None = None
         self._twin_lock = threading.Lock()
 
-    def set_values(self, values: list[float]) -> None:
-        if values != self.values:
-            self.values = values
-            self.slot.targets[:] = values
-            barrier()
-            self.slot.revision += 1
+    def set(self, values: list[float], state: str) -> None:
+        is_restored = state != self.state and self.instance.restores_while_running
+        if is_restored:
+            self.state = state
+            self.instance.restore(state)
+        if is_restored or values != self.values:
+            self._aim(values, jump=is_restored)
+            self.instance.show(values)
+
+    def _aim(self, values: list[float], *, jump: bool) -> None:
+        self.values = values
+        self.slot.targets[:] = values
+        self.slot.jump_revision = self.slot.revision + jump
+        barrier()
+        self.slot.revision += 1
+
+    def take_edits(self, effect: Effect) -> Effect:
+        """Return the effect with all that was changed in the plugin's own window."""
+        while edit := self.instance.take_edit():
+            changed = ((self.info.parameters[place], n) for place, n in edit.values.items())
+            values = {**effect.values, **{p.name: to_value(p, number) for p, number in changed}}
+            effect, self.state = replace(effect, values=values, state=edit.state), edit.state
+            self._aim(to_numbers(self.info, values), jump=True)
+        return effect
+
+    @property
+    def meters(self) -> dict[str, float]:
+        names = (meter.name for meter in self.info.meters)
+        return dict(zip(names, self.slot.ports.meters.tolist(), strict=True))
+
+    def recent_input(self) -> Floats:
+        """In mono, for a display. It is kept only from the first call on."""
+        self.slot.watched = 1
+        return np.roll(self.slot.scope, -self.slot.scope_head)
 
     @property
     def failed(self) -> bool:
-        return bool(self.slot.ports.failed)
+        return self.instance.failed
 
     @property
     def latency_frames(self) -> int:
@@ -52,7 +91,7 @@ class Insert:
             # If the plugin allows one copy only, its last delay is the best guess.
             with self._twin_lock, suppress(RtsepError):
                 if not self._twin:
-                    self._twin = prepare(self.info.id, self.instance.setup, self.values)
+                    self._twin = prepare(self.info, self.instance.setup, self.values, isolate=False)
                 self._twin.ports.values[:] = self.values
                 frames = self._twin.measure_latency()
         return max(0, min(frames, slot.longest_frames))

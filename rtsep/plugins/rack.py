@@ -5,8 +5,8 @@ The audio side calls `run_rack(rack.state, samples)`. See `rack_state.py` for wh
 
 import difflib
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,9 +14,10 @@ import numpy as np
 from rtsep.dsp.state import zeros
 from rtsep.errors import RtsepError, check_count
 from rtsep.plugins.catalogue import UnavailableError, describe
+from rtsep.plugins.crashes import is_suspect
 from rtsep.plugins.rack_state import RackState, run_rack
 from rtsep.plugins.specs import MAX_EFFECTS, Effect, PluginInfo
-from rtsep.plugins.values import check_slot, to_numbers
+from rtsep.plugins.values import check_slot, check_values
 
 if TYPE_CHECKING:  # Otherwise they wait for the first effect: most runs have none.
     from rtsep.plugins.chain import Chain, Order
@@ -31,8 +32,20 @@ class _Entry:
     effect: Effect
     info: PluginInfo | None = None
     values: list[float] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)
+    key_bus: int = -1
     insert: "Insert | None" = None
     fault: str | None = None  # Why there is no insert.
+
+    @property
+    def trouble(self) -> str | None:
+        fault = self.insert.fault if self.insert else self.fault
+        if not fault and self.effect.sidechain and self.key_bus < 0:
+            return (
+                f"{self.effect.plugin} cannot listen to {self.effect.sidechain!r} here, "
+                "so it listens to its own input."
+            )
+        return fault
 
 
 def _entry(effect: Effect) -> _Entry:
@@ -41,28 +54,34 @@ def _entry(effect: Effect) -> _Entry:
         info = describe(effect.plugin)
     except UnavailableError as error:
         return _Entry(effect, fault=error.fault)
-    return _Entry(effect, info, to_numbers(info, effect.values))
+    return _Entry(effect, info, *check_values(info, effect))
+
+
+def _can_become(old: _Entry, new: _Entry) -> bool:
+    if (old.info, old.files, old.effect.isolate) != (new.info, new.files, new.effect.isolate):
+        return False
+    if not old.insert:
+        return old.effect == new.effect  # It would only fail to load again.
+    instance = old.insert.instance
+    if old.insert.state != new.effect.state and not instance.restores_while_running:
+        return False
+    # New values may be what cures a failed plugin, so it gets a fresh start.
+    return not instance.failed or instance.crashed or old.values == new.values
 
 
 def _inherit(old: list[_Entry], new: list[_Entry]) -> None:
     """Give each new entry the running insert that is most like it, so that tails survive."""
-    free = {index: entry for index, entry in enumerate(old) if entry.insert}
+    free = {index: entry for index, entry in enumerate(old) if entry.info}
     for same_place, same_settings in ((True, True), (False, True), (False, False)):
         for place, entry in enumerate(new):
             for index, candidate in free.items():
-                if entry.insert or candidate.info != entry.info or (same_place and index != place):
+                if entry.insert or entry.fault or (same_place and index != place):
                     continue
                 if same_settings and candidate.effect != entry.effect:
                     continue
-                # New values may be what cures a failed plugin, so it gets a fresh start.
-                if (
-                    candidate.insert
-                    and candidate.insert.failed
-                    and candidate.values != entry.values
-                ):
-                    continue
-                entry.insert = free.pop(index).insert
-                break
+                if _can_become(candidate, entry):
+                    entry.insert, entry.fault = candidate.insert, free.pop(index).fault
+                    break
 
 
 def _inserts(entries: list[_Entry]) -> "list[Insert]":
@@ -78,7 +97,10 @@ class Rack:
 
     def __init__(self, sample_rate: int, buses: int, max_frames: int, *, live: bool) -> None:
         self.sample_rate, self.buses, self.max_frames = sample_rate, buses, max_frames
-        self.live = live
+        self.live, self._block_frames = live, max_frames
+        self.bus_of: Callable[[str], int | None] = lambda _: None
+        """Finds the bus of the source that a side-chain names."""
+
         self.longest_frames = max(sample_rate, 1 << 15)  # The most latency that one chain may have.
         self.state = RackState(
             inputs=zeros(buses, 2 * max_frames),
@@ -100,6 +122,9 @@ class Rack:
         if len(effects) > MAX_EFFECTS:
             raise RtsepError(f"A chain holds up to {MAX_EFFECTS} effects, not {len(effects)}.")
         entries = [_entry(effect) for effect in effects]
+        for entry in entries:
+            bus = self.bus_of(entry.effect.sidechain) if entry.effect.sidechain else None
+            entry.key_bus = -1 if bus is None else bus
         with self._lock:
             _inherit(self._entries[chain], entries)
             self._install(chain, entries)
@@ -115,7 +140,50 @@ class Rack:
                 self._free_retired()
             finally:
                 self._lock.release()
-        return tuple(e.insert.fault if e.insert else e.fault for e in self._entries[chain])
+        return tuple(entry.trouble for entry in self._entries[chain])
+
+    def insert(self, chain: int, place: int) -> "Insert | None":
+        """The running plugin, for its meters and its window. It never waits."""
+        entries = self._entries[chain]
+        return entries[place].insert if place < len(entries) else None
+
+    def restart(self, chain: int, place: int) -> None:
+        """Load one effect anew, as after a crash."""
+        with self._lock:
+            entries = list(self._entries[chain])
+            if place < len(entries) and entries[place].info:
+                entries[place] = replace(entries[place], insert=None, fault=None)
+                self._install(chain, entries)
+                self._settle()
+
+    def take_edits(self) -> list[tuple[int, int, Effect]]:
+        """The chain, the place and the new effect for each that was changed in its own window.
+
+        The rack holds these effects from then on. It never waits.
+        """
+        edits: list[tuple[int, int, Effect]] = []
+        if self._lock.acquire(blocking=False):
+            try:
+                for chain, entries in enumerate(self._entries):
+                    for place, e in enumerate(entries):
+                        if e.insert and (effect := e.insert.take_edits(e.effect)) is not e.effect:
+                            e.effect, e.values = effect, e.insert.values
+                            edits.append((chain, place, effect))
+            finally:
+                self._lock.release()
+        return edits
+
+    @property
+    def block_frames(self) -> int:
+        """How many frames the sound card asks for at once. An isolated plugin is that much late."""
+        return self._block_frames
+
+    @block_frames.setter
+    def block_frames(self, frames: int) -> None:
+        self._block_frames = frames
+        for entries in self._entries:
+            for insert in _inserts(entries):
+                insert.instance.set_block(frames)
 
     @property
     def latency_frames(self) -> int:
@@ -131,38 +199,44 @@ class Rack:
         with self._lock:
             # The audio thread may be inside the present instances, so they are replaced.
             for chain, entries in enumerate(self._entries):
-                self._install(
-                    chain, [_Entry(e.effect, e.info, e.values, None, e.fault) for e in entries]
-                )
+                self._install(chain, [replace(entry, insert=None) for entry in entries])
             self.state.started = 0
             self._settle()
 
     def _install(self, chain: int, entries: list[_Entry]) -> None:
         room_frames = self.longest_frames
         for entry in entries:
-            if entry.info and not entry.insert:
+            if entry.info and not (entry.insert or entry.fault):
                 room_frames -= self._load(entry, entry.info, room_frames)
             elif entry.insert:
-                entry.insert.set_values(entry.values)
+                entry.insert.set(entry.values, entry.effect.state)
                 room_frames -= entry.insert.slot.ports.latency_frames
             if entry.insert:
                 entry.insert.slot.wet = 0 if entry.effect.bypass else entry.effect.wet
+                entry.insert.slot.key_bus = entry.key_bus
         old, new = _inserts(self._entries[chain]), _inserts(entries)
         if old != new:
             self._publish(chain, old, new)
         self._entries[chain] = entries
+        keys = {e.key_bus for each in self._entries for e in each if e.insert and e.key_bus >= 0}
+        for bus in keys - set(self._chains):
+            self._publish(bus, [], [])
+        for bus, made in self._chains.items():
+            made.is_key = bus in keys
 
     def _load(self, entry: _Entry, info: PluginInfo, room_frames: int) -> int:
         """Give an entry its insert or its fault, and return its latency."""
         from rtsep.plugins.insert import Insert
         from rtsep.plugins.ports import Setup
 
-        setup = Setup(self.sample_rate, self.max_frames, self.live)
+        setup = Setup(self.sample_rate, self.max_frames, self.live, entry.effect.state, entry.files)
+        isolate = info.format != "built-in" and (entry.effect.isolate or is_suspect(info.id))
         try:
-            insert = Insert(info, setup, entry.values, self.longest_frames)
+            insert = Insert(info, setup, entry.values, self.longest_frames, isolate=isolate)
         except UnavailableError as error:
             entry.fault = error.fault
             return 0
+        insert.instance.set_block(self._block_frames)
         latency_frames = insert.slot.ports.latency_frames
         if latency_frames > max(room_frames, 0):
             entry.fault = (
@@ -210,7 +284,7 @@ class Rack:
         if not self.state.started:  # From the first call on, the audio thread keeps these.
             for bus, chain in self._chains.items():
                 if bus < self.buses:
-                    self.state.used[bus] = bool(chain.wanted or chain.count)
+                    self.state.used[bus] = bool(chain.wanted or chain.count or chain.is_key)
             self.state.latency_frames = self.latency_frames
         self._free_retired()
 

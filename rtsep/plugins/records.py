@@ -3,7 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from rtsep.errors import RtsepError
 from rtsep.plugins.specs import Parameter, PluginInfo
+
+
+class SettingsError(RtsepError):
+    """A sound plugin cannot work as it is set. The message reads on from the plugin's name."""
 
 
 @dataclass(frozen=True)
@@ -27,11 +32,21 @@ class Record:
     refusal: str | None = None  # Why it cannot be used, where its description shows that.
 
 
+_GROUPS = "parameters", "meters", "files"
+
+
+def write_record(record: Record) -> dict[str, Any]:
+    """What `asdict` gives, without its deep copies: some plugins have a thousand parameters."""
+    groups = {group: list(map(vars, getattr(record.info, group))) for group in _GROUPS}
+    return vars(record) | {"origin": vars(record.origin), "info": vars(record.info) | groups}
+
+
 def read_record(data: dict[str, Any]) -> Record:
-    """Undo `asdict` and JSON."""
-    parameters = tuple(
-        Parameter(**p | {"choices": tuple(map(tuple, p["choices"]))})
-        for p in data["info"]["parameters"]
-    )
-    info = PluginInfo(**data["info"] | {"parameters": parameters})
-    return Record(Origin(**data["origin"]), info, data["details"], data["refusal"])
+    """Undo `write_record` and JSON."""
+    info = dict(data["info"])
+    for group in _GROUPS:
+        info[group] = tuple(
+            Parameter(**p | {"choices": tuple(map(tuple, p["choices"]))}) for p in info[group]
+        )
+    info["presets"], info["ignored"] = tuple(info["presets"]), tuple(info["ignored"])
+    return Record(Origin(**data["origin"]), PluginInfo(**info), data["details"], data["refusal"])

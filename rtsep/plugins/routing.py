@@ -25,6 +25,7 @@ from rtsep.plugins.slot import Slot, latency_of, run_slot
 class Routing(State):
     chains: Ints  # Addresses, the master's last. A chain is made on its first use.
     rearranging: int  # While this is set, an older `Order` may be in use.
+    arrived: Ints  # Whether each bus was sent its source for this call.
     fade_step: float
     longest_frames: int
     line: Line  # The main path waits here for the slowest bus.
@@ -40,6 +41,7 @@ _ROUTING, _CHAIN, _SLOT = Routing._numba_type_, Chain._numba_type_, Slot._numba_
 def make_routing(setup: Setup, buses: int, longest_frames: int) -> Routing:
     return Routing(
         chains=np.zeros(buses + 1, np.int64),
+        arrived=np.zeros(buses, np.int64),
         fade_step=1 / (FADE_SECONDS * setup.sample_rate),
         longest_frames=longest_frames,
         line=make_line(longest_frames if buses else 0, setup.max_frames),
@@ -59,12 +61,14 @@ def _split(samples: Floats, sound: Floats2, frames: int) -> None:
 
 @kernel
 def _run_chain(
-    routing: Routing, chain: Chain, sound: Floats2, frames: int, bypass: int, snap: bool
+    state: RackState, routing: Routing, chain: Chain, sound: Floats2, frames: int, snap: bool
 ) -> None:
     latency_frames = chain.late = 0
     for index in range(chain.count):
         slot = state_at(_SLOT, chain.slots[index])
-        run_slot(slot, sound, routing.dry, routing.wet, frames, bypass, snap)
+        bus = slot.key_bus
+        key = state.inputs[bus] if bus >= 0 and routing.arrived[bus] else routing.dry[0][:0]
+        run_slot(slot, sound, key, routing.dry, routing.wet, frames, state.bypass, snap)
         latency_frames += slot.showing * latency_of(slot)
         chain.late |= latency_of(slot) > 0
     chain.latency_frames = min(latency_frames, routing.longest_frames)
@@ -126,6 +130,8 @@ def _process(state: RackState, address: int, frames: int) -> int:
     chains, buses, snap = routing.chains, len(state.used), not state.started
     if snap:
         state.started = 1
+    for bus in range(buses):
+        routing.arrived[bus] = state.used[bus]
     routing.rearranging = 1
     fence()
     for bus in range(buses + 1):
@@ -143,7 +149,7 @@ def _process(state: RackState, address: int, frames: int) -> int:
             state.powers[bus] = 0
             if state.used[bus]:
                 _split(state.inputs[bus], sound, frames)
-                _run_chain(routing, chain, sound, frames, state.bypass, snap)
+                _run_chain(state, routing, chain, sound, frames, snap)
                 if snap or not chain.running:
                     chain.gain = state.gains[bus]
                 if snap:
@@ -167,11 +173,11 @@ def _process(state: RackState, address: int, frames: int) -> int:
                 routing, chain, routing.buses[bus], frames, slowest_frames - chain.latency_frames
             )
             ringing = chain.quiet_frames <= max(chain.line.delay_frames, chain.line.next_frames)
-            state.used[bus] = chain.wanted > 0 or chain.count > 0 or ringing
+            state.used[bus] = chain.wanted > 0 or chain.count > 0 or chain.is_key > 0 or ringing
 
     if chains[buses]:
         master = state_at(_CHAIN, chains[buses])
-        _run_chain(routing, master, routing.main, frames, state.bypass, snap)
+        _run_chain(state, routing, master, routing.main, frames, snap)
         slowest_frames += master.latency_frames
     state.latency_frames = slowest_frames
     left, right = routing.main[0], routing.main[1]

@@ -4,7 +4,13 @@ import os
 import sys
 import sysconfig
 
-PATH_VARIABLES = {"ladspa": "LADSPA_PATH", "lv2": "LV2_PATH", "vst3": "VST3_PATH", "au": "AU_PATH"}
+PATH_VARIABLES = {
+    "ladspa": "LADSPA_PATH",
+    "lv2": "LV2_PATH",
+    "clap": "CLAP_PATH",
+    "vst3": "VST3_PATH",
+    "au": "AU_PATH",
+}
 
 
 def _usual_folders(kind: str) -> list[str]:

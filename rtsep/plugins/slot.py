@@ -18,6 +18,7 @@ from rtsep.plugins.fades import FADE_SECONDS, Line, blend, delay, make_line, set
 from rtsep.plugins.ports import Instance, Ports
 
 GLIDE_SECONDS = 0.03
+SCOPE_FRAMES = 8192
 JUMP, LINEAR, GEOMETRIC = range(3)
 
 
@@ -28,9 +29,15 @@ class Slot(State):
     fade_step: float
     longest_frames: int  # The most latency that `dry` can match.
     dry: Line
+    sidechain_channels: int
+    scope: Floats  # A ring of its latest input, in mono, for a display.
+    scope_head: int
     # Python writes these.
     targets: Floats
     revision: int  # Counts changes to `targets`.
+    jump_revision: int  # The plugin has these targets already, so they need no glide.
+    key_bus: int  # The bus whose source is its side-chain, or -1.
+    watched: int  # Whether to fill `scope`.
     wet: float
     moving: int  # Asks it to leave, and to come back in its new place.
     # The rest is the audio thread's.
@@ -64,6 +71,9 @@ def make_slot(instance: Instance, curves: Sequence[int], longest_frames: int) ->
         fade_step=1 / (FADE_SECONDS * setup.sample_rate),
         longest_frames=longest_frames,
         dry=make_line(longest_frames, setup.max_frames),
+        sidechain_channels=instance.sidechain_channels,
+        scope=zeros(SCOPE_FRAMES),
+        key_bus=-1,
         targets=floats(ports.values),
         last=zeros(2),
         curves=np.array(curves, np.int64),
@@ -99,7 +109,30 @@ def _glide(slot: Slot, most_frames: int) -> int:
 
 
 @kernel
-def _run_plugin(slot: Slot, sound: Floats2, wet: Floats2, frames: int, feed: float) -> None:
+def _fill_sidechain(slot: Slot, key: Floats, frames: int) -> None:
+    left, right = slot.ports.sidechain[0], slot.ports.sidechain[1]
+    if not len(key):
+        copy(slot.ports.inputs[0], left[:frames])
+        copy(slot.ports.inputs[1], right[:frames])
+        return
+    across = f32(0.5 if slot.sidechain_channels == 1 else 0)
+    for frame in range(frames):
+        right[frame] = key[2 * frame + 1]
+        left[frame] = key[2 * frame] + across * (right[frame] - key[2 * frame])
+
+
+@kernel
+def _fill_scope(slot: Slot, sound: Floats2, frames: int) -> None:
+    for frame in range(frames):
+        place = (slot.scope_head + frame) & (SCOPE_FRAMES - 1)
+        slot.scope[place] = f32(0.5) * (sound[0, frame] + sound[1, frame])
+    slot.scope_head = (slot.scope_head + frames) & (SCOPE_FRAMES - 1)
+
+
+@kernel
+def _run_plugin(
+    slot: Slot, sound: Floats2, key: Floats, wet: Floats2, frames: int, feed: float
+) -> None:
     ports, done = slot.ports, 0
     while done < frames and not ports.failed:
         count = min(frames - done, ports.inputs.shape[1])
@@ -110,6 +143,8 @@ def _run_plugin(slot: Slot, sound: Floats2, wet: Floats2, frames: int, feed: flo
             for frame in range(count):
                 gain = toward(slot.feed, feed, slot.fade_step * f32(done + frame + 1))
                 inputs[frame] = gain * given[frame]
+        if slot.sidechain_channels:
+            _fill_sidechain(slot, key[2 * done :], count)
         call(slot.function, (address_of(ports), slot.memory, count))
         for channel in range(2):
             if copy_guarded(ports.outputs[channel], wet[channel][done : done + count]):
@@ -123,22 +158,34 @@ def _run_plugin(slot: Slot, sound: Floats2, wet: Floats2, frames: int, feed: flo
 
 @kernel
 def run_slot(
-    slot: Slot, sound: Floats2, dry: Floats2, wet: Floats2, frames: int, bypass: int, snap: bool
+    slot: Slot,
+    sound: Floats2,
+    key: Floats,
+    dry: Floats2,
+    wet: Floats2,
+    frames: int,
+    bypass: int,
+    snap: bool,
 ) -> None:
-    """Process `sound` in place, with `dry` and `wet` as scratch. `snap` skips every fade."""
+    """Process `sound` in place, with `dry` and `wet` as scratch. `snap` skips every fade.
+
+    `key` is the side-chain's interleaved stereo, and empty if there is none.
+    """
+    if slot.watched:
+        _fill_scope(slot, sound, frames)
     revision, step = slot.revision, slot.fade_step
     if revision != slot.taken_revision:
         fence()
         slot.taken_revision = revision
         copy(slot.targets, slot.goals)
         copy(slot.ports.values, slot.origins)
-        slot.glide_left_frames = 1 if snap else slot.glide_frames
+        slot.glide_left_frames = 1 if snap or revision == slot.jump_revision else slot.glide_frames
     if snap:
         slot.feed = slot.presence = 1
     ready = slot.presence > 0 or (slot.feed == 1 and slot.waited_frames >= latency_of(slot))
     slot.showing = slot.staying and ready
     feed = f32(1 if slot.staying or slot.presence else 0)
-    _run_plugin(slot, sound, wet, frames, feed)
+    _run_plugin(slot, sound, key, wet, frames, feed)
     if not slot.glide_left_frames:
         slot.reached_revision = revision
 

@@ -24,7 +24,7 @@ def folders(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _private(folders, monkeypatch):
-    monkeypatch.setattr(cache, "_folder", lambda: folders / "scans")
+    monkeypatch.setattr(cache, "folder", lambda: folders / "scans")
     monkeypatch.setattr(catalogue, "_files", {})
     catalogue._inventory_for.cache_clear()
     yield
@@ -62,11 +62,17 @@ def _pedalboard():
 
 
 @pytest.fixture
-def _vst3(folders, monkeypatch, _pedalboard):
+def _vst3(folders, monkeypatch):
     monkeypatch.setenv("VST3_PATH", str(folders / "vst3"))
     for name, channels in (("Trim", 2), ("MonoTrim", 1)):
         library = folders / f"vst3/{name}.vst3/Contents/{platform.machine()}-linux/{name}.so"
         build("vst3_trim.c", library, f'-DNAME="{name}"', f"-DCHANNELS={channels}")
+
+
+@pytest.fixture
+def clap_strict(folders, monkeypatch):
+    monkeypatch.setenv("CLAP_PATH", str(folders / "clap"))
+    return build("clap_strict.c", folders / "clap" / "strict.clap")
 
 
 @pytest.fixture
@@ -84,3 +90,11 @@ def installed(folders, monkeypatch):
         return folder
 
     return choose
+
+
+@pytest.fixture
+def zam(installed):
+    """Two real plugins in three formats. It is the id of one's LV2 build."""
+    for kind in ("lv2", "clap", "vst3"):
+        installed(kind, f"ZamComp.{kind}", f"ZaMaximX2.{kind}")
+    return "lv2:urn:zamaudio:ZamComp"

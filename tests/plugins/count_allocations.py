@@ -11,7 +11,7 @@ from rtsep.plugins.scan import cache
 from rtsep.plugins.specs import Effect
 from tests.plugins.playing import RATE, noise
 
-cache._folder = lambda: Path(sys.argv[2])
+cache.folder = lambda: Path(sys.argv[2])
 watch = ctypes.CDLL(sys.argv[1]).watch
 watch.argtypes, watch.restype = [ctypes.c_void_p] * 5, ctypes.c_long
 rack = Rack(RATE, 1, 256, live=True)
@@ -27,7 +27,9 @@ def count():
 
 built_in = [Effect(name) for name in BUILT_IN]
 hosted = [Effect("ladspa:late"), Effect("lv2:urn:rtsep:needy"), Effect("pedalboard:Distortion")]
+hosted += [Effect("clap:Strict"), Effect("vst3:MonoTrim"), Effect("clap:Strict", isolate=True)]
 changed = [Effect("lv2:urn:rtsep:needy", {"gain": 0.5}), Effect("reverb", {"size": 0})]
+changed += [Effect("clap:Strict", {"gain_db": -3}), Effect("vst3:MonoTrim", {"gain_db": -3})]
 counted = 0
 with ThreadPoolExecutor(1) as audio_thread:  # A new one, as PortAudio's is.
     for effects in (built_in, hosted + built_in, changed + built_in[::-1], []):

@@ -1,5 +1,7 @@
 """Drives a rack as the engine does, and measures what comes out."""
 
+import time
+
 import numpy as np
 
 from rtsep.dsp.native import as_python
@@ -37,6 +39,13 @@ def through(audio, *effects, rate=RATE, block=256):
     out = play(rack, audio, block=block)
     assert not any(rack.faults(0))
     return out
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.001)
 
 
 def noise(seconds, rate=RATE, seed=0):

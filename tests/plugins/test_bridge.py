@@ -1,14 +1,11 @@
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from rtsep.plugins.catalogue import describe
 from rtsep.plugins.formats.bridge import BLOCK_FRAMES, Bridge
 from rtsep.plugins.ports import Setup
-from rtsep.plugins.rack import Rack
 from rtsep.plugins.specs import Effect
 from tests.plugins.playing import RATE, delayed, error_db, noise, play, rack_with, tone
 
@@ -62,46 +59,6 @@ def test_an_effect_that_holds_sound_back_reports_its_delay():
     assert bridge.ports.latency_frames > 1000
     assert error_db(out, delayed(audio, bridge.ports.latency_frames)) < -25
     assert bridge.warning() is None
-
-
-@pytest.mark.usefixtures("_vst3")
-def test_vst3_parameters_are_read():
-    gain, invert, shape = describe("vst3:Trim").parameters
-    assert (gain.name, gain.low, gain.high, gain.default, gain.unit) == (
-        "gain_db",
-        -24,
-        24,
-        0,
-        "dB",
-    )
-    assert (invert.kind, shape.choices) == ("switch", (("Clean", 0), ("Folded", 1)))
-
-
-@pytest.mark.usefixtures("_vst3")
-@pytest.mark.parametrize(("name", "live"), [("Trim", False), ("MonoTrim", False), ("Trim", True)])
-def test_a_vst3_plugin_on_a_bus_stays_in_phase(name, live):
-    rack, main, source = Rack(RATE, 1, 256, live=live), noise(0.32), noise(0.32, seed=1)
-    rack.set_effects(
-        0, [Effect(f"vst3:{name}", {"gain_db": -12, "invert": True, "shape": "Folded"})]
-    )
-    assert rack.faults(0) == (None,)
-    outs = []
-    for start in range(0, len(main), 256):
-        outs.append(play(rack, main[start : start + 256], {0: source[start : start + 256]}))
-        if live:
-            wait_for(rack._entries[0][0].insert.instance)
-    wanted = delayed(main - np.abs(source) * 10 ** (-12 / 20), rack.latency_frames)
-    assert error_db(np.concatenate(outs), wanted) < -90
-
-
-@pytest.mark.usefixtures("_vst3")
-def test_any_thread_may_load_a_vst3_plugin():
-    with ThreadPoolExecutor(1) as other:
-        racks = [
-            rack_with(Effect("vst3:Trim")),
-            other.submit(rack_with, Effect("vst3:Trim")).result(),
-        ]
-    assert [rack.faults(0) for rack in racks] == [(None,), (None,)]
 
 
 def test_a_stalled_effect_drops_out_and_comes_back_in_phase():

@@ -55,7 +55,7 @@ def test_plugins_that_crash_are_remembered_and_those_that_hang_tried_again(bad_f
 
 def test_ctrl_c_ends_a_scan_at_once_and_blames_no_plugin(ladspa_cases, tmp_path, monkeypatch):
     monkeypatch.setenv("RTSEP_PLUGIN_SECONDS", "600")
-    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
     describe("ladspa:hang")
     before, children, ask = set(tmp_path.iterdir()), [], probes._ask
 
@@ -107,7 +107,7 @@ def test_a_plugin_that_emits_nan_is_bypassed_without_a_click_until_it_is_changed
 
 def test_a_changed_file_or_a_damaged_cache_is_scanned_again(ladspa_cases, tmp_path, monkeypatch):
     monkeypatch.setenv("LADSPA_PATH", str(tmp_path))
-    monkeypatch.setattr(cache, "_folder", lambda: tmp_path / "scans")
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path / "scans")
     build("ladspa_cases.c", tmp_path / "mended.so", "-DCRASH_IN_SCAN")
     with pytest.raises(RtsepError, match="Unknown plugin"):
         describe("ladspa:late")

@@ -268,7 +268,7 @@ def test_changes_from_another_thread_leave_the_rack_whole():
 def test_the_audio_thread_never_allocates_or_locks(folders):
     root = Path(__file__).parents[2]
     counter = build(root / "tests/audio/counter.c", folders / "counter.so")
-    command = [sys.executable, "-m", "tests.plugins.count_allocations", counter, cache._folder()]
+    command = [sys.executable, "-m", "tests.plugins.count_allocations", counter, cache.folder()]
     environment = os.environ | {"LD_PRELOAD": str(counter)}
     counts = subprocess.check_output(command, env=environment, cwd=root, text=True).split()
     in_rack, in_python = map(int, counts)

@@ -26,7 +26,8 @@ def process(ports: Ports, compressor: Compressor, frames: int) -> None:
     slope, (peak_db, reduction_db) = 1 - 1 / ratio, compressor.reductions_db
     for frame in range(frames):
         left, right = ports.inputs[0, frame], ports.inputs[1, frame]
-        over_db = 20 * math.log10(max(abs(left), abs(right), 1e-9)) - threshold_db
+        level = max(abs(ports.sidechain[0, frame]), abs(ports.sidechain[1, frame]), 1e-9)
+        over_db = 20 * math.log10(level) - threshold_db
         if 2 * abs(over_db) < knee_db:
             wanted_db = slope * (over_db + knee_db / 2) ** 2 / (2 * knee_db)
         else:
@@ -37,3 +38,4 @@ def process(ports: Ports, compressor: Compressor, frames: int) -> None:
         gain = from_db(makeup_db - reduction_db)
         ports.outputs[0, frame], ports.outputs[1, frame] = gain * left, gain * right
     compressor.reductions_db[0], compressor.reductions_db[1] = peak_db, reduction_db
+    ports.meters[0] = reduction_db

@@ -26,7 +26,8 @@ def process(ports: Ports, gate: Gate, frames: int) -> None:
     fall, floor = math.exp(-1 / (_ENVELOPE_SECONDS * ports.sample_rate)), from_db(-range_db)
     for frame in range(frames):
         left, right = ports.inputs[0, frame], ports.inputs[1, frame]
-        gate.envelope = max(abs(left), abs(right), fall * gate.envelope)
+        level = max(abs(ports.sidechain[0, frame]), abs(ports.sidechain[1, frame]))
+        gate.envelope = max(level, fall * gate.envelope)
         if gate.envelope >= (closing if gate.hold_left_frames else opening):
             gate.hold_left_frames = 1 + int(hold_ms * frames_per_ms)
         elif gate.hold_left_frames:
@@ -38,3 +39,4 @@ def process(ports: Ports, gate: Gate, frames: int) -> None:
         # Cubed, a straight ramp falls like a natural decay, and still ends on time.
         gain = floor + (1 - floor) * gate.openness**3
         ports.outputs[0, frame], ports.outputs[1, frame] = gain * left, gain * right
+    ports.meters[0] = -20 * math.log10(floor + (1 - floor) * gate.openness**3)

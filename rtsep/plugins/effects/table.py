@@ -39,6 +39,11 @@ def _effect(name: str, title: str, category: str, *parameters: Parameter) -> Plu
     return PluginInfo(name, title, "built-in", category, parameters)
 
 
+def _dynamics(name: str, title: str, deepest_db: float, *parameters: Parameter) -> PluginInfo:
+    meter = _decibels("reduction_db", "Gain reduction", 0, deepest_db, 0)
+    return PluginInfo(name, title, "built-in", "Dynamics", parameters, (meter,), has_sidechain=True)
+
+
 _EFFECTS = (
     _effect(
         "eq",
@@ -58,10 +63,10 @@ _EFFECTS = (
         _slope("lowpass_slope", "Low-pass slope"),
         _decibels("gain_db", "Output gain", -24, 24, 0),
     ),
-    _effect(
+    _dynamics(
         "compressor",
         "Compressor",
-        "Dynamics",
+        24,
         _decibels("threshold_db", "Threshold", -60, 0, -20),
         Parameter("ratio", "Ratio", 1, 20, 3, logarithmic=True),
         _decibels("knee_db", "Knee", 0, 24, 6),
@@ -69,10 +74,10 @@ _EFFECTS = (
         _time("release_ms", "Release", 5, 2000, 120),
         _decibels("makeup_db", "Make-up gain", 0, 30, 0),
     ),
-    _effect(
+    _dynamics(
         "gate",
         "Gate",
-        "Dynamics",
+        90,
         _decibels("threshold_db", "Threshold", -90, 0, -45),
         _decibels("hysteresis_db", "Hysteresis", 0, 24, 6),
         _time("attack_ms", "Attack", 0.1, 200, 2),

@@ -116,13 +116,8 @@ class Bridge(Instance):
         self, open_stream: Callable[[], Stream], setup: Setup, values: Sequence[float]
     ) -> None:
         super().__init__(setup, values)
-        self._open_stream, self.function = open_stream, compile_bridge()
-        self._close: Callable[[], object] = lambda: None
-        self.reset()
-
-    def reset(self) -> None:
-        self._close()
-        stream, setup = self._open_stream(), self.setup
+        self.function = compile_bridge()
+        stream = open_stream()
         lag_frames, silent_frames = self._prime(stream), BLOCK_FRAMES + _SLACK_FRAMES
         if setup.live:  # A whole call's frames are sent and wanted back in the same instant.
             silent_frames += setup.max_frames + round(_THREAD_SECONDS * setup.sample_rate)
@@ -137,7 +132,7 @@ class Bridge(Instance):
         if setup.live:
             thread = threading.Thread(target=self._server.poll, name="plugin bridge", daemon=True)
             thread.start()
-            self._close = weakref.finalize(self, _stop, self._server, thread)
+            weakref.finalize(self, _stop, self._server, thread)
         else:
             self._serve = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64)(self._server.serve)
             self.memory.serve = ctypes.cast(self._serve, ctypes.c_void_p).value or 0

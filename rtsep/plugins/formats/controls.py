@@ -64,7 +64,7 @@ def tidy(parameter: Parameter) -> Parameter:
         high=short(high),
         default=short(default),
         kind=kind,
-        logarithmic=parameter.logarithmic and low > 0,
+        logarithmic=parameter.logarithmic and low >= 0,
     )
 
 

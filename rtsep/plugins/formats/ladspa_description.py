@@ -111,13 +111,24 @@ def survey(origin: Origin) -> list[Record]:
     for index, descriptor in enumerate(descriptors(origin.location)):
         names = [_text(descriptor.port_names[port]) for port in range(descriptor.port_count)]
         found = [_role(name, descriptor.port_flags[port]) for port, name in enumerate(names)]
-        parameters = distinct(
-            _parameter(names[port], descriptor.hints[port])
-            for port, role in enumerate(found)
-            if role == roles.PARAMETER
+        parameters, meters = (
+            distinct(
+                _parameter(names[port], descriptor.hints[port])
+                for port, role in enumerate(found)
+                if role == wanted
+            )
+            for wanted in (roles.PARAMETER, roles.METER)
         )
         label, title = _text(descriptor.label), _text(descriptor.name)
-        info = PluginInfo(f"ladspa:{label}", title, "LADSPA", category_of(title), parameters)
+        info = PluginInfo(
+            f"ladspa:{label}",
+            title,
+            "LADSPA",
+            category_of(title),
+            parameters,
+            meters,
+            has_sidechain=roles.SIDECHAIN in found,
+        )
         records.append(
             Record(origin, info, {"index": index, "roles": found}, roles.not_an_effect(found))
         )

@@ -40,11 +40,16 @@ def _library() -> ctypes.CDLL:
     raise LilvMissingError("lilv is not installed (Debian: liblilv-0-0; Homebrew: lilv)")
 
 
+@functools.cache
+def _function(name: str, arguments: int) -> Any:
+    function = getattr(_library(), f"lilv_{name}")
+    function.restype, function.argtypes = _RESULTS.get(name, c_void_p), [c_void_p] * arguments
+    return function
+
+
 def lilv(name: str, *arguments: Any) -> Any:
     """Call `lilv_NAME` on pointers, small integers and bytes."""
-    function = getattr(_library(), f"lilv_{name}")
-    function.restype = _RESULTS.get(name, c_void_p)
-    return function(*(a if isinstance(a, bytes) else c_void_p(a) for a in arguments))
+    return _function(name, len(arguments))(*arguments)
 
 
 def each(kind: str, collection: int | None) -> Iterator[int]:
@@ -76,12 +81,15 @@ class World:
     def __init__(self, folders: tuple[str, ...]) -> None:
         os.environ["LV2_PATH"] = os.pathsep.join(folders)
         self.pointer = lilv("world_new")
+        self._uris: dict[str, int] = {}
         lilv("world_load_all", self.pointer)
         found = each("plugins", lilv("world_get_all_plugins", self.pointer))
         self.plugins = {text(lilv("plugin_get_uri", plugin)): plugin for plugin in found}
 
     def uri(self, uri: str) -> int:
-        return lilv("new_uri", self.pointer, uri.encode())
+        if uri not in self._uris:
+            self._uris[uri] = lilv("new_uri", self.pointer, uri.encode())
+        return self._uris[uri]
 
     def get(self, subject: int | None, predicate: str) -> int | None:
         return subject and lilv("world_get", self.pointer, subject, self.uri(predicate), None)

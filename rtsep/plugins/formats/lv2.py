@@ -5,27 +5,32 @@ import itertools
 import os
 from collections.abc import Sequence
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_double, c_float, c_int32, c_uint32, c_void_p
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rtsep.errors import RtsepError
+from rtsep.plugins.formats import lv2_state
+from rtsep.plugins.formats.binaries import Keeper
 from rtsep.plugins.formats.lv2_description import (
-    EXT,
     OPTIONS,
     PROMISES,
     SCHEDULE,
     URID_MAP,
     URID_UNMAP,
 )
+from rtsep.plugins.formats.lv2_state import EXT
 from rtsep.plugins.formats.port_plugin import PortPlugin, compile_run
 from rtsep.plugins.formats.roles import ATOM_IN, UNUSED
 from rtsep.plugins.formats.urid import map_feature, unmap_feature, urid
 from rtsep.plugins.formats.worker import Worker, WorkerThread, compile_after_run, make_worker
 from rtsep.plugins.ports import Instance, Setup
-from rtsep.plugins.records import Record
+from rtsep.plugins.records import Record, SettingsError
 
 _ATOM_HEADER_BYTES = 8
+_SETTLE_SECONDS = 0.5  # Of silence, in which a plugin loads its files and fades to them.
+_LISTEN_SECONDS = 2
 
 
 class _Descriptor(ctypes.Structure):
@@ -78,20 +83,27 @@ class _Lv2(PortPlugin):
         return self._keep((_Option * (len(values) + 1))(*options))  # Zeros end the list.
 
     def _instantiate(self) -> int | None:
-        descriptor, worker = self._descriptor, make_worker()
-        data = dict.fromkeys(PROMISES, 0) | {
-            URID_MAP: self._pointers(*map_feature()),
-            URID_UNMAP: self._pointers(*unmap_feature()),
-            OPTIONS: self._options(),
-            SCHEDULE: self._pointers(worker.requests.address, worker.respond),
-        }
+        descriptor, worker, keeper = self._descriptor, make_worker(), Keeper()
+        data = (
+            dict.fromkeys(PROMISES, 0)
+            | lv2_state.path_features(keeper)
+            | {
+                URID_MAP: self._pointers(*map_feature()),
+                URID_UNMAP: self._pointers(*unmap_feature()),
+                OPTIONS: self._options(),
+                SCHEDULE: self._pointers(worker.requests.address, worker.respond),
+            }
+        )
         features = [self._keep(_Feature(uri.encode(), value)) for uri, value in data.items()]
         bundle = os.fsencode(os.path.join(self.record.details["bundle"], ""))
-        self._kept += [worker, bundle]
+        self._kept += [worker, bundle, keeper]
         handle = descriptor.instantiate(
             ctypes.byref(descriptor), self.setup.sample_rate, bundle, self._pointers(*features, 0)
         )
         if handle and descriptor.extension_data:
+            state = descriptor.extension_data(lv2_state.STATE_INTERFACE.encode())
+            if state and (properties := self._properties()):
+                lv2_state.restore(state, handle, properties, urid, self._pointers(*features, 0))
             interface = descriptor.extension_data(f"{EXT}worker#interface".encode())
             functions = (
                 [f or 0 for f in (c_void_p * 3).from_address(interface)] if interface else [0]
@@ -101,6 +113,53 @@ class _Lv2(PortPlugin):
                 worker.work, worker.work_response, worker.end_run = functions
                 self._workers.append(worker.address)
         return handle
+
+    def _files(self, *, by_message: bool) -> dict[str, str]:
+        keys = self.record.details["files"]
+        return {
+            keys[n][0]: path for n, path in self.setup.files.items() if keys[n][1] == by_message
+        }
+
+    def _properties(self) -> lv2_state.Properties:
+        properties = lv2_state.decode(self.record.details["default_state"], urid)
+        files = {
+            key: lv2_state.path_value(path) for key, path in self._files(by_message=False).items()
+        }
+        return properties | lv2_state.decode(self.setup.state, urid) | files
+
+    def _restore(self) -> None:
+        """Work is still done inline, so all is loaded before the first sound."""
+        for key, path in self._files(by_message=True).items():
+            self._send(lv2_state.set_message(key, path, urid))
+        if self.setup.files or self._properties():
+            self._run_silence(_SETTLE_SECONDS)
+
+    def _run_silence(self, seconds: float) -> None:
+        for _ in range(1 + int(seconds * self.setup.sample_rate) // self.most_frames):
+            self.process(self.most_frames)
+
+    def _send(self, sequence: bytes) -> None:
+        port, atoms = self.record.details["control_port"], self.memory.atoms
+        if port is None or len(sequence) > self.record.details["atom_bytes"][str(port)]:
+            raise RtsepError("it cannot be told of that file")
+        atom_ports = [int(number) for number in self.record.details["atom_bytes"]]
+        rows = atoms[atom_ports.index(port) :: len(atom_ports)]  # One for each copy.
+        empty = rows[:, 1].copy()
+        for address in rows[:, 0].tolist():
+            ctypes.memmove(address, sequence, len(sequence))
+        rows[:, 1] = np.frombuffer(sequence, np.int64, 1)
+        self.process(self.most_frames)
+        rows[:, 1] = empty
+        self._run_silence(0.05)
+
+    def is_silent(self) -> bool:
+        generator, inputs = np.random.default_rng(0), self.ports.inputs
+        for _ in range(_LISTEN_SECONDS * self.setup.sample_rate // self.most_frames):
+            inputs[:] = generator.uniform(-0.25, 0.25, inputs.shape)
+            self.process(self.most_frames)
+            if np.abs(self.ports.outputs).max() > 1e-9:
+                return False
+        return True
 
     def _limits(self) -> list[tuple[float, float]]:
         scales = (self.setup.sample_rate * s if s else 1 for s in self.record.details["scales"])
@@ -134,6 +193,16 @@ def compile_host() -> None:
         compile_part()
 
 
+def _check_files(record: Record, descriptor: Any, setup: Setup) -> None:
+    """LV2 has no way to say that a file is needed or was refused. A convolver just stays silent."""
+    defaults = [parameter.default for parameter in record.info.parameters]
+    if _Lv2(record, descriptor, replace(setup, live=False), defaults).is_silent():
+        if setup.files:
+            raise SettingsError(f"could not use {', '.join(setup.files.values())}")
+        file = record.info.files[0]
+        raise SettingsError(f"is silent until `{file.name}` ({file.label}) is set to a file")
+
+
 def prepare(record: Record, setup: Setup, values: Sequence[float]) -> Instance:
     function = getattr(ctypes.CDLL(record.details["library"]), "lv2_descriptor", None)
     if not function:
@@ -141,5 +210,7 @@ def prepare(record: Record, setup: Setup, values: Sequence[float]) -> Instance:
     function.argtypes, function.restype = [c_uint32], POINTER(_Descriptor)
     for pointer in itertools.takewhile(bool, map(function, itertools.count())):
         if pointer.contents.uri == record.origin.location.encode():
+            if record.info.files:
+                _check_files(record, pointer.contents, setup)
             return _Lv2(record, pointer.contents, setup, values)
     raise RtsepError("its library does not hold it")

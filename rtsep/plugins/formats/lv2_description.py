@@ -1,25 +1,44 @@
 """Reads one LV2 plugin's ports and needs, so that loading it later needs no lilv."""
 
 import math
+import os
 import re
 
 from rtsep.errors import RtsepError
 from rtsep.plugins.formats import roles
-from rtsep.plugins.formats.controls import category_of, short, tidy
+from rtsep.plugins.formats.controls import category_of, distinct, name_of, short, tidy
 from rtsep.plugins.formats.lilv import World, each, lilv, number, open_world, path, text, texts
+from rtsep.plugins.formats.lv2_presets import LABEL, StoredState, presets_of
+from rtsep.plugins.formats.lv2_state import EXT, PATH, encode
 from rtsep.plugins.records import Origin, Record
 from rtsep.plugins.search_paths import search_path
 from rtsep.plugins.specs import Parameter, PluginInfo
 
-CORE, EXT = "http://lv2plug.in/ns/lv2core#", "http://lv2plug.in/ns/ext/"
+CORE = "http://lv2plug.in/ns/lv2core#"
+_RANGE = "http://www.w3.org/2000/01/rdf-schema#range"
 _UNITS = "http://lv2plug.in/ns/extensions/units#"
 URID_MAP, URID_UNMAP = f"{EXT}urid#map", f"{EXT}urid#unmap"
 OPTIONS, SCHEDULE = f"{EXT}options#options", f"{EXT}worker#schedule"
 BOUNDED_BLOCKS = f"{EXT}buf-size#boundedBlockLength"
-PROMISES = (BOUNDED_BLOCKS, f"{CORE}inPlaceBroken", f"{CORE}hardRTCapable", f"{CORE}isLive")
+_DEFAULT_STATE = f"{EXT}state#loadDefaultState"
+PROMISES = (
+    BOUNDED_BLOCKS,
+    f"{CORE}inPlaceBroken",
+    f"{CORE}hardRTCapable",
+    f"{CORE}isLive",
+    _DEFAULT_STATE,
+)
 """The features that carry no data."""
 
-_FEATURES = {URID_MAP, URID_UNMAP, OPTIONS, SCHEDULE, *PROMISES}
+_FEATURES = {
+    URID_MAP,
+    URID_UNMAP,
+    OPTIONS,
+    SCHEDULE,
+    *PROMISES,
+    f"{EXT}state#mapPath",
+    f"{EXT}state#freePath",
+}
 # The units' own definitions are in a package that few people install.
 _SYMBOLS = {"db": "dB", "hz": "Hz", "khz": "kHz", "ms": "ms", "s": "s", "pc": "%", "bpm": "BPM"}
 _DESCRIBED_RATE = 48000
@@ -86,9 +105,41 @@ class _Port:
             )
         )
 
+    def takes_messages(self) -> bool:
+        supported = texts(self._ask("get_value", self._world.uri(f"{EXT}atom#supports")))
+        return f"{EXT}patch#Message" in supported
+
     def atom_bytes(self) -> int:
         least = number(self.get(f"{EXT}resize-port#minimumSize"))
         return int(least) if least > _LEAST_ATOM_BYTES else _LEAST_ATOM_BYTES
+
+
+def _files(
+    world: World, plugin: int, states: list[StoredState]
+) -> dict[str, tuple[Parameter, bool]]:
+    """Map each key to its parameter, and to whether it is set by message and not as state.
+
+    Some plugins declare none, and only their presets show that they take a file.
+    """
+    writable = each("nodes", lilv("plugin_get_value", plugin, world.uri(f"{EXT}patch#writable")))
+    by_message = sorted(text(node) for node in writable if text(world.get(node, _RANGE)) == PATH)
+    stored = (key for s in states for key, (kind, _) in s.properties.items() if kind == PATH)
+    keys = list(dict.fromkeys([*by_message, *stored]))
+    names = [name_of(re.split("[#/:]", key)[-1]) for key in keys]
+    parameters = distinct(
+        Parameter(name, text(world.get(world.uri(key), LABEL)) or name, 0, 0, 0, kind="file")
+        for key, name in zip(keys, names, strict=True)
+    )
+    return {key: (p, key in by_message) for key, p in zip(keys, parameters, strict=True)}
+
+
+def read_preset(record: Record, name: str) -> tuple[dict[str, float | str], str]:
+    stored = StoredState(open_world(tuple(search_path("lv2"))), record.details["presets"][name])
+    values: dict[str, float | str] = {name: short(v) for name, v in stored.values.items()}
+    for file, (key, _) in record.details["files"].items():
+        if key in stored.properties:  # As a value, a person can see it and change it.
+            values[file] = os.fsdecode(stored.properties.pop(key)[1].rstrip(b"\0"))
+    return values, encode(stored.properties, stored.uris.values())
 
 
 def survey(origin: Origin) -> list[Record]:
@@ -107,7 +158,18 @@ def survey(origin: Origin) -> list[Record]:
     title = text(lilv("plugin_get_name", plugin))
     kind = text(lilv("plugin_class_get_label", lilv("plugin_get_class", plugin)))
     category = kind.removesuffix("Plugin").strip() or category_of(title)
+    presets, states, default = presets_of(world, plugin), [], ""
+    if _DEFAULT_STATE in texts(lilv("plugin_get_supported_features", plugin)):
+        states.append(StoredState(world, origin.location))
+        default = encode(states[0].properties, states[0].uris.values())
+    states += [StoredState(world, uri) for uri in list(presets.values())[:1]]
+    files = _files(world, plugin, states)
+    inputs = [port for port, role in enumerate(found) if role == roles.ATOM_IN]
     details = {
+        "presets": presets,
+        "default_state": default,
+        "files": {p.name: (key, by_message) for key, (p, by_message) in files.items()},
+        "control_port": max(inputs, key=lambda port: ports[port].takes_messages(), default=None),
         "library": path(lilv("plugin_get_library_uri", plugin)),
         "bundle": path(lilv("plugin_get_bundle_uri", plugin)),
         "roles": found,
@@ -122,5 +184,11 @@ def survey(origin: Origin) -> list[Record]:
         ],
     }
     parameters = tuple(port.parameter() for port in controls)
-    info = PluginInfo(str(origin), title, "LV2", category, parameters)
+    info = PluginInfo(
+        *(str(origin), title, "LV2", category, parameters),
+        meters=tuple(p.parameter() for p, r in zip(ports, found, strict=True) if r == roles.METER),
+        files=tuple(parameter for parameter, _ in files.values()),
+        presets=tuple(presets),
+        has_sidechain=roles.SIDECHAIN in found,
+    )
     return [Record(origin, info, details, refusal)]

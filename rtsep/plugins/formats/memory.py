@@ -1,4 +1,4 @@
-"""Raw bytes and atomic words, which kernels need to speak LV2."""
+"""Raw bytes and atomic words, which kernels need to speak plugins' interfaces."""
 
 from typing import Any
 
@@ -16,6 +16,27 @@ def byte_at(_: Any, address: Any) -> Any:
         return builder.zext(builder.load(builder.inttoptr(args[0], _BYTE.as_pointer())), _WORD)
 
     return types.int64(types.int64), build
+
+
+@intrinsic
+def load(_: Any, kind: Any, address: Any) -> Any:
+    """The number at an address. `kind` is its numpy type."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = context.get_value_type(kind.instance_type).as_pointer()
+        return builder.load(builder.inttoptr(args[1], pointer))
+
+    return kind.instance_type(kind, types.int64), build
+
+
+@intrinsic
+def store(_: Any, kind: Any, address: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        number = context.cast(builder, args[2], value, kind.instance_type)
+        builder.store(number, builder.inttoptr(args[1], number.type.as_pointer()))
+        return context.get_dummy_value()
+
+    return types.none(kind, types.int64, value), build
 
 
 @intrinsic

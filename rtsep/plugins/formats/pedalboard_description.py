@@ -1,4 +1,4 @@
-"""VST3 and Audio Units through pedalboard (GPL-3, optional), and a few of its own effects."""
+"""Audio Units through pedalboard (GPL-3, optional), and a few of its own effects."""
 
 import importlib
 import math
@@ -8,7 +8,7 @@ from rtsep.plugins.formats.controls import category_of, tidy
 from rtsep.plugins.records import Origin, Record
 from rtsep.plugins.specs import Parameter, PluginInfo
 
-HOSTED = {"vst3": ("VST3Plugin", "VST3"), "au": ("AudioUnitPlugin", "Audio Unit")}
+HOSTED = {"au": ("AudioUnitPlugin", "Audio Unit")}
 _RATE, _DEPTH = (
     Parameter("rate_hz", "Rate", 0.05, 20, 1, "Hz", logarithmic=True),
     Parameter("depth", "Depth", 0, 1, 0.25),

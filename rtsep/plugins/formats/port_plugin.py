@@ -6,7 +6,7 @@ A record's "roles" say what each port is. This file decides how they meet two ch
 import ctypes
 import weakref
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -40,6 +40,7 @@ class Running(State):
     takes_mid: int
     controls: Floats  # By port.
     parameter_ports: Ints
+    meter_ports: Ints
     limits: Floats2  # (parameter; low, high)
     latency_port: int  # Negative if there is none.
     atoms: Ints2  # (buffer; its address, and the header that it needs before each run)
@@ -60,6 +61,8 @@ def _process(ports: Ports, running: Running, frames: int) -> None:
         call(running.run, (running.handles[index], frames))
     for index in range(len(running.workers)):
         call(running.after_run, (running.workers[index],))
+    for index in range(len(ports.meters)):
+        ports.meters[index] = running.controls[running.meter_ports[index]]
     if running.latency_port >= 0:
         reported = running.controls[running.latency_port]
         ports.latency_frames = int(clamp(reported, f32(0), f32(1e9)) + f32(0.5))
@@ -77,12 +80,14 @@ class PortPlugin(Instance):
     def __init__(
         self, record: Record, descriptor: Any, setup: Setup, values: Sequence[float]
     ) -> None:
-        super().__init__(setup, values)
+        super().__init__(setup, values, len(record.info.meters))
         self.record, self._descriptor = record, descriptor
         self._roles: list[str] = record.details["roles"]
         self.latency_varies, self.function = LATENCY in self._roles, compile_run()
-        self._close: Callable[[], object] = lambda: None
+        copies = 2 if self._roles.count(AUDIO_OUT) == 1 else 1
+        self.sidechain_channels = min(2, copies * self._roles.count(SIDECHAIN))
         self._start()
+        self._restore()
         if self.latency_varies:
             self.measure_latency()
             self._reactivate()
@@ -99,17 +104,14 @@ class PortPlugin(Instance):
         """Return the address for a port of a kind that only LV2 has."""
         return 0
 
+    def _restore(self) -> None:
+        """Give the new copies their state and files."""
+
     def _go_live(self) -> None:
         """Start whatever must run beside the audio thread."""
 
     def _after_run(self) -> int:
         return 0
-
-    def reset(self) -> None:
-        """Many plugins clear nothing when they are activated again, so this makes new copies."""
-        self._close()
-        self._start()
-        self._go_live()
 
     def _start(self) -> None:
         roles, descriptor = self._roles, self._descriptor
@@ -119,8 +121,7 @@ class PortPlugin(Instance):
         self._cleaning = ExitStack()
         self._cleaning.callback(self._kept.clear)
         # Not at exit, when the audio thread may still be running.
-        self._close = finalizer = weakref.finalize(self, self._cleaning.close)
-        finalizer.atexit = False
+        weakref.finalize(self, self._cleaning.close).atexit = False
 
         controls, limits = zeros(len(roles)), floats(np.reshape(self._limits(), (-1, 2)))
         parameter_ports = np.flatnonzero([role == PARAMETER for role in roles]).astype(np.int64)
@@ -147,6 +148,7 @@ class PortPlugin(Instance):
             takes_mid=not per_channel and roles.count(AUDIO_IN) == 1,
             controls=controls,
             parameter_ports=parameter_ports,
+            meter_ports=np.flatnonzero([role == METER for role in roles]).astype(np.int64),
             limits=limits,
             latency_port=roles.index(LATENCY) if LATENCY in roles else -1,
             atoms=np.array(self._atoms, np.int64).reshape(-1, 2),
@@ -169,10 +171,11 @@ class PortPlugin(Instance):
             return self._atom_buffer(port)
         if role != SIGNAL:
             rows = self.ports.outputs if role == AUDIO_OUT else self.ports.inputs
+            rows = self.ports.sidechain if role == SIDECHAIN else rows
             if channel is not None:
                 return int(rows[channel].ctypes.data)
             number = self._roles[:port].count(role)
-            if number < 2 or role == SIDECHAIN:  # A sidechain listens to the plugin's own input.
+            if number < 2 or role == SIDECHAIN:
                 return int(rows[number % 2].ctypes.data)
         spare = zeros(self.most_frames)
         self._kept.append(spare)

@@ -38,7 +38,7 @@ def _load(origin: Origin) -> ModuleType:
 
 def _checked(parameter: object) -> Parameter:
     if not isinstance(parameter, Parameter):
-        raise RtsepError(f"PARAMETERS must hold only `Parameter`s, not {parameter!r}")
+        raise RtsepError(f"PARAMETERS and METERS must hold only `Parameter`s, not {parameter!r}")
     low, default, high = map(float, (parameter.low, parameter.default, parameter.high))
     if not (low <= default <= high and low < high and math.isfinite(high - low)):
         raise RtsepError(f"{parameter.name} needs a finite range that holds its default")
@@ -46,8 +46,8 @@ def _checked(parameter: object) -> Parameter:
         raise RtsepError(f"the kind of {parameter.name} must be one of {', '.join(_KINDS)}")
     if parameter.kind == "choice" and not parameter.choices:
         raise RtsepError(f"{parameter.name} is a choice, and needs `choices`")
-    if parameter.logarithmic and low <= 0:
-        raise RtsepError(f"{parameter.name} is logarithmic, so its range must lie above 0")
+    if parameter.logarithmic and low < 0:
+        raise RtsepError(f"{parameter.name} is logarithmic, so its range cannot go below 0")
     return replace(parameter, low=low, default=default, high=high)
 
 
@@ -60,10 +60,13 @@ def survey(origin: Origin) -> list[Record]:
     if len({parameter.name for parameter in parameters}) < len(parameters):
         raise RtsepError("two of its parameters have the same name")
     title, category = getattr(module, "TITLE", origin.name), getattr(module, "CATEGORY", "Other")
-    return [
-        Record(origin, PluginInfo(str(origin), str(title), "Python", str(category), parameters))
-    ]
+    info = PluginInfo(
+        *(str(origin), str(title), "Python", str(category), parameters),
+        meters=tuple(map(_checked, getattr(module, "METERS", ()))),
+        has_sidechain=bool(getattr(module, "HAS_SIDECHAIN", False)),
+    )
+    return [Record(origin, info)]
 
 
 def prepare(record: Record, setup: Setup, values: Sequence[float]) -> Instance:
-    return KernelPlugin(_load(record.origin), setup, values)
+    return KernelPlugin(_load(record.origin), setup, values, record.info)

@@ -8,22 +8,24 @@ import gc
 import json
 import sys
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from rtsep.errors import RtsepError
+from rtsep.plugins import main_thread
 from rtsep.plugins.children import connect_to_parent
 from rtsep.plugins.formats import describer_of, host_of
 from rtsep.plugins.formats.lilv import LilvMissingError, installed_plugins
-from rtsep.plugins.records import Origin, read_record
+from rtsep.plugins.records import Origin, SettingsError, read_record, write_record
 
 _GRACE_SECONDS = 5
 
 
 def survey(origin: dict[str, Any]) -> object:
-    return [asdict(record) for record in describer_of(origin["kind"]).survey(Origin(**origin))]
+    return [
+        write_record(record) for record in describer_of(origin["kind"]).survey(Origin(**origin))
+    ]
 
 
 def trial(data: dict[str, Any], sample_rate: int) -> None:
@@ -34,7 +36,10 @@ def trial(data: dict[str, Any], sample_rate: int) -> None:
     sys.unraisablehook = raised.append  # Where an exception in a C function ends up.
     defaults = [parameter.default for parameter in record.info.parameters]
     setup = Setup(sample_rate, MOST_FRAMES, live=False)
-    instance = host_of(record.origin.kind).prepare(record, setup, defaults)
+    try:
+        instance = host_of(record.origin.kind).prepare(record, setup, defaults)
+    except SettingsError:  # It has run, and only lacks a file.
+        return
     generator, inputs = np.random.default_rng(0), instance.ports.inputs
     for frames in (MOST_FRAMES, 256, 1, 37, 512) * 8:
         inputs[:] = generator.uniform(-0.25, 0.25, inputs.shape)
@@ -43,12 +48,19 @@ def trial(data: dict[str, Any], sample_rate: int) -> None:
             raise raised[0].exc_value
     del instance
     gc.collect(1)
+    main_thread.pump()
+
+
+def preset(data: dict[str, Any], name: str) -> object:
+    record = read_record(data)
+    return describer_of(record.origin.kind).read_preset(record, name)
 
 
 _TASKS: dict[str, Callable[..., object]] = {
     "index": installed_plugins,
     "survey": survey,
     "trial": trial,
+    "preset": preset,
 }
 
 
@@ -64,6 +76,7 @@ def _reason(error: BaseException) -> str:
 
 def main() -> None:
     probes, replies = connect_to_parent()
+    main_thread.adopt()
     for task, kind, seconds, arguments in probes:
         module = host_of(kind) if task == "trial" else describer_of(kind)
         if hasattr(module, "compile_host"):

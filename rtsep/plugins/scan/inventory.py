@@ -1,17 +1,29 @@
 """The installed plugins that this process knows. It scans no more than each question needs."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rtsep.plugins.formats import KINDS
-from rtsep.plugins.records import Origin, Record, read_record
+from rtsep.plugins.records import Origin, Record, read_record, write_record
 from rtsep.plugins.scan.origins import find_origins
-from rtsep.plugins.scan.probes import Probe, answers
+from rtsep.plugins.scan.probes import Answer, Probe, Prober, answers
 
 
-def _subject(origin: Origin) -> tuple[str, str]:
-    return origin.location, origin.name
+def _survey(origin: Origin) -> Probe:
+    subject = origin.location, origin.name
+    return Probe("survey", origin.kind, subject, origin.stamp, (vars(origin),))
+
+
+def probe_of(task: str, record: Record, detail: object) -> Probe:
+    origin = record.origin
+    subject = origin.location, origin.name, _own_id(record), detail
+    return Probe(task, origin.kind, subject, origin.stamp, (write_record(record), detail))
+
+
+def _own_id(record: Record) -> str:
+    """Without the `@` and file that tell it from another."""
+    return record.info.id.removesuffix(f"@{Path(record.origin.location).stem}")
 
 
 class Inventory:
@@ -30,13 +42,55 @@ class Inventory:
             self.unreadable = self.unreadable | unreadable
         return self._origins[kind]
 
+    def _note_survey(self, origin: Origin, answer: Answer) -> None:
+        if "error" in answer:
+            self.unreadable = self.unreadable | {str(origin): answer["error"]}
+        self._surveyed[origin] = [read_record(data) for data in answer.get("result", ())]
+
+    def scan(self, sample_rate: int) -> Iterator[Record]:
+        """Survey and try everything, and yield each plugin that works as soon as that is known."""
+        origins = [origin for kind in KINDS for origin in self._origins_of(kind)]
+        waiting: dict[int, Origin | Record] = {}
+        unasked = iter(origins)
+        with Prober() as prober:
+
+            def ask(probe: Probe, subject: Origin | Record) -> None:
+                waiting[id(probe)] = subject
+                prober.submit(probe)
+
+            def try_all(records: list[Record]) -> Iterator[Record]:
+                for record in (record for record in records if not record.refusal):
+                    key = record.origin, _own_id(record), sample_rate
+                    if key not in self._trials:
+                        ask(probe_of("trial", record, sample_rate), record)
+                    elif not self._trials[key]:
+                        yield record
+
+            def top_up() -> Iterator[Record]:
+                """Only a few surveys wait at a time, so that trials need not queue behind all."""
+                while len(waiting) < prober.depth and (origin := next(unasked, None)):
+                    if origin in self._surveyed:
+                        yield from try_all(self._surveyed[origin])
+                    else:
+                        ask(_survey(origin), origin)
+
+            yield from top_up()
+            for probe, answer in prober:
+                subject = waiting.pop(id(probe))
+                if isinstance(subject, Origin):
+                    self._note_survey(subject, answer)
+                    yield from try_all(self._surveyed[subject])
+                else:
+                    self._trials[subject.origin, _own_id(subject), sample_rate] = answer.get(
+                        "error"
+                    )
+                    yield from [subject] * ("error" not in answer)
+                yield from top_up()
+
     def survey(self, origins: Sequence[Origin]) -> list[Record]:
         new = [origin for origin in origins if origin not in self._surveyed]
-        probes = [Probe("survey", o.kind, _subject(o), o.stamp, (asdict(o),)) for o in new]
-        for origin, answer in zip(new, answers(probes), strict=True):
-            if "error" in answer:
-                self.unreadable = self.unreadable | {str(origin): answer["error"]}
-            self._surveyed[origin] = [read_record(data) for data in answer.get("result", ())]
+        for origin, answer in zip(new, answers(list(map(_survey, new))), strict=True):
+            self._note_survey(origin, answer)
         return [record for origin in origins for record in self._surveyed[origin]]
 
     def records(self, kinds: Sequence[str] = KINDS) -> dict[str, Record]:
@@ -71,15 +125,9 @@ class Inventory:
 
     def refusals(self, records: Sequence[Record], sample_rate: int) -> list[str | None]:
         """Say why each plugin cannot be used at a rate, after a trial if it has not had one."""
-        keys = [(record.origin, record.info.id, sample_rate) for record in records]
+        keys = [(record.origin, _own_id(record), sample_rate) for record in records]
         probes = {
-            key: Probe(
-                "trial",
-                r.origin.kind,
-                (*_subject(r.origin), *key[1:]),
-                r.origin.stamp,
-                (asdict(r), sample_rate),
-            )
+            key: probe_of("trial", r, sample_rate)
             for key, r in zip(keys, records, strict=True)
             if not r.refusal and key not in self._trials
         }

@@ -14,6 +14,7 @@ from rtsep.plugins.search_paths import search_path
 ENTRY_POINT_GROUP = "rtsep.plugins"
 _SUFFIXES = {
     "ladspa": (".so", ".dylib", ".dll"),
+    "clap": (".clap",),
     "vst3": (".vst3",),
     "au": (".component",),
 }
@@ -72,7 +73,7 @@ def find_origins(kind: str) -> tuple[list[Origin], dict[str, str]]:
 
         points = entry_points(group=ENTRY_POINT_GROUP)
         return [Origin(kind, p.module, _package_stamp(p.module) or "", p.name) for p in points], {}
-    host = "" if kind == "ladspa" else _package_stamp("pedalboard")
+    host = _package_stamp("pedalboard") if kind in ("au", "pedalboard") else ""
     if kind == "pedalboard":
         return [Origin(kind, "pedalboard", host)] if host else [], {}
     if host is None:

@@ -74,6 +74,7 @@ class Prober:
 
     def __init__(self) -> None:
         self._threads = ThreadPoolExecutor(_cores(), "plugin scan")
+        self.depth = 4 * _cores()  # So many waiting probes keep every child busy.
         self._own, self._lock = threading.local(), threading.Lock()
         self._children: list[Child] = []
         self._closed, self._waiting = False, 0

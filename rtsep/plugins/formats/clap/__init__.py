@@ -1,0 +1,1 @@
+"""CLAP, through its C interface."""

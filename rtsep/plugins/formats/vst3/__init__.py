@@ -1,0 +1,1 @@
+"""VST3, through its C interface."""
