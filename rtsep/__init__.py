@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from rtsep.device.stream import DeviceSetup
     from rtsep.engine.sources import LiveSource, Strip
     from rtsep.library import Engine, Separation, Source, remix, remove_vocals, separate
-    from rtsep.plugins.catalogue import list_plugins, register_file
+    from rtsep.plugins.catalogue import list_plugins, register_file, with_preset
     from rtsep.session.channel import Channel
+    from rtsep.session.running_effect import RunningEffect
     from rtsep.session.session import Session
     from rtsep.session.status import Status
 
@@ -33,6 +34,7 @@ __all__ = [
     "Parameter",
     "PluginInfo",
     "RtsepError",
+    "RunningEffect",
     "Saved",
     "Separation",
     "Session",
@@ -45,14 +47,17 @@ __all__ = [
     "remix",
     "remove_vocals",
     "separate",
+    "with_preset",
 ]
 _MODULES = {
     "Channel": "session.channel",
     "DeviceSetup": "device.stream",
+    "RunningEffect": "session.running_effect",
     "Session": "session.session",
     "Status": "session.status",
     "list_plugins": "plugins.catalogue",
     "register_file": "plugins.catalogue",
+    "with_preset": "plugins.catalogue",
 }
 
 

@@ -22,6 +22,7 @@ from rtsep.cli.options import state_from
 from rtsep.errors import RtsepError, check_count, check_number
 from rtsep.session.batch import songs_in
 from rtsep.session.history import State
+from rtsep.session.installed import main_thread
 from rtsep.session.values import PIPE
 
 _REDRAW_SECONDS = 0.06
@@ -130,6 +131,7 @@ class _Run:
                 stack.enter_context(screen)
             with suppress(KeyboardInterrupt):  # The usual way to stop listening, so no failure.
                 while not self._is_over():
+                    main_thread.pump()
                     self.read_events()
                     self._update_report()
                     if screen:

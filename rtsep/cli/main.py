@@ -50,7 +50,7 @@ def _open_app(argv: list[str]) -> int:
     return launch(Path(argv[0]) if argv else None)
 
 
-def _run(argv: list[str]) -> int:
+def _run(argv: list[str], *, lends_thread: bool) -> int:
     parser = make_parser()
     if "_ARGCOMPLETE" in os.environ:
         importlib.import_module("argcomplete").autocomplete(parser)
@@ -65,6 +65,8 @@ def _run(argv: list[str]) -> int:
         parser.print_help()
         return 0
     module, function = _COMMANDS[args.command]
+    if lends_thread and module not in ("lists", "completion"):
+        importlib.import_module("rtsep.session.installed").main_thread.adopt()
     notice = (
         nullcontext()
         if module in ("lists", "completion")
@@ -91,7 +93,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
                 signal.signal(getattr(signal, name), signal.default_int_handler)
     try:
-        return _run(expand_wildcards(sys.argv[1:]) if argv is None else list(argv))
+        words = expand_wildcards(sys.argv[1:]) if argv is None else list(argv)
+        return _run(words, lends_thread=argv is None)
     except RtsepError as error:
         complain(error)
         return 2 if isinstance(error, UsageError) else 1

@@ -1,14 +1,15 @@
 """Turns parsed flags into the state that a session or a batch starts from."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rtsep import Effect, register_file
+from rtsep import Effect, register_file, with_preset
 from rtsep.errors import RtsepError, check_number
 from rtsep.methods.registry import METHODS, STUDIO
 from rtsep.session.history import State
-from rtsep.session.installed import describe
+from rtsep.session.installed import anchored, describe
 from rtsep.session.starting import layered
 from rtsep.session.values import MAX_TEMPO, MIN_TEMPO, Region, Rule
 
@@ -17,7 +18,19 @@ def _effect(plugin: str, values: dict[str, float | bool | str]) -> Effect:
     """A flag, unlike a preset, may name a file. It must name a plugin that is there."""
     plugin = register_file(Path(plugin)) if plugin.endswith(".py") else describe(plugin).id
     wet = check_number("An effect's wet", values.pop("wet", 1), 0, 1)
-    return Effect(plugin, values, wet=wet)
+    own = {parameter.name for parameter in describe(plugin).parameters}
+
+    def take(key: str) -> Any:
+        """A plugin's own parameter of that name comes first."""
+        value = None if key in own else values.pop(key, None)
+        return f"{value:g}" if isinstance(value, float) else value
+
+    isolate = {"on": True, "1": True, "off": False, "0": False, None: False}
+    effect = Effect(plugin, wet=wet, sidechain=take("keyed_by") or "")
+    effect = replace(effect, isolate=isolate.get(given := take("isolate"), given))
+    if preset := take("preset"):
+        effect = with_preset(effect, preset)
+    return anchored(replace(effect, values={**effect.values, **values}), Path())
 
 
 def state_from(args: Namespace, first_rules: tuple[Rule, ...] = (), **defaults: Any) -> State:

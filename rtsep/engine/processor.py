@@ -1,8 +1,8 @@
 """Builds the kernels' state for one plan, and is the Python side of it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 

@@ -4,7 +4,7 @@ import codecs
 import re
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,13 @@ from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.methods.registry import LATENCIES, METHODS, VARIANTS
-from rtsep.plugins.catalogue import check_effect
+from rtsep.plugins.catalogue import anchored, check_effect
 from rtsep.plugins.specs import Effect
 
 FORMAT_VERSION = 2
 MAX_BYTES = 256 * 1024
+_MAX_BYTES_WITH_STATES = 32 * 1024 * 1024
+_STATE = re.compile(r'^state = "[\w+/=]*+"$', re.MULTILINE)
 _SIMPLE_KEYS = ("method", "latency", "sources", "variant", "strength")
 SETTINGS_KEYS = (*_SIMPLE_KEYS, "instruments", "region", "rule", "midi", "moves", "inactive")
 _KNOWN_NAMES = {*METHODS, *LATENCIES}.union(*VARIANTS.values())
@@ -84,7 +86,7 @@ def _tables(key: str, tables: Any, names: list[str]) -> list[dict[str, Any]]:
     for table in tables:
         for name, value in table.items():
             check_choice("key", name, names)
-            if name in ("mute", "solo", "bypass") and not isinstance(value, bool):
+            if name in ("mute", "solo", "bypass", "isolate") and not isinstance(value, bool):
                 raise RtsepError(f"{name!r} must be true or false, not {value!r}.")
         if not isinstance(table.get(names[0]), str | int):
             raise RtsepError(f"Each [[{key}]] needs a {names[0]}, in quotes.")
@@ -219,6 +221,21 @@ def line_of(message: str, text: str) -> str:
     return ""
 
 
+def _check_size(text: str) -> None:
+    """Plugins' states are quick to read, and so do not count toward the lower limit."""
+    for size, limit in (
+        (len(_STATE.sub("", text)), MAX_BYTES),
+        (len(text), _MAX_BYTES_WITH_STATES),
+    ):
+        if size > limit:
+            raise RtsepError(f"It is larger than the limit of {limit // 1024} kB.")
+
+
+def _anchored(rule: Rule, folder: Path) -> Rule:
+    effects = rule.effects and tuple(anchored(effect, folder) for effect in rule.effects)
+    return replace(rule, effects=effects)
+
+
 def read_preset(preset: PathLike, *, whole: bool = False) -> tuple[dict[str, Any], str]:
     """Return the `Settings` fields that a preset, named or at a path, sets, and its description.
 
@@ -230,8 +247,11 @@ def read_preset(preset: PathLike, *, whole: bool = False) -> tuple[dict[str, Any
         if preset in known or not path.suffix:
             path = known[check_choice("preset", preset, known)]
     try:
-        text = read_text(path)
-        return _parse(text, whole)
+        text = read_text(path, _MAX_BYTES_WITH_STATES)
+        _check_size(text)
+        values, description = _parse(text, whole)
+        values["rules"] = tuple(_anchored(rule, path.parent) for rule in values["rules"])
+        return values, description
     except OSError as error:
         raise RtsepError(f"Cannot read the preset {path}: {error.strerror}.") from None
     except RtsepError as error:
@@ -247,8 +267,13 @@ def save_preset(
     table = {"version": FORMAT_VERSION, "description": description}
     table |= settings_to_table(settings, inactive)
     table.pop("moves", None)
+    text = tomlkit.dumps(table)
+    try:
+        _check_size(text)
+    except RtsepError as error:
+        raise RtsepError(f"Cannot save the preset {path}: {error} Remove an effect.") from None
     with replacing(path) as file:
-        file.write(tomlkit.dumps(table).encode(errors="replace"))
+        file.write(text.encode(errors="replace"))
 
 
 def layer(values: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from rtsep.errors import RtsepError
 from rtsep.gui.shell.window import Window
 from rtsep.gui.widgets.icons import logo
 from rtsep.gui.widgets.theme import dress
+from rtsep.session.installed import main_thread
 from rtsep.session.tasks import unexpected
 
 _SWITCH_SECONDS = 0.0005
@@ -33,6 +34,7 @@ def make_application() -> QApplication:
 
 def run(path: Path | None) -> int:
     application = make_application()
+    main_thread.adopt()
     window, told = Window(), set[str]()
 
     def report(_: type[BaseException], error: BaseException, __: TracebackType | None) -> None:

@@ -3,7 +3,8 @@
 import difflib
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def _verdicts() -> list[tuple[PluginInfo, str | None]]:
     return [(record.info, reason) for record, reason in zip(records, reasons, strict=True)]
 
 
-def scan_plugins(*, rescan: bool = False) -> Iterator[PluginInfo]:
+def scan_plugins(*, rescan: bool = False) -> Generator[PluginInfo, None, None]:
     """Yield installed plugins as they prove to work. Closing it stops the scan.
 
     Where two share a name, `list_plugins` afterwards tells them apart.
@@ -189,6 +190,31 @@ def with_preset(effect: Effect, name: str) -> Effect:
     }
     values |= {file.name: given[file.name] for file in info.files if given.get(file.name)}
     return replace(effect, values=values, state=state)
+
+
+def anchored(effect: Effect, folder: Path) -> Effect:
+    """Return the effect with whole paths for its files, where they start from a folder."""
+    if any(isinstance(value, str) for value in effect.values.values()):
+        with suppress(UnavailableError):
+            paths = {
+                file.name: os.path.abspath(folder / os.path.expanduser(path))
+                for file in describe(effect.plugin).files
+                if (path := effect.values.get(file.name)) and isinstance(path, str)
+            }
+            return replace(effect, values={**effect.values, **paths})
+    return effect
+
+
+def without_program(effect: Effect, info: PluginInfo) -> Effect:
+    """Presets of version 1 may choose a VST3 plugin's program as they set its other values."""
+    if effect.state or not set(effect.values) & set(info.ignored):
+        return effect
+    for name, choices in _record(info.id).details["programs"].items():
+        for label, number in choices:
+            if effect.values.get(name) in (label, number) and label in info.presets:
+                chosen = with_preset(effect, label)
+                return replace(chosen, values={**chosen.values, **effect.values})
+    return effect
 
 
 def tried_record(plugin: str, sample_rate: int) -> Record:

@@ -2,7 +2,6 @@
 
 import threading
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from rtsep.plugins.loading import prepare
 from rtsep.plugins.ports import Instance, Setup
 from rtsep.plugins.routing import barrier
 from rtsep.plugins.slot import GEOMETRIC, JUMP, LINEAR, make_slot
-from rtsep.plugins.specs import Effect, Parameter, PluginInfo
-from rtsep.plugins.values import to_numbers, to_value
+from rtsep.plugins.specs import Parameter, PluginInfo
+from rtsep.plugins.values import to_number, to_value
 
 
 def _curve(info: PluginInfo, parameter: Parameter) -> int:
@@ -56,14 +55,18 @@ class Insert:
         barrier()
         self.slot.revision += 1
 
-    def take_edits(self, effect: Effect) -> Effect:
-        """Return the effect with all that was changed in the plugin's own window."""
-        while edit := self.instance.take_edit():
-            changed = ((self.info.parameters[place], n) for place, n in edit.values.items())
-            values = {**effect.values, **{p.name: to_value(p, number) for p, number in changed}}
-            effect, self.state = replace(effect, values=values, state=edit.state), edit.state
-            self._aim(to_numbers(self.info, values), jump=True)
-        return effect
+    def take_edit(self) -> tuple[dict[str, float | bool], str] | None:
+        """Adopt a change made in the plugin's own window, and return its values and state."""
+        if not (edit := self.instance.take_edit()):
+            return None
+        parameters, numbers, self.state = self.info.parameters, list(self.values), edit.state
+        values = {}
+        for place, number in edit.values.items():
+            parameter = parameters[place]
+            values[parameter.name] = to_value(parameter, number)
+            numbers[place] = to_number(self.info.id, parameter, values[parameter.name])
+        self._aim(numbers, jump=True)
+        return values, edit.state
 
     @property
     def meters(self) -> dict[str, float]:

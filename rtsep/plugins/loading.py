@@ -9,6 +9,7 @@ from rtsep.errors import RtsepError
 from rtsep.plugins import crashes
 from rtsep.plugins.catalogue import UnavailableError, refusal, tried_record
 from rtsep.plugins.formats import host_of
+from rtsep.plugins.formats.binaries import same_float_mode
 from rtsep.plugins.isolation.host import Isolated
 from rtsep.plugins.kernel_plugin import KernelPlugin
 from rtsep.plugins.ports import Instance, Setup
@@ -22,7 +23,8 @@ def _load_here(record: Record, setup: Setup, values: Sequence[float]) -> Instanc
     getattr(host, "compile_host", lambda: None)()
     crashes.note_loaded(plugin)
     try:
-        instance: Instance = host.prepare(record, setup, values)
+        with same_float_mode():
+            instance: Instance = host.prepare(record, setup, values)
     except BaseException:
         crashes.note_freed(plugin)
         raise

@@ -14,10 +14,10 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rtsep.errors import RtsepError
 
@@ -44,7 +44,7 @@ class Watch:
 class _Loop:
     def __init__(self) -> None:
         self.owner: threading.Thread | None = None
-        self.lent = False
+        self.lent = self.turning = False
         self.tasks: deque[Callable[[], object]] = deque()
         self.watches: set[Watch] = set()
         self.lock = threading.RLock()  # The garbage collector may post while it is held.
@@ -75,6 +75,14 @@ class _Loop:
             owner.join(2)
 
     def turn(self, longest_seconds: float) -> None:
+        if not self.turning:  # A plugin's own dialog may run the program's timers.
+            self.turning = True
+            try:
+                self._turn(longest_seconds)
+            finally:
+                self.turning = False
+
+    def _turn(self, longest_seconds: float) -> None:
         watches = list(self.watches)
         soonest = min((watch.due for watch in watches), default=float("inf"))
         seconds = 0 if self.tasks else max(0, min(longest_seconds, soonest - time.monotonic()))
@@ -122,27 +130,31 @@ def adopt() -> None:
             _loop.ring()
 
 
-def release() -> None:
-    """Take a lent thread back, after it has freed the plugins that were waiting for that."""
-    if is_lent():
-        pump()
-        with _loop.lock:
-            _loop.owner, _loop.lent = None, False
-        if _loop.tasks or _loop.watches:
-            _loop.ring()
-
-
 def is_lent() -> bool:
     """Whether the calling thread is the one that has to `pump`."""
     return _loop.lent and _loop.owner is threading.current_thread()
 
 
 def pump(seconds: float = 0) -> None:
-    """Do what is due, waiting up to `seconds` for something. On any other thread, only wait."""
+    """Do what is due, waiting up to `seconds` for something. Other threads skip it."""
     if is_lent():
         _loop.turn(seconds)
-    elif seconds:
-        time.sleep(seconds)
+
+
+def wait_for(future: Future[Any]) -> None:
+    """Until it has ended, in a way that lets it load plugins meanwhile."""
+    if is_lent():
+        future.add_done_callback(lambda _: _loop.ring())
+    while not future.done():
+        if is_lent():
+            _loop.turn(_WAKE_SECONDS)
+        else:
+            wait([future], _WAKE_SECONDS)
+
+
+def result_of(future: Future[Result]) -> Result:
+    wait_for(future)
+    return future.result()
 
 
 def post(action: Callable[[], object]) -> None:

@@ -13,11 +13,11 @@ import numpy as np
 
 from rtsep.dsp.state import zeros
 from rtsep.errors import RtsepError, check_count
-from rtsep.plugins.catalogue import UnavailableError, describe
+from rtsep.plugins.catalogue import UnavailableError, describe, without_program
 from rtsep.plugins.crashes import is_suspect
 from rtsep.plugins.rack_state import RackState, run_rack
 from rtsep.plugins.specs import MAX_EFFECTS, Effect, PluginInfo
-from rtsep.plugins.values import check_slot, check_values
+from rtsep.plugins.values import check_slot, check_values, edited
 
 if TYPE_CHECKING:  # Otherwise they wait for the first effect: most runs have none.
     from rtsep.plugins.chain import Chain, Order
@@ -33,6 +33,7 @@ class _Entry:
     info: PluginInfo | None = None
     values: list[float] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)
+    state: str = ""
     key_bus: int = -1
     insert: "Insert | None" = None
     fault: str | None = None  # Why there is no insert.
@@ -54,7 +55,8 @@ def _entry(effect: Effect) -> _Entry:
         info = describe(effect.plugin)
     except UnavailableError as error:
         return _Entry(effect, fault=error.fault)
-    return _Entry(effect, info, *check_values(info, effect))
+    whole = without_program(effect, info)
+    return _Entry(effect, info, *check_values(info, whole), whole.state)
 
 
 def _can_become(old: _Entry, new: _Entry) -> bool:
@@ -63,7 +65,7 @@ def _can_become(old: _Entry, new: _Entry) -> bool:
     if not old.insert:
         return old.effect == new.effect  # It would only fail to load again.
     instance = old.insert.instance
-    if old.insert.state != new.effect.state and not instance.restores_while_running:
+    if old.insert.state != new.state and not instance.restores_while_running:
         return False
     # New values may be what cures a failed plugin, so it gets a fresh start.
     return not instance.failed or instance.crashed or old.values == new.values
@@ -156,19 +158,19 @@ class Rack:
                 self._install(chain, entries)
                 self._settle()
 
-    def take_edits(self) -> list[tuple[int, int, Effect]]:
-        """The chain, the place and the new effect for each that was changed in its own window.
+    def take_edits(self, chain: int) -> list[tuple[int, dict[str, float | bool], str]]:
+        """The place, the changed values and the state for each change made in a plugin's window.
 
-        The rack holds these effects from then on. It never waits.
+        The chain holds them from then on. It never waits.
         """
-        edits: list[tuple[int, int, Effect]] = []
-        if self._lock.acquire(blocking=False):
+        edits: list[tuple[int, dict[str, float | bool], str]] = []
+        if self._entries[chain] and self._lock.acquire(blocking=False):
             try:
-                for chain, entries in enumerate(self._entries):
-                    for place, e in enumerate(entries):
-                        if e.insert and (effect := e.insert.take_edits(e.effect)) is not e.effect:
-                            e.effect, e.values = effect, e.insert.values
-                            edits.append((chain, place, effect))
+                for place, entry in enumerate(self._entries[chain]):
+                    while entry.insert and (edit := entry.insert.take_edit()):
+                        entry.effect = edited(entry.effect, *edit)
+                        entry.values, entry.state = entry.insert.values, entry.insert.state
+                        edits.append((place, *edit))
             finally:
                 self._lock.release()
         return edits
@@ -209,7 +211,7 @@ class Rack:
             if entry.info and not (entry.insert or entry.fault):
                 room_frames -= self._load(entry, entry.info, room_frames)
             elif entry.insert:
-                entry.insert.set(entry.values, entry.effect.state)
+                entry.insert.set(entry.values, entry.state)
                 room_frames -= entry.insert.slot.ports.latency_frames
             if entry.insert:
                 entry.insert.slot.wet = 0 if entry.effect.bypass else entry.effect.wet
@@ -229,7 +231,7 @@ class Rack:
         from rtsep.plugins.insert import Insert
         from rtsep.plugins.ports import Setup
 
-        setup = Setup(self.sample_rate, self.max_frames, self.live, entry.effect.state, entry.files)
+        setup = Setup(self.sample_rate, self.max_frames, self.live, entry.state, entry.files)
         isolate = info.format != "built-in" and (entry.effect.isolate or is_suspect(info.id))
         try:
             insert = Insert(info, setup, entry.values, self.longest_frames, isolate=isolate)

@@ -6,6 +6,7 @@ import functools
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from numbers import Real
 
 from rtsep.errors import RtsepError, check_choice, check_number
@@ -98,7 +99,7 @@ def to_files(info: PluginInfo, values: Mapping[str, object]) -> dict[str, str]:
     files = {}
     for parameter in info.files:
         path = values.get(parameter.name, "")
-        if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        if not isinstance(path, str) or "\0" in path:
             raise RtsepError(f"{parameter.name} of {info.id} must be a file's path, not {path!r}.")
         if path:
             files[parameter.name] = os.path.abspath(os.path.expanduser(path))
@@ -110,6 +111,10 @@ def check_values(info: PluginInfo, effect: Effect) -> tuple[list[float], dict[st
     if effect.sidechain and not info.has_sidechain:
         raise RtsepError(f"{info.id} has no side-chain. `compressor` and `gate` have one.")
     return to_numbers(info, effect.values), to_files(info, effect.values)
+
+
+def edited(effect: Effect, values: Mapping[str, float | bool], state: str) -> Effect:
+    return replace(effect, values={**effect.values, **values}, state=state)
 
 
 def to_value(parameter: Parameter, number: float) -> float | bool:

@@ -15,6 +15,7 @@ from rtsep.files.naming import find_inputs
 from rtsep.files.reading import PIPE, AudioFile
 from rtsep.files.reports import REPORT_NAME
 from rtsep.methods.registry import METHODS, READY
+from rtsep.plugins import main_thread
 from rtsep.session.history import State
 
 Report = dict[str, Any]
@@ -169,11 +170,14 @@ class Batch:
             return report
 
         with ThreadPoolExecutor(check_count("The number of jobs", self.jobs, 1, 256)) as pool:
+            attempts = [pool.submit(attempt, *given) for given in inputs]
             try:
-                reports = list(pool.map(attempt, *zip(*inputs, strict=True)))
+                reports = list(map(main_thread.result_of, attempts))
             except BaseException:
                 cancelled.set()
-                pool.shutdown(cancel_futures=True)
+                pool.shutdown(wait=False, cancel_futures=True)
+                for each in attempts:
+                    main_thread.wait_for(each)
                 raise
         if skipped := sum("skipped" in report for report in reports):
             watcher.say(f"Skipped {skipped} of {len(reports)}, whose results are there already.")

@@ -22,11 +22,13 @@ from rtsep.errors import RtsepError, check_number
 from rtsep.files.colours import COLOURS
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
 from rtsep.plugins.catalogue import check_effect, describe
+from rtsep.plugins.rack import Rack
 from rtsep.plugins.specs import MAX_EFFECTS, Effect, Parameter
-from rtsep.plugins.values import check_slot, to_number
+from rtsep.plugins.values import check_slot, edited, to_number
 from rtsep.session import edits
 from rtsep.session.events import Topic
 from rtsep.session.player import Player
+from rtsep.session.running_effect import RunningEffect
 from rtsep.session.scales import SCALES, SLOT_SCALES
 from rtsep.session.selectors import MASTER, MICROPHONE
 
@@ -304,6 +306,38 @@ class Channel:
     def faults(self) -> tuple[str | None, ...]:
         """For each effect that is running, why it is out of action, or None."""
         return self._strip.faults if self._strip else ()
+
+    def _place(self) -> tuple[Rack, int] | None:
+        strip = self._strip
+        chain = strip._present_chain() if strip else None
+        return (strip._rack, chain) if strip and chain is not None else None
+
+    def running(self, index: int) -> RunningEffect | None:
+        """The effect at an index of `effects`, while it is loaded and sound runs."""
+        place, wanted = self._place(), self.effects[index : index + 1]
+        if not (place and wanted and (insert := place[0].insert(place[1], index))):
+            return None
+        loaded = place[0].effects(place[1])[index : index + 1]  # It may lag behind an edit.
+        is_same = [effect.plugin for effect in loaded] == [wanted[0].plugin]
+        return RunningEffect(insert) if is_same else None
+
+    def restart(self, index: int) -> None:
+        """Load an effect anew, in the background, as after its plugin has crashed."""
+        workers = self._owner.player.workers
+        with workers.lock:
+            if place := self._place():
+                rack, chain = place
+                workers.start(
+                    "effects", "Restarting a plugin", lambda _: rack.restart(chain, index)
+                )
+
+    def _take_window_edits(self) -> None:
+        """Only while the rack holds what the state says."""
+        place = self._place()
+        for index, values, state in place[0].take_edits(place[1]) if place else ():
+            chain = list(self.effects)
+            chain[index] = edited(chain[index], values, state)
+            self.effects = chain
 
     @property
     def colour(self) -> str:

@@ -69,6 +69,13 @@ class Channels:
         ):
             player.reports.withdraw(Topic.AUTOMATED)
 
+    def take_window_edits(self) -> None:
+        """What a person has changed in plugins' own windows becomes edits of the state."""
+        for channel in self.by_key.values():
+            is_loaded = not self._racking and channel._sent.get("effects") is not None
+            if is_loaded and channel._strip and channel._strip.effects == channel._sent["effects"]:
+                channel._take_window_edits()
+
     def _adopt(self, plan: Plan | None, processor: Processor | None) -> None:
         """Channels stay as they are if the new plan has sources of the same names."""
         self._selectors, self._processor, self._matched = Selectors(plan), processor, None

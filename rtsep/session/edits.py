@@ -83,8 +83,12 @@ def renamed(settings: Settings, names: dict[str, str | None]) -> Settings:
             if names.get(entry.source, entry.source) is not None
         )
 
+    def rekeyed(effect: Effect) -> Effect:
+        return replace(effect, sidechain=names.get(effect.sidechain, effect.sidechain) or "")
+
     rules, moves, bindings = map(carried, (settings.rules, settings.moves, settings.bindings))
-    return replace(settings, rules=rules, moves=moves, bindings=bindings)
+    keyed = (replace(r, effects=tuple(map(rekeyed, r.effects))) if r.effects else r for r in rules)
+    return replace(settings, rules=tuple(keyed), moves=moves, bindings=bindings)
 
 
 def _new_places(old: tuple[Effect, ...], new: tuple[Effect, ...]) -> dict[int, int]:

@@ -17,24 +17,36 @@ SLOT_SCALES = (
 """Every effect has these, beside its plugin's parameters."""
 
 
-def _is_logarithmic(parameter: Parameter) -> bool:
-    return parameter.logarithmic and parameter.low > 0
+_SPAN_FROM_ZERO = 1e4  # 80 dB, below which a logarithmic range runs straight down to 0.
+_DEFAULT_OVER_FLOOR = 100  # The default stays 40 dB above that, however high the range goes.
+
+
+def _offset(parameter: Parameter) -> float | None:
+    """What is added to a value before its logarithm is taken. None for a linear parameter."""
+    if not parameter.logarithmic or not 0 <= parameter.low < parameter.high:
+        return None
+    if parameter.low > 0:
+        return 0
+    return min(
+        parameter.high / _SPAN_FROM_ZERO, parameter.default / _DEFAULT_OVER_FLOOR or math.inf
+    )
 
 
 def value_at(parameter: Parameter, share: float) -> float:
     low, high = parameter.low, parameter.high
-    if parameter.choices:
+    if parameter.choices and parameter.kind != "number":
         return parameter.choices[round(share * (len(parameter.choices) - 1))][1]
     if parameter.kind == "switch":
         return high if share >= 0.5 else low
     if parameter is SCALES["gain_db"] and share <= 0:
         return -math.inf
-    value = (
-        low * (high / low) ** share if _is_logarithmic(parameter) else low + share * (high - low)
-    )
+    if (offset := _offset(parameter)) is None:
+        value = low + share * (high - low)
+    else:
+        value = (low + offset) * ((high + offset) / (low + offset)) ** share - offset
     if parameter.kind == "whole":
         return min(max(round(value), math.ceil(low)), math.floor(high))
-    return min(max(float(f"{value:.4g}"), low), high)
+    return high if share >= 1 else min(max(float(f"{value:.4g}"), low), high)
 
 
 def share_of(parameter: Parameter, value: float) -> float:
@@ -42,6 +54,6 @@ def share_of(parameter: Parameter, value: float) -> float:
     if high <= low:
         return 0
     value = min(max(value, low), high)
-    if _is_logarithmic(parameter):
-        return math.log(value / low) / math.log(high / low)
-    return (value - low) / (high - low)
+    if (offset := _offset(parameter)) is None:
+        return (value - low) / (high - low)
+    return math.log((value + offset) / (low + offset)) / math.log((high + offset) / (low + offset))

@@ -12,6 +12,7 @@ from typing import Any
 from numba.core import event
 
 from rtsep.errors import RtsepError
+from rtsep.plugins import main_thread
 
 _LOOK_SECONDS = 0.02
 
@@ -141,6 +142,7 @@ class Workers(event.Listener):
         with self.lock:
             while self.collect() or not until():  # type: ignore[func-returns-value]
                 self.lock.wait(_LOOK_SECONDS)
+                main_thread.pump()  # The worker may be waiting for this thread, to load a plugin.
 
     def finish(self, task: Task) -> Any:
         """Wait for a task that was just started, and return its result or raise its error."""

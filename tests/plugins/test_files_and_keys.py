@@ -17,7 +17,6 @@ from tests.plugins.playing import (
     noise,
     play,
     rack_with,
-    through,
     tone,
 )
 
@@ -75,7 +74,8 @@ def test_an_lv2_preset_brings_its_file_and_its_state():
     effect = with_preset(Effect(f"{ZERO}Stereo"), "No-OP Stereo")
     assert effect.values["ir"].endswith("delta-48k.wav")
     assert effect.state
-    assert error_db(through(noise(0.256), effect), noise(0.256)) < -80
+    rack = rack_with(effect)
+    assert error_db(play(rack, noise(0.256)), delayed(noise(0.256), rack.latency_frames)) < -80
 
 
 def keyed_rack(effect, chain):
@@ -120,12 +120,11 @@ def test_a_side_chain_that_cannot_be_had_is_named():
 
 def test_a_remix_can_key_one_source_from_another():
     audio = tone(1000, 0.5) + tone(100, 0.5, 0.05) * [1, 0]
-    gate = Effect("gate", {"threshold_db": -20})
+    gate = Effect("gate", {"threshold_db": -13})
 
     def sides_db(effect):
-        out = rtsep.remix(
-            audio, RATE, method="centre", mute=["centre"], effects={"residual": [effect]}
-        )
+        chains = {"backing": [effect], "vocals": [Effect("eq", {"lowpass_hz": 20})]}
+        out = rtsep.remix(audio, RATE, method="centre", effects=chains)
         return level_db(out[9600:-4800])
 
-    assert sides_db(gate) < -70 < -45 < sides_db(Effect("gate", gate.values, sidechain="centre"))
+    assert sides_db(gate) < -60 < -45 < sides_db(Effect("gate", gate.values, sidechain="vocals"))

@@ -265,9 +265,10 @@ def test_changes_from_another_thread_leave_the_rack_whole():
 
 
 @pytest.mark.usefixtures("ladspa_cases", "lv2_needy", "_pedalboard")
+@pytest.mark.usefixtures("clap_strict", "_vst3")
 def test_the_audio_thread_never_allocates_or_locks(folders):
     root = Path(__file__).parents[2]
-    counter = build(root / "tests/audio/counter.c", folders / "counter.so")
+    counter = build(root / "tests/device/counter.c", folders / "counter.so")
     command = [sys.executable, "-m", "tests.plugins.count_allocations", counter, cache.folder()]
     environment = os.environ | {"LD_PRELOAD": str(counter)}
     counts = subprocess.check_output(command, env=environment, cwd=root, text=True).split()

@@ -18,7 +18,7 @@ class Browser(QWidget):
 
     def __init__(self, plugins: PluginList) -> None:
         super().__init__()
-        self._plugins = plugins
+        self._plugins, self._words = plugins, list[str]()
         self.search = QLineEdit(placeholderText="Search plugins", clearButtonEnabled=True)
         describe(self.search, "Search plugins", "By name, kind or format. Enter adds the plugin.")
         self.list = QTreeWidget(columnCount=2)
@@ -49,6 +49,10 @@ class Browser(QWidget):
         entries = [
             (p.id, p.title, p.format, f"{p.title}\n{p.category}\n{p.id}") for p in listed
         ] + [("", name, "refused", f"{name}\n{why}") for name, why in plugins.refused.items()]
+        current = self.list.currentItem()
+        chosen, scrolled = current and current.data(0, _ID), self.list.verticalScrollBar().value()
+        if is_new_search := words != self._words:
+            chosen, self._words = None, words
         self.list.clear()
         for plugin, title, form, details in entries:
             if all(word in f"{details} {form}".casefold() for word in words):
@@ -57,10 +61,13 @@ class Browser(QWidget):
                 item.setToolTip(0, tip(details))
                 item.setForeground(1, theme.tint(theme.DIM, 1))
                 item.setDisabled(not plugin)
-                if plugin and not self.list.currentItem():
+                if plugin and (plugin == chosen or not self.list.currentItem()):
                     self.list.setCurrentItem(item)
+        if not is_new_search:  # A scan must not move what a person is looking at.
+            self.list.doItemsLayout()
+            self.list.verticalScrollBar().setValue(scrolled)
         shown = f"{self.list.topLevelItemCount()} of {len(entries)} plugins"
-        self.count.say("Looking for more plugins…" if plugins.scanning else shown)
+        self.count.say(f"{shown}, and looking for more…" if plugins.scanning else shown)
         self.rescan.setEnabled(not plugins.scanning)
         self.add.setEnabled(self.list.currentItem() is not None)
 

@@ -1,122 +1,19 @@
 """The window for one strip's chain of effects."""
 
 from functools import partial
-from itertools import groupby
 
 from PySide6.QtCore import QPoint, Qt, Signal
-from PySide6.QtWidgets import QDialog, QFrame, QGridLayout, QWidget
+from PySide6.QtWidgets import QDialog, QWidget
 
-from rtsep import Channel, Effect, Parameter, PluginInfo
+from rtsep import Channel, Effect, PluginInfo
 from rtsep.gui.effects.browser import Browser
-from rtsep.gui.effects.parameters import ParameterCell
+from rtsep.gui.effects.card import Card
 from rtsep.gui.effects.plugin_list import PluginList
+from rtsep.gui.effects.plugin_windows import PluginWindows
+from rtsep.gui.effects.slot import Slot
 from rtsep.gui.selection import Selection
-from rtsep.gui.widgets import theme
-from rtsep.gui.widgets.basic import Button, Label, ShortLabel, column, describe, row, scrolling
-from rtsep.gui.widgets.dials import Fader
+from rtsep.gui.widgets.basic import Label, ShortLabel, column, row, scrolling
 from rtsep.gui.widgets.wording import plain
-
-_COLUMNS = 6
-_CELLS_AT_ONCE = 60  # Some plugins have thousands of parameters.
-
-
-def _places_of(parameters: tuple[Parameter, ...]) -> list[tuple[int, int]]:
-    """Each one's row and column. Those whose names begin alike stay on one row."""
-    places, place = list[tuple[int, int]](), 0
-    for _, group in groupby(parameters, lambda parameter: parameter.name.split("_")[0]):
-        count, left = len(list(group)), -place % _COLUMNS
-        place += left if left < count <= _COLUMNS else 0
-        places += [divmod(place + n, _COLUMNS) for n in range(count)]
-        place += count
-    return places
-
-
-class Card(QFrame):
-    """One effect's editor."""
-
-    def __init__(
-        self, rack: "EffectsWindow", channel: Channel, index: int, info: PluginInfo | None
-    ) -> None:
-        super().__init__()
-        self.setProperty("role", "panel")
-        self._rack, self._index, self._colour = rack, index, channel.colour
-        self._parameters = info.parameters if info else ()
-        self._places = _places_of(self._parameters)
-        title, turn = (
-            info.title if info else channel.effects[index].plugin,
-            partial(rack.turn, index),
-        )
-        self.power = Button("On", f"Switch {title} on or off", checkable=True)
-        self.power.clicked.connect(lambda on: turn("bypass", not on))
-        self.power.setFixedWidth(48)
-        self.wet = Fader(0, 100, 5, channel.colour)
-        self.wet.setFixedWidth(90)
-        describe(self.wet, f"{title} amount", "How much of the sound goes through this effect")
-        self.wet.moved.connect(lambda percent: turn("wet", percent / 100))
-        self.wet.reset.connect(lambda: turn("wet", 1))
-        self.up, self.down, self.remove = (
-            Button(
-                "",
-                f"{verb} {title}{where}",
-                partial(rack.shift, index, by),
-                role="flat",
-                picture=name,
-            )
-            for verb, where, by, name in (
-                ("Move", " earlier", -1, "up"),
-                ("Move", " later", 1, "down"),
-                ("Remove", "", None, "close"),
-            )
-        )
-        self.up.setEnabled(index > 0)
-        self.down.setEnabled(index < len(channel.effects) - 1)
-        self.fault = Label(wrap=True)
-        self.fault.setStyleSheet(f"color: {theme.MUTED}")
-        self.cells: dict[str, ParameterCell] = {}
-        self._grid = QGridLayout()
-        self._grid.setHorizontalSpacing(2)
-        self._grid.setColumnStretch(_COLUMNS, 1)
-        self._more = Button("More parameters", "Show more parameters", self._add_cells)
-        head = row(
-            self.power,
-            4,
-            (ShortLabel(title, "title"), 1),
-            Label("Amount", "small"),
-            self.wet,
-            8,
-            self.up,
-            self.down,
-            self.remove,
-            gap=4,
-        )
-        self.setLayout(column(head, self.fault, self._grid, self._more, margins=(12, 10)))
-        self._add_cells()
-
-    def _add_cells(self) -> None:
-        first = self._grid.count()
-        for place, parameter in enumerate(self._parameters[first : first + _CELLS_AT_ONCE], first):
-            turn = partial(self._rack.turn, self._index, parameter.name)
-            cell = ParameterCell(parameter, self._colour, turn, self._rack.selection)
-            cell.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
-            cell.customContextMenuRequested.connect(partial(self._ask_menu, cell))
-            self.cells[parameter.name] = cell
-            self._grid.addWidget(cell, *self._places[place])
-        self._more.setVisible(self._grid.count() < len(self._parameters))
-
-    def _ask_menu(self, cell: ParameterCell, point: QPoint) -> None:
-        control = f"effect-{self._index + 1}.{cell.parameter.name}"
-        self._rack.menu_wanted.emit(self._rack.key, control, cell.mapToGlobal(point))
-
-    def display(self, effect: Effect, fault: str | None) -> None:
-        self.power.setChecked(not effect.bypass)
-        self.power.setText("Off" if effect.bypass else "On")
-        self.wet.display(100 * effect.wet)
-        self.wet.setEnabled(not effect.bypass)
-        self.fault.say(fault or "")
-        self.fault.setVisible(bool(fault))
-        for name, cell in self.cells.items():
-            cell.display(effect.values.get(name))
-            cell.setEnabled(not effect.bypass)
 
 
 class EffectsWindow(QDialog):
@@ -126,6 +23,7 @@ class EffectsWindow(QDialog):
         super().__init__(parent)
         self.selection, self.key, self._plugins = selection, -1, plugins
         self.cards: list[Card] = []
+        self.windows = PluginWindows(parent, selection)
         self.browser = Browser(plugins)
         self.browser.chosen.connect(self._add)
         self._title = ShortLabel(role="title")
@@ -149,28 +47,13 @@ class EffectsWindow(QDialog):
         self.browser.search.setFocus()
         self.browser.search.selectAll()
 
-    def _effects(self) -> list[Effect]:
-        return list(self.selection.session.channels[self.key].effects)
-
-    def _set_chain(self, effects: list[Effect]) -> None:
-        self.selection.set(self.key, "effects", effects, merge=False)
+    def _add(self, plugin: str) -> None:
+        effects = self.selection.session.channels[self.key].effects
+        self.selection.set(self.key, "effects", [*effects, Effect(plugin)], merge=False)
         self.refresh()
 
-    def _add(self, plugin: str) -> None:
-        self._set_chain([*self._effects(), Effect(plugin)])
-
-    def shift(self, index: int, by: int | None) -> None:
-        """Move an effect along the chain, or with None, out of it."""
-        effects = self._effects()
-        effect = effects.pop(index)
-        if by is not None:
-            effects.insert(index + by, effect)
-        self._set_chain(effects)
-
-    def turn(self, index: int, name: str, value: float) -> None:
-        self.selection.set(self.key, f"effect-{index + 1}.{name}", value)
-
     def refresh(self) -> None:
+        self._plugins.refresh()
         channel = self.selection.session.channels.get(self.key)
         if not channel:
             self.hide()
@@ -199,9 +82,11 @@ class EffectsWindow(QDialog):
             self._chain.removeWidget(card)
             card.hide()
             card.deleteLater()
-        self.cards = [Card(self, channel, index, info) for index, info in enumerate(infos)]
+        slot = partial(Slot, self.selection, self._plugins, self.windows, self.refresh, channel.key)
+        self.cards = [Card(slot(index), channel, info) for index, info in enumerate(infos)]
         for index, card in enumerate(self.cards):
             self._chain.insertWidget(index, card)
+            card.menu_wanted.connect(partial(self.menu_wanted.emit, channel.key))
             card.show()
         self._empty.setVisible(not infos)
         if grew and (inside := self._area.widget()):

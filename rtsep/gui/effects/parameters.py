@@ -21,6 +21,8 @@ _STEPS = 1000
 
 
 def value_label(parameter: Parameter, value: float) -> str:
+    if parameter.choices:
+        return min(parameter.choices, key=lambda choice: abs(choice[1] - value))[0]
     if parameter.unit == "Hz" and value >= 100:
         return hertz(value)
     if (

@@ -1,13 +1,19 @@
 """The plugins that the window knows of. Scanning and describing them happens in the background."""
 
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 
 from PySide6.QtCore import QObject, Signal
 
-from rtsep import PluginInfo
+from rtsep import Effect, PluginInfo, with_preset
 from rtsep.errors import RtsepError
-from rtsep.session.installed import BUILT_IN, describe, list_plugins, refused_plugins
-from rtsep.session.tasks import Workers
+from rtsep.session.installed import BUILT_IN, describe, list_plugins, refused_plugins, scan_plugins
+from rtsep.session.tasks import Cancelled, Task, Workers
+
+_SHOW_SECONDS = 0.3
 
 
 class PluginList(QObject):
@@ -20,22 +26,41 @@ class PluginList(QObject):
         self.titles = {info.id: info.title for info in self.listed}
         self.scanning = False
         self._workers, self._scanned = workers, False
+        self._found, self._shown_at = deque[PluginInfo](), 0.0
         self._described: dict[str, PluginInfo | None] = dict(BUILT_IN)
 
     def scan(self, *, again: bool = False) -> None:
         if self.scanning or (self._scanned and not again):
             return
         self.scanning = self._scanned = True
-        task = self._workers.start(
-            "scan",
-            "Looking for plugins",
-            lambda _: (list_plugins(rescan=again), refused_plugins()),
-            self._list,
-            self._fail,
-        )
+        self._found.clear()
+        work = partial(self._scan, again)
+        task = self._workers.start("scan", "Looking for plugins", work, self._list, self._fail)
         # A first scan can take minutes. It keeps each answer as it goes, so quitting need not wait.
         task.endless = True
         self.changed.emit()
+
+    def _scan(self, again: bool, task: Task) -> tuple[list[PluginInfo], dict[str, str]]:
+        """Worker's thread."""
+        with closing(scan_plugins(rescan=again)) as found:
+            for info in found:
+                self._found.append(info)
+                if task.cancelled:
+                    raise Cancelled
+        return list_plugins(), refused_plugins()
+
+    def refresh(self) -> None:
+        """Show what the scan has found so far, a few times a second."""
+        if self.scanning and self._found and time.monotonic() > self._shown_at + _SHOW_SECONDS:
+            fresh = [self._found.popleft() for _ in range(len(self._found))]
+            self.listed = list({info.id: info for info in (*self.listed, *fresh)}.values())
+            self._shown_at = time.monotonic()
+            self.changed.emit()
+
+    def choose_preset(self, effect: Effect, name: str, done: Callable[[Effect], object]) -> None:
+        self._workers.start(
+            "plugins", "Reading a preset", lambda _: with_preset(effect, name), done
+        )
 
     def _list(self, found: tuple[list[PluginInfo], dict[str, str]]) -> None:
         (self.listed, self.refused), self.scanning = found, False

@@ -161,6 +161,7 @@ class Window(Layout):
             return
         self._closed = True
         self._timer.stop()
+        self.effects.windows.shut_down()
         self.effects.hide()
         self.devices.hide()
         self.recovery.keep()

@@ -1,15 +1,32 @@
 """Opens the library of a CLAP or VST3 plugin, and lays out what C code is handed."""
 
 import ctypes
+import functools
 import platform
 import plistlib
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from rtsep.errors import RtsepError
+
+
+@functools.cache
+def c_library() -> ctypes.CDLL:
+    return ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+
+
+@contextmanager
+def same_float_mode() -> Iterator[None]:
+    """Many plugins turn denormal numbers off for whichever thread loads or runs them."""
+    saved = ctypes.create_string_buffer(256)
+    c_library().fegetenv(saved)
+    try:
+        yield
+    finally:
+        c_library().fesetenv(saved)
 
 
 def open_library(location: str) -> ctypes.CDLL:

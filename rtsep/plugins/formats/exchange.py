@@ -56,8 +56,8 @@ def make_exchange(ids: Sequence[int], scales: Sequence[Scale], parameters: int) 
         reported=np.zeros(count),
         fresh=np.zeros(count, np.int64),
         relayed=np.zeros(count, np.int64),
-        changed=np.zeros(2 * parameters, np.int64),
-        outgoing=np.zeros(2 * parameters),
+        changed=np.zeros(parameters + count, np.int64),
+        outgoing=np.zeros(parameters + count),
     )
 
 
@@ -90,7 +90,7 @@ def collect(exchange: Exchange, values: Floats) -> None:
     if exchange.relaying:
         exchange.relaying = 0
         fence()
-        for control in range(len(values)):
+        for control in range(len(exchange.ids)):
             if exchange.relayed[control]:
                 exchange.relayed[control] = 0
                 fence()

@@ -114,24 +114,21 @@ class _Lv2(PortPlugin):
                 self._workers.append(worker.address)
         return handle
 
-    def _files(self, *, by_message: bool) -> dict[str, str]:
-        keys = self.record.details["files"]
-        return {
-            keys[n][0]: path for n, path in self.setup.files.items() if keys[n][1] == by_message
-        }
-
     def _properties(self) -> lv2_state.Properties:
-        properties = lv2_state.decode(self.record.details["default_state"], urid)
+        """Files go in the state even if they are also sent, as some plugins drop that message."""
+        details, decode = self.record.details, lv2_state.decode
         files = {
-            key: lv2_state.path_value(path) for key, path in self._files(by_message=False).items()
+            details["files"][n][0]: lv2_state.path_value(p) for n, p in self.setup.files.items()
         }
-        return properties | lv2_state.decode(self.setup.state, urid) | files
+        return decode(details["default_state"], urid) | decode(self.setup.state, urid) | files
 
     def _restore(self) -> None:
         """Work is still done inline, so all is loaded before the first sound."""
-        for key, path in self._files(by_message=True).items():
-            self._send(lv2_state.set_message(key, path, urid))
-        if self.setup.files or self._properties():
+        for name, path in self.setup.files.items():
+            key, by_message = self.record.details["files"][name]
+            if by_message:
+                self._send(lv2_state.set_message(key, path, urid))
+        if self._properties():
             self._run_silence(_SETTLE_SECONDS)
 
     def _run_silence(self, seconds: float) -> None:

@@ -117,7 +117,7 @@ class _Port:
 def _files(
     world: World, plugin: int, states: list[StoredState]
 ) -> dict[str, tuple[Parameter, bool]]:
-    """Map each key to its parameter, and to whether it is set by message and not as state.
+    """Map each key to its parameter, and to whether a message can set it.
 
     Some plugins declare none, and only their presets show that they take a file.
     """

@@ -16,7 +16,7 @@ from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int32, c_size_t, c_uint32, c_
 from typing import Any
 
 from rtsep.errors import RtsepError
-from rtsep.plugins.formats.binaries import Keeper
+from rtsep.plugins.formats.binaries import Keeper, c_library
 
 EXT = "http://lv2plug.in/ns/ext/"
 ATOM, PATH, STATE_INTERFACE = f"{EXT}atom#", f"{EXT}atom#Path", f"{EXT}state#interface"
@@ -67,7 +67,7 @@ def path_value(path: str) -> tuple[str, bytes]:
 
 def path_features(keeper: Keeper) -> dict[str, int]:
     """Paths are whole already, so mapping one is copying it."""
-    library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+    library = c_library()
     duplicate = getattr(library, "_strdup" if sys.platform == "win32" else "strdup")
     duplicate.restype, library.free.argtypes = c_void_p, [c_void_p]
     copy = keeper.function(lambda _, path: duplicate(path or b""), c_void_p, c_void_p, c_char_p)
@@ -95,7 +95,7 @@ def restore(
         return address
 
     signature = CFUNCTYPE(c_int32, c_void_p, c_void_p, c_void_p, c_uint32, c_void_p)
-    function = signature((c_void_p * 2).from_address(interface)[1])
+    function = signature((c_void_p * 2).from_address(interface)[1] or 0)
     function(handle, keeper.function(retrieve, *RETRIEVE), None, 0, features)
 
 

@@ -25,7 +25,11 @@ def record_of(origin: Origin, copy: Copy, name: str, category: str, key: str) ->
         for c in controls
     ]
     named = distinct(parameter for parameter, _ in described)
-    hidden = [n for n, c in enumerate(controls) if c.hidden or named[n].low == named[n].high]
+    hidden = [
+        n
+        for n, c in enumerate(controls)
+        if c.hidden or c.is_program or named[n].low == named[n].high
+    ]
     visible = sorted(set(range(len(controls))) - set(hidden))
     settable = [n for n in visible if not controls[n].read_only]
     meters = [n for n in visible if controls[n].read_only]
@@ -44,6 +48,7 @@ def record_of(origin: Origin, copy: Copy, name: str, category: str, key: str) ->
         "ids": [controls[n].id for n in order],
         "scales": [described[n][1] for n in order],
         "presets": presets,
+        "programs": {named[n].name: named[n].choices for n in hidden if controls[n].is_program},
     }
     found = [roles.AUDIO_IN] * copy.inputs.main_channels
     refusal = roles.not_an_effect(found + [roles.AUDIO_OUT] * copy.outputs.main_channels)

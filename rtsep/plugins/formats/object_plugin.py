@@ -21,10 +21,11 @@ from rtsep.dsp.native import address_of, as_python, call, fence
 from rtsep.dsp.state import Floats, Ints, State, f32, zeros
 from rtsep.errors import RtsepError
 from rtsep.plugins import main_thread
+from rtsep.plugins.formats.binaries import same_float_mode
 from rtsep.plugins.formats.controls import short
 from rtsep.plugins.formats.exchange import Exchange, collect, make_exchange
 from rtsep.plugins.formats.memory import swap_if
-from rtsep.plugins.formats.scales import Control, to_shown
+from rtsep.plugins.formats.scales import Control, to_native, to_shown
 from rtsep.plugins.ports import Edit, Instance, Ports, Setup, compile_process
 from rtsep.plugins.records import Record
 
@@ -174,6 +175,7 @@ class _Copies:
         self._touched_at: float | None = None
         self._state = b""  # As it was when the window opened, or at the last edit.
 
+    @same_float_mode()
     def start(self, load: Callable[[], Copy]) -> Running:
         self.all.append(load())
         lead = self.all[0]
@@ -265,10 +267,10 @@ class _Copies:
         self.edits.clear()
 
     def show(self, values: Sequence[float]) -> None:
-        for control in np.flatnonzero(self._shown != values):
-            native = np.interp(values[control], *zip(*self._scales[control], strict=True))
+        for control in np.flatnonzero(self._shown != values).tolist():
+            native = to_native(self._scales[control], values[control])
             for each in self.all:
-                each.show(self._ids[control], float(native))
+                each.show(self._ids[control], native)
         self._shown[:] = values
 
     def tick(self) -> None:
@@ -297,7 +299,7 @@ class _Copies:
         for control in range(len(self._ports.values)):
             native = lead.value(self._ids[control])
             if abs(native - exchange.held[control]) > exchange.tolerances[control]:
-                exchange.held[control] = native
+                exchange.held[control], self._shown[control] = native, np.nan
                 values[control] = short(to_shown(self._scales[control], native))
         before, self._state = self._state, lead.save()
         if values or (before and before != self._state):

@@ -37,6 +37,7 @@ class Control:
     steps: int  # One less than the number of its values, or 0 if it is smooth.
     read_only: bool
     hidden: bool
+    is_program: bool = False  # It chooses among factory presets, and so changes all the others.
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,11 @@ def to_shown(scale: Scale, native: float) -> float:
     return float(np.interp(native, natives, shown))
 
 
+def to_native(scale: Scale, value: float) -> float:
+    shown, natives = zip(*scale, strict=True)
+    return float(np.interp(value, shown, natives))
+
+
 def describe(
     control: Control, value: float, text: Callable[[float], str], plain: Callable[[float], float]
 ) -> tuple[Parameter, Scale]:
@@ -157,6 +163,9 @@ def describe(
         name_of(re.sub("[#♯]", "_sharp", words).replace("♭", "_flat")),
         *(control.label, scale[0][0], scale[-1][0]),
         default if kind == "number" else round(default),
-        *(unit, kind, kind == "number" and not choices and _is_logarithmic(scale, unit), choices),
+        unit,
+        kind,
+        kind == "number" and not choices and _is_logarithmic(scale, unit),
+        choices,
     )
     return tidy(parameter), scale

@@ -30,6 +30,7 @@ from rtsep.plugins.records import Record, SettingsError, write_record
 from rtsep.plugins.scan.probes import limit_seconds
 
 _WATCH_SECONDS = 0.05
+_WINDOW_SECONDS = 15  # A face waits for these calls.
 _MEMORY_FOLDER = "/dev/shm"  # Elsewhere the system's cache keeps the file in memory.
 
 
@@ -135,10 +136,10 @@ class Isolated(Instance):
         self.memory.delay_frames = delay_frames
         self.ports.latency_frames = delay_frames + int(self.memory.counters[LATENCY])
 
-    def _ask(self, name: str, *arguments: object) -> None:
+    def _ask(self, name: str, *arguments: object, seconds: float = 0) -> None:
         with self._lock:
             self._watcher.child.send([name, arguments])
-            self._watcher.reply(self._watcher.patience_seconds)
+            self._watcher.reply(seconds or self._watcher.patience_seconds)
 
     @property
     def crashed(self) -> bool:  # type: ignore[override]
@@ -169,13 +170,13 @@ class Isolated(Instance):
 
     def open_window(self, parent: int) -> None:
         try:
-            self._ask("open_window", parent)
+            self._ask("open_window", parent, seconds=_WINDOW_SECONDS)
         except SettingsError as error:
             raise RtsepError(f"it {error}") from None
 
     def close_window(self) -> None:
         with suppress(SettingsError):
-            self._ask("close_window")
+            self._ask("close_window", seconds=_WINDOW_SECONDS)
 
     @property
     def window_size(self) -> tuple[int, int] | None:

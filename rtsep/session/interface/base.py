@@ -85,6 +85,7 @@ class Base:
     def _tick(self) -> None:
         """Fifty times a second, on the session's own thread, with the lock held."""
         self._workers.collect()
+        self._channels.take_window_edits()
         self._channels.refresh()
         if self._player.watch() and self.song:
             self._song_ended(self.song)

@@ -189,9 +189,9 @@ class Handler(Offered):
 
     def perform_edit(self, id: int, value: float) -> int:
         if exchange := self.exchange:
-            found = exchange.ids[: len(exchange.seen)] == id
-            exchange.reported[: len(found)][found] = value
-            exchange.relayed[: len(found)][found] = 1
+            found = exchange.ids == id
+            exchange.reported[found] = value
+            exchange.relayed[found] = 1
             exchange.relaying = 1
             exchange.touches += bool(found.any())
         return OK

@@ -174,8 +174,8 @@ class _Vst3(Copy):
             Control(
                 *(info.id, from_wide(info.title), from_wide(info.unit), 0, 1, max(info.steps, 0)),
                 read_only=bool(info.flags & interfaces.READ_ONLY),
-                hidden=bool(info.flags & interfaces.HIDDEN)
-                and not info.flags & interfaces.PROGRAM_CHANGE,
+                hidden=bool(info.flags & interfaces.HIDDEN),
+                is_program=bool(info.flags & interfaces.PROGRAM_CHANGE),
             )
             for info in self._parameters()
         ]
@@ -235,6 +235,7 @@ class _Vst3(Copy):
         elif self._controller:
             self._controller.set_value(*key)
             self._handler.perform_edit(*key)
+            self._relay_values()
 
     def connect(self, inputs: Rows, outputs: Rows, exchange: Exchange, *, leads: bool) -> int:
         keeper = self._keeper
@@ -288,6 +289,14 @@ class _Vst3(Copy):
             self._component.set_active(False)
         self._active = False
 
+    def _relay_values(self) -> None:
+        """Tell the processor of all that the controller has changed by itself."""
+        if exchange := self._exchange:
+            for control, id in enumerate(exchange.ids[: len(exchange.seen)].tolist()):
+                value = self.value(id)
+                if abs(value - exchange.held[control]) > exchange.tolerances[control]:
+                    self._handler.perform_edit(id, value)
+
     def serve(self) -> bool:
         """The two parts hear of each other's values only through the host."""
         exchange, handler = self._exchange, self._handler
@@ -296,10 +305,7 @@ class _Vst3(Copy):
                 exchange.fresh[control] = 0
                 self._controller.set_value(int(exchange.ids[control]), exchange.reported[control])
             if handler.values_changed and self.window_size:
-                for control, id in enumerate(exchange.ids[: len(exchange.seen)].tolist()):
-                    value = self.value(id)
-                    if abs(value - exchange.held[control]) > exchange.tolerances[control]:
-                        handler.perform_edit(id, value)
+                self._relay_values()
             handler.values_changed = False
         return handler.wants_restart
 
