@@ -104,6 +104,8 @@ def test_a_preset_of_version_2_opens_whole():
         ("source-1", None),
     ]
     assert values["strength"] == 0.5
+    hosted = Effect("clap:Absent", state="c3RhdGU=", sidechain="drums", isolate=True)
+    assert (hosted,) in [rule.effects for rule in values["rules"]]
     assert "source-1" not in [r.source for r in make_settings(SAVED / "preset-2.toml", {}).rules]
 
 

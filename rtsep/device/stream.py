@@ -206,7 +206,7 @@ class Stream:
 
     def _tell_buffer(self) -> None:
         for rack in (self.processor.rack, *(microphone.rack for microphone in self._microphones)):
-            setattr(rack, "block_frames", self.buffer_frames)  # noqa: B010
+            rack.block_frames = self.buffer_frames
         self._told_frames = self.buffer_frames
         if self.feeder:
             self.feeder.buffer_seconds = self.buffer_frames / self.sample_rate
