@@ -68,7 +68,7 @@ class _Run:
 
     def __init__(self, session: Session, args: Namespace) -> None:
         self._session, self._args, self._keys = session, args, Keys(session)
-        self._began = time.monotonic()
+        self._began, self._first_frame, self._timed_out = time.monotonic(), 0, False
         self.reports: list[dict[str, Any]] = []
         self.failed = False
 
@@ -76,7 +76,9 @@ class _Run:
         for event in self._session.events():
             if isinstance(event, Opened):
                 self.reports.append({"input": str(event.path), "outputs": []})
-                self._began = time.monotonic()
+                self._began, self._timed_out = time.monotonic(), False
+                # One stream plays all the songs, and its count of frames goes on.
+                self._first_frame += self.reports[-2].get("frames", 0) if self.reports[1:] else 0
             elif isinstance(event, Saved):
                 self.reports[-1]["outputs"] += map(str, event.paths)
                 for path in event.paths:
@@ -96,7 +98,6 @@ class _Run:
         keys = (
             "method",
             "sample_rate",
-            "frames",
             "latency_seconds",
             "processing_seconds",
             "buffer_frames",
@@ -104,6 +105,7 @@ class _Run:
         )
         sources = [c for c in session.channels.values() if c.is_source or c.region]
         self.reports[-1] |= {key: getattr(status, key) for key in keys} | {
+            "frames": status.frames - self._first_frame,
             "input": str(session.song.path if session.song else status.input),
             "sources": [
                 {"name": c.name, "pan": round(c.position, 3)} for c in sources if c.present
@@ -112,9 +114,10 @@ class _Run:
 
     def _is_over(self) -> bool:
         session, status, seconds = self._session, self._session.status, self._args.seconds
-        if seconds and status:
+        if seconds and status and not self._timed_out:
             waited = self.lost and time.monotonic() > self._began + seconds
-            if status.frames >= seconds * status.sample_rate or waited:
+            if status.frames - self._first_frame >= seconds * status.sample_rate or waited:
+                self._timed_out = True
                 self._keys.press("n" if session.queue else "q")
         return self._keys.quit or not (session.playing or (self._keys.paused and status))
 

@@ -342,3 +342,17 @@ def test_devices_are_listed_and_wrong_ones_are_named(jack):
     assert "No input device matches 'banjo'" in run("live", "--input", "banjo").stderr
     assert "channels 1 to 4, not 7" in run(*ends, "--input-channels", "7").stderr
     assert "runs at 48000 Hz" in run(*ends, "--sample-rate", "44100").stderr
+
+
+def test_a_folder_plays_each_song_for_the_seconds_given_and_skips_a_bad_one(jack):
+    Path("songs").mkdir()
+    Path("songs/b.wav").write_text("Not audio")
+    for name in "acd":
+        soundfile.write(f"songs/{name}.wav", three_notes(20), CARD_RATE)
+    flags = ["--method", "pan", "--output", "system jack", "--seconds", "1", "--json"]
+    options = {"env": jack.environment, "stdin": subprocess.DEVNULL, "capture_output": True}
+    run = subprocess.run([*RTSEP, "play", "songs", *flags], **options)
+    reports = json.loads(run.stdout)
+    assert (run.returncode, b"b.wav" in run.stderr) == (1, True)
+    assert [Path(report["input"]).stem for report in reports] == ["a", "c", "d"]
+    assert all(CARD_RATE <= report["frames"] < 10 * CARD_RATE for report in reports)
