@@ -1,6 +1,9 @@
 """Measure speed, delay and memory, each beside its yardstick in the same run.
 
-    python -m tools.benchmark [hops] [start] [files] [jobs] [length] [delay] [host] [offline]
+    python -m tools.benchmark [PART ...]
+
+With no part, it prints the main table: delay hops periods files cores.
+`all` adds: start jobs length host offline.
 
 The FFT floor is one 4096-point forward and inverse transform by rocket-fft for every 256 frames.
 Each hop's time is its least over several runs, which removes the machine's noise. `files` needs
@@ -8,6 +11,7 @@ the ffmpeg program, `length` 3 GB of scratch space, and `delay` JACK.
 """
 
 import argparse
+import filecmp
 import os
 import shutil
 import subprocess
@@ -22,14 +26,20 @@ import soundfile
 from rocket_fft import c2c
 
 from rtsep.device.stream import DeviceSetup, Stream
+from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
+from rtsep.engine.rules import keep_vocals
 from rtsep.engine.settings import Settings
+from rtsep.files.exporting import Export, Output, save_mix
+from rtsep.files.reading import AudioFile
+from rtsep.locate.scene import SLOTS
+from rtsep.methods.registry import LATENCIES, STREAMING
 from rtsep.session import demo_music
 from tools import jack
 
-HOP_TARGETS = {"pan": 3, "duet": 3, "dasss": None, "ase": 6, "spatial": 10, "stems": 12}
-RUNS = 7
+HOP_TARGETS = {"pan": 2, "duet": 2, "dasss": None, "ase": 3, "spatial": 8, "stems": 12}
+RUNS, PERIODS = 7, (64, 128, 256)
 RTSEP = [sys.executable, "-m", "rtsep"]
 # A child inherits its parent's peak memory, so a small Python stands between.
 _LAUNCHER = """
@@ -87,10 +97,39 @@ def hops(mix, _):
         least, floor = np.min([run[0] for run in runs], axis=0), min(run[1] for run in runs)
         mean, worst = least[: len(mix) // 256].mean(), np.quantile(least, 0.999)
         print(
-            f"{method:9} {1e6 * mean:12.0f} {mean / floor:15.1f} {target or '':>8} "
+            f"{method:9} {1e6 * mean:12.0f} {mean / floor:15.2f} {target or '':>8} "
             f"{worst / mean:29.1f}"
         )
     print(f"The FFT floor is {1e6 * floor:.1f} us.")
+
+
+def longest_callback(settings: Settings, audio: Audio, period: int) -> float:
+    """As a share of the period at 48 kHz, with one source turned down and each one recorded."""
+    out, taps = np.empty((period, 2), np.float32), np.empty((SLOTS, period, 2), np.float32)
+    times = np.zeros((3, len(audio) // period))
+    for run in times:
+        processor = Processor(jack.RATE, Plan(settings), live=True)
+        processor.residual.gain, core = 0.5, processor.core.address
+        for index in range(len(run)):
+            addresses = audio[index * period :].ctypes.data, out.ctypes.data, taps.ctypes.data
+            began = time.perf_counter()
+            processor.run(core, *addresses, period)
+            run[index] = time.perf_counter() - began
+    return float(times.min(axis=0).max() * jack.RATE / period)
+
+
+def periods(mix: Audio, _: Path) -> None:
+    audio = mix[4 * demo_music.RATE : 6 * demo_music.RATE]
+    print("The longest callback, as a share of a period of 64, 128 and 256 frames (target 50 %):")
+    print(" " * 9 + "".join(f"{latency:>14}" for latency in LATENCIES))
+    for method in ("duet", "ase", "spatial", "stems"):
+        cells = (
+            "".join(
+                f"{100 * longest_callback(Settings(method, x), audio, p):4.0f}" for p in PERIODS
+            )
+            for x in LATENCIES
+        )
+        print(f"{method:9}" + "".join(f"{cell:>14}" for cell in cells))
 
 
 def measure(*command, **environment):
@@ -128,9 +167,9 @@ def files(mix, folder):
     common = song, "--latency", "playback", "-o", out, "--force"
     commands = {
         "ffmpeg dialoguenhance": ("ffmpeg", "-y", "-i", song, "-af", "dialoguenhance", out),
-        "remix, duet (target 1)": (*RTSEP, "remix", *common, "--method", "duet"),
+        "remix, duet (target 1.3)": (*RTSEP, "remix", *common, "--method", "duet"),
         "the same, one muted": (*RTSEP, "remix", *common, "--method", "duet", "--mute", "1"),
-        "karaoke (target 0.25)": (*RTSEP, "karaoke", *common),
+        "karaoke (target 0.15)": (*RTSEP, "karaoke", *common),
     }
     if not shutil.which("ffmpeg"):
         raise SystemExit("This needs the ffmpeg program.")
@@ -141,7 +180,32 @@ def files(mix, folder):
 
     spent = np.min([list(map(seconds_of, commands.values())) for _ in range(3)], axis=0)
     for name, seconds in zip(commands, spent, strict=True):
-        print(f"{name:24}{1200 / seconds:5.0f} times real time, {spent[0] / seconds:.2f} of ffmpeg")
+        print(f"{name:26}{1200 / seconds:5.0f} times real time, {spent[0] / seconds:.2f} of ffmpeg")
+
+
+def cores(mix: Audio, folder: Path) -> None:
+    """Without the start-up. The busier thread's time is what a quiet machine would take."""
+    song, every = write_loop(folder / "song.wav", mix, 120), sorted(os.sched_getaffinity(0))
+    settings = Settings("stems", rules=(keep_vocals(0),))
+
+    def turn(count: int) -> tuple[float, float]:
+        os.sched_setaffinity(0, every[:count])
+        clocks = time.perf_counter, time.process_time, time.thread_time
+        began = [clock() for clock in clocks]
+        with AudioFile(song) as file:
+            export = Export(file, settings, lambda *_: None)
+            save_mix(export, Output(force=True), folder / f"{count}.wav")
+        wall, both, own = (clock() - start for clock, start in zip(clocks, began, strict=True))
+        os.sched_setaffinity(0, every)
+        return wall, max(own, both - own)
+
+    one, two = np.min([[turn(1), turn(2)] for _ in range(2)], axis=0)
+    same = filecmp.cmp(folder / "1.wav", folder / "2.wav", shallow=False)
+    print(
+        f"karaoke on two cores (target 1.5): {one[0] / two[0]:.2f} times as fast as on one by the "
+        f"clock, {one[1] / two[1]:.2f} by the busier thread. The samples "
+        + ("are the same." if same else "DIFFER.")
+    )
 
 
 def jobs(mix, folder):
@@ -172,7 +236,8 @@ def length(mix, folder):
 def delay(mix, folder):
     jack.start_server()
     music = write_loop(folder / "music.wav", mix, 300)
-    for method, latency in (("spatial", "live"), ("stems", "live"), ("stems", "playback")):
+    cases = [(method, "minimal") for method in STREAMING]
+    for method, latency in (*cases, ("spatial", "live"), ("stems", "live"), ("stems", "playback")):
         with Stream(
             Plan(Settings(method, latency)), DeviceSetup(jack.DEVICE, jack.DEVICE)
         ) as stream:
@@ -181,8 +246,8 @@ def delay(mix, folder):
             buffers = stream.latency_seconds * jack.RATE - reported
             jack.stop(player)
         print(
-            f"{method} {latency}: {measured} frames from port to port, and {reported:.0f} "
-            f"reported. The devices declare {buffers:.0f} more."
+            f"{method} {latency}: {measured} frames ({1000 * measured / jack.RATE:.2f} ms) from "
+            f"port to port, and {reported:.0f} reported. The devices declare {buffers:.0f} more."
         )
 
 
@@ -190,13 +255,14 @@ def main():
     from tools.benchmark_offline import offline  # These import this module.
     from tools.benchmark_plugins import host
 
-    every = hops, start, files, jobs, length, delay, host, offline
-    parts = {part.__name__: part for part in every}
+    table = delay, hops, periods, files, cores
+    parts = {part.__name__: part for part in (*table, start, jobs, length, host, offline)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
-    names = parser.parse_args().parts or parts
+    names = parser.parse_args().parts or [part.__name__ for part in table]
+    names = list(parts) if names == ["all"] else names
     if unknown := set(names) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
     mix = sum(demo_music.band().values())

@@ -18,7 +18,7 @@ from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, is_place, pick_by_
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.system.cores import count_cores
 
-BLOCK_FRAMES = 16384
+BLOCK_FRAMES, _FINE_FRAMES = 65536, 2048
 
 
 class Rendered(NamedTuple):
@@ -69,7 +69,7 @@ class Rendering:
         if count_cores() > 1:
             padded = self._second_core.run_ahead(padded)
         for start, piece in Automation(self.processor).cut(
-            padded, BLOCK_FRAMES // 8 if fine else BLOCK_FRAMES
+            padded, _FINE_FRAMES if fine else BLOCK_FRAMES
         ):
             taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
             given = [tape.read(start, start + len(piece)) for tape in self.plan.tapes[1:]]

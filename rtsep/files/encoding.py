@@ -13,7 +13,6 @@ from typing import IO, Any, NamedTuple
 
 import av
 import numpy as np
-import soundfile
 
 from rtsep.dsp.rounding import quantise
 from rtsep.dsp.samples import Audio
@@ -171,6 +170,8 @@ def _vorbis(
     stack: ExitStack, output: Any, blocks: Iterable[Audio], encoding: Encoding
 ) -> Iterator[Any]:
     """FFmpeg's own Vorbis encoder is poor, so libsndfile encodes and the packets are copied."""
+    import soundfile  # Slow to load, and seldom needed.
+
     file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     shape = encoding.sample_rate, encoding.channels
     with soundfile.SoundFile(file, "w", *shape, format="OGG", compression_level=0.3) as vorbis:

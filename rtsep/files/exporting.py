@@ -24,7 +24,6 @@ from rtsep.files.naming import safe_name
 from rtsep.files.reading import PIPE, AudioFile
 from rtsep.files.reports import REPORT_NAME, Report, make_report
 from rtsep.files.stemsets import StemSet
-from rtsep.files.transposing import Transposer
 from rtsep.files.writing import (
     Pipe,
     Spool,
@@ -38,7 +37,9 @@ from rtsep.methods.whole.request import Request
 
 if TYPE_CHECKING:
     from rtsep.files.plot import Plot
+    from rtsep.files.transposing import Transposer
 
+_BLOCK_FRAMES = 65536  # Fewer, longer blocks are quicker. A pipe keeps its short ones.
 _PLOT = "plot.png"
 
 
@@ -71,6 +72,8 @@ class Export:
 
     def blocks(self, doing: str) -> Iterator[Audio]:
         frames, whole = 0, (self.file.seconds or np.inf) * self.file.sample_rate
+        if self.file.path != PIPE:
+            self.file.block_frames = _BLOCK_FRAMES
         for block in self.file.blocks():
             self.progress(doing, min(1, (frames := frames + len(block)) / whole))
             yield block
@@ -107,6 +110,12 @@ def open_for(
     return StemSet(path) if ready else AudioFile(path, twice=twice, track=track)
 
 
+def _transposer(sample_rate: int, change: Change) -> "Transposer":
+    from rtsep.files.transposing import Transposer  # And so is scipy.
+
+    return Transposer(sample_rate, change.semitones, change.tempo)
+
+
 def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = None) -> Report:
     """`vocals` is a second file, for the voice alone."""
     file, paths = export.file, [path, vocals] if vocals else [path]
@@ -126,11 +135,7 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
     rendering = Rendering(file.sample_rate, export.make_plan(), mix=True, parts=bool(vocals))
     plot = _plot(rendering) if output.plot else None
     voice = slot_of("vocals", rendering.processor.names) if vocals else 0
-    transposers = [
-        Transposer(file.sample_rate, change.semitones, change.tempo)
-        for _ in paths
-        if change.transposes
-    ]
+    transposers = [_transposer(file.sample_rate, change) for _ in paths if change.transposes]
     with ExitStack() as stack:
         sinks = [
             Pipe(*shape) if each == PIPE else stack.enter_context(Spool(each, *shape))

@@ -25,7 +25,6 @@ _BLOCK_FRAMES = 8192
 _MOST_PACKETS_BEFORE_SOUND = 64
 _MOST_GAP_NOTES = 5
 _RUN_UP_SECONDS = 0.3  # After a seek, a decoder needs a few packets to settle.
-_WAV_OPTIONS = {"max_size": "65536", "max_probe_packets": "2"}  # Few, large packets are quicker.
 # Before version 19, PyAV refuses a file whose tags are not UTF-8, unless it is told this.
 _LENIENT_TAGS: dict[str, Any] = (
     {"metadata_errors": "surrogateescape"} if av.__version__ < "19" else {}
@@ -53,7 +52,11 @@ def open_container(file: IO[bytes], **options: str) -> Any:
 
 
 def _to_floats(frame: av.AudioFrame) -> Audio:
-    samples: Any = frame.to_ndarray()
+    samples: Any = (  # `to_ndarray` copies, even where there is only one plane.
+        np.frombuffer(frame.planes[0], np.int16, frame.samples * frame.layout.nb_channels)
+        if frame.format.name == "s16"
+        else frame.to_ndarray()
+    )
     samples = samples.T if frame.format.is_planar else samples.reshape(frame.samples, -1)
     if samples.dtype.kind == "f":
         with np.errstate(over="ignore"):
@@ -101,7 +104,7 @@ class AudioFile:
     def __init__(self, path: Path, *, twice: bool = True, track: int | None = None) -> None:
         self.path, self.name = path, "standard input" if path == PIPE else str(path)
         self.notes: list[str] = []
-        self.tags = Tags()
+        self.tags, self.block_frames = Tags(), _BLOCK_FRAMES
         self._big_endian = self._wav = False
         with ExitStack() as stack:
             self._file = self._open(stack, twice)
@@ -200,12 +203,13 @@ class AudioFile:
         return file
 
     @contextmanager
-    def demuxer(self, **more_options: str) -> Iterator[Any]:
+    def demuxer(self, **options: str) -> Iterator[Any]:
         """The container, from its start. One at a time: they share the file's position."""
         if self._file.seekable():
             self._file.seek(0)
         try:
-            options = (_WAV_OPTIONS if self._wav else {}) | more_options
+            if self._wav:  # Few, large packets are quicker.
+                options |= {"max_size": str(4 * self.block_frames), "max_probe_packets": "2"}
             container = open_container(self._file, **options)
         except (av.FFmpegError, OSError, ValueError):
             raise self._refusal("it is not audio or video in a format that rtsep knows") from None
@@ -324,7 +328,7 @@ class AudioFile:
                     piece = piece[: limit - total]
                 pieces.append(piece)
                 waiting, total = waiting + len(piece), total + len(piece)
-                if waiting >= _BLOCK_FRAMES:
+                if waiting >= self.block_frames:
                     yield np.concatenate(pieces) if pieces[1:] else piece
                     pieces, waiting = [], 0
             if waiting:

@@ -10,8 +10,10 @@ import secrets
 import struct
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import chain, repeat
 from pathlib import Path
 from typing import IO, Self
 
@@ -23,6 +25,7 @@ from rtsep.errors import RtsepError
 from rtsep.files.encoding import Encoded, Encoding, encode
 from rtsep.files.reading import AudioFile
 from rtsep.system import windows
+from rtsep.system.cores import count_cores
 
 _BLOCK_FRAMES = 32768
 _ROUNDING = (
@@ -151,6 +154,14 @@ def _notes(path: Path, encoded: Encoded) -> list[str]:
     return encoded.notes + [note] * bool(left_out)
 
 
+def _save(spool: Spool, encoding: Encoding, gain: float) -> list[str]:
+    frames = len(encoding.change.frames(encoding.sample_rate, spool.frames))
+    with replacing(spool.path) as file:
+        encoded = encode(spool.blocks(gain), file, encoding, frames / encoding.sample_rate)
+    spool.discard()
+    return _notes(spool.path, encoded)
+
+
 def finish(
     spools: dict[Spool, Encoding], *, depth_was_asked: bool = False
 ) -> tuple[float, list[str]]:
@@ -171,10 +182,11 @@ def finish(
             notes.append(
                 f"{over}, so everything saved is turned down by {-20 * math.log10(gain):.2f} dB."
             )
-    for spool, encoding in spools.items():
-        frames = len(encoding.change.frames(encoding.sample_rate, spool.frames))
-        with replacing(spool.path) as file:
-            encoded = encode(spool.blocks(gain), file, encoding, frames / encoding.sample_rate)
-        spool.discard()
-        notes += [note for note in _notes(spool.path, encoded) if note not in notes]
-    return gain, notes
+    # Videos would all be reading the one original.
+    videos = any(e.with_picture and e.original and e.original.has_picture for e in spools.values())
+    if videos or len(spools) < 2:
+        said = [_save(spool, encoding, gain) for spool, encoding in spools.items()]
+    else:
+        with ThreadPoolExecutor(count_cores()) as pool:
+            said = list(pool.map(_save, spools, spools.values(), repeat(gain)))
+    return gain, list(dict.fromkeys(chain(notes, *said)))
