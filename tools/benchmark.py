@@ -112,9 +112,9 @@ def longest_callback(settings: Settings, audio: Audio, period: int) -> float:
         processor.residual.gain, core = 0.5, processor.core.address
         for index in range(len(run)):
             addresses = audio[index * period :].ctypes.data, out.ctypes.data, taps.ctypes.data
-            began = time.perf_counter()
+            began = time.thread_time()
             processor.run(core, *addresses, period)
-            run[index] = time.perf_counter() - began
+            run[index] = time.thread_time() - began
     return float(times.min(axis=0).max() * jack.RATE / period)
 
 
