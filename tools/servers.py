@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -16,6 +16,13 @@ RATE = 48000
 _JACK_NAMES = 6  # JACK has room for eight servers, and a killed one keeps its name's place.
 _FOLDER_VARIABLES = "HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME", "XDG_STATE_HOME"
 _QUIET: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+
+
+@cache
+def promptly() -> tuple[str, ...]:
+    """A command's prefix for the real-time priority that a desktop gives its sound, if allowed."""
+    prefix = "chrt", "--fifo", "3"
+    return () if subprocess.run([*prefix, "true"], **_QUIET).returncode else prefix
 
 
 class Server:
@@ -121,7 +128,9 @@ class Pulse(Server):
     def _launch_server(self) -> None:
         modules = "native-protocol-unix auth-anonymous=1", "stream-restore", "suspend-on-idle"
         loads = (f"--load=module-{module}" for module in modules)
-        self._launch("pulseaudio", "-n", "--daemonize=no", "--exit-idle-time=-1", *loads)
+        self._launch(
+            *promptly(), "pulseaudio", "-n", "--daemonize=no", "--exit-idle-time=-1", *loads
+        )
 
     def add_sink(self, name: str) -> str:
         """Return its module's number."""
@@ -148,7 +157,7 @@ class Pulse(Server):
     def play(self, path: Path | str, *options: str) -> None:
         """Have another program play a file, until it ends or the server does."""
         before = self.pactl("list", "short", "sink-inputs").splitlines()
-        self._launch("paplay", "--latency-msec=300", *options, str(path))
+        self._launch(*promptly(), "paplay", "--latency-msec=300", *options, str(path))
         self._wait_for(
             lambda: len(self.pactl("list", "short", "sink-inputs").splitlines()) > len(before)
         )
@@ -169,7 +178,7 @@ class PipeWire(Pulse):
         self._private["DBUS_SESSION_BUS_ADDRESS"] = bus
         self._launch("dbus-daemon", "--session", "--nofork", f"--address={bus}")
         self._wait_for((self.folder / "bus").exists)
-        self._launch("pipewire")
+        self._launch(*promptly(), "pipewire")
         self._wait_for((self.folder / "pipewire-0").exists)
         self._launch("wireplumber")
-        self._launch("pipewire-pulse")
+        self._launch(*promptly(), "pipewire-pulse")

@@ -13,7 +13,7 @@ from rtsep.device.devices import PULSE_HOSTS
 from rtsep.device.gate import Gate, Ticket, make_ticket
 from rtsep.device.hosts import jack_driver, pulse_driver
 from rtsep.device.hosts.device import JACK, SILENT, NoAnswerError, keep_for_ever, within
-from rtsep.device.hosts.driver import Clock, Driver, Request, address_of_function
+from rtsep.device.hosts.driver import NO_DEVICE, Clock, Driver, Request, address_of_function
 from rtsep.device.hosts.portaudio_driver import PortAudioDriver
 from rtsep.dsp.kernel import c_function
 from rtsep.locate.scene import SLOTS
@@ -26,19 +26,23 @@ _OPENING_SECONDS, _CLOSING_SECONDS = 15, 2
 Data = TypeVar("Data", Ticket, Bridge)
 
 
-def _driver_for(request: Request) -> Callable[[], Driver]:
-    """It compiles first, so that no deadline on the host has to allow for that."""
+def compile_drivers() -> None:
+    """PortAudio calls the callback itself, and so needs none."""
+    if sys.platform == "linux":
+        for routine in (*jack_driver.ROUTINES, *pulse_driver.ROUTINES):
+            c_function(*routine)
+
+
+def _make_driver(request: Request) -> Driver:
     device = request.output or request.input
     assert device
     if device.host == SILENT:
-        return lambda: Clock(request)
+        return Clock(request)
     if device.host == JACK:
-        c_function(*jack_driver.PROCESS), c_function(*jack_driver.ON_XRUN)
-        return lambda: jack_driver.JackDriver(request, SLOTS)
+        return jack_driver.JackDriver(request, SLOTS)
     if device.host in PULSE_HOSTS:
-        c_function(*pulse_driver.ON_REQUEST), c_function(*pulse_driver.ON_UNDERFLOW)
-        return lambda: pulse_driver.PulseDriver(request)
-    return lambda: PortAudioDriver(request)
+        return pulse_driver.PulseDriver(request)
+    return PortAudioDriver(request)
 
 
 class Link(Generic[Data]):
@@ -47,10 +51,11 @@ class Link(Generic[Data]):
     def __init__(
         self, request: Request, callback: int, make_data: Callable[[Driver], Data]
     ) -> None:
-        make_driver = _driver_for(request)
+        if request.output is not NO_DEVICE:
+            compile_drivers()  # Now, so that the deadline on the host need not allow for it.
 
         def start() -> tuple[Driver, Data]:
-            driver = make_driver()
+            driver = _make_driver(request)
             try:
                 data = make_data(driver)
                 driver.start(callback, data.address)

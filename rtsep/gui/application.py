@@ -13,10 +13,12 @@ from PySide6.QtWidgets import QApplication
 
 from rtsep.errors import RtsepError
 from rtsep.gui.shell.window import Window
+from rtsep.gui.stage.glow import compile_glow
 from rtsep.gui.widgets.icons import logo
 from rtsep.gui.widgets.theme import dress
 from rtsep.session.installed import main_thread
 from rtsep.session.tasks import unexpected
+from rtsep.session.warming import is_warm, warm
 
 _SWITCH_SECONDS = 0.0005
 """Calls into Qt give up the GIL. At Python's usual 5 ms, a busy worker would stall the window."""
@@ -30,6 +32,13 @@ def make_application() -> QApplication:
     dress(application)
     sys.setswitchinterval(_SWITCH_SECONDS)
     return application
+
+
+def compile_ahead(window: Window) -> None:
+    if not is_warm():
+        title = "First run: compiling for this computer. You can start meanwhile"
+        work = window.workers.start("warming", title, lambda t: warm(t.progress, [compile_glow]))
+        work.endless = True
 
 
 def run(path: Path | None) -> int:
@@ -48,6 +57,7 @@ def run(path: Path | None) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: application.exit(128 + number))
     window.show()
+    compile_ahead(window)
     if path:
         window.opening.open(path)
     status = application.exec()

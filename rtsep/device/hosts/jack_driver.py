@@ -99,8 +99,10 @@ def _on_xrun(process: Process) -> int:
     return 0
 
 
-PROCESS = _process, types.int32(types.uint32, Process._numba_type_)
-ON_XRUN = _on_xrun, types.int32(Process._numba_type_)
+ROUTINES = (
+    (_process, types.int32(types.uint32, Process._numba_type_)),
+    (_on_xrun, types.int32(Process._numba_type_)),
+)
 
 
 class JackDriver(Driver):
@@ -110,7 +112,7 @@ class JackDriver(Driver):
 
     def __init__(self, request: Request, most_direct_outputs: int) -> None:
         super().__init__(request)
-        process, on_xrun = (c_function(*routine).address for routine in (PROCESS, ON_XRUN))
+        process, on_xrun = (c_function(*routine).address for routine in ROUTINES)
         if not (client := jack.find_client(to_use=True)):
             raise RtsepError("The JACK server has stopped. Start it again.")
         if request.sample_rate != client.sample_rate:

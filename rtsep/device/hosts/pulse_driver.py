@@ -95,8 +95,10 @@ def _on_underflow(stream: int, target: Target) -> None:
     target.xruns += 1
 
 
-ON_REQUEST = _on_request, types.void(types.int64, types.int64, Target._numba_type_)
-ON_UNDERFLOW = _on_underflow, types.void(types.int64, Target._numba_type_)
+ROUTINES = (
+    (_on_request, types.void(types.int64, types.int64, Target._numba_type_)),
+    (_on_underflow, types.void(types.int64, Target._numba_type_)),
+)
 
 
 @functools.cache
@@ -176,7 +178,7 @@ class PulseDriver(Driver):
     def start(self, callback: int, data: int) -> None:
         target, size = self._target, 4 * self._target.channels
         target.callback, target.data = callback, data
-        on_request, on_underflow = (c_function(*r).address for r in (ON_REQUEST, ON_UNDERFLOW))
+        on_request, on_underflow = (c_function(*r).address for r in ROUTINES)
         self._wait_for(_CONTEXT_READY, _library().pa_context_get_state, self._context)
         whole, quarter = self.buffer_frames * size, self.buffer_frames // 4 * size
         buffers = (c_uint32 * 5)(_UNSET, whole, _UNSET, quarter, quarter)
