@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from rtsep.device.devices import PULSE_HOSTS, Device
 from rtsep.device.gate import Gate, Ticket, admit, held, revoke
 from rtsep.device.hosts.device import JACK, within
 from rtsep.device.hosts.driver import Channel, Request
-from rtsep.device.hosts.pulse import Routing
+from rtsep.device.hosts.pulse import Routing, system_input
 from rtsep.device.links import POLL_SECONDS, Link, open_input, open_output
 from rtsep.device.setup import DeviceSetup, Ends, find_again
 from rtsep.dsp.atomics import barrier
@@ -151,6 +151,7 @@ class Connection:
     def _release_routing(self) -> None:
         routing, self._routing = self._routing, None
         if routing:
+            self._close_inputs(keep={n for n, link in self._inputs.items() if not _is_system(link)})
             with suppress(RtsepError):  # The next start will do it.
                 within(_ROUTING_SECONDS, "The sound server", routing.close)
 
@@ -179,8 +180,9 @@ class Connection:
             if self.ends.routed and not self._routing:
                 route = lambda: Routing(self.ends.output)  # noqa: E731
                 self._routing = within(_ROUTING_SECONDS, "The sound server", route, Routing.close)
-            for device in apart:
-                self._open_input(device, output)
+            with ExitStack() as each_in_turn:  # Also after one has failed.
+                for device in reversed(apart):
+                    each_in_turn.callback(self._open_input, device, output)
         finally:  # A microphone that is missing does not stop the music.
             self._patch(output, carried)
             self._close_inputs(keep={str(device) for device in apart})
@@ -245,7 +247,8 @@ class Connection:
         with held(self._gate) as free:
             if not free:  # The callback itself is stuck, and no other could get in.
                 return
-        if self.ends.routed and not all(link and not link.gone for link in links[:2]):
+        tapped = any(_is_system(link) and not link.gone for link in self._inputs.values())
+        if not (tapped and self._output and not self._output.gone):
             self._release_routing()  # Meanwhile, other programs are heard as usual.
         with suppress(RtsepError):
             inputs = tuple(map(_found_again, self.ends.inputs))
@@ -338,6 +341,11 @@ class Connection:
         if channel and (link := self._inputs.get(str(channel.device))):
             return link.driver.input_seconds + link.data.waiting_frames / link.request.sample_rate
         return output.driver.input_seconds if channel and output else 0
+
+
+def _is_system(link: Link[Bridge]) -> bool:
+    source = link.request.input
+    return source is not None and source == system_input(source.host)
 
 
 def _found_again(channel: Channel | None) -> Channel | None:

@@ -96,7 +96,7 @@ class Feeder:
         self.on_progress: Callable[[float], None] | None = None  # Is told `seconds`.
         self.error: RtsepError | None = None
         self.feed, self._rate = make_feed(sample_rate, live=file is None), sample_rate
-        self.buffer_seconds = 0.0  # The card's. Live input has to wait that much longer.
+        self.spare_seconds = 0.0  # Live input waits this much longer: the card's buffer at least.
         self._seek: float | None = 0.0
         self._pass = _Pass(0, 0, -1, None)
         self._lock = threading.Lock()  # For those two.
@@ -148,7 +148,7 @@ class Feeder:
     @property
     def delay_seconds(self) -> float:
         """What it adds to live input."""
-        return 0 if self.file else LIVE_LATENCY_SECONDS + _LIVE_MARGIN_SECONDS + self.buffer_seconds
+        return 0 if self.file else LIVE_LATENCY_SECONDS + _LIVE_MARGIN_SECONDS + self.spare_seconds
 
     @property
     def overrun_seconds(self) -> float:

@@ -119,6 +119,10 @@ def _microphone(setup: DeviceSetup, asked: str | None, output: Device, *, system
 def _check_for_loops(ends: Ends) -> None:
     music, microphones = ends.inputs[:2], [channel for channel in ends.inputs[2:] if channel]
     for channel in filter(None, ends.inputs):
+        # A cable's two ends have one name, but for the words "Input" and "Output".
+        names = {re.sub("(In|Out)put", "", end.name) for end in (channel.device, ends.output)}
+        if len(names) == 1 and _CABLE.search(ends.output.name):
+            raise RtsepError(f"{ends.output.name} leads back to the input. Choose another output.")
         if channel.device.monitors and channel.device.monitors == ends.output.key:
             raise RtsepError(
                 f"{channel.device.name} is what rtsep itself plays, so it would feed back. To hear "

@@ -35,6 +35,7 @@ __all__ = ["DeviceSetup", "Stream"]
 _POLL_SECONDS = 0.005
 _FADING_SECONDS = 0.3  # The longest that a fade is waited for.
 _RETIREMENT_SECONDS = 1
+_SYSTEM_SPARE_SECONDS = 0.1
 
 
 def _rate_for(setup: DeviceSetup, file: AudioFile | None, output: Device) -> int:
@@ -204,12 +205,17 @@ class Stream:
         for microphone in self._microphones:
             microphone.turn(on=microphone in self.microphones)
 
+    @property
+    def _spare_seconds(self) -> float:
+        """What a live key change may add, against dropouts. System audio is in no hurry."""
+        return self.buffer_frames / self.sample_rate + _SYSTEM_SPARE_SECONDS * self.setup.system
+
     def _tell_buffer(self) -> None:
         for rack in (self.processor.rack, *(microphone.rack for microphone in self._microphones)):
             rack.block_frames = self.buffer_frames
         self._told_frames = self.buffer_frames
         if self.feeder:
-            self.feeder.buffer_seconds = self.buffer_frames / self.sample_rate
+            self.feeder.spare_seconds = self._spare_seconds
 
     @property
     def microphones(self) -> list[Microphone]:
@@ -346,7 +352,7 @@ class Stream:
                 if feeder:
                     if seconds:
                         feeder.seek(seconds)
-                    feeder.buffer_seconds = self.buffer_frames / self.sample_rate
+                    feeder.spare_seconds = self._spare_seconds
                     feeder.start()
                 barrier()
                 self.feeder, self._state.feed = feeder, feeder.feed.address if feeder else 0

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import select
 import subprocess
 import sys
@@ -225,7 +226,8 @@ def test_one_source_prompts_a_switch_to_stems_and_sources_are_recorded(jack):
         screen.expect("Press x for stems")
         screen.press("x")
         screen.expect("vocals")
-        screen.read(1.5)
+        screen.read(0.5)
+        screen.expect(f"REC 0:{int(re.findall(r'REC 0:(..)', screen.text)[-1]) + 3:02}")
         screen.press("q")
         assert screen.wait() == 0
     names = ["bass", "drums", "other", "residual", "source-1", "vocals"]
