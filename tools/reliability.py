@@ -162,7 +162,7 @@ def through_portaudio(server: Pulse) -> list[str]:
     return ["--output", "card (ALSA)", "--buffer", "4096", "--sample-rate", str(RATE)]
 
 
-def _check_tone(sound: Audio, what: str) -> None:
+def check_tone(sound: Audio, what: str) -> None:
     require(np.abs(sound).max() < 1.05 * TONE_PEAK, f"there is noise in {what}")
     blocks = sound[: len(sound) // 1200 * 1200, 0].reshape(-1, 1200)  # Whole cycles.
     peaks = np.abs(blocks @ np.exp(2j * np.pi * TONE_HZ * np.arange(1200) / RATE)) / 600
@@ -176,7 +176,7 @@ def outlast_freezes(server: Server, times: int, flags: list[str]) -> None:
         for _ in range(120 + 15 * times):
             file.write(np.c_[second, second])
     with running(server, "play", song, "--method", "pan", "--record", take, *flags) as command:
-        _check_tone(hear(server, 1), "the output")
+        check_tone(hear(server, 1), "the output")
         for number in range(times + 1):
             with server.frozen():
                 wait_for(lambda: not command.is_playing(), "the freeze was not noticed")
@@ -185,10 +185,10 @@ def outlast_freezes(server: Server, times: int, flags: list[str]) -> None:
                     command.quit(statuses=(1,))
                     break
             wait_for(command.is_playing, "the sound did not come back")
-            _check_tone(hear(server, 1), "the output")
+            check_tone(hear(server, 1), "the output")
     recorded = soundfile.read(take, dtype="float32")[0]
     require(len(recorded) > (times + 1) * RATE, "part of the recording is lost")
-    _check_tone(recorded, "the recording")
+    check_tone(recorded, "the recording")
 
 
 def try_system_audio(name: str, server: Pulse, times: int) -> bool:

@@ -21,7 +21,7 @@ def machine(monkeypatch):
 
     def fit(hosts, outputs, inputs):
         devices = [
-            Device(0, name, host, *shape, 48000, name == inputs[0], name == outputs[0])
+            Device(0, name, host, *shape, 48000, *(bool(n) and name == names[0] for n in shape))
             for host in hosts
             for names, shape in ((inputs, (2, 0)), (outputs, (0, 2)))
             for name in names
