@@ -36,6 +36,7 @@ _COMMAND_EXAMPLES = {
         "karaoke song.mp3 --strength 70%",
         "karaoke song.mp3 --studio",
     ],
+    "lyrics": ["lyrics song.mp3", "lyrics song.mp3 --align words.txt -o song.lrc"],
     "remix": [
         "remix band.wav -o new.wav --mute left --gain centre=+3",
         "remix song.mp3 -o new.flac --effect vocals=reverb,wet=0.5",
@@ -367,6 +368,22 @@ def make_parser() -> Parser:
     _add_tempo(karaoke)
     _add_mixer(karaoke)
     _add_devices(karaoke, listens=True)
+
+    lyrics = command("lyrics", "print a song's words, or time them")
+    lyrics.add_argument("song", type=Path, metavar="SONG", help="a song, or a file of lyrics")
+    lyrics.add_argument("-o", "--out", type=Path, help="save them as this .lrc file")
+    lyrics.add_argument("--encoding", metavar="NAME", help="of text that is not Unicode: cp1251")
+    timing = lyrics.add_argument_group("timing, with the lyrics extra")
+    way = timing.add_mutually_exclusive_group()
+    way.add_argument("--align", type=Path, metavar="TEXT_FILE", help="time this text, word by word")
+    way.add_argument(
+        "--transcribe", action="store_true", help="write down what is sung, and time it"
+    )
+    timing.add_argument(
+        "--language", metavar="CODE", help="to transcribe (default: as it is heard)"
+    )
+    timing.add_argument("--align-model", metavar="NAME", help="a wav2vec2 model, or its folder")
+    timing.add_argument("--transcribe-model", metavar="NAME", help="a Whisper model, or its folder")
 
     remix = command("remix", "save a new mix of a recording", _METHODS + _SOURCES)
     _add_files(remix, "a file, - for a pipe, or for several inputs a folder")

@@ -22,6 +22,7 @@ _COMMANDS = {  # The module and the function of each.
     "separate": ("save", "save"),
     "remix": ("save", "save"),
     "karaoke": ("karaoke", "karaoke"),
+    "lyrics": ("lyrics", "lyrics"),
     "play": ("listen", "listen"),
     "live": ("listen", "listen"),
     "devices": ("lists", "devices"),

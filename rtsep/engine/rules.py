@@ -192,6 +192,12 @@ def place_of(selector: str) -> tuple[float, float] | None:
     return _PLACES.get(text)
 
 
+def is_voice(name: str) -> bool:
+    """Whether a stem's name says that it is sung: makers write Vocals, Vox, Lead vocal and more."""
+    words = set(re.findall("[a-z]+", name.casefold()))
+    return "no" not in words and bool(words & {"vocal", "vocals", "vox", "voice", "acapella"})
+
+
 def slot_of(selector: str, names: dict[int, str]) -> int:
     """The slot that a name or a number means. Sources are numbered from 1."""
     text = selector.strip().casefold()
@@ -201,4 +207,6 @@ def slot_of(selector: str, names: dict[int, str]) -> int:
     }
     if text in numbers and text not in slots:
         return numbers[text]
+    if text == "vocals" and text not in slots and (voices := list(filter(is_voice, slots))):
+        return slots[min(voices, key=lambda name: "back" in name)]
     return slots[check_choice("source", text, slots)]

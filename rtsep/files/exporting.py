@@ -17,13 +17,14 @@ from rtsep.engine.rendering import Rendering
 from rtsep.engine.rules import slot_of
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
+from rtsep.files.bundles import read_sheet, sound_of
 from rtsep.files.changes import WHOLE, Change, Span
 from rtsep.files.companions import copy_companions
 from rtsep.files.encoding import Encoding, check_suffix
 from rtsep.files.naming import safe_name
 from rtsep.files.reading import PIPE, AudioFile
 from rtsep.files.reports import REPORT_NAME, Report, make_report
-from rtsep.files.stemsets import StemSet
+from rtsep.files.stemsets import StemSet, open_input
 from rtsep.files.writing import (
     Pipe,
     Spool,
@@ -107,7 +108,9 @@ def open_for(
     path: Path, settings: Settings, *, twice: bool = True, track: int | None = None
 ) -> AudioFile:
     ready = settings.method == READY or path.is_dir()
-    return StemSet(path) if ready else AudioFile(path, twice=twice, track=track)
+    if ready:
+        return open_input(path) if read_sheet(path) else StemSet(path)
+    return AudioFile(sound_of(path), twice=twice, track=track)
 
 
 def _transposer(sample_rate: int, change: Change) -> "Transposer":

@@ -15,6 +15,10 @@ MAX_NUDGE_SECONDS = 30
 LONGEST_SINGER = 60
 
 
+class NewerNightError(RtsepError):
+    """The file is sound, and must be left as it is."""
+
+
 @dataclass(frozen=True)
 class Turn:
     """A song in the queue."""
@@ -69,7 +73,7 @@ def parse_night(data: bytes) -> Night:
     try:
         given = json.loads(data)
         if check_count("Its version", given["version"], 1, 10**6) > VERSION:
-            raise RtsepError("It is from a newer rtsep. Update this one.")
+            raise NewerNightError("It is from a newer rtsep. Update this one.")
         return Night(
             tuple(Path(_text(folder)) for folder in given.get("folders", ())),
             tuple(map(_turn, given.get("queue", ()))),

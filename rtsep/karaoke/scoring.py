@@ -28,19 +28,26 @@ class Sung(NamedTuple):
 class Singer:
     """One microphone's performance of one song. Only what was played is scored."""
 
-    def __init__(self, melody: Sequence[Note], sample_rate: int) -> None:
+    def __init__(self, melody: Sequence[Note], sample_rate: int, part: int = 0) -> None:
+        self.part = part  # Of a duet. With 0, either will do.
         self.melody, self.trail = melody, deque[Sung](maxlen=_TRAIL_HOPS)
         self._rate, self._meter = sample_rate, PitchMeter(sample_rate)
         self._credits: dict[int, dict[int, float]] = {}  # By note, then by hop of the song.
         self._heard_until, self._has_sung = -np.inf, False
 
+    def sings(self, note: Note) -> bool:
+        return not (self.part and note.part) or note.part == self.part
+
     def _near(self, seconds: float) -> range:
         """The notes that may be sounding: a duet has two at once."""
         after = bisect.bisect(self.melody, seconds + _GRACE_SECONDS, key=lambda note: note.seconds)
-        return range(max(0, after - 4), max(1, after))
+        return range(max(0, after - 8), max(1, after))
 
     def _judge(self, seconds: float, pitch: float | None) -> None:
-        near = [(index, self.melody[index]) for index in self._near(seconds)]
+        around = [(index, self.melody[index]) for index in self._near(seconds)]
+        near = [(index, note) for index, note in around if self.sings(note)]
+        if not near:
+            return
         credit, shown = 0.0, near[-1][1].pitch
         if pitch is not None:
             due = [note for _, note in near if seconds < note.end + _GRACE_SECONDS]

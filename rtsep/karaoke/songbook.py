@@ -48,6 +48,7 @@ class Songbook:
             if each.title
         )
         self.listings = [each for *_, each in keyed]
+        self.by_path = {each.path: each for each in self.listings}
         self._keys = [key for _, key, _ in keyed]
 
     def __len__(self) -> int:

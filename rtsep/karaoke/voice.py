@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import plan_recording
 from rtsep.engine.rendering import Rendering
+from rtsep.engine.rules import is_voice
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.files.reading import AudioFile
@@ -21,17 +22,10 @@ Progress = Callable[[float], None]
 
 VOICE_RATE = 16000
 MAX_MINUTES = 20
-_VOICE_NAMES = ("vocal", "vox", "voice", "sing")
 
 
 def no_progress(share: float) -> None:
     pass
-
-
-def is_voice(name: str) -> bool:
-    """Whether a stem's name says that it is sung: makers write Vocals, Vox, Lead vocal and more."""
-    words = "".join(c if c.isalpha() else " " for c in name.casefold()).split()
-    return "no" not in words and any(word.startswith(_VOICE_NAMES) for word in words)
 
 
 def _voice_blocks(file: AudioFile) -> Iterator[Audio]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine.patching import patch
 from rtsep.engine.planning import Plan, implied_method, plan_stream
-from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME, is_place, slot_of
+from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, is_place, slot_of
 from rtsep.engine.settings import MOST_SOURCES, Settings
 from rtsep.errors import RtsepError
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL
@@ -23,7 +23,7 @@ from rtsep.session.edits import renamed, selectors_in, strength_for
 
 def _shared(settings: Settings) -> dict[int, str]:
     """The strips that every method has. Only the regions' numbers matter."""
-    names = [MASTER_NAME, MICROPHONE_NAME, "residual"]
+    names = [MASTER_NAME, *MICROPHONE_NAMES, "residual"]
     regions = enumerate((region.name for region in settings.regions), MAX_SOURCES)
     return dict(regions) | dict(enumerate(names[::-1], RESIDUAL))
 

@@ -30,7 +30,7 @@ from rtsep.session.events import Topic
 from rtsep.session.player import Player
 from rtsep.session.running_effect import RunningEffect
 from rtsep.session.scales import SCALES, SLOT_SCALES
-from rtsep.session.selectors import MASTER, MICROPHONE
+from rtsep.session.selectors import MASTER, MICROPHONE, MICROPHONES, SECOND_MICROPHONE
 
 UNPLACED = -1
 """The key of a channel that was asked for by a place, or before its source was heard."""
@@ -39,7 +39,7 @@ Point = tuple[float, float] | tuple[float, float, bool]
 Change = Callable[[Settings, str, list[str]], Settings]
 """Takes the settings, the selector that picks the channel alone, and all that pick it."""
 
-_COLOURS = {MICROPHONE: "#ff5d6c", MASTER: "#e8eaf0", UNPLACED: COLOURS[RESIDUAL]}
+_COLOURS = dict.fromkeys(MICROPHONES, "#ff5d6c") | {MASTER: "#e8eaf0", UNPLACED: COLOURS[RESIDUAL]}
 _SILENT_DB = -120
 
 
@@ -347,7 +347,9 @@ class Channel:
     def badge(self) -> str:
         """A source's is the number key that selects it."""
         number = str(self.key + 1) if self.is_source else "ABCD"[self.key % MAX_REGIONS]
-        return {RESIDUAL: "0", MICROPHONE: "Mic", MASTER: "Out"}.get(self.key, number)
+        return {RESIDUAL: "0", MICROPHONE: "Mic", SECOND_MICROPHONE: "Mic2", MASTER: "Out"}.get(
+            self.key, number
+        )
 
     def __repr__(self) -> str:
         return f"<Channel {self.name!r}>"

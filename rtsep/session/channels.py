@@ -3,9 +3,10 @@
 import itertools
 from dataclasses import replace
 
+from rtsep.device.setup import DeviceSetup
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
-from rtsep.engine.rules import CONTROLS, MASTER_NAME, MICROPHONE_NAME, Region, check_name
+from rtsep.engine.rules import CONTROLS, MASTER_NAME, MICROPHONE_NAMES, Region, check_name
 from rtsep.engine.settings import Settings
 from rtsep.engine.sources import LiveSource, Strip
 from rtsep.errors import RtsepError
@@ -17,10 +18,11 @@ from rtsep.session.analysis import source_names
 from rtsep.session.channel import Change, Channel
 from rtsep.session.events import Topic
 from rtsep.session.player import Player
-from rtsep.session.selectors import MASTER, MICROPHONE, Selectors
+from rtsep.session.selectors import MASTER, MICROPHONES, Selectors
 from rtsep.session.tasks import Task
 
 _SILENT_DB = -85
+_MICROPHONE_NAMES = dict(zip(MICROPHONES, MICROPHONE_NAMES, strict=True))
 
 
 class Channels:
@@ -29,7 +31,8 @@ class Channels:
     def __init__(self, player: Player) -> None:
         self.player, self._history = player, player.history
         self.by_key: dict[int, Channel] = {}  # Replaced, never changed: any thread may read it.
-        self.recording_moves = self.bypass = self.with_microphone = False
+        self.recording_moves = self.bypass = False
+        self.devices = DeviceSetup()  # They say which microphones there will be.
         self._processor: Processor | None = None
         self._selectors: Selectors | None = None
         self._matched: object = None
@@ -112,14 +115,16 @@ class Channels:
         names = dict(enumerate(source_names(plan) if plan else ()))
         names |= enumerate((region.name for region in settings.regions), MAX_SOURCES)
         names = dict(processor.names) if processor else names | {RESIDUAL: "residual"}
-        selectors.names = names = names | {MICROPHONE: MICROPHONE_NAME, MASTER: MASTER_NAME}
+        selectors.names = names = names | _MICROPHONE_NAMES | {MASTER: MASTER_NAME}
         listed = {key for key in names if key >= MAX_SOURCES or not selectors.finding}
         if processor and stream:
             strips = {**processor.sources(), RESIDUAL: processor.residual, MASTER: processor.master}
-            strips |= {MICROPHONE: stream.microphone} if stream.microphone else {}
+            strips |= {MICROPHONES[MICROPHONE_NAMES.index(m.name)]: m for m in stream.microphones}
             listed |= {*strips, *(key for key in self.by_key if key < MAX_SOURCES)}
-        if MICROPHONE not in strips and (stream or not self.with_microphone):
-            listed.remove(MICROPHONE)
+        asked = self.devices.microphone, self.devices.second_microphone
+        for key, wanted in zip(MICROPHONES, asked, strict=True):
+            if key not in strips and (stream or not wanted):
+                listed.remove(key)
         self._drop({k for k, c in self.by_key.items() if k not in listed or c.name != names[k]})
         if listed != self.by_key.keys():
             fresh = {key: self.by_key.get(key) or Channel(self, key, names[key]) for key in listed}

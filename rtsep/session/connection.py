@@ -66,7 +66,7 @@ class Connection:
         with ExitStack() as stack:
             song, stream = request.song, self._stream
             reader = StemSet if song and song.is_folder else AudioFile
-            file = stack.enter_context(reader(song.path)) if song else None
+            file = stack.enter_context(reader(song.sound)) if song else None
             playing = file, request.semitones, request.tempo
             if stream and not devices.record and stream.can_open(file, devices):
                 stream.open(request.plan, *playing, setup=devices, paused=song is not None)

@@ -16,6 +16,8 @@ class Topic(enum.Enum):
     OPENING = enum.auto()
     FILE = enum.auto()  # Something odd about the song that is open.
     QUEUE_WAITS = enum.auto()  # For unsaved work.
+    PROGRAMME = enum.auto()  # A playlist, the song list, or remembering the queue.
+    LYRICS = enum.auto()  # The song's words, melody or picture.
     ANALYSIS = enum.auto()
     STUDIO = enum.auto()  # The large model has stopped, and the song plays on.
     POOR_SPLIT = enum.auto()  # Splitting by instrument would do better.

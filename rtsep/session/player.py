@@ -92,7 +92,7 @@ class Player:
             self._curious, self._analysis, self.failure = True, None, None
             self.follow()
         if self.song and not self.song.is_folder and not self._measuring:
-            measure = partial(self._measure, self.song.path, self.outline)
+            measure = partial(self._measure, self.song.sound, self.outline)
             tell = partial(self.reports.tell, Topic.FILE)
             self._measuring = self.workers.start("outline", "", measure, tell, tell)
 

@@ -7,8 +7,10 @@ from rtsep.locate.scene import MAX_SOURCES, SLOTS
 from rtsep.methods.registry import METHODS
 from rtsep.session.analysis import known_pans, slot_named
 
-MICROPHONE, MASTER = SLOTS, SLOTS + 1
-"""The keys of these two channels. Every other channel's key is its slot."""
+MICROPHONE, SECOND_MICROPHONE, MASTER = SLOTS, SLOTS + 1, SLOTS + 2
+"""The keys of these channels. Every other channel's key is its slot."""
+
+MICROPHONES = MICROPHONE, SECOND_MICROPHONE
 
 _CROWDED_PAN = 0.2
 

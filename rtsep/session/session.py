@@ -8,13 +8,13 @@ from rtsep.engine.settings import PathLike, to_path
 from rtsep.files.presets import make_settings
 from rtsep.session.analysis import check_sources
 from rtsep.session.history import State
+from rtsep.session.interface.karaoke import Karaoke
 from rtsep.session.interface.keeping import Keeping
 from rtsep.session.interface.mixing import Mixing
 from rtsep.session.interface.separation import Separation
-from rtsep.session.interface.studio import Studio
 
 
-class Session(Studio, Separation, Mixing, Keeping):
+class Session(Karaoke, Separation, Mixing, Keeping):
     """Opens songs or a sound card, plays them, and edits, saves and exports their mix.
 
     `method`, `latency`, `sources`, `model`, `strength` and `preset` are as for `Engine`, and are

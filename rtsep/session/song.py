@@ -6,6 +6,7 @@ from pathlib import Path
 from rtsep.engine.planning import Plan
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
+from rtsep.files.bundles import find_sheet, sound_of
 from rtsep.files.exporting import Export, open_for
 from rtsep.files.remixes import SUFFIX, Remix, read_remix
 from rtsep.files.stemsets import StemSet, open_input
@@ -23,17 +24,24 @@ class Song:
     seconds: float | None
     has_stems: bool
     is_folder: bool
+    sound: Path  # Another file, if `path` is an archive or only names the sound.
 
 
-def find_song(path: Path, audio: Path | None = None) -> tuple[Song, Remix | None]:
+def find_song(
+    path: Path, audio: Path | None = None, *, singing: bool = False
+) -> tuple[Song, Remix | None]:
     """`path` is a song, stems or a remix. `audio` says where a remix's audio now is."""
     remix = read_remix(path, audio) if path.suffix.lower() == SUFFIX else None
     path = remix.audio if remix else path
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise RtsepError(f"{path} is not an ordinary file. Open a song, or a folder of stems.")
+    sheet = None if path.is_dir() else find_sheet(path)
+    if singing and sheet and sheet.instrumental and not remix:
+        path = sheet.path
+    title = sheet.title if sheet and sheet.title else title_of(path)
     with open_input(path) as file:
         has_stems = isinstance(file, StemSet)
-        return Song(path, title_of(path), file.seconds, has_stems, path.is_dir()), remix
+        return Song(path, title, file.seconds, has_stems, path.is_dir(), sound_of(path)), remix
 
 
 def analyse(song: Song, settings: Settings, task: Task) -> Plan:

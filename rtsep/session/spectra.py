@@ -40,7 +40,7 @@ def _excerpt(song: Song, plan: Plan, start_seconds: float, seconds: float) -> tu
             min(round(s * rate), frames) for s in (start_seconds, start_seconds + seconds)
         )
         return np.hstack([tape.read(start, stop) for tape in tapes]), rate
-    with AudioFile(song.path) as file:
+    with AudioFile(song.sound) as file:
         sound, frames = np.zeros((0, 2), np.float32), round(seconds * file.sample_rate)
         for block in file.blocks(start_seconds):
             if len(sound := np.concatenate([sound, block])) >= frames:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAME, Rule
+from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, Rule
 from rtsep.engine.settings import PathLike, Settings
 from rtsep.errors import RtsepError
 from rtsep.files.presets import layer, make_settings, read_preset, without_sources
@@ -26,7 +26,7 @@ from rtsep.session.history import AppliedPreset, State
 from rtsep.session.song import Song
 
 SINGERS_STRENGTH = 0.7
-_SINGERS_CHANNELS = ("vocals", BACKING_VOCALS, MICROPHONE_NAME, MASTER_NAME)
+_SINGERS_CHANNELS = ("vocals", BACKING_VOCALS, *MICROPHONE_NAMES, MASTER_NAME)
 
 
 def refusal_of(method: str, song: Song | None, *, karaoke: bool) -> str:
@@ -88,10 +88,10 @@ def carried_over(last: Settings, fresh: Settings) -> Settings:
     return replace(fresh, rules=tuple(rules), bindings=last.bindings)
 
 
-def with_microphone_reverb(settings: Settings) -> Settings:
-    if any(rule.source == MICROPHONE_NAME for rule in settings.rules):
+def with_microphone_reverb(settings: Settings, name: str) -> Settings:
+    if any(rule.source == name for rule in settings.rules):
         return settings
-    reverb = Rule(MICROPHONE_NAME, effects=(Effect("reverb", {"mix": 0.18}),))
+    reverb = Rule(name, effects=(Effect("reverb", {"mix": 0.18}),))
     return replace(settings, rules=(*settings.rules, reverb))
 
 
@@ -106,7 +106,7 @@ def _own_work(state: State, new: Settings) -> Settings:
             settings = edits.with_effects(settings, rule.source, [rule.source], kept)
     rules = (
         rule
-        if rule.source == MICROPHONE_NAME
+        if rule.source in MICROPHONE_NAMES
         else Rule(rule.source, effects=rule.effects, name=rule.name)
         for rule in settings.rules
     )

@@ -4,16 +4,22 @@ from rtsep.engine.rules import CONTROLS, HIGHEST_HZ, Move, Region, Rule, keep_vo
 from rtsep.engine.settings import MOST_SOURCES, Settings
 from rtsep.files.colours import COLOURS
 from rtsep.files.encoding import FORMATS
-from rtsep.files.lyrics import Lyrics, UnknownEncodingError, find_lyrics, read_lyrics
+from rtsep.files.lyrics import Line, Lyrics, Note, UnknownEncodingError, read_lyrics, to_lrc
+from rtsep.files.lyrics.lrc import clock
 from rtsep.files.naming import safe_name, unused_name
+from rtsep.files.playlists import SUFFIXES as PLAYLIST_SUFFIXES
 from rtsep.files.reading import PIPE
 from rtsep.files.remixes import SHORTEST_LOOP_SECONDS, MissingAudioError
 from rtsep.files.remixes import SUFFIX as REMIX_SUFFIX
 from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 from rtsep.files.writing import replacing
+from rtsep.karaoke.night import Turn
+from rtsep.karaoke.pictures import Picture
+from rtsep.karaoke.scoring import Singer
+from rtsep.karaoke.songbook import Listing
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.plugins.values import to_number
-from rtsep.session.selectors import MASTER, MICROPHONE
+from rtsep.session.selectors import MASTER, MICROPHONE, SECOND_MICROPHONE
 from rtsep.session.song import title_of
 from rtsep.session.studio import ConsentError
 
@@ -31,24 +37,33 @@ __all__ = [
     "MIN_TEMPO",
     "MOST_SOURCES",
     "PIPE",
+    "PLAYLIST_SUFFIXES",
     "REMIX_SUFFIX",
     "RESIDUAL",
+    "SECOND_MICROPHONE",
     "SHORTEST_LOOP_SECONDS",
     "SLOTS",
     "ConsentError",
+    "Line",
+    "Listing",
     "Lyrics",
     "MissingAudioError",
     "Move",
+    "Note",
+    "Picture",
     "Region",
     "Rule",
     "Settings",
+    "Singer",
+    "Turn",
     "UnknownEncodingError",
-    "find_lyrics",
+    "clock",
     "keep_vocals",
     "read_lyrics",
     "replacing",
     "safe_name",
     "title_of",
+    "to_lrc",
     "to_number",
     "unused_name",
 ]

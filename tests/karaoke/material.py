@@ -1,8 +1,5 @@
 """Small songs, discs and videos, made on the spot."""
 
-from fractions import Fraction
-
-import av
 import numpy as np
 
 from rtsep.files.lyrics import Note
@@ -52,30 +49,3 @@ def disc(*timed):
 
 
 COLOURS = (30, [0, 0, 0x3C, 0, 0, 0x0F])  # Black, red and blue.
-
-
-def make_video(path, seconds=6, codec="mpeg4", start=0, rate=44100):
-    """Stripes count the frames in binary, at 25 a second."""
-    with av.open(str(path), "w") as container:
-        video = container.add_stream(codec, 25, width=64, height=48, gop_size=30)
-        audio = container.add_stream("mp2" if codec == "mpeg2video" else "aac", rate)
-        for index in range(25 * seconds):
-            pixels = np.zeros((48, 64, 3), np.uint8)
-            for bit in range(8):
-                pixels[:, 8 * bit : 8 * bit + 8] = 255 * (index >> bit & 1)
-            frame = av.VideoFrame.from_ndarray(pixels)
-            frame.pts, frame.time_base = index + 25 * start, Fraction(1, 25)
-            sound = av.AudioFrame.from_ndarray(
-                np.zeros((2, rate // 25), np.float32), "fltp", "stereo"
-            )
-            sound.sample_rate, sound.pts = rate, (index + 25 * start) * rate // 25
-            container.mux([*video.encode(frame), *audio.encode(sound)])
-        container.mux([*video.encode(), *audio.encode()])
-    return path
-
-
-def time_shown(picture):
-    """The middle of the frame's stay, read from its stripes."""
-    return (
-        sum(int(picture.pixels[24, 8 * bit + 4, 1] > 127) << bit for bit in range(8)) + 0.5
-    ) / 25

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import soundfile
 
+from rtsep.engine.rules import is_voice
 from rtsep.errors import RtsepError
 from rtsep.karaoke import alignment
 from rtsep.karaoke.melody import find_melody, in_octave_of, note_name, range_of
 from rtsep.karaoke.scoring import Singer
-from rtsep.karaoke.voice import VOICE_RATE, is_voice, separate_voice
+from rtsep.karaoke.voice import VOICE_RATE, separate_voice
 from tests.conftest import need
 from tests.karaoke.material import TUNE, heard, sung
 

@@ -1,54 +1,29 @@
 """The singer's controls: the voice, key and tempo, the microphone, and a queue of songs."""
 
-from dataclasses import replace
+import time
+from pathlib import Path
 
+import platformdirs
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QWidget
+from PySide6.QtWidgets import QWidget
 
-from rtsep import Effect, Session
 from rtsep.gui.karaoke.backing import BackingVocals
+from rtsep.gui.karaoke.guide import SINGER_COLOURS
+from rtsep.gui.karaoke.microphones import MicrophoneStrip
+from rtsep.gui.karaoke.queue import Queue
 from rtsep.gui.remix.strips import MIXER_WIDTH
-from rtsep.gui.remix.transport import make_steppers, show_steppers
+from rtsep.gui.remix.transport import clock, make_steppers, show_steppers
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, Label, captioned, column, describe, frame, row
-from rtsep.gui.widgets.dials import Fader, GainFader, Meter, StrengthFader
-from rtsep.gui.widgets.wording import plain, tip
+from rtsep.gui.widgets.dials import Fader, StrengthFader
+from rtsep.gui.widgets.icons import icon
 from rtsep.methods.registry import METHODS
 from rtsep.session.starting import SINGERS_STRENGTH
 from rtsep.session.steps import GUIDE_GAIN, set_voice, voice_gain
-from rtsep.session.values import COLOURS, MICROPHONE, title_of
+from rtsep.session.values import COLOURS, MICROPHONE, SECOND_MICROPHONE, safe_name, unused_name
 
-_WETTEST = 0.6
 _MARGINS = (14, 10)
-
-
-class Queue(QListWidget):
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self._session, self._shown = session, session.queue
-        self.model().rowsMoved.connect(self._reorder)
-        describe(self, "Queue of songs", "Drop songs here. Drag to reorder; double-click to sing.")
-        self.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setMinimumHeight(30)
-
-    def _reorder(self) -> None:
-        items = map(self.item, range(self.count()))
-        self._session.queue = self._shown = tuple(i.data(Qt.ItemDataRole.UserRole) for i in items)
-
-    def remove(self) -> None:
-        self.takeItem(self.currentRow())
-        self._reorder()
-
-    def refresh(self) -> None:
-        if self._session.queue != self._shown:
-            self._shown = self._session.queue
-            self.clear()
-            for path in self._shown:
-                item = QListWidgetItem(plain(title_of(path)), self)
-                item.setData(Qt.ItemDataRole.UserRole, path)
-                item.setToolTip(tip(path))
 
 
 class KaraokePanel(QWidget):
@@ -61,8 +36,9 @@ class KaraokePanel(QWidget):
         super().__init__()
         self._selection, self._session = selection, selection.session
         self.key, self.tempo = make_steppers(selection.session, large=True)
+        self.range = Label(role="small")
         steppers = row(
-            (captioned("Key, semitones", self.key), 1),
+            (column(self.range, self.key, gap=3), 1),
             (captioned("Tempo", self.tempo), 1),
             gap=24,
             margins=_MARGINS,
@@ -101,22 +77,46 @@ class KaraokePanel(QWidget):
         return frame(column(*rows, gap=2, margins=_MARGINS), "panel")
 
     def _microphone_card(self) -> QWidget:
-        self.microphone = Button(
-            "Microphone", "Hear yourself over the music", picture="karaoke", checkable=True
+        names = {MICROPHONE: "Microphone", SECOND_MICROPHONE: "Second one"}
+        self.microphones = [
+            MicrophoneStrip(self._selection, key, names[key], colour)
+            for key, colour in zip(names, SINGER_COLOURS, strict=True)
+        ]
+        self.microphones[0].switch.clicked.connect(self.microphone_switched)
+        self.microphones[1].switch.clicked.connect(self._switch_second)
+        for strip in self.microphones:
+            strip.switch.setFixedWidth(148)
+        self.record = Button(
+            "Record",
+            "Record your voice and the backing to your music folder, mixed and apart",
+            self.toggle_recording,
+            role="record",
+            checkable=True,
         )
-        self.microphone.clicked.connect(self.microphone_switched)
-        devices = Button("Devices…", "Choose the microphone", self.devices_wanted.emit, role="flat")
-        self.meter = Meter("Microphone level", theme.ACCENT, 6)
-        self.level, self.reverb = GainFader(), Fader(0, 100, 5)
-        describe(self.level, "Microphone volume")
-        describe(self.reverb, "Microphone reverb")
-        self.level.moved.connect(lambda: self._selection.set(MICROPHONE, "gain_db", self.level.db))
-        self.level.reset.connect(lambda: self._selection.set(MICROPHONE, "gain_db", 0))
-        self.reverb.moved.connect(self._set_reverb)
-        self.reverb.reset.connect(lambda: self._set_reverb(0))
-        faders = row(captioned("Volume", self.level), captioned("Reverb", self.reverb), gap=24)
-        head = row(self.microphone, (self.meter, 1), devices)
-        return frame(column(head, faders, margins=_MARGINS), "panel")
+        self.record.setIcon(icon("record", theme.RECORDING))
+        devices = Button(
+            "Devices…", "Choose the microphones", self.devices_wanted.emit, role="flat"
+        )
+        foot = row(self.record, None, devices)
+        return frame(column(*self.microphones, foot, gap=6, margins=_MARGINS), "panel")
+
+    def _switch_second(self) -> None:
+        """It comes on with the first, once it has been chosen among the devices."""
+        if SECOND_MICROPHONE in self._session.channels:
+            self._selection.toggle(SECOND_MICROPHONE, "mute")
+        else:
+            self.devices_wanted.emit()
+
+    def toggle_recording(self) -> None:
+        session, singing = self._session, self._session.singing
+        if session.status and session.status.recorded_seconds is not None:
+            session.stop_recording(wait=False)
+            return
+        parts = singing.found.title, singing.singer, time.strftime("%Y-%m-%d %H.%M")
+        name = safe_name(" - ".join(filter(None, parts))).replace(".", "_")
+        with self._selection.notices.guard():
+            folder = unused_name(Path(platformdirs.user_music_dir(), "rtsep", name))
+            session.record(folder, performance=True, wait=False)
 
     def _queue_card(self) -> QWidget:
         self.queue = Queue(self._session)
@@ -128,12 +128,17 @@ class KaraokePanel(QWidget):
             self.queue.remove,
             role="flat",
         )
+        self.singer = Button(
+            "Singer…", "Say who sings the selected song", self.queue.name_singer, role="flat"
+        )
         self.next = Button(
             "Next", "Sing the next song (N)", lambda: self.song_picked.emit(0), picture="next"
         )
         self._empty = Label("Drop songs here, and they play in turn.", "dim")
         self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        head = row(Label("Up next", "strong"), None, self.add, self.remove, self.next, gap=4)
+        head = row(
+            Label("Up next", "strong"), None, self.add, self.singer, self.remove, self.next, gap=4
+        )
         return frame(
             column(head, (self.queue, 1), (self._empty, 1), gap=4, margins=_MARGINS), "panel"
         )
@@ -144,17 +149,6 @@ class KaraokePanel(QWidget):
 
     def _set_strength(self, percent: int) -> None:
         self._session.strength = percent / 100
-
-    def _set_reverb(self, percent: int) -> None:
-        effects = list(self._session.channels[MICROPHONE].effects)
-        if not any(effect.plugin == "reverb" for effect in effects):
-            effects.append(Effect("reverb"))
-        mix = round(_WETTEST * percent / 100, 3)
-        chain = (
-            replace(e, values={**e.values, "mix": mix}, bypass=False) if e.plugin == "reverb" else e
-            for e in effects
-        )
-        self._selection.set(MICROPHONE, "effects", tuple(chain))
 
     def refresh(self) -> None:
         session = self._session
@@ -167,22 +161,19 @@ class KaraokePanel(QWidget):
         self.strength.display(100 * session.strength)
         self.backing.refresh()
         show_steppers(session, self.key, self.tempo)
-        self.microphone.setChecked(bool(microphone))
-        self.microphone.setText(f" Microphone {'on' if microphone else 'off'}")
+        low, high = session.singing.range or ("", "")
+        self.range.say(f"Key: sung {low} to {high}" if low else "Key, semitones")
+        for strip in self.microphones:
+            strip.refresh()
+        self.microphones[1].setVisible(bool(microphone))
+        recorded = session.status.recorded_seconds if session.status else None
+        self.record.setEnabled(bool(session.status and microphone) or recorded is not None)
+        self.record.setChecked(recorded is not None)
+        self.record.setText("Record" if recorded is None else clock(recorded))
         self.queue.refresh()
-        self.level.setEnabled(bool(microphone))
-        self.reverb.setEnabled(bool(microphone))
-        self.meter.display(microphone.output_db if microphone else -120)
-        self.level.display(10 * microphone.gain_db if microphone else 0)
-        effects = microphone.effects if microphone else ()
-        mixes = [
-            e.values.get("mix", 0.25) for e in effects if e.plugin == "reverb" and not e.bypass
-        ]
-        self.reverb.display(
-            100 * mixes[0] / _WETTEST if mixes and not isinstance(mixes[0], str) else 0
-        )
         waiting = self.queue.count() > 0
         self.queue.setVisible(waiting)
         self._empty.setVisible(not waiting)
         self.next.setEnabled(waiting)
-        self.remove.setEnabled(bool(self.queue.selectedItems()))
+        for button in (self.singer, self.remove):
+            button.setEnabled(bool(self.queue.selectedItems()))

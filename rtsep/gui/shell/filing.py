@@ -16,6 +16,7 @@ from rtsep.session.installed import user_preset_folder
 from rtsep.session.values import FORMATS, REMIX_SUFFIX, safe_name, unused_name
 
 _SOUNDS = " ".join(f"*{suffix}" for suffix in (*FORMATS, ".aifc", ".caf", ".wma", ".wv", ".mka"))
+_KARAOKE = "*.cdg *.zip *.txt *.m3u *.m3u8"
 _EXPORTS = {
     f"{name} (*{suffix})": suffix
     for name, suffix in {
@@ -56,7 +57,7 @@ class Filing:
 
     def ask_songs(self, title: str, *, several: bool = False) -> list[Path]:
         mode = QFileDialog.FileMode.ExistingFiles if several else QFileDialog.FileMode.ExistingFile
-        kinds = [f"Songs and remixes ({_SOUNDS} *{REMIX_SUFFIX})", "All files (*)"]
+        kinds = [f"Songs and remixes ({_SOUNDS} {_KARAOKE} *{REMIX_SUFFIX})", "All files (*)"]
         dialog = self._dialog(title, mode, kinds)
         dialog.setOption(QFileDialog.Option.HideNameFilterDetails)
         return self._run(dialog)
@@ -143,9 +144,8 @@ class Filing:
     def tell_saved(self, saved: Saved) -> None:
         first = saved.paths[0]
         place = first if len(saved.paths) == 1 else first.parent
-        text = " ".join(
-            [f"{'Recorded' if saved.recording else 'Exported'} to {place}.", *saved.notes]
-        )
+        verb = "Recorded" if saved.recording else "Saved" if first.suffix == ".lrc" else "Exported"
+        text = " ".join([f"{verb} to {place}.", *saved.notes])
         folder = QUrl.fromLocalFile(str(first.parent))
         self._notices.tell(
             "saved", text, ("Show the folder", lambda: QDesktopServices.openUrl(folder))

@@ -9,7 +9,9 @@ from PySide6.QtWidgets import QMainWindow, QWidget
 from rtsep import DeviceSetup, Session
 from rtsep.gui.effects.chain import EffectsWindow
 from rtsep.gui.effects.plugin_list import PluginList
+from rtsep.gui.karaoke.editor import WordsEditor
 from rtsep.gui.karaoke.panel import KaraokePanel
+from rtsep.gui.karaoke.scene import SingersScreen
 from rtsep.gui.live.bar import LiveBar
 from rtsep.gui.live.devices import DeviceChoices, DevicesDialog
 from rtsep.gui.preferences import Preferences
@@ -40,6 +42,8 @@ class Layout(QMainWindow):
             (folder or platformdirs.user_config_path("rtsep")) / "app.json"
         )
         self.session = session = Session(devices=DeviceSetup(silent=silent), interactive=True)
+        session.programme.remember_in(self.folder)
+        session.singing.wants_guide = self.preferences.get("pitch guide", "on") == "on"
         self.notices, self.status = NoticeBar(session), StatusLine(session)
         self.workers = workers = Workers(self.notices.complain)
         """For the window's own slow work, such as drawing. Results arrive on its thread."""
@@ -60,6 +64,7 @@ class Layout(QMainWindow):
         self.transport.lanes.setMenu(self.lanes.menu)
         self.effects = EffectsWindow(self, selection, self.plugins)
         self.devices = DevicesDialog(self, self.choices)
+        self.words, self.singers_screen = WordsEditor(self, session), SingersScreen(session)
         above = row((self.stage, 1), self.mixer, self.karaoke)
         self._work = frame(column((above, 1), self.transport, self.lanes, self.live))
         page = column(
@@ -87,11 +92,17 @@ class Layout(QMainWindow):
             widget.setVisible(shown[widget])
         if mode == "home":
             self.home.show_recent(self.preferences.recent)
-        elif mode == "karaoke" or self.stage.view == "lyrics":
-            self.stage.choose("lyrics" if mode == "karaoke" else "plane")
+        elif mode != "karaoke" and self.stage.view in ("lyrics", "songs"):
+            self.stage.choose("plane")
         if mode in ("karaoke", "live"):
             self.choices.scan()
-        (self.home if mode == "home" else self.stage).setFocus()
+        if mode != "karaoke":
+            (self.home if mode == "home" else self.stage).setFocus()
+        if mode == "karaoke":
+            browsing = not self.session.song or (
+                self.stage.view == "songs" and self.stage.songs.search.hasFocus()
+            )
+            self.stage.choose("songs" if browsing else "lyrics")
         self.header.refresh(mode)
         self.mode_changed.emit()
 

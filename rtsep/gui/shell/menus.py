@@ -5,7 +5,7 @@ from functools import partial
 
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QInputDialog, QMenu
+from PySide6.QtWidgets import QApplication, QInputDialog, QMenu
 
 from rtsep import Channel
 from rtsep.gui.shell.header import MODES
@@ -19,6 +19,18 @@ from rtsep.session.values import CONTROLS, MAX_SOURCES, RESIDUAL
 
 Keys = str | QKeySequence.StandardKey
 _STANDARD = QKeySequence.StandardKey
+_NUDGE_SECONDS = 0.1
+_SINGERS_ACTIONS = (
+    *("Play or pause", "Back", "Forward", "To the start", "Key down", "Key up", "Slower", "Faster"),
+    *(
+        "Voice: full, guide, off",
+        "Next song",
+        "Singer's screen",
+        "Pitch guide",
+        "Words earlier",
+        "Words later",
+    ),
+)
 _REGION_PLACES = [
     ((round(p - 0.18, 2), round(p + 0.18, 2)), (200, 2000)) for p in (0, -0.4, 0.4, -0.8, 0.8)
 ]
@@ -34,12 +46,14 @@ class Menus:
         self._file(window.menuBar().addMenu("&File"))
         self._edit(window.menuBar().addMenu("&Edit"))
         self._play(window.menuBar().addMenu("&Play"))
+        self._karaoke(window.menuBar().addMenu("&Karaoke"))
         self._source(window.menuBar().addMenu("&Source"))
         self._view(window.menuBar().addMenu("&View"))
         self._help(window.menuBar().addMenu("&Help"))
         window.effects.addActions(
             [self.actions[name] for name in ("Undo", "Redo", "Play or pause")]
         )
+        self._share_keys()
         window.mode_changed.connect(self.refresh)
         window.selection.changed.connect(self.refresh)
 
@@ -190,6 +204,43 @@ class Menus:
             lambda: self._working() and session.get("vocals"),
         )
         add("Next song", "N", self._opening.sing, lambda: session.queue)
+
+    def _karaoke(self, menu: QMenu) -> None:
+        window, singing, add = self._window, self._session.singing, partial(self._add, menu)
+        screen = window.singers_screen
+
+        def nudge(way: int) -> None:
+            singing.nudge_seconds += way * _NUDGE_SECONDS
+
+        def switch_guide() -> None:
+            singing.wants_guide = not singing.wants_guide
+            window.preferences.set("pitch guide", "on" if singing.wants_guide else "off")
+
+        add("Find a song", _STANDARD.Find, self._opening.show_songs)
+        add(
+            "Singer's screen",
+            "F12",
+            lambda: screen.hide() if screen.isVisible() else screen.present(window),
+            checked=screen.isVisible,
+        )
+        add("Pitch guide", "G", switch_guide, checked=lambda: singing.wants_guide)
+        menu.addSeparator()
+        add("Edit the words…", "", window.words.present, self._has_song)
+        add(
+            "Paste the words…",
+            _STANDARD.Paste,
+            lambda: window.words.present(QApplication.clipboard().text()),
+            self._has_song,
+        )
+        add("Words earlier", ",", partial(nudge, -1), self._has_song)
+        add("Words later", ".", partial(nudge, 1), self._has_song)
+
+    def _share_keys(self) -> None:
+        """With the singer's screen, where only these keys work."""
+        screen = self._window.singers_screen
+        screen.addActions([self.actions[name] for name in _SINGERS_ACTIONS])
+        screen.addAction("", "F11", lambda: screen.fill_screen(not screen.isFullScreen()))
+        screen.addAction("", "Esc", lambda: screen.fill_screen(False))
 
     def _source(self, menu: QMenu) -> None:
         selection, session, add = self._selection, self._session, partial(self._add, menu)

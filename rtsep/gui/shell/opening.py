@@ -4,6 +4,7 @@ from pathlib import Path
 
 from rtsep.gui.shell.layout import Layout
 from rtsep.session.demo import write_demo
+from rtsep.session.values import PLAYLIST_SUFFIXES
 
 
 class Opening:
@@ -21,8 +22,25 @@ class Opening:
         elif mode in ("home", "live") or session.song:
             session.karaoke = session.karaoke if mode == "home" else mode == "karaoke"
             self._window.show_mode(mode)
-        else:
+        elif self.needs_file(mode):
             self.choose(mode)
+        else:
+            self.show_songs()
+
+    def needs_file(self, mode: str) -> bool:
+        programme = self._session.programme
+        return mode == "remix" or (mode == "karaoke" and not (programme.folders or programme.turns))
+
+    def show_songs(self) -> None:
+        if not self._session.song:
+            self._session.stop(wait=False)
+        self._session.karaoke = True
+        self._window.show_mode("karaoke")
+        self._window.stage.choose("songs")
+
+    def add_song_folder(self) -> None:
+        if folder := self._window.filing.ask_folder("Add a folder of songs"):
+            self._session.programme.folders = (*self._session.programme.folders, folder)
 
     def choose(self, mode: str) -> None:
         singing = mode == "karaoke"
@@ -30,11 +48,19 @@ class Opening:
         self.open_all(self._window.filing.ask_songs(title, several=singing), mode)
 
     def enqueue(self, paths: list[Path]) -> None:
-        self._session.queue = (*self._session.queue, *paths)
+        programme = self._session.programme
+        folders = programme.folders
+        programme.add(paths)
+        if programme.folders != folders:
+            self.show_songs()
 
     def open_all(self, paths: list[Path], mode: str) -> None:
         """The first plays, and the others wait in the queue."""
-        if paths and self.open(paths[0], mode):
+        if paths and paths[0].suffix.lower() in PLAYLIST_SUFFIXES:
+            first = len(self._session.queue)
+            self.enqueue(paths)
+            self.sing(first)
+        elif paths and self.open(paths[0], mode):
             self.enqueue(paths[1:])
             if paths[1:] and mode != "karaoke":
                 self._window.status.remark(
@@ -128,6 +154,8 @@ class Opening:
         session, microphone = self._session, self._has_microphone
         if session.playing:
             session.pause()
+        elif session.karaoke and not session.song:
+            self.sing()
         elif session.status or self._may_listen(microphone=microphone):
             self._use_devices(live=not session.song, microphone=microphone)
             with self._window.notices.guard():

@@ -15,6 +15,7 @@ from rtsep.gui.widgets.notices import Offer, answer_to, question
 from rtsep.gui.widgets.wording import plain
 from rtsep.methods.registry import BY_INSTRUMENT
 from rtsep.session.values import MissingAudioError
+from rtsep.session.words import is_words, read_words
 
 FRAME_MILLISECONDS = 33
 _MENU_FRAMES = 6
@@ -46,7 +47,7 @@ class Window(Layout):
         opening = self.opening
         self.header.mode_chosen.connect(opening.enter)
         self.home.chosen.connect(
-            lambda mode: opening.enter(mode) if mode == "live" else opening.choose(mode)
+            lambda mode: opening.choose(mode) if opening.needs_file(mode) else opening.enter(mode)
         )
         self.home.demo_wanted.connect(opening.open_demo)
         self.home.file_wanted.connect(opening.open)
@@ -61,6 +62,10 @@ class Window(Layout):
         )
         self.karaoke.song_picked.connect(opening.sing)
         self.karaoke.microphone_switched.connect(opening.switch_microphone)
+        self.stage.words.clicked.connect(lambda: self.words.present())
+        self.stage.screen_button.clicked.connect(self.menus.actions["Singer's screen"].trigger)
+        self.stage.songs.folder_wanted.connect(opening.add_song_folder)
+        self.stage.songs.queued.connect(lambda: self.session.song or opening.sing())
         self.karaoke.devices_wanted.connect(self.show_devices)
         self.transport.play.clicked.connect(opening.toggle)
         self.live.start_wanted.connect(opening.toggle)
@@ -129,8 +134,13 @@ class Window(Layout):
 
     def dropEvent(self, event: QDropEvent) -> None:
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
-        paths = [path for path in paths if path.suffix.lower() != ".lrc"] or paths
+        songs = [path for path in paths if not is_words(path)]
         event.acceptProposedAction()
+        if paths and not songs and self.session.song:
+            with self.notices.guard():
+                self.words.present(read_words(paths[0]))
+            return
+        paths = songs or paths
         if self.mode == "karaoke":
             self.opening.enqueue(paths)
         else:  # A question now would hold up the program that the files came from.
@@ -163,7 +173,8 @@ class Window(Layout):
         self._timer.stop()
         self.effects.windows.shut_down()
         self.effects.hide()
-        self.devices.hide()
+        for window in (self.devices, self.words, self.singers_screen):
+            window.hide()
         self.recovery.keep()
         self.workers.close()
         self.session.close()

@@ -7,23 +7,24 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QStackedLayout, QWidget
 
-from rtsep.errors import RtsepError
-from rtsep.gui.karaoke.prompter import Prompter
+from rtsep.gui.karaoke.scene import Scene
+from rtsep.gui.karaoke.song_list import SongList
 from rtsep.gui.selection import Selection
 from rtsep.gui.stage.charts import Delays, Tracks
 from rtsep.gui.stage.glow import Glow, compile_glow
 from rtsep.gui.stage.plane import Plane
 from rtsep.gui.widgets.basic import Button, Choice, ShortLabel, column, row
+from rtsep.gui.widgets.wording import signed
 from rtsep.methods.registry import METHODS
 from rtsep.session.spectra import STEP_SECONDS
 from rtsep.session.tasks import Workers
-from rtsep.session.values import Lyrics, UnknownEncodingError, find_lyrics, read_lyrics
 
 VIEWS = {
     "plane": ("Plane", "Where each frequency sits between left and right"),
     "tracks": ("Pan over time", "How each source has moved"),
     "delays": ("Level and delay", "What the duet method tells the sources apart by"),
-    "lyrics": ("Lyrics", "From the .lrc file beside the song"),
+    "lyrics": ("Lyrics", "The song's words, melody and picture"),
+    "songs": ("Songs", "Find a song in your folders"),
 }
 _CODE_PAGES = {
     "cp1252": "Western European",
@@ -56,8 +57,8 @@ class Stage(QFrame):
             Tracks(selection),
             Delays(selection),
         )
-        self.prompter = Prompter()
-        views: list[QWidget] = [self.plane, self.tracks, self.delays, self.prompter]
+        self.scene, self.songs = Scene(self._session), SongList(self._session)
+        views: list[QWidget] = [self.plane, self.tracks, self.delays, self.scene, self.songs]
         self._stack, self.view = QStackedLayout(), "plane"
         for view in views:
             self._stack.addWidget(view)
@@ -67,12 +68,25 @@ class Stage(QFrame):
         }
         self.hint = ShortLabel(role="small")
         self.hint.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self.encoding = Choice("Encoding of the lyrics", "", lambda page: self._read(str(page)), 16)
+        self.encoding = Choice(
+            "Encoding of the lyrics", "", partial(setattr, self._session.singing, "encoding"), 16
+        )
         self.encoding.setPlaceholderText("Choose an encoding")
         self.encoding.offer((page, title, "") for page, title in _CODE_PAGES.items())
-        tabs = row(*self.tabs.values(), (self.hint, 1), self.encoding, 4, gap=4)
+        self.words = Button("Words…", "Paste, correct or time the song's words", role="flat")
+        self.screen_button = Button(
+            "Singer's screen", "A second window, for a television", role="flat"
+        )
+        tabs = row(
+            *self.tabs.values(),
+            (self.hint, 1),
+            self.encoding,
+            self.words,
+            self.screen_button,
+            4,
+            gap=4,
+        )
         self.setLayout(column(tabs, (self._stack, 1), gap=4, margins=(6, 6)))
-        self._lyrics_path: Path | None = None
         self._drawn = 0, time.monotonic()  # The last hop that was drawn, and when.
         self._pictured: object = None  # What the plane's picture is of.
         self._picturing = False
@@ -81,54 +95,56 @@ class Stage(QFrame):
     def begin(self, song: Path | None) -> None:
         self.plane.clear()
         self.tracks.forget()
-        self._lyrics_path = find_lyrics(song) if song else None
-        self.encoding.hide()
         self.encoding.display(None)
-        self.choose("plane" if self.view == "lyrics" else self.view)
-        self._read(None)
-
-    def _read(self, code_page: str | None) -> None:
-        self.prompter.lyrics = Lyrics(())
-        try:
-            if self._lyrics_path:
-                self.prompter.lyrics = read_lyrics(self._lyrics_path, code_page)
-                self._notices.withdraw("lyrics")
-        except RtsepError as error:
-            self.encoding.setVisible(isinstance(error, UnknownEncodingError))
-            self._notices.tell("lyrics", str(error))
-        self.tabs["lyrics"].setVisible(bool(self.prompter.lyrics.lines))
-        self.prompter.update()
-        if code_page:
-            self.choose("lyrics")
+        if self.view != "songs":
+            self.choose("lyrics" if self._session.karaoke and song else "plane")
 
     def offers(self, view: str) -> bool:
         if view == "delays":
             return bool((status := self._session.status) and METHODS[status.method].shows_delays)
-        return view != "lyrics" or bool(self.prompter.lyrics.lines)
+        if view == "lyrics" and not self._session.karaoke:
+            found = self._session.singing.found
+            return bool(found.lyrics or found.video or found.graphics)
+        return view != "songs" or self._session.karaoke
 
     def choose(self, view: str) -> None:
         self.view = view if self.offers(view) else "plane"
         self._stack.setCurrentIndex(list(VIEWS).index(self.view))
         for name, tab in self.tabs.items():
             tab.setChecked(name == self.view)
+        (self.songs if self.view == "songs" else self).setFocus()
 
     def refresh(self, *, singing: bool) -> None:
-        self.tabs["delays"].setVisible(self.offers("delays"))
+        for view in ("delays", "lyrics", "songs"):
+            self.tabs[view].setVisible(self.offers(view))
+        self.tabs["tracks"].setVisible(not singing)
+        self.encoding.setVisible(singing and self._session.singing.found.needs_encoding)
+        self.words.setVisible(singing and bool(self._session.song))
+        self.screen_button.setVisible(singing)
         if not self.offers(self.view):
             self.choose("plane")
         hint = _DRAW_HINT if self.view == "plane" and self._session.status else ""
-        if singing and not self._lyrics_path:
-            hint = "For lyrics, put an .lrc file with the song's name beside it."
-        self.hint.say(hint)
+        self.hint.say(self._singers_hint() if self.view == "lyrics" else hint)
         lit = self._listen()
         if self.view == "plane":
             self.plane.message = self._message()
             self.plane.refresh(lit=lit)
             self._picture()
         elif self.view == "lyrics":
-            self.prompter.display(self._session.seconds)
+            self.scene.refresh()
+        elif self.view == "songs":
+            self.songs.refresh()
         else:
             (self.tracks if self.view == "tracks" else self.delays).refresh()
+
+    def _singers_hint(self) -> str:
+        singing = self._session.singing
+        if singing.nudge_seconds:
+            return f"The words are nudged by {signed(singing.nudge_seconds, 1)} s."
+        if singing.guide_share is not None and not singing.melody:
+            return "Finding the melody…"
+        wordless = self._session.song and not (singing.lyrics or self.scene.picture)
+        return "No words were found. Paste them, or press Words." if wordless else ""
 
     def _message(self) -> str:
         session = self._session

@@ -15,6 +15,7 @@ from rtsep.session.events import Ended, Event, Notice, Reports, Topic
 from rtsep.session.history import History, State
 from rtsep.session.midi_control import MidiControl
 from rtsep.session.player import Player
+from rtsep.session.programme import Programme
 from rtsep.session.song import Song
 from rtsep.session.status import Status, status_of
 from rtsep.session.tasks import Task, Workers, unexpected
@@ -40,10 +41,11 @@ class Base:
         self._interactive, self._karaoke, self._closed = interactive, False, False
         self._reports = Reports()
         self._workers = Workers(functools.partial(self._reports.tell, Topic.BUG))
+        self._programme = Programme(self._workers, self._reports)
         self._history = History(starting.state_for(None, None, defaults), self._follow)
         self._player = Player(self._history, self._workers, self._reports, fall_back=interactive)
         self._channels = Channels(self._player)
-        self._channels.with_microphone = bool(devices.microphone)
+        self._channels.devices = devices
         self._midi, self._adviser = MidiControl(self._channels), Adviser(self._channels)
         self._follow()
 

@@ -1,6 +1,7 @@
 """The ways in: songs, remixes, the queue and live input."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from rtsep.engine.planning import plan_stream
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError
 from rtsep.files.remixes import Remix
+from rtsep.karaoke.night import Turn
 from rtsep.methods.registry import READY
 from rtsep.session import edits, starting
 from rtsep.session.events import Opened, Topic
@@ -21,10 +23,14 @@ from rtsep.session.tasks import Task
 
 class Opening(Transport):
     _singer: Settings | None = None  # The last that did not play ready-made stems.
+    _turn: Turn | None = None  # The one that is opening.
 
     def _song_ended(self, song: Song) -> None:
         super()._song_ended(song)
-        if self._queue and self._interactive and self.unsaved:
+        self._go_on()
+
+    def _go_on(self) -> None:
+        if self.queue and self._interactive and self.unsaved:
             waiting = "This song's remix is not saved, so the queue is waiting."
             self._reports.tell(Topic.QUEUE_WAITS, waiting)
         else:
@@ -65,7 +71,7 @@ class Opening(Transport):
             functools.partial(self._reports.tell, Topic.OPENING),
         )
         self._opening = self._workers.start(
-            "files", title, lambda _: find_song(path, audio), found, failed
+            "files", title, lambda _: find_song(path, audio, singing=self._karaoke), found, failed
         )
         return self._opening
 
@@ -114,25 +120,33 @@ class Opening(Transport):
     @property
     def queue(self) -> tuple[Path, ...]:
         """The songs that play next, in turn. Assign to change it."""
-        return self._queue
+        return tuple(turn.path for turn in self._programme.turns)
 
     @queue.setter
     @locked
     def queue(self, paths: Iterable[PathLike]) -> None:
         if isinstance(paths, str) or not isinstance(paths, Iterable):
             raise RtsepError(f"The queue must be a list of paths, not {paths!r}.")
-        self._queue = tuple(to_path("A song", path) or Path() for path in paths)
+        known = defaultdict[Path, list[Turn]](list)  # A song that stays keeps its singer.
+        for turn in reversed(self._programme.turns):
+            known[turn.path].append(turn)
+        self._programme.turns = (
+            known[path].pop() if known[path] else self._programme.turn_for(path)
+            for path in [to_path("A song", path) or Path() for path in paths]
+        )
 
     @locked
     def play_next(self, index: int = 0) -> None:
         """Take a song from the queue and play it. One that cannot be read is named and skipped."""
-        if not 0 <= index < len(self._queue):
+        if not 0 <= index < len(self.queue):
             return
         self._reports.withdraw(Topic.OPENING)
         self._play_queued(index)
 
     def _play_queued(self, index: int) -> None:
-        path, self._queue = self._queue[index], self._queue[:index] + self._queue[index + 1 :]
+        turns = list(self._programme.turns)
+        self._turn = turns.pop(index)
+        path, self._programme.turns = self._turn.path, turns
 
         def found(result: tuple[Song, Remix | None]) -> None:
             self._begin(*result, path.absolute(), path.absolute(), True)
@@ -140,7 +154,7 @@ class Opening(Transport):
 
         def failed(error: RtsepError) -> None:
             self._reports.tell(Topic.OPENING, error)
-            if self._queue:
+            if self.queue:
                 self._play_queued(0)
 
         self._find(path, None, found).failed = failed

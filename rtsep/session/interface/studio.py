@@ -121,8 +121,8 @@ class Studio(Opening):
             work, player = plan.playback.work, self._player
             work.playhead = Playhead(player.seconds, self.tempo, not player.playing, self.loop)
             plan.playback.strength = self._stems_strength()
-            if tuple(work.queue) != tuple(dict.fromkeys(self._queue)):
-                work.queue = {p: partial(read_queued, p, plan.settings) for p in self._queue}
+            if tuple(work.queue) != tuple(dict.fromkeys(self.queue)):
+                work.queue = {p: partial(read_queued, p, plan.settings) for p in self.queue}
         if plan is not self._at_work:
             self._change_work(plan)
         error = plan.playback.work.error if plan else None

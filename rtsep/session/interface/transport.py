@@ -7,6 +7,7 @@ from typing import Any
 
 from rtsep.device.devices import Device, list_devices
 from rtsep.device.stream import DeviceSetup
+from rtsep.engine.rules import MICROPHONE_NAMES
 from rtsep.engine.settings import PathLike, to_path
 from rtsep.errors import RtsepError, check_number
 from rtsep.session import saving, starting
@@ -24,7 +25,7 @@ def _edited(field: str, doc: str) -> Any:
 
 
 class Transport(Base):
-    _queue: tuple[Path, ...] = ()
+    _performing = False  # Whether the last recording was of a performance.
     _opening: Task | None = None
     _take: tuple[Path, bool] | None = None  # To be recorded from the first sample on.
 
@@ -113,15 +114,15 @@ class Transport(Base):
     @locked
     def devices(self, devices: DeviceSetup) -> None:
         before, self._devices = self._devices, devices
-        if self._karaoke and devices.microphone and not before.microphone:
-            self._history.edit(
-                "microphone", settings=starting.with_microphone_reverb(self.settings)
-            )
-        self._channels.with_microphone = bool(devices.microphone)
+        for name, field in zip(MICROPHONE_NAMES, ("microphone", "second_microphone"), strict=True):
+            if self._karaoke and getattr(devices, field) and not getattr(before, field):
+                settings = starting.with_microphone_reverb(self.settings, name)
+                self._history.edit("microphone", settings=settings)
+        self._channels.devices = devices
 
         def take_back() -> None:
             if self._devices is devices:
-                self._devices, self._channels.with_microphone = before, bool(before.microphone)
+                self._devices = self._channels.devices = before
 
         if self._player.devices and devices != before:
             self._player.change_devices(devices, take_back)
@@ -131,19 +132,31 @@ class Transport(Base):
         return list_devices()
 
     @locked
-    def record(self, path: PathLike, *, force: bool = False, wait: bool = True) -> None:
+    def record(
+        self, path: PathLike, *, force: bool = False, performance: bool = False, wait: bool = True
+    ) -> None:
         """Record the output to a file or, given a folder, each source.
 
-        Before `play` or `monitor`, the recording starts with their first sample.
+        Before `play` or `monitor`, the recording starts with their first sample. A `performance`
+        has the microphones lined up with the backing, and ends with the song. Its folder gets the
+        mix, the backing and each microphone.
         """
         target = to_path("A recording", path) or Path()
-        inputs = [*self._queue, *([self.song.path] if self.song else [])]
+        inputs = [
+            *(turn.path for turn in self._programme.turns),
+            *([self.song.path] if self.song else []),
+        ]
         sources = saving.check_recording(target, inputs, force=force)
         self._reports.withdraw(Topic.SAVING)
         self._workers.wait(lambda: self._player.stream or not self._player.devices)
+        if performance and not self._player.stream:
+            raise RtsepError("A performance is recorded as it plays. Start the song first.")
+        self._performing = performance
         if stream := self._player.stream:
             self._player.save_recording(stream.stop_recording)
-            start = functools.partial(stream.start_recording, target, sources=sources)
+            start = functools.partial(
+                stream.start_recording, target, sources=sources, performance=performance
+            )
             self._finish(self._player.save_recording(lambda: start() or []), wait)
         else:
             self._take = target, sources
