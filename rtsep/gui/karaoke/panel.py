@@ -12,7 +12,7 @@ from rtsep.gui.karaoke.guide import SINGER_COLOURS
 from rtsep.gui.karaoke.microphones import MicrophoneStrip
 from rtsep.gui.karaoke.queue import Queue
 from rtsep.gui.remix.strips import MIXER_WIDTH
-from rtsep.gui.remix.transport import clock, make_steppers, show_steppers
+from rtsep.gui.remix.transport import make_steppers, show_steppers
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, Label, captioned, column, describe, frame, row
@@ -22,6 +22,7 @@ from rtsep.methods.registry import METHODS
 from rtsep.session.starting import SINGERS_STRENGTH
 from rtsep.session.steps import GUIDE_GAIN, set_voice, voice_gain
 from rtsep.session.values import COLOURS, MICROPHONE, SECOND_MICROPHONE, safe_name, unused_name
+from rtsep.system.text import clock
 
 _MARGINS = (14, 10)
 

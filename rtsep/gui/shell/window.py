@@ -65,7 +65,7 @@ class Window(Layout):
         self.stage.words.clicked.connect(lambda: self.words.present())
         self.stage.screen_button.clicked.connect(self.menus.actions["Singer's screen"].trigger)
         self.stage.songs.folder_wanted.connect(opening.add_song_folder)
-        self.stage.songs.queued.connect(lambda: self.session.song or opening.sing())
+        self.stage.songs.queued.connect(lambda: None if self.session.song else opening.sing())
         self.karaoke.devices_wanted.connect(self.show_devices)
         self.transport.play.clicked.connect(opening.toggle)
         self.live.start_wanted.connect(opening.toggle)
