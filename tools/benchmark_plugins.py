@@ -4,6 +4,9 @@
 
 The host's own cost is that of eight slots whose plugin only copies its input. Each call has 256
 frames, and its time is its least over several runs. See `tools.benchmark` for the floor.
+
+The formats are compared on ZamAutoSat from `zam-plugins`, which does next to nothing, so that the
+time is the host's. Its wrapper for each format counts against rtsep too.
 """
 
 import tempfile
@@ -78,5 +81,20 @@ def host(*_):
     print(f"The FFT floor is {1e6 * floor:.1f} us.")
 
 
+def formats() -> None:
+    """Eight slots of each, in turns, so that the machine's load falls on all alike."""
+    cases = {
+        "LV2": Effect("lv2:urn:zamaudio:ZamAutoSat"),
+        "CLAP": Effect("clap:ZamAutoSat"),
+        "VST3": Effect("vst3:ZamAutoSat"),
+    }
+    turns = [[call_seconds([[effect] * 8]) / 8 for effect in cases.values()] for _ in range(3)]
+    seconds = np.min(turns, axis=0)
+    print(f"{'':30}a slot, us   in LV2 slots (the target is 2)")
+    for name, spent in zip(cases, seconds, strict=True):
+        print(f"{name:30}{1e6 * spent:10.2f} {spent / seconds[0]:15.2f}")
+
+
 if __name__ == "__main__":
     host()
+    formats()

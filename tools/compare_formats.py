@@ -2,8 +2,8 @@
 
     python -m tools.compare_formats [TITLE...]
 
-With no title, it takes every plugin that has all three builds. Each control is set at random, from
-a fixed seed. The figure is the difference from the LV2 build, in dB below that build's output.
+With no title, it takes every plugin that has all three builds. Each control is moved at random,
+from a fixed seed. The figure is the difference from the LV2 build, in dB of that build's output.
 The status is 1 if any is above -60.
 """
 
@@ -26,8 +26,7 @@ def _settings(info: PluginInfo) -> dict[str, float]:
     generator, values = np.random.default_rng(1), {}
     for p in info.parameters:
         value = p.default + 0.3 * (generator.uniform(p.low, p.high) - p.default)
-        if p.kind != "switch":
-            values[p.label] = value if p.kind == "number" else round(value)
+        values[p.label] = value if p.kind == "number" else round(value)
     return values
 
 

@@ -76,6 +76,14 @@ def to_number(plugin: str, parameter: Parameter, value: object) -> float:
     return number
 
 
+def _stepped(info: PluginInfo, parameter: Parameter, value: object) -> object:
+    """Presets of version 1 hold any number at all for a VST3 control that moves in steps."""
+    in_steps = info.format == "VST3" and parameter.kind in ("switch", "whole")
+    if in_steps and isinstance(value, float) and parameter.low <= value <= parameter.high:
+        return round(value)
+    return value
+
+
 def to_numbers(info: PluginInfo, values: Mapping[str, object]) -> list[float]:
     """Return every parameter's value in order, with defaults for those that are not given."""
     names = dict.fromkeys(parameter.name for parameter in (*info.parameters, *info.files))
@@ -89,7 +97,7 @@ def to_numbers(info: PluginInfo, values: Mapping[str, object]) -> list[float]:
                 hint += f"See `rtsep plugins {info.id}`."
             raise RtsepError(f"{info.id} has no parameter {name!r}. {hint}")
     return [
-        to_number(info.id, p, values[p.name]) if p.name in values else p.default
+        to_number(info.id, p, _stepped(info, p, values[p.name])) if p.name in values else p.default
         for p in info.parameters
     ]
 

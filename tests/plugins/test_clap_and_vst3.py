@@ -160,7 +160,7 @@ def test_real_plugins_agree_with_their_lv2_builds(zam, name):
 
 
 def test_a_real_vst3_plugin_takes_old_presets_and_gives_its_programs(zam):
-    old = {"buffer_size_frames": 512, "gain_reduction_db": 3, "threshold_db": -30}
+    old = {"buffer_size_frames": 512, "gain_reduction_db": 3, "threshold_db": -30, "sidechain": 0.2}
     assert error_db(through(noise(0.2), Effect("vst3:ZamComp", old)), noise(0.2)) > -20
     vst3, lv2 = (with_preset(Effect(name), "PoppySnare") for name in ("vst3:ZamComp", zam))
     by_program = Effect("vst3:ZamComp", {"current_program": "PoppySnare"})

@@ -133,8 +133,9 @@ class _Vst3(Copy):
         if controller:
             controller.set_handler(self._handler.address)
             self._cleaning.callback(controller.set_handler, None)
-            if state := _with_stream(component.get_state):
-                _with_stream(controller.set_component_state, state)
+            # Both parts take it, as some processors start with a wrong idea of their own values.
+            if (state := _with_stream(component.get_state) or b"").strip(b"\0"):
+                self._load_parts(state, b"")
 
     def _arrange(self) -> None:
         """Ask for stereo on the main buses. A plugin that refuses keeps what it had."""
