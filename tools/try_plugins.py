@@ -1,4 +1,4 @@
-"""Load and run every installed LADSPA and LV2 effect in this one process, as a live rack would.
+"""Load and run every installed native effect in this one process, as a live rack would.
 
     python -m tools.try_plugins [--rate HZ] [--rescan] [WORD...]
 
@@ -20,6 +20,7 @@ from rtsep.plugins.rack import Rack
 from rtsep.plugins.specs import Effect
 
 BLOCK = 256
+FORMATS = "LADSPA", "LV2", "CLAP", "VST3"
 LEAST_SHARE = 0.95
 
 
@@ -55,12 +56,12 @@ def main():
     began = time.perf_counter()
     found = list_plugins(rescan=args.rescan)
     print(f"The listing took {time.perf_counter() - began:.1f} s.")
-    listed = [info.id for info in found if info.format in ("LADSPA", "LV2") and wanted(info.id)]
+    listed = [info.id for info in found if info.format in FORMATS and wanted(info.id)]
     refused = {name: reason for name, reason in refused_plugins().items() if wanted(name)}
     others = [name for name, reason in refused.items() if "not an effect" in reason]
     failed = {name: reason for name, reason in refused.items() if name not in others}
 
-    rack, ran, silent = Rack(args.rate, 1, BLOCK, live=True), [], []
+    rack, ran, silent, needing = Rack(args.rate, 1, BLOCK, live=True), [], [], []
     rack.set_effects(1, [Effect("eq")])  # It is flat, and gives the rack a function to call.
     stream(rack, 0.1)
     for plugin in listed:
@@ -68,7 +69,9 @@ def main():
         promised_frames, peak = rack.latency_frames, stream(rack, 1)
         if rack.latency_frames != promised_frames:
             print(f"{plugin}: its latency moved from {promised_frames} to {rack.latency_frames}.")
-        if fault := rack.faults(0)[0]:
+        if (fault := rack.faults(0)[0]) and "is silent until" in fault:
+            needing.append(plugin)
+        elif fault:
             failed[plugin] = fault
         else:
             ran.append(plugin)
@@ -79,6 +82,7 @@ def main():
     for name, reason in sorted(failed.items()):
         print(f"Refused: {name}: {reason}")
     print(f"Silent at their defaults: {', '.join(silent) or 'none'}")
+    print(f"In need of a file: {', '.join(needing) or 'none'}")
     print(f"Not effects: {', '.join(sorted(others)) or 'none'}")
     good, tried = Counter(map(family, ran)), Counter(map(family, [*ran, *failed]))
     for name in sorted(tried):

@@ -20,16 +20,16 @@ from rtsep.plugins.scan import cache
 _LIST_SUFFIX = ".loaded"
 
 
-def _lock(file: IO[str]) -> None:
-    """Raise `OSError` if another process has it."""
+def _lock(file: IO[str], *, wait: bool) -> None:
+    """Without `wait`, raise `OSError` if another process has it."""
     if sys.platform == "win32":
         import msvcrt
 
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        msvcrt.locking(file.fileno(), msvcrt.LK_LOCK if wait else msvcrt.LK_NBLCK, 1)
     else:
         import fcntl
 
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
 
 
 class _Journal:
@@ -50,7 +50,7 @@ class _Journal:
                 self._file = tempfile.NamedTemporaryFile(  # noqa: SIM115
                     "w", dir=cache.folder(), suffix=_LIST_SUFFIX, delete=False
                 )
-                _lock(self._file)
+                _lock(self._file, wait=True)
             self._file.seek(0)
             json.dump(list(+self._counts), self._file)
             self._file.truncate()
@@ -78,7 +78,7 @@ def note_freed(plugin: str) -> None:
 def _read_abandoned(path: Path) -> list[str]:
     with suppress(OSError, ValueError):
         with path.open("r+") as file:
-            _lock(file)
+            _lock(file, wait=False)
             plugins = json.load(file)
         path.unlink()
         return plugins if isinstance(plugins, list) else []

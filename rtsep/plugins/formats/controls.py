@@ -1,5 +1,6 @@
 """Makes tidy parameters of what other people's plugins say about their controls."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable
@@ -29,6 +30,7 @@ def category_of(title: str) -> str:
     return next(found, "Other")
 
 
+@functools.lru_cache(4096)
 def short(value: float) -> float:
     """The shortest decimal that gives the same 32-bit float: 0.1, not 0.10000000149."""
     return float(str(np.float32(value)))

@@ -190,10 +190,11 @@ def compile_host() -> None:
         compile_part()
 
 
-def _check_files(record: Record, descriptor: Any, setup: Setup) -> None:
+def _check_files(record: Record, descriptor: Any, setup: Setup, values: Sequence[float]) -> None:
     """LV2 has no way to say that a file is needed or was refused. A convolver just stays silent."""
     defaults = [parameter.default for parameter in record.info.parameters]
-    if _Lv2(record, descriptor, replace(setup, live=False), defaults).is_silent():
+    at_once = replace(setup, live=False)
+    if all(_Lv2(record, descriptor, at_once, each).is_silent() for each in (values, defaults)):
         if setup.files:
             raise SettingsError(f"could not use {', '.join(setup.files.values())}")
         file = record.info.files[0]
@@ -208,6 +209,6 @@ def prepare(record: Record, setup: Setup, values: Sequence[float]) -> Instance:
     for pointer in itertools.takewhile(bool, map(function, itertools.count())):
         if pointer.contents.uri == record.origin.location.encode():
             if record.info.files:
-                _check_files(record, pointer.contents, setup)
+                _check_files(record, pointer.contents, setup, values)
             return _Lv2(record, pointer.contents, setup, values)
     raise RtsepError("its library does not hold it")
