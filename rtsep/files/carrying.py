@@ -1,6 +1,7 @@
 """Carries a video's picture, subtitles and other sound tracks over to the file that is saved."""
 
 import io
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -18,7 +19,7 @@ _MATROSKA = ("matroska", "webm")
 _TEXT_CODECS = {"mp4": "mov_text", "mov": "mov_text", "matroska": "subrip", "webm": "webvtt"}
 _PICTURE_CODECS = {"webm": "libvpx-vp9", "mpeg": "mpeg2video", "avi": "mpeg4", "asf": "msmpeg4"}
 _ONLY_CODECS = {  # These muxers take any stream, and write what no player can read.
-    "mpeg": ("mpeg1video", "mpeg2video", "h264", "mp2", "mp3", "ac3", "dvdsub"),
+    "mpeg": ("mpeg1video", "mpeg2video", "mp2", "mp3", "ac3", "dvdsub"),
     "mpegts": (
         *("mpeg1video", "mpeg2video", "mpeg4", "h264", "hevc"),
         *("mp2", "mp3", "aac", "ac3", "eac3", "dvbsub"),
@@ -44,33 +45,35 @@ def _fraction(ratio: Any) -> Fraction:
 class _Clock:
     """Scales a stream's times, and keeps them rising where its clock jumps, as the sound's do."""
 
-    def __init__(self, stream: Any, tempo: float, start_seconds: float) -> None:
-        self._unit, self._tempo = float(stream.time_base), tempo
-        self._offset, self._sparse = -round(start_seconds / self._unit), stream.type == "subtitle"
+    def __init__(self, stream: Any, tempo: Fraction, start_seconds: float) -> None:
+        self._unit, self._sparse = float(stream.time_base), stream.type == "subtitle"
+        self.time_base = _fraction(stream.time_base) / tempo
+        self._offset = -round(start_seconds / self._unit)
         self._last: int | None = None
 
     def move(self, packet: Any) -> None:
-        step, stamp = max(1, packet.duration or 0), packet.pts if packet.dts is None else packet.dts
+        packet.time_base = self.time_base
         if packet.dts is None and self._last is None:  # Reordered frames begin so. FFmpeg guesses.
-            packet.pts = round(((packet.pts or 0) + self._offset) / self._tempo)
+            packet.pts = (packet.pts or 0) + self._offset
             return
-        due = 0 if self._last is None else round(self._last * self._tempo) + step - self._offset
+        stamp = packet.pts if packet.dts is None else packet.dts
+        due = (self._last or 0) + max(1, packet.duration or 0) - self._offset
         stamp = due if stamp is None else stamp
         jump = 0 if self._last is None or self._sparse else (stamp - due) * self._unit
         if not -LONGEST_OVERLAP_SECONDS <= jump <= LONGEST_GAP_SECONDS:
             self._offset += due - stamp
-        shown = stamp if packet.pts is None else packet.pts
-        dts, pts = (round((time + self._offset) / self._tempo) for time in (stamp, shown))
+        dts, pts = (
+            stamp + self._offset,
+            (stamp if packet.pts is None else packet.pts) + self._offset,
+        )
         self._last = dts if self._last is None else max(dts, self._last + (not self._sparse))
         packet.dts, packet.pts = self._last, max(pts, self._last)
-        packet.duration = round((packet.duration or 0) / self._tempo)
 
 
 class Carrier:
     """Adds streams to `output`. `left_out` and `notes` say what could not stay as it was.
 
-    `source` is the original, `track` its sound track that is replaced, and `start_seconds` the
-    time on its clock at which the saved file starts.
+    `source` is the original, and `start_seconds` the time on its clock where the new file starts.
     """
 
     def __init__(
@@ -78,6 +81,7 @@ class Carrier:
     ) -> None:
         self._source, self._output, self._container = source, output, container
         self._change, self._start_seconds = change, start_seconds
+        self._tempo = Fraction(change.tempo).limit_denominator(1000)
         self._routes: dict[int, Route] = {}
         self._shapes: dict[int, Fraction] = {}
         self.left_out: list[str] = []
@@ -92,6 +96,12 @@ class Carrier:
                 copy.codec_context.codec_tag = "hvc1"  # Apple's players refuse FFmpeg's hev1.
         return copy
 
+    def _is_unordered(self, stream: Any) -> bool:
+        """An AVI stamps these pictures in the order of their decoding, not of their showing."""
+        context = stream.codec_context
+        modern = context.name in ("h264", "hevc")
+        return self._source.format.name == "avi" and modern and bool(context.has_b_frames)
+
     def _fits(self, stream: Any) -> bool:
         """By a trial: a muxer's own list of codecs is wrong in both directions."""
         if not stream.codec_context:
@@ -99,6 +109,8 @@ class Carrier:
         own = self._container == self._source.format.name
         codec = stream.codec_context.name.removesuffix("float")
         if not own and codec not in _ONLY_CODECS.get(self._container, [codec]):
+            return False
+        if not own and self._is_unordered(stream):
             return False
         with (
             suppress(av.FFmpegError, ValueError),
@@ -116,33 +128,37 @@ class Carrier:
 
     def _copy(self, stream: Any) -> Any:
         copy = self._template(self._output, stream)
-        clock = _Clock(stream, self._change.tempo, self._start_seconds)
+        clock = _Clock(stream, self._tempo, self._start_seconds)
 
         def route(packet: Any) -> Iterator[Any]:
             if packet.size:
-                clock.move(packet)
                 packet.stream = copy
+                clock.move(packet)
                 yield packet
 
+        copy.time_base = clock.time_base
         self._route(stream, copy, route)
         return copy
 
     def _encode_picture(self, stream: Any) -> Any:
         codec = _PICTURE_CODECS.get(self._container, "libx264")
         codec = codec if codec in av.codecs_available else "mpeg4"
-        tempo = Fraction(self._change.tempo).limit_denominator(100)
-        rate: Any = ((_fraction(stream.guessed_rate) or 25) * tempo).limit_denominator(1001)
+        rate: Any = ((_fraction(stream.guessed_rate) or 25) * self._tempo).limit_denominator(1001)
         rate = min(_MPEG_RATES, key=lambda r: abs(r - rate)) if codec == "mpeg2video" else rate
         new = self._output.add_stream(codec, rate, _QUALITY.get(codec, _FIXED_QUANTISER))
         context, old, last = new.codec_context, stream.codec_context, -1
         context.width, context.height = old.width + old.width % 2, old.height + old.height % 2
         context.time_base = 1 / Fraction(rate)
+        unordered, stamps = self._is_unordered(stream), deque[int]()
 
         def route(packet: Any) -> Iterator[Any]:
             nonlocal last
+            if unordered and packet.dts is not None:
+                stamps.append(packet.dts)
             with suppress(av.InvalidDataError):
                 for frame in packet.decode():
-                    seconds = ((frame.time or 0) - self._start_seconds) / tempo
+                    frame.pts = stamps.popleft() if stamps else frame.pts
+                    seconds = ((frame.time or 0) - self._start_seconds) / self._tempo
                     number = last + 1 if frame.time is None else round(seconds * rate)
                     if number > last:
                         frame.pts, frame.time_base, last = number, context.time_base, number
@@ -171,7 +187,7 @@ class Carrier:
         new = self._output.add_stream(_TEXT_CODECS[self._container], time_base=Fraction(1, 1000))
         stream.codec_context.open(strict=False)
         new.codec_context.subtitle_header = stream.codec_context.subtitle_header
-        clock = _Clock(stream, self._change.tempo, self._start_seconds)
+        clock = _Clock(stream, self._tempo, self._start_seconds)
 
         def route(packet: Any) -> Iterator[Any]:
             with suppress(av.FFmpegError):

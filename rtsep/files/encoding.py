@@ -87,6 +87,10 @@ class Encoding:
         return (same and original and original.is_lossless and form.lossless_codec) or form.codec
 
     @property
+    def carries_video(self) -> bool:
+        return bool(self.with_picture and self.original and self.original.has_picture)
+
+    @property
     def holds_floats(self) -> bool:
         return FORMATS[self.suffix].container == "wav"
 
@@ -161,8 +165,8 @@ def _ending_at(frames: int, packets: Iterator[Any], stream: Any) -> Iterator[Any
     for packet in packets:
         if packet.size:
             packet.stream = stream
-            if 0 < frames - packet.pts < packet.duration:
-                packet.duration = frames - packet.pts
+            if 0 < frames - (packet.pts or 0) < packet.duration:
+                packet.duration = frames - (packet.pts or 0)
             yield packet
 
 
@@ -238,7 +242,6 @@ def encode(
     form, original, carrier = FORMATS[encoding.suffix], encoding.original, None
     tagger = Tagger(_tags(encoding, seconds), form.container)
     options = _MUXER_OPTIONS.get(form.container, {}) | tagger.options
-    is_video = original and original.has_picture and encoding.with_picture
     with ExitStack() as stack:
         output: Any = stack.enter_context(
             av.open(
@@ -249,7 +252,7 @@ def encode(
                 buffer_size=1 << 18,
             )
         )
-        if original and is_video and form.video and not encoding.change.cuts:
+        if original and encoding.carries_video and form.video and not encoding.change.cuts:
             carrier, packets = _video(stack, output, blocks, encoding, original)
         else:
             packets = _sound(stack, output, blocks, encoding, 0)
@@ -259,6 +262,6 @@ def encode(
             output.mux(packet)
     tagger.end(file)
     if not carrier:
-        return Encoded(tagger, ["the picture"] * bool(is_video), [])
+        return Encoded(tagger, ["the picture"] * encoding.carries_video, [])
     carrier.end(file)
     return Encoded(tagger, carrier.left_out, carrier.notes)

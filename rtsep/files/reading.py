@@ -51,7 +51,7 @@ def open_container(file: IO[bytes], **options: str) -> Any:
     return av.open(source, "r", options={"protocol_whitelist": "none"} | options, **_LENIENT_TAGS)
 
 
-def _to_floats(frame: av.AudioFrame) -> Audio:
+def _to_floats(frame: Any) -> Audio:
     samples: Any = (  # `to_ndarray` copies, even where there is only one plane.
         np.frombuffer(frame.planes[0], np.int16, frame.samples * frame.layout.nb_channels)
         if frame.format.name == "s16"

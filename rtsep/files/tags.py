@@ -71,7 +71,8 @@ _PLAIN_NAMES = {*ID3_NAMES, "syncedlyrics", "description"}
 _FILLED_IN = ("title", "artist", "album", "date", "genre", "track", "comment", "copyright")
 
 _STALE = re.compile(  # They describe the old file's bytes or its loudness.
-    r"encoder$|encoder_options|encoding params|major_brand|minor_version|compatible_brands"
+    r"encoder$|software$|encoder_options|encoding params|major_brand|minor_version"
+    r"|compatible_brands"
     r"|handler_name|vendor_id|duration|bps|number_of_|_statistics|id3v2_priv|replaygain|r128"
     r"|mp3gain|itunsmpb|itunnorm|acoustid_fingerprint|waveformatextensible|wm/peakvalue"
     r"|wm/averagelevel|wmfsdk|isvbr|deviceconformance|aspectratio|serato.?(autogain|overview)",

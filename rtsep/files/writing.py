@@ -156,8 +156,18 @@ def _notes(path: Path, encoded: Encoded) -> list[str]:
 
 def _save(spool: Spool, encoding: Encoding, gain: float) -> list[str]:
     frames = len(encoding.change.frames(encoding.sample_rate, spool.frames))
+    seconds = frames / encoding.sample_rate
     with replacing(spool.path) as file:
-        encoded = encode(spool.blocks(gain), file, encoding, frames / encoding.sample_rate)
+        try:
+            encoded = encode(spool.blocks(gain), file, encoding, seconds)
+        except av.FFmpegError as error:
+            if isinstance(error, OSError) or not encoding.carries_video:
+                raise
+            file.truncate(file.seek(0))
+            encoded = encode(
+                spool.blocks(gain), file, replace(encoding, with_picture=False), seconds
+            )
+            encoded.left_out.append(f"the picture, which could not be copied ({error.strerror})")
     spool.discard()
     return _notes(spool.path, encoded)
 
@@ -182,9 +192,7 @@ def finish(
             notes.append(
                 f"{over}, so everything saved is turned down by {-20 * math.log10(gain):.2f} dB."
             )
-    # Videos would all be reading the one original.
-    videos = any(e.with_picture and e.original and e.original.has_picture for e in spools.values())
-    if videos or len(spools) < 2:
+    if len(spools) < 2 or any(e.carries_video for e in spools.values()):  # They share the original.
         said = [_save(spool, encoding, gain) for spool, encoding in spools.items()]
     else:
         with ThreadPoolExecutor(count_cores()) as pool:

@@ -125,6 +125,30 @@ def test_any_video_is_saved_as_a_video_in_sync(name):
         assert click_seconds(target) == pytest.approx(click_seconds(name), abs=0.03), target
 
 
+@pytest.mark.parametrize("name", ["a.avi", "a.mpg"])
+def test_a_picture_with_a_coarse_clock_follows_the_tempo(name):
+    ffmpeg(f"{PICTURE} {NOISE} {name}")
+    save(name, f"quick-{name}", tempo=1.5)
+    assert float(probe(f"quick-{name}")["streams"][0]["duration"]) == pytest.approx(2, abs=0.1)
+
+
+def test_an_avis_reordered_pictures_get_their_true_times():
+    ffmpeg(f"{PICTURE} {NOISE} -c:v libx264 -pix_fmt yuv420p in.avi")
+    save("in.avi", "out.mkv")
+    with av.open("out.mkv") as file:
+        times = [frame.time for frame in file.decode(video=0)]
+    np.testing.assert_allclose(times, np.arange(75) / 25, atol=0.001)
+
+
+def test_a_picture_that_fails_midway_does_not_cost_the_sound(film, monkeypatch):
+    def packets(_):
+        raise av.InvalidDataError(1, "Invalid data")
+
+    monkeypatch.setattr("rtsep.files.carrying.Carrier.packets", packets)
+    assert "without the picture" in save(film, "out.mkv")[0]
+    assert len(read("out.mkv")[0]) == len(read(film)[0])
+
+
 def test_joined_recordings_keep_all_their_pictures():
     ffmpeg(f"{PICTURE} {NOISE} one.ts")
     Path("two.ts").write_bytes(2 * Path("one.ts").read_bytes())
