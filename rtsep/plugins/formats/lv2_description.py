@@ -130,7 +130,12 @@ def _files(
         Parameter(name, text(world.get(world.uri(key), LABEL)) or name, 0, 0, 0, kind="file")
         for key, name in zip(keys, names, strict=True)
     )
-    return {key: (p, key in by_message) for key, p in zip(keys, parameters, strict=True)}
+    # LSP 1.2.5 describes its keys without the plugin's own part of their URIs.
+    own = f"{text(lilv('plugin_get_uri', plugin))}/ports#"
+    return {
+        key.replace("http://lsp-plug.in//ports#", own): (parameter, key in by_message)
+        for key, parameter in zip(keys, parameters, strict=True)
+    }
 
 
 def read_preset(record: Record, name: str) -> tuple[dict[str, float | str], str]:
