@@ -92,10 +92,11 @@ def stems(tmp_path):
     return tmp_path / "stems"
 
 
-@pytest.fixture(params=[Pulse, PipeWire], ids=["pulseaudio", "pipewire"])
+@pytest.fixture(params=["pulseaudio", "pipewire"])
 def pulse(request):
     """Each of the servers that speak PulseAudio's protocol, with no sound card."""
-    programs = ["pulseaudio"] if request.param is Pulse else ["pipewire-pulse", "wireplumber"]
+    kind = {"pulseaudio": Pulse, "pipewire": PipeWire}[request.param]
+    programs = ["pulseaudio"] if kind is Pulse else ["pipewire-pulse", "wireplumber"]
     need(all(map(shutil.which, [*programs, "pactl"])), f"{programs[0]} is not installed")
-    with request.param() as server:
+    with kind() as server:
         yield server

@@ -11,6 +11,7 @@ from rtsep.gui.karaoke.backing import BackingVocals
 from rtsep.gui.karaoke.guide import SINGER_COLOURS
 from rtsep.gui.karaoke.microphones import MicrophoneStrip
 from rtsep.gui.karaoke.queue import Queue
+from rtsep.gui.live.bar import system_button
 from rtsep.gui.remix.strips import MIXER_WIDTH
 from rtsep.gui.remix.transport import make_steppers, show_steppers
 from rtsep.gui.selection import Selection
@@ -32,6 +33,7 @@ class KaraokePanel(QWidget):
     song_picked = Signal(int)
     microphone_switched = Signal(bool)
     devices_wanted = Signal()
+    system_wanted = Signal()
 
     def __init__(self, selection: Selection) -> None:
         super().__init__()
@@ -98,7 +100,8 @@ class KaraokePanel(QWidget):
         devices = Button(
             "Devices…", "Choose the microphones", self.devices_wanted.emit, role="flat"
         )
-        foot = row(self.record, None, devices)
+        self.system = system_button(self.system_wanted.emit)
+        foot = row(self.record, self.system, None, devices)
         return frame(column(*self.microphones, foot, gap=6, margins=_MARGINS), "panel")
 
     def _switch_second(self) -> None:
@@ -171,6 +174,7 @@ class KaraokePanel(QWidget):
         self.record.setEnabled(bool(session.status and microphone) or recorded is not None)
         self.record.setChecked(recorded is not None)
         self.record.setText("Record" if recorded is None else clock(recorded))
+        self.system.setChecked(session.devices.system and not session.song)
         self.queue.refresh()
         waiting = self.queue.count() > 0
         self.queue.setVisible(waiting)

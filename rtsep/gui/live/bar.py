@@ -1,13 +1,15 @@
 """The bar under live input: devices, the input's level, the stream's health, and recording."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import platformdirs
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame
 
-from rtsep.gui.live.devices import DeviceChoices, DevicePicker
+from rtsep.gui.live.devices import DeviceChoices
+from rtsep.gui.live.pickers import DevicePicker
 from rtsep.gui.remix.transport import BAR_HEIGHT, compare_button
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
@@ -21,14 +23,20 @@ from rtsep.system.text import clock
 _FIGURES = {
     "Latency": "From the input to the output, with the devices' own buffers",
     "Load": "The share of its time that the sound takes to make. Near 100% it drops out.",
-    "Dropouts": "Gaps in the sound so far. The playback latency, or a lighter method, helps.",
+    "Dropouts": "Gaps in the sound so far. A larger buffer, or a lighter method, helps.",
 }
 _NOTHING = "\N{EN DASH}"
+
+
+def system_button(press: Callable[[], object]) -> Button:
+    explanation = "Take whatever other programs play, such as your browser"
+    return Button("System audio", explanation, press, checkable=True)
 
 
 class LiveBar(QFrame):
     start_wanted = Signal()
     rewire_wanted = Signal()
+    system_wanted = Signal()
 
     def __init__(self, selection: Selection, choices: DeviceChoices) -> None:
         super().__init__()
@@ -39,6 +47,7 @@ class LiveBar(QFrame):
         )
         self.start.setFixedSize(66, 44)
         self.input, self.output = (DevicePicker(choices, kind, 7) for kind in ("input", "output"))
+        self.system = system_button(self.system_wanted.emit)
         self.meter = Meter("Input level", theme.ACCENT, 6)
         explanation = "An input channel that goes straight to the output, past the separator"
         self.microphone = Choice(
@@ -65,6 +74,7 @@ class LiveBar(QFrame):
         self.record.setMinimumWidth(88)
         self.compare = compare_button(self._session)
         for control in (
+            self.system,
             self.input,
             self.output,
             self.microphone,
@@ -73,12 +83,14 @@ class LiveBar(QFrame):
             self.compare,
         ):
             control.setFixedHeight(28)
-        source = column(frame(row(Label("Input", "small"), (self.meter, 1))), self.input, gap=3)
+        heading = frame(row(Label("Input", "small"), (self.meter, 1)))
+        source = column(heading, row(self.system, (self.input, 1), gap=4), gap=3)
+        self._microphone = frame(captioned("Mic", self.microphone))
         self.setLayout(
             row(
                 self.start,
                 (source, 1),
-                captioned("Mic", self.microphone),
+                self._microphone,
                 (captioned("Output", self.output), 1),
                 row(*(captioned(name, figure) for name, figure in self.figures.items()), gap=2),
                 captioned("Recording", row(self.what, self.record, gap=4)),
@@ -89,12 +101,14 @@ class LiveBar(QFrame):
         )
         self.setFixedHeight(BAR_HEIGHT)
         self._frame = 0
-        choices.listed.connect(self._offer_microphones)
-        self._offer_microphones()
+        choices.listed.connect(self.offer_microphones)
+        self.offer_microphones()
 
-    def _offer_microphones(self) -> None:
-        device, chosen = self._choices.device("input"), self.microphone.value
-        music = self._choices.channels("input") or (1, 2)
+    def offer_microphones(self) -> None:
+        choices, chosen = self._choices, self.microphone.value
+        device = choices.device(choices.microphone_kind(live=True))
+        shared = not choices.system and device == choices.device("input")
+        music = (choices.channels("input") or (1, 2)) if shared else ()
         free = [n + 1 for n in range(device.inputs if device else 0) if n + 1 not in music]
         self.microphone.offer([(None, "Off", ""), *((n, str(n), "") for n in free)])
         self.microphone.display(chosen if chosen in free else None)
@@ -115,11 +129,14 @@ class LiveBar(QFrame):
             unused_name(Path(platformdirs.user_music_dir(), "rtsep", name)), wait=False
         )
 
-    def refresh(self) -> None:
+    def refresh(self, *, singing: bool) -> None:
         status, self._frame = self._session.status, self._frame + 1
         recorded = status.recorded_seconds if status else None
         self.meter.display(status.input_db if status else -120)
         self.start.setText("Stop" if self._session.playing else "Start")
+        self.system.setChecked(self._choices.system)
+        self.input.setEnabled(not self._choices.system)
+        self._microphone.setVisible(not singing)
         self.record.setEnabled(bool(status))
         self.record.setChecked(recorded is not None)
         self.record.setText("Record" if recorded is None else clock(recorded))

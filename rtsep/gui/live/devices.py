@@ -1,18 +1,22 @@
-"""Which sound devices and channels to use: the list, the pickers, and the warning of howling."""
+"""The devices and channels that the app remembers, and the warning of howling."""
 
 import re
+from dataclasses import replace
 
 from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QCheckBox, QDialog, QWidget
+from PySide6.QtWidgets import QCheckBox, QWidget
 
 from rtsep import DeviceSetup, Session
 from rtsep.errors import RtsepError
 from rtsep.gui.preferences import Preferences
-from rtsep.gui.widgets.basic import Button, Choice, Label, captioned, column, row
 from rtsep.gui.widgets.notices import answer_to, question
 from rtsep.session.installed import Device
-from rtsep.session.tasks import Workers
+from rtsep.session.tasks import Task, Workers
 
+SECOND = "second microphone"
+BUFFERS_FRAMES = tuple(64 << doublings for doublings in range(8))
+_KINDS = ("output", "input", "microphone", SECOND)
+_ALSA_WAYS_TO_THE_DEFAULT = ("pulse", "pipewire", "default")
 _LOOPBACKS = re.compile(r"monitor of|\.monitor|loopback|blackhole|stereo mix|cable output", re.I)
 _HEADPHONES = re.compile(r"headphone|headset|airpods|earbud", re.I)
 _HOWL = (
@@ -33,15 +37,31 @@ class DeviceChoices(QObject):
         self._silent = session.devices.silent
         self.devices: list[Device] = []
         self.trouble = ""
+        self.system = False  # It is not remembered: no run should divert the sound unasked.
+        self._scanning: Task | None = None
 
     def scan(self) -> None:
         find = self._session.find_devices
-        if not self._silent:
-            self._workers.start("devices", "", lambda _: find(), self._list, self._fail)
+        if not self._silent and self._scanning not in self._workers.pending:
+            self._scanning = self._workers.start(
+                "devices", "", lambda _: find(), self._list, self._fail
+            )
 
     def _list(self, devices: list[Device], trouble: str = "") -> None:
-        self.devices, self.trouble = devices, trouble
-        self.listed.emit()
+        if (devices, trouble) != (self.devices, self.trouble):
+            self.devices, self.trouble = devices, trouble
+            for kind in _KINDS:
+                self._move_to_listed_host(kind)
+            self.listed.emit()
+
+    def _move_to_listed_host(self, kind: str) -> None:
+        """A device may be remembered from a slower host, which may have cut its name short."""
+        name, _, host = self.preferences.get(kind, "").removesuffix(")").rpartition(" (")
+        if not name or not self.devices or any(device.host == host for device in self.devices):
+            return
+        same = [d for d in self.able(kind) if d.name.startswith(name.partition(" (hw:")[0])]
+        if same or name in _ALSA_WAYS_TO_THE_DEFAULT:
+            self.preferences.set(kind, str(same[0]) if same else "")
 
     def _fail(self, error: RtsepError) -> None:
         self._list([], str(error))
@@ -50,9 +70,9 @@ class DeviceChoices(QObject):
         return [d for d in self.devices if (d.outputs if kind == "output" else d.inputs)]
 
     def device(self, kind: str) -> Device | None:
-        """`kind` is "output", "input" or "microphone"."""
+        """`kind` is one of `_KINDS`. There is no second microphone until one is chosen."""
         able, name = self.able(kind), self.preferences.get(kind, "")
-        if name:
+        if name or kind == SECOND:
             return next((device for device in able if str(device) == name), None)
         usual = [d for d in able if (d.default_output if kind == "output" else d.default_input)]
         return next(iter(usual or able), None)
@@ -68,14 +88,45 @@ class DeviceChoices(QObject):
         self.listed.emit()
         self.chosen.emit(kind)
 
+    def set_option(self, key: str, value: int) -> None:
+        self.preferences.set(key, value)
+        self._session.devices = replace(
+            self._session.devices, buffer_frames=self.buffer_frames, direct_outs=self.direct_outs
+        )
+
+    @property
+    def buffer_frames(self) -> int | None:
+        return frames if (frames := self.preferences.get("buffer", 0)) in BUFFERS_FRAMES else None
+
+    @property
+    def direct_outs(self) -> bool:
+        return self.preferences.get("direct outs", False)
+
+    def microphone_kind(self, *, live: bool) -> str:
+        """Beside live input, it is on the same device unless it has been given its own."""
+        own = self.system or self.preferences.get("microphone", "")
+        return "input" if live and not own else "microphone"
+
+    @property
+    def second_channel(self) -> int:
+        shared = self.device(SECOND) == self.device("microphone")
+        return (self.channels(SECOND) or (2 if shared else 1,))[0]
+
     def setup(self, *, live: bool, microphone: int | None) -> DeviceSetup:
-        source = "input" if live else "microphone"
+        names = {kind: self.preferences.get(kind, "") or None for kind in _KINDS}
+        from_card, second = live and not self.system, microphone and names[SECOND]
         return DeviceSetup(
-            input=(self.preferences.get(source, "") or None) if live or microphone else None,
-            output=self.preferences.get("output", "") or None,
-            input_channels=self.channels("input") if live else None,
+            input=names["input"] if from_card else None,
+            output=names["output"],
+            input_channels=self.channels("input") if from_card else None,
             output_channels=self.channels("output"),
             microphone=microphone,
+            microphone_device=names["microphone"] if microphone else None,
+            second_microphone=self.second_channel if second else None,
+            second_microphone_device=names[SECOND] if second else None,
+            buffer_frames=self.buffer_frames,
+            system=live and self.system,
+            direct_outs=self.direct_outs,
             silent=self._silent,
         )
 
@@ -85,7 +136,7 @@ class DeviceChoices(QObject):
         pair, trusted = f"{source} to {output}", self.preferences.texts("headphones")
         if pair in trusted or _HEADPHONES.search(output):
             return True
-        if not microphone and _LOOPBACKS.search(source):
+        if not microphone and (self.system or _LOOPBACKS.search(source)):
             return True
         box = question(parent, "Microphone and speakers", _HOWL, "Go on", "Cancel")
         box.setDefaultButton(box.findChildren(type(box.defaultButton()), "Cancel")[0])
@@ -95,53 +146,3 @@ class DeviceChoices(QObject):
         if agreed and never.isChecked():
             self.preferences.set("headphones", [*trusted, pair])
         return agreed
-
-
-class DevicePicker(QWidget):
-    def __init__(self, choices: DeviceChoices, kind: str, characters: int) -> None:
-        super().__init__()
-        self._choices, self._kind, name = choices, kind, kind.capitalize()
-        self.device = Choice(
-            f"{name} device", "", lambda v: choices.choose(kind, name=str(v)), characters
-        )
-        self.channels = Choice(
-            f"{name} channels", "", lambda v: choices.choose(kind, channels=str(v)), 4
-        )
-        self.setLayout(row((self.device, 1), self.channels, gap=4))
-        choices.listed.connect(self._fill)
-        self._fill()
-
-    def _fill(self) -> None:
-        choices, kind = self._choices, self._kind
-        able, name, device = (
-            choices.able(kind),
-            choices.preferences.get(kind, ""),
-            choices.device(kind),
-        )
-        options = [("", "System default" if able else "None found", str(device or ""))]
-        options += [(str(each), str(each), "") for each in able]
-        options += [(name, f"{name}, not connected", "")] if name and not device else []
-        self.device.offer(options)
-        self.device.display(name)
-        self.device.setEnabled(len(options) > 1)
-        count = (device.outputs if kind == "output" else device.inputs) if device else 0
-        pairs = [] if kind == "microphone" else [f"{n}+{n + 1}" for n in range(1, count, 2)]
-        singles = [str(n + 1) for n in range(count)] if kind != "output" or count == 1 else []
-        self.channels.offer((text, text, "") for text in pairs + singles)
-        self.channels.display(choices.preferences.get(f"{kind} channels", ""))
-        self.channels.setCurrentIndex(max(self.channels.currentIndex(), 0))
-        self.channels.setEnabled(self.channels.count() > 1)
-        self.channels.setVisible(count > 0)
-
-
-class DevicesDialog(QDialog):
-    def __init__(self, parent: QWidget, choices: DeviceChoices) -> None:
-        super().__init__(parent)
-        self.setWindowTitle("Sound devices")
-        self.pickers = {kind: DevicePicker(choices, kind, 34) for kind in ("output", "microphone")}
-        trouble = Label(role="dim", wrap=True)
-        choices.listed.connect(lambda: trouble.say(choices.trouble))
-        rescan = Button("Look again", "Find devices that were just connected", choices.scan)
-        done = Button("Done", "Close this window", self.accept, role="primary")
-        pickers = [captioned(f"{k.capitalize()} and channel", p) for k, p in self.pickers.items()]
-        self.setLayout(column(*pickers, trouble, row(rescan, None, done), gap=14, margins=(18, 16)))

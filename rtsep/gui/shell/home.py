@@ -32,6 +32,7 @@ _WAYS = {
 class Home(QWidget):
     chosen = Signal(str)
     demo_wanted = Signal(str)
+    system_wanted = Signal()
     file_wanted = Signal(Path)
 
     def __init__(self) -> None:
@@ -52,9 +53,14 @@ class Home(QWidget):
         ):
             press = partial(self.demo_wanted.emit, name)
             self.buttons[name] = Button(text, explanation, press, picture="play")
-        demos = row(
-            None, Label("No song at hand?", "dim"), self.buttons["band"], self.buttons["song"], None
+        self.buttons["system"] = Button(
+            "Sing over what this computer plays",
+            "Take the voice out of whatever your browser or another program is playing",
+            self.system_wanted.emit,
+            picture="karaoke",
         )
+        others = (self.buttons[name] for name in ("band", "song", "system"))
+        demos = row(None, Label("No song at hand?", "dim"), *others, None)
         self._recent = row(gap=4)
         self.recent: list[Button] = []
         self.setLayout(

@@ -13,7 +13,8 @@ from rtsep.gui.karaoke.editor import WordsEditor
 from rtsep.gui.karaoke.panel import KaraokePanel
 from rtsep.gui.karaoke.scene import SingersScreen
 from rtsep.gui.live.bar import LiveBar
-from rtsep.gui.live.devices import DeviceChoices, DevicesDialog
+from rtsep.gui.live.devices import DeviceChoices
+from rtsep.gui.live.pickers import DevicesDialog
 from rtsep.gui.preferences import Preferences
 from rtsep.gui.remix.lanes import Lanes
 from rtsep.gui.remix.strips import Mixer
@@ -63,7 +64,7 @@ class Layout(QMainWindow):
         self.lanes = Lanes(selection, self.transport.waveform, self.plugins.describe)
         self.transport.lanes.setMenu(self.lanes.menu)
         self.effects = EffectsWindow(self, selection, self.plugins)
-        self.devices = DevicesDialog(self, self.choices)
+        self.devices = DevicesDialog(self, self.choices, session)
         self.words, self.singers_screen = WordsEditor(self, session), SingersScreen(session)
         above = row((self.stage, 1), self.mixer, self.karaoke)
         self._work = frame(column((above, 1), self.transport, self.lanes, self.live))
@@ -77,6 +78,12 @@ class Layout(QMainWindow):
     def song_mode(self) -> str:
         return "karaoke" if self.mode == "karaoke" else "remix"
 
+    @property
+    def listens(self) -> bool:
+        """Whether this screen is for an input. Karaoke's is, while it takes system audio."""
+        singing = self.mode == "karaoke" and self.choices.system and not self.session.song
+        return self.mode == "live" or singing
+
     def show_mode(self, mode: str) -> None:
         self.mode = mode
         shown: dict[QWidget, bool] = {
@@ -84,9 +91,9 @@ class Layout(QMainWindow):
             self._work: mode != "home",
             self.mixer: mode != "karaoke",
             self.karaoke: mode == "karaoke",
-            self.transport: mode != "live",
+            self.transport: not self.listens,
             self.lanes: mode == "remix" and bool(self.lanes.rows),
-            self.live: mode == "live",
+            self.live: self.listens,
         }
         for widget in sorted(shown, key=shown.__getitem__):  # Both at once would grow the window.
             widget.setVisible(shown[widget])
@@ -98,7 +105,9 @@ class Layout(QMainWindow):
             self.choices.scan()
         if mode != "karaoke":
             (self.home if mode == "home" else self.stage).setFocus()
-        if mode == "karaoke":
+        if mode == "karaoke" and self.listens:
+            self.stage.choose("plane")
+        elif mode == "karaoke":
             browsing = not self.session.song or (
                 self.stage.view == "songs" and self.stage.songs.search.hasFocus()
             )

@@ -1,5 +1,6 @@
 """The ways in, and the questions before them: songs, remixes, the demo and live input."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from rtsep.gui.shell.layout import Layout
@@ -19,7 +20,7 @@ class Opening:
             if self._window.filing.may_discard():
                 session.karaoke = False
                 session.open_input()
-        elif mode in ("home", "live") or session.song:
+        elif mode in ("home", "live") or session.song or (mode == "karaoke" and self._takes_system):
             session.karaoke = session.karaoke if mode == "home" else mode == "karaoke"
             self._window.show_mode(mode)
         elif self.needs_file(mode):
@@ -32,8 +33,7 @@ class Opening:
         return mode == "remix" or (mode == "karaoke" and not (programme.folders or programme.turns))
 
     def show_songs(self) -> None:
-        if not self._session.song:
-            self._session.stop(wait=False)
+        self._leave_input()
         self._session.karaoke = True
         self._window.show_mode("karaoke")
         self._window.stage.choose("songs")
@@ -77,10 +77,10 @@ class Opening:
     ) -> None:
         session, recovered = self._session, path.parent == self._window.recovery.path.parent
         self._asked, self._loops = path, loops
-        if not session.song:
-            session.stop(wait=False)
+        microphone = self._has_microphone and mode == "karaoke"
+        self._leave_input()
         session.karaoke = mode == "karaoke"
-        self._use_devices(live=False, microphone=self._has_microphone and session.karaoke)
+        self._use_devices(live=False, microphone=microphone)
         session.open(path, play=True, audio=audio, as_copy=recovered, wait=False)
 
     def open_demo(self, name: str) -> None:
@@ -119,7 +119,7 @@ class Opening:
         window.selection.select(None)
         window.transport.forget()
         window.stage.begin(session.song.path if session.song else None)
-        window.show_mode("live" if not path else "karaoke" if session.karaoke else "remix")
+        window.show_mode("karaoke" if session.karaoke else "remix" if path else "live")
         if path and path.parent == window.recovery.path.parent:
             window.recovery.keep(in_place_of=path)
         elif path and window.folder not in path.parents:
@@ -127,24 +127,41 @@ class Opening:
 
     def sing(self, index: int = 0) -> None:
         if self._session.queue and self._window.filing.may_discard():
+            microphone = self._has_microphone
+            self._leave_input()
             self._session.karaoke = True
-            self._use_devices(live=False, microphone=self._has_microphone)
+            self._use_devices(live=False, microphone=microphone)
             self._session.play_next(index)
 
     @property
+    def _takes_system(self) -> bool:
+        return self._window.choices.system and not self._session.song
+
+    @property
     def _has_microphone(self) -> bool:
-        return bool(self._session.song and self._session.devices.microphone)
+        session = self._session
+        return bool((session.song or self._takes_system) and session.devices.microphone)
+
+    def _leave_input(self) -> None:
+        """It stops first, or for a moment the card's input would take system audio's place."""
+        if not self._session.song:
+            self._session.stop(wait=False)
+            self._session.devices = replace(self._session.devices, system=False)
+        self._window.choices.system = False
+        self._window.live.offer_microphones()
 
     def _use_devices(self, *, live: bool, microphone: bool) -> None:
+        """In Live, the bar says whether there is a microphone."""
         choices, channel = self._window.choices, self._window.live.microphone_channel
-        if not live:
+        if self._session.karaoke or not live:
             channel = (choices.channels("microphone") or (1,))[0] if microphone else None
         self._session.devices = choices.setup(live=live, microphone=channel)
 
     def _may_listen(self, *, microphone: bool) -> bool:
-        window, live = self._window, not self._session.song
-        microphone = bool(window.live.microphone_channel) if live else microphone
-        kind = "input" if live else "microphone"
+        window, live = self._window, self._window.listens
+        if window.mode == "live":
+            microphone = bool(window.live.microphone_channel)
+        kind = window.choices.microphone_kind(live=live) if microphone else "input"
         return not (live or microphone) or window.choices.may_monitor(
             window, kind, microphone=microphone
         )
@@ -154,12 +171,19 @@ class Opening:
         session, microphone = self._session, self._has_microphone
         if session.playing:
             session.pause()
-        elif session.karaoke and not session.song:
+        elif session.karaoke and not (session.song or self._takes_system):
             self.sing()
         elif session.status or self._may_listen(microphone=microphone):
-            self._use_devices(live=not session.song, microphone=microphone)
-            with self._window.notices.guard():
-                session.play(wait=False) if session.song else session.monitor(wait=False)
+            self._start(microphone=microphone)
+
+    def _start(self, *, microphone: bool) -> None:
+        session = self._session
+        self._use_devices(live=not session.song, microphone=microphone)
+        with self._window.notices.guard():
+            if session.song:
+                session.play(wait=False)
+            else:
+                session.monitor(key_change=session.karaoke, wait=False)
 
     def rewire(self) -> None:
         """The devices have been changed."""
@@ -171,4 +195,21 @@ class Opening:
         self._use_devices(live=not session.song, microphone=microphone)
 
     def switch_microphone(self, on: bool) -> None:
-        self._use_devices(live=False, microphone=on and self._may_listen(microphone=True))
+        microphone = on and self._may_listen(microphone=True)
+        self._use_devices(live=self._takes_system, microphone=microphone)
+
+    def switch_system_audio(self, mode: str) -> None:
+        """Take what other programs play, at once. If that is so already, stop."""
+        window, session, microphone = self._window, self._session, self._has_microphone
+        if self._takes_system and window.mode == mode:
+            self._leave_input()
+            window.show_mode(mode)
+        elif not session.song or window.filing.may_discard():
+            session.stop(wait=False)
+            session.karaoke, window.choices.system = mode == "karaoke", True
+            if session.song or session.karaoke:
+                session.open_input()
+            window.live.offer_microphones()
+            window.show_mode(mode)
+            if mode == "karaoke" or self._may_listen(microphone=False):
+                self._start(microphone=microphone)

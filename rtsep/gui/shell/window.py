@@ -69,6 +69,9 @@ class Window(Layout):
         self.karaoke.devices_wanted.connect(self.show_devices)
         self.transport.play.clicked.connect(opening.toggle)
         self.live.start_wanted.connect(opening.toggle)
+        self.live.system_wanted.connect(lambda: opening.switch_system_audio(self.mode))
+        for screen in (self.home, self.karaoke):
+            screen.system_wanted.connect(lambda: opening.switch_system_audio("karaoke"))
         self.live.rewire_wanted.connect(opening.rewire)
         self.choices.chosen.connect(lambda: opening.rewire())
 
@@ -109,7 +112,7 @@ class Window(Layout):
         if self.frame % 2:  # These take turns with the meters.
             self.header.refresh(self.mode)
             explanation = "" if self.mode == "home" else self.header.explanation
-            self.status.refresh(explanation, [*self.session.tasks, *self.workers.pending])
+            self.status.refresh(explanation, [*self.workers.pending, *self.session.tasks])
         if self.frame % _MENU_FRAMES == 0:
             self.menus.refresh()
             self._retitle()
@@ -117,6 +120,8 @@ class Window(Layout):
             self.recovery.keep()
         if self.effects.isVisible():
             self.effects.refresh()
+        if self.devices.isVisible():
+            self.devices.refresh()
         if self.mode == "home" or self.isMinimized():
             return
         singing = self.mode == "karaoke"
@@ -124,7 +129,7 @@ class Window(Layout):
         if self.frame % 2:  # Meters and figures need only half of the plane's pace.
             return
         (self.karaoke if singing else self.mixer).refresh()
-        self.live.refresh() if self.mode == "live" else self.transport.refresh(singing=singing)
+        (self.live if self.listens else self.transport).refresh(singing=singing)
         if self.mode == "remix":
             self.lanes.refresh()
 
