@@ -109,7 +109,7 @@ def _steer(bridge: Bridge, spare_frames: int, frames: int) -> None:
     bridge.watched_frames += frames
     if bridge.watched_frames >= bridge.window_frames:
         excess, slack = bridge.least_frames - bridge.margin_frames, bridge.margin_frames // 2
-        if excess > (2 * bridge.margin_frames if bridge.settled else slack):
+        if excess > (bridge.margin_frames if bridge.settled else slack):
             bridge.read, bridge.level, excess = bridge.read + excess, 0, 0
         excess -= max(-slack, min(excess, slack))
         drift = clamp(f32(excess) * bridge.drift_per_frame, f32(-_MOST_DRIFT), f32(_MOST_DRIFT))

@@ -87,7 +87,7 @@ def _on_request(stream: int, size: int, target: Target) -> None:
             call(target.drop_function, (stream,))
     results[1] = 0
     if call(target.latency_function, (stream, first, second)) == 0:
-        now = 0 if results[1] else results[0]  # A monitor's can be negative.
+        now = -results[0] if results[1] else results[0]  # A monitor hears ahead of its sink.
         target.microseconds += (now - target.microseconds) // (16 if target.microseconds else 1)
 
 

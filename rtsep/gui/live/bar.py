@@ -55,7 +55,7 @@ class LiveBar(QFrame):
         )
         self.figures = {name: Label(_NOTHING, "figure") for name in _FIGURES}
         for name, figure in self.figures.items():
-            figure.setFixedWidth(68 if name == "Latency" else 54)
+            figure.setFixedWidth(78 if name == "Latency" else 54)
             figure.setFixedHeight(28)
             figure.setToolTip(tip(_FIGURES[name]))
             figure.setAccessibleDescription(name)
@@ -137,6 +137,8 @@ class LiveBar(QFrame):
         self.system.setChecked(self._choices.system)
         self.input.setEnabled(not self._choices.system)
         self._microphone.setVisible(not singing)
+        if singing:  # Karaoke has a switch of its own, which holds if Live is shown next.
+            self.microphone.display(self._session.devices.microphone)
         self.record.setEnabled(bool(status))
         self.record.setChecked(recorded is not None)
         self.record.setText("Record" if recorded is None else clock(recorded))

@@ -31,6 +31,7 @@ def show_steppers(session: Session, key: Stepper, tempo: Stepper) -> None:
         signed(semitones, 1 if semitones % 1 else 0), semitones, -MAX_SEMITONES, MAX_SEMITONES
     )
     tempo.display(f"{session.tempo:.0%}", session.tempo, MIN_TEMPO, MAX_TEMPO)
+    tempo.setEnabled(session.song is not None)
 
 
 def compare_button(session: Session) -> Button:

@@ -149,11 +149,12 @@ class Header(QWidget):
         self._studio.refresh()
         session, running = self._session, METHODS[self._running]
         song, state = session.song, session.state
-        if (shown := (mode, song, id(state), running)) == self._shown:
+        source = "System audio" if session.devices.system else "Live input"
+        if (shown := (mode, song, source, id(state), running)) == self._shown:
             return
         self._shown, self._held = shown, state  # So that its id stays its own.
         self.tools.setVisible(mode != "home")
-        self.title.say("" if mode == "home" else song.title if song else "Live input")
+        self.title.say("" if mode == "home" else song.title if song else source)
         for name, action in self.methods.items():
             action.setEnabled(not session.refusal_of(name))
             action.setChecked(name == session.method)
