@@ -2,8 +2,8 @@
 
     python -m tools.picture_sync
 
-Stripes count the frames, and a rising tone tells the time. Each picture that a screen would be
-given is compared with the sound that has just left the engine, less the sound card's own delay.
+Stripes count the frames, and a rising tone tells the time in a recording of the output. Each
+picture that a screen would be given is compared with the sound that the card is playing.
 """
 
 import tempfile
@@ -56,7 +56,7 @@ def errors_after_seeks(video: Path, tempo: float) -> np.ndarray:
     """In seconds. Positive means that the picture is early."""
     with rtsep.Session("centre", "playback", devices=rtsep.DeviceSetup(silent=True)) as session:
         session.open(video)
-        session.tempo, seen = tempo, []
+        session.tempo, seen, unrecorded = tempo, [], np.inf
         session.settle()
         session.record(video.with_name(f"{tempo}.wav"))
         session.play()
@@ -67,13 +67,18 @@ def errors_after_seeks(video: Path, tempo: float) -> np.ndarray:
                 before, picture, after = session.status, session.singing.picture(), session.status
                 assert before
                 assert after
+                # The card ran for a moment before the song began, and the recording trails it.
+                made = after.frames / after.sample_rate
+                unrecorded = min(unrecorded, made - (before.recorded_seconds or 0))
                 if picture and elapsed > _SETTLING_SECONDS and before.frames == after.frames:
                     card = after.latency_seconds - after.processing_seconds
-                    seen.append(((after.recorded_seconds or 0) - card, time_shown(picture)))
+                    seen.append((made - card, time_shown(picture)))
                 time.sleep(1 / 60)
         time.sleep(0.2)
         sound, rate = soundfile.read(*session.stop_recording())
-    return np.array([(shown - _time_heard(sound, rate, at)) / tempo for at, shown in seen])
+    return (
+        np.array([shown - _time_heard(sound, rate, at - unrecorded) for at, shown in seen]) / tempo
+    )
 
 
 def main() -> None:

@@ -172,7 +172,7 @@ def _start(session: Session, args: Namespace, paths: list[Path]) -> None:
 def listen(args: Namespace, state: State | None = None) -> int:
     """Play each input in turn or, with none, the sound card's input."""
     state = state or state_from(args, latency="live" if args.command == "live" else "playback")
-    paths = songs_in(args.inputs, state)
+    paths = songs_in(args.inputs, state, say)
     if args.seconds is not None:
         check_number("--seconds", args.seconds, 0.001, 1e9)
     if not paths and state.tempo != 1:

@@ -134,7 +134,7 @@ class Projector:
                 self._seeks, self._wanted = True, seconds
                 self._ready.clear()
             self._wanted = max(self._wanted, seconds)
-            while self._ready and self._ready[0].seconds <= seconds + 0.008:  # Half a refresh.
+            while self._ready and self._ready[0].seconds <= seconds + 1e-3:
                 self._shown = [self._ready.popleft()]
             self._changed.notify()
             return self._shown[0] if self._shown else None

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from rtsep.errors import RtsepError, check_count
+from rtsep.files import playlists
 from rtsep.files.encoding import FORMATS, check_suffix, suffix_for
 from rtsep.files.exporting import Export, Output, open_for, save_mix, save_sources
 from rtsep.files.naming import find_inputs
@@ -33,8 +34,19 @@ class Watcher(Protocol):
         """A report has `error` if its input failed, and `skipped` if it was done before."""
 
 
-def songs_in(paths: list[Path], state: State) -> list[Path]:
-    return [path for path, _ in find_inputs(paths, whole_folders=state.settings.method == READY)]
+def _listed_in(path: Path, announce: Callable[[str], object]) -> list[Path]:
+    if path.suffix.lower() not in playlists.SUFFIXES:
+        return [path]
+    songs, remarks = playlists.read_playlist(path)
+    for remark in remarks:
+        announce(f"{path.name}: {remark}")
+    return songs
+
+
+def songs_in(paths: list[Path], state: State, announce: Callable[[str], object]) -> list[Path]:
+    """To be played, so `.m3u` lists count too."""
+    listed = [song for path in paths for song in _listed_in(path, announce)]
+    return [path for path, _ in find_inputs(listed, whole_folders=state.settings.method == READY)]
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,15 @@ def _as_song(folder: Path) -> Path | None:
     return None
 
 
+def is_collection(path: Path) -> bool:
+    """Whether it is a folder that cannot be one song's stems, and may hold many songs."""
+    with suppress(OSError):
+        inside = list(path.iterdir())
+        sounds = sum(is_sound(Path(each.name)) for each in inside)
+        return sounds > MOST_SOURCES or (not sounds and any(map(Path.is_dir, inside)))
+    return False
+
+
 class Programme:
     def __init__(self, workers: Workers, reports: Reports) -> None:
         self._workers, self._reports = workers, reports

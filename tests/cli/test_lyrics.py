@@ -3,8 +3,11 @@ from pathlib import Path
 
 import pytest
 
+from rtsep.engine.settings import Settings
 from rtsep.files.lyrics import parse_lyrics
 from rtsep.session import words
+from rtsep.session.batch import songs_in
+from rtsep.session.history import State
 
 TIMED = "[00:01]<00:01>Paper <00:02.5>boats<00:03>\n[00:0x]odd\n[00:04]Sail"
 
@@ -52,3 +55,10 @@ def test_a_refusal_names_the_fix(rtsep_command, trio_file, content, more, cause)
     status, _, err = rtsep_command("lyrics", trio_file, *more)
     assert (status, err.count("\n")) == (1, 1)
     assert cause in err
+
+
+def test_a_playlist_plays_its_songs_and_names_those_that_are_gone(tmp_path, trio_file):
+    (tmp_path / "a.m3u").write_text("gone.wav\ntrio.wav\n")
+    said = []
+    assert songs_in([tmp_path / "a.m3u"], State(Settings()), said.append) == [trio_file]
+    assert said == ["a.m3u: Skipped line 1: gone.wav is not there."]

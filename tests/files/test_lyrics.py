@@ -211,6 +211,12 @@ def test_ultrastar_gives_the_melody_duets_and_relative_beats(read):
     assert read("#ENCODING:CP1250\n#BPM:150\n: 0 5 0 Łza".encode("cp1250")).rows == ("Łza",)
 
 
+def test_spaces_that_an_editor_added_and_colour_codes_are_not_words(read):
+    assert read(ULTRASTAR.replace("\n", " \t\n") + " ").rows == ("Paper boats", "Sail")
+    assert read("#BPM:150\n: 0 1 0 Pa\n: 1 1 0 per \n: 2 1 0 boats ").rows == ("Paper boats",)
+    assert read("\x1b[32mPaper\x1b[0m").rows == ("Paper",)
+
+
 def test_plain_text_keeps_its_lines_and_drops_headings(read):
     lyrics = read("[Verse 1]\nPaper \x1b boats\n\nChorus:\n<b>Sail</b> on\n")
     assert (lyrics.lines, lyrics.untimed) == ((), ("Paper boats", "<b>Sail</b> on"))

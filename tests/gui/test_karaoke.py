@@ -98,12 +98,11 @@ def test_pasted_words_light_up_on_the_singers_screen_and_can_be_nudged(person, s
 
 
 def test_songs_are_searched_queued_and_still_there_next_time(start_app, song, tmp_path):
-    (folder := tmp_path / "all").mkdir()
+    (folder := tmp_path / "all" / "pop").mkdir(parents=True)
     for name in ("Åsa - Boats", "Bo - Rivers", "Bo - Seas"):
         (folder / f"{name}{song.suffix}").write_bytes(song.read_bytes())
     person = start_app()
-    person.press("Ctrl+F")
-    person.drop(folder)
+    person.drop(folder.parent)
     person.settle()
     songs = person.window.stage.songs
     songs.singer.setText("Kim")

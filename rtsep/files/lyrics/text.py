@@ -21,7 +21,9 @@ _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's.
     codecs.BOM_UTF8: "utf-8",
 }
 _ASCII = {code + 0xFEE0: code for code in b"0123456789[]:.,<>+-#*"} | {0x2212: ord("-")}
-_UNSEEN = re.compile("[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufeff]")
+_UNSEEN = re.compile(
+    "\x1b\\[[0-9;]{0,20}m|[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufeff]"
+)
 
 
 class UnknownEncodingError(RtsepError):

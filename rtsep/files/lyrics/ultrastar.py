@@ -54,13 +54,20 @@ def _clock_of(header: dict[str, str]) -> tuple[float, float]:
     return gap / 1000, 15 / bpm
 
 
+def _unpadded(typed: list[str]) -> list[str]:
+    """A space before or after a syllable parts words. If all have one after, an editor added it."""
+    texts = [row[note.end() :] for row in typed if (note := _NOTE.match(narrowed(row)))]
+    padded = all(text[-1:].isspace() for text in texts) and any(t[:1] == " " for t in texts)
+    return [row.rstrip() for row in typed] if padded else typed
+
+
 def parse_ultrastar(text: str) -> Lyrics:
     header = header_of(text)
     gap_seconds, beat_seconds = _clock_of(header)
     relative = header.get("RELATIVE", "").lower() == "yes"
     lines, melody, skipped, count = list[Line | None](), list[Note](), Skipped(), 0
     part, phrase, origins = 0, list[Syllable](), defaultdict[int, int](int)
-    for number, typed in enumerate([*rows(text), "E"], 1):
+    for number, typed in enumerate([*_unpadded(rows(text)), "E"], 1):
         row = narrowed(typed)
         if note := _NOTE.match(row):
             kind, (beat, beats, pitch) = note[1], map(int, note.groups()[1:])

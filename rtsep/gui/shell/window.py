@@ -14,6 +14,7 @@ from rtsep.gui.widgets.icons import logo
 from rtsep.gui.widgets.notices import Offer, answer_to, question
 from rtsep.gui.widgets.wording import plain
 from rtsep.methods.registry import BY_INSTRUMENT
+from rtsep.session.programme import is_collection
 from rtsep.session.values import MissingAudioError
 from rtsep.session.words import is_words, read_words
 
@@ -146,7 +147,7 @@ class Window(Layout):
                 self.words.present(read_words(paths[0]))
             return
         paths = songs or paths
-        if self.mode == "karaoke":
+        if self.mode == "karaoke" or (self.mode == "home" and any(map(is_collection, paths))):
             self.opening.enqueue(paths)
         else:  # A question now would hold up the program that the files came from.
             QTimer.singleShot(0, self, lambda: self.opening.open_all(paths, "remix"))
