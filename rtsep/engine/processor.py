@@ -116,7 +116,7 @@ class Processor:
             return 0, [part.tape.angle for part in split.parts]
         method = STREAMING[settings.method]
         framing, lookahead_hops, splitting = make_splitter(
-            settings.method, self.sample_rate, settings.latency, settings.model
+            settings.method, self.sample_rate, settings.latency, settings.model, heard=self._live
         )
         self.framing, self.splitting = framing, splitting
         count = len(findings.routes) if findings else settings.sources or MAX_SOURCES

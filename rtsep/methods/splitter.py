@@ -17,7 +17,10 @@ class Splitter(NamedTuple):
     stage: Stage
 
 
-def make_splitter(name: str, sample_rate: int, latency: str, model: Path | None) -> Splitter:
+def make_splitter(
+    name: str, sample_rate: int, latency: str, model: Path | None, *, heard: bool = False
+) -> Splitter:
+    """`heard` says that a person listens. A two-way network would lag each jump by over a second."""
     method = STREAMING[name]
     module, function = str(method.stage).split(":")
     make = getattr(importlib.import_module(f"rtsep.methods.streaming.{module}"), function)
@@ -38,7 +41,7 @@ def make_splitter(name: str, sample_rate: int, latency: str, model: Path | None)
         )
     else:
         framing = symmetric_framing(sample_rate, overlap=8 if latency == "offline" else 4)
-    if latency == "offline" and "backward_blocks" in weights:
+    if latency == "offline" and "backward_blocks" in weights and not heard:
         stage = make(weights, framing, two_way=True)
         return Splitter(framing, stage.state.network.lookahead_hops, stage)
     return Splitter(framing, steps * framing.lanes, make(weights, framing))

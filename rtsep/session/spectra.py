@@ -54,7 +54,7 @@ def spectra_around(song: Song, playing: Processor, seconds: float) -> Iterator[S
     sound, rate = _excerpt(song, plan, start_seconds, seconds + _AFTER_SECONDS - start_seconds)
     regions = tuple(playing.regions.values())
     bare = replace(plan.settings, regions=regions, rules=(), moves=(), bindings=())
-    processor = Processor(rate, replace(plan, settings=bare), with_pitch=False)
+    processor = Processor(rate, replace(plan, settings=bare), with_pitch=False, live=True)
     processor.follow(start_seconds)
     # An engine that finds sources as they come numbers them in its own way, so they stay grey.
     first_known = MAX_SOURCES if processor.by_position and not plan.findings else 0

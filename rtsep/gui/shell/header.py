@@ -23,7 +23,7 @@ MODES = {
     "live": "Separate the sound card's input",
 }
 _LATENCIES = [
-    ("offline", "Best quality", "Listens to the whole song first, exactly as an export does"),
+    ("offline", "Best quality", "Listens to the whole song first, as an export does"),
     ("playback", "Playback", "At most 200 ms of delay. Finds the sources as they come."),
     ("live", "Live, 12 ms", "At most 12 ms of delay, for monitoring. It separates a little less."),
     ("minimal", "Minimal, 5 ms", "For hearing yourself. It sounds like Live, for twice the work."),
