@@ -23,7 +23,7 @@ FIRST = (
     "songs --validate held --hold-out 0 --extra extra --extra-share 0.45 -o first.npz "
     "--start-from seed.npz --steps 985 --decay 0 --rate 0.003"
 )
-PLAYBACK = f"{ALL} -o playback.npz --steps 4700 --decay 0.45 --rate 0.003"
+PLAYBACK = f"{ALL} -o playback.npz --steps 3900 --decay 0.45 --rate 0.003"
 LIVE = (
     f"{ALL} -o live.npz --latency live --start-from playback.npz "
     "--steps 2000 --decay 0.7 --rate 0.003 --seed 1"
