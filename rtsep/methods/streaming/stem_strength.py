@@ -1,14 +1,14 @@
 """The strength control: gives more of the doubtful sound to the vocals, and less to the backing.
 
 If a band holds voice with chance `v`, the mask that best trades the backing's error against the
-voice left in it is `(1 - v) / (1 + pull * v)`. Here `v` also counts the bands nearby, the last few
-hops and the voice's reverb, and the pull acts only while someone sings. The constants were fitted
-to that trade on multitracks that the network had not heard.
+voice left in it is `(1 - v) / (1 + pull * v)`. Here `v` also counts the last few hops and the
+voice's reverb, and the pull acts only while someone sings. The constants were fitted to that trade
+on the training songs.
 """
 
 import numpy as np
 
-from rtsep.dsp.fastmath import clamp, copy, exp, fill, rectified
+from rtsep.dsp.fastmath import clamp, exp, fill, rectified
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, floats, zeros
@@ -17,9 +17,8 @@ from rtsep.methods.streaming.stem_features import BANDS, sum_bands
 
 _VOCALS, _DRUMS, _BASS, _OTHER = range(0, 8, 2)  # Rows of the masks: mid, and then side.
 _LEAST_PULL, _PULL_RANGE = 0.7, 41.0  # Equal turns of the control take off about equal decibels.
-_NEAR_BANDS = 4
-_NEAR_WEIGHT, _RECENT_WEIGHT, _REVERB_WEIGHT = 0.35, 0.55, 0.09
-_SIDE_PULL, _BASS_PULL, _ATTACK_SPARED = 2.0, 0.4, 0.8
+_RECENT_WEIGHT, _REVERB_WEIGHT = 0.15, 0.04
+_SIDE_PULL, _BASS_PULL, _ATTACK_SPARED = 1.9, 0.35, 0.6
 _LOWEST_SUNG_BAND = 14  # 150 Hz.
 _SINGING_SHARE = 0.03  # Of the mix's power that is surely voice, at which half of the pull acts.
 
@@ -37,7 +36,7 @@ class Strength(State):
     tilt: Floats  # The pull spares the lowest bands, and eases towards the highest.
     per_bin: Floats
     power: Floats2  # (mid and side, band)
-    voice: Floats2  # Likewise: the vocals' mask within 0 to 1, with a margin at each end.
+    voice: Floats2  # Likewise: the vocals' mask within 0 to 1.
     recent: Floats2
     reverb: Floats  # The voice's power, dying away.
     pull: Floats
@@ -51,10 +50,10 @@ def make_strength(framing: Framing, edges: Ints) -> Strength:
         reverb_step=framing.step(0.38),
         release_step=framing.step(1.15),
         edges=edges,
-        tilt=floats(-np.expm1(-bands / 22) * 0.35 ** (bands / BANDS)),
+        tilt=floats(-np.expm1(-bands / 20) * 0.3 ** (bands / BANDS)),
         per_bin=zeros(edges[-1]),
         power=zeros(2, BANDS),
-        voice=zeros(2, BANDS + 2 * _NEAR_BANDS),
+        voice=zeros(2, BANDS),
         recent=zeros(2, BANDS),
         reverb=zeros(BANDS),
         pull=zeros(BANDS),
@@ -68,7 +67,7 @@ def _follow(state: Strength, mix: Spectrum, masks: Floats2) -> float:
     for band in range(BANDS):
         state.reverb[band] *= f32(1) - state.reverb_step
     for part in range(2):
-        sign, power, voice = f32(1 - 2 * part), state.power[part], state.voice[part, _NEAR_BANDS:]
+        sign, power, voice = f32(1 - 2 * part), state.power[part], state.voice[part]
         for k in range(len(per_bin)):
             re, im = mix[0, k] + sign * mix[2, k], mix[1, k] + sign * mix[3, k]
             per_bin[k] = re * re + im * im
@@ -109,16 +108,11 @@ def strengthen(state: Strength, mix: Spectrum, masks: Floats2, first: bool) -> N
     pull, reverb = state.pull, state.reverb
     for part in range(2):
         voice, power, recent = state.voice[part], state.power[part], state.recent[part]
-        copy(voice[_NEAR_BANDS:], pull)
-        for offset in range(2 * _NEAR_BANDS + 1):
-            near = voice[offset:]
-            for band in range(BANDS):
-                pull[band] += f32(_NEAR_WEIGHT / (2 * _NEAR_BANDS + 1)) * near[band]
         scale = amount * f32(_SIDE_PULL) if part else amount
         for band in range(BANDS):
             lingering = reverb[band] / (reverb[band] + power[band] + f32(1e-20))
-            pull[band] += f32(_RECENT_WEIGHT) * recent[band] + f32(_REVERB_WEIGHT) * lingering
-            pull[band] *= scale * state.tilt[band]
+            past = f32(_RECENT_WEIGHT) * recent[band] + f32(_REVERB_WEIGHT) * lingering
+            pull[band] = (voice[band] + past) * scale * state.tilt[band]
         vocals = masks[_VOCALS + part]
         for stem, share in ((_DRUMS, drums_pull), (_BASS, f32(_BASS_PULL)), (_OTHER, f32(1))):
             mask = masks[stem + part]
