@@ -26,7 +26,7 @@ FIRST = (
 PLAYBACK = f"{ALL} -o playback.npz --steps 3900 --decay 0.45 --rate 0.003"
 LIVE = (
     f"{ALL} -o live.npz --latency live --start-from playback.npz "
-    "--steps 2000 --decay 0.7 --rate 0.003 --seed 1"
+    "--blocks 5 --steps 1700 --decay 0.7 --rate 0.003 --seed 1"
 )
 
 
