@@ -20,7 +20,7 @@ class Splitter(NamedTuple):
 def make_splitter(
     name: str, sample_rate: int, latency: str, model: Path | None, *, heard: bool = False
 ) -> Splitter:
-    """`heard` says that a person listens. A two-way network would lag each jump by over a second."""
+    """`heard` says that a person listens. A two-way network would lag each jump by a second."""
     method = STREAMING[name]
     module, function = str(method.stage).split(":")
     make = getattr(importlib.import_module(f"rtsep.methods.streaming.{module}"), function)
