@@ -5,10 +5,11 @@ sweep the whole clip for each operation, which is slower. Activations are shaped
 (group or band, channel). `by_x` is the loss's slope in `x`.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -23,55 +24,72 @@ PACE, TARGET, GATE, RECALL, OWN, SHARED, GATHER = range(7)
 """A block's square matrices, as they are stacked. Each activation is kept in the matching slot."""
 _HELD, _NORMAL, _MIXED, _NORMAL_2 = TARGET, RECALL, GATHER, 7
 KEPT = 8
-_ROWS, _COLUMNS = 4, 16
+_WIDE = binding.get_host_cpu_features().get("avx512f", False)
+"""With 32 registers of 16 floats, larger tiles keep the multipliers busy."""
 
 
-@intrinsic
-def _tile(_: Any, left: Any, right: Any, start: Any, out: Any, inner: Any) -> Any:
-    """One tile of start + left @ right. Each matrix is (address, row stride, column stride)."""
+def _build_tile(height: int, width: int, context: Any, builder: Any, _: Any, args: Any) -> Any:
+    left, right, start, out = (cgutils.unpack_tuple(builder, arg) for arg in args[:4])
+    word, vector = ir.IntType(64), ir.VectorType(ir.FloatType(), width)
+    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), width), None)
+    fast, rows = ("contract",), [word(row) for row in range(height)]
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left, right, start, out = (cgutils.unpack_tuple(builder, arg) for arg in args[:4])
-        word, vector = ir.IntType(64), ir.VectorType(ir.FloatType(), _COLUMNS)
-        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), _COLUMNS), None)
-        fast, rows = ("contract",), [word(row) for row in range(_ROWS)]
+    def at(matrix: Any, row: Any, column: Any, kind: Any) -> Any:
+        index = builder.add(builder.mul(row, matrix[1]), builder.mul(column, matrix[2]))
+        first = builder.inttoptr(matrix[0], ir.FloatType().as_pointer())
+        return builder.bitcast(builder.gep(first, [index]), kind.as_pointer())
 
-        def at(matrix: Any, row: Any, column: Any, kind: Any) -> Any:
-            index = builder.add(builder.mul(row, matrix[1]), builder.mul(column, matrix[2]))
-            first = builder.inttoptr(matrix[0], ir.FloatType().as_pointer())
-            return builder.bitcast(builder.gep(first, [index]), kind.as_pointer())
-
-        starts = [builder.load(at(start, row, word(0), vector), align=4) for row in rows]
-        sums = [cgutils.alloca_once_value(builder, value) for value in starts]
-        with cgutils.for_range(builder, args[4]) as loop:
-            values = builder.load(at(right, loop.index, word(0), vector), align=4)
-            for row, total in zip(rows, sums, strict=True):
-                factor = builder.load(at(left, row, loop.index, ir.FloatType()))
-                lone = builder.insert_element(vector(None), factor, word(0))
-                spread = builder.shuffle_vector(lone, lone, everywhere)
-                product = builder.fmul(spread, values, flags=fast)
-                builder.store(builder.fadd(builder.load(total), product, flags=fast), total)
+    starts = [builder.load(at(start, row, word(0), vector), align=4) for row in rows]
+    sums = [cgutils.alloca_once_value(builder, value) for value in starts]
+    with cgutils.for_range(builder, args[4]) as loop:
+        values = builder.load(at(right, loop.index, word(0), vector), align=4)
         for row, total in zip(rows, sums, strict=True):
-            builder.store(builder.load(total), at(out, row, word(0), vector), align=4)
-        return context.get_dummy_value()
+            factor = builder.load(at(left, row, loop.index, ir.FloatType()))
+            lone = builder.insert_element(vector(None), factor, word(0))
+            spread = builder.shuffle_vector(lone, lone, everywhere)
+            product = builder.fmul(spread, values, flags=fast)
+            builder.store(builder.fadd(builder.load(total), product, flags=fast), total)
+    for row, total in zip(rows, sums, strict=True):
+        builder.store(builder.load(total), at(out, row, word(0), vector), align=4)
+    return context.get_dummy_value()
 
-    return types.none(*[types.UniTuple(types.int64, 3)] * 4, types.int64), build
+
+def _product_in_tiles(height: int, width: int) -> Any:
+    @intrinsic
+    def tile(_: Any, left: Any, right: Any, start: Any, out: Any, inner: Any) -> Any:
+        """One tile of start + left @ right. Each matrix is (address, row stride, column stride)."""
+        build = functools.partial(_build_tile, height, width)
+        return types.none(*[types.UniTuple(types.int64, 3)] * 4, types.int64), build
+
+    @kernel
+    def product(a: Floats2, turn: bool, b: Floats2, start: int, stride: int, out: Floats2) -> None:
+        inner, columns = b.shape
+        down, along = (1, a.shape[1]) if turn else (a.shape[1], 1)
+        for column in range(0, columns, width):
+            for row in range(0, len(out), height):
+                tile(
+                    (address_of(a) + 4 * row * down, down, along),
+                    (address_of(b) + 4 * column, columns, 1),
+                    (start + 4 * (row * stride + column), stride, 1),
+                    (address_of(out) + 4 * (row * columns + column), columns, 1),
+                    inner,
+                )
+
+    return product
+
+
+_small, _wide, _tall = (_product_in_tiles(*size) for size in ((4, 16), (4, 64), (8, 16)))
 
 
 @kernel
 def _product(a: Floats2, turn: bool, b: Floats2, start: int, stride: int, out: Floats2) -> None:
     """out = start + a @ b, with `a` transposed if `turn`. `start` is an address."""
-    inner, width = b.shape
-    down, along = (1, a.shape[1]) if turn else (a.shape[1], 1)
-    for column in range(0, width, _COLUMNS):
-        for row in range(0, len(out), _ROWS):
-            _tile(
-                (address_of(a) + 4 * row * down, down, along),
-                (address_of(b) + 4 * column, width, 1),
-                (start + 4 * (row * stride + column), stride, 1),
-                (address_of(out) + 4 * (row * width + column), width, 1),
-                inner,
-            )
+    if not _WIDE:
+        _small(a, turn, b, start, stride, out)
+    elif b.shape[1] % 64 == 0:
+        _wide(a, turn, b, start, stride, out)
+    else:
+        _tall(a, turn, b, start, stride, out)
 
 
 @inline
