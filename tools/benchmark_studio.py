@@ -71,6 +71,7 @@ def timed(*command: object, **environment: str) -> dict[str, float]:
 
 def run_karaoke(args: argparse.Namespace, folder: Path) -> tuple[Audio, dict[str, float]]:
     """Its cache has the compiled kernels, and nothing else."""
+    rtsep.remove_vocals(np.zeros((RATE, 2), np.float32), RATE)
     (folder / "cache").mkdir()
     for kept in cache_folder().iterdir():
         if kept.name != "stems":
@@ -168,7 +169,7 @@ def listen(args: argparse.Namespace, *, studio: bool, seconds: float) -> dict[st
 
 
 def over_jack(args: argparse.Namespace, _: Path) -> dict[str, object]:
-    jack.start_server("rtsep-studio")
+    jack.start_server()
     listen(args, studio=False, seconds=1)  # To load the kernels.
     modes = {"stems": False, "studio": True}
     return {name: listen(args, studio=on, seconds=np.inf) for name, on in modes.items()}

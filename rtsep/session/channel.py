@@ -253,7 +253,7 @@ class Channel:
     @property
     def title(self) -> str:
         """What a person calls it. Assign to rename it, or "" to go back to `name`."""
-        spoken = self._name.replace("source-", "source ")
+        spoken = self._name.replace("source-", "source ").replace("backing-", "backing ")
         usual = self._name if self.region else spoken[:1].upper() + spoken[1:]
         return self._view()[0]["name"] or usual
 

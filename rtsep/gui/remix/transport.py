@@ -6,6 +6,7 @@ from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QFrame, QGridLayout
 
 from rtsep import Session
+from rtsep.gui.remix.studio import StudioSwitch
 from rtsep.gui.remix.waveform import Waveform
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
@@ -43,8 +44,9 @@ def compare_button(session: Session) -> Button:
 
 
 class Transport(QFrame):
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: Selection, studio: StudioSwitch) -> None:
         super().__init__()
+        self._studio = studio
         self.setProperty("role", "panel")
         self._session = session = selection.session
         self._icons = {on: icon("pause" if on else "play", theme.GROUND) for on in (True, False)}
@@ -84,7 +86,9 @@ class Transport(QFrame):
         self.lanes = Button("Lanes", "Draw how a fader, a pan or an effect's knob moves over time")
         self.compare = compare_button(session)
         times = column(None, self.time, self.length, None, gap=0)
-        switches = row(self.loop, self.write, self.lanes, self.compare, gap=6)
+        switches = column(
+            row(self.loop, self.write, self.lanes, self.compare, gap=6), studio, gap=4
+        )
         self.setLayout(
             row(
                 self.play,
@@ -132,6 +136,7 @@ class Transport(QFrame):
             session.outline, session.seconds, session.loop, session.settings.moves
         )
         self.waveform.mark_ready(progress.ready if (progress := session.studio_progress) else ())
+        self._studio.refresh()
         self.loop.setChecked(session.loop is not None)
         self.write.setChecked(session.recording_moves)
         self.compare.setChecked(session.bypass)

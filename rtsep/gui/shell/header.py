@@ -10,7 +10,6 @@ from PySide6.QtWidgets import QMenu, QWidget
 from rtsep import RtsepError
 from rtsep.gui.selection import Selection
 from rtsep.gui.shell.options import Options, has_options
-from rtsep.gui.shell.studio import StudioSwitch
 from rtsep.gui.widgets.basic import Button, Choice, Label, MenuButton, ShortLabel, frame, row
 from rtsep.gui.widgets.icons import logo
 from rtsep.gui.widgets.wording import sentence, tip
@@ -33,9 +32,8 @@ _LATENCIES = [
 class Header(QWidget):
     mode_chosen = Signal(str)
 
-    def __init__(self, selection: Selection, studio: StudioSwitch) -> None:
+    def __init__(self, selection: Selection) -> None:
         super().__init__()
-        self._studio = studio
         self._session, self._notices = selection.session, selection.notices
         self.home = Button("", "First screen", partial(self.mode_chosen.emit, "home"), role="flat")
         self.home.setIcon(logo())
@@ -62,12 +60,10 @@ class Header(QWidget):
         self.preset = Choice("Preset", "Ready-made settings", lambda v: self._use_preset(str(v)), 9)
         self.preset.setPlaceholderText("None")
         self.export = Button("Export", "Save the mix or the sources as audio", role="primary")
-        for control in (studio, self.method, self.options, self.latency, self.preset, self.export):
+        for control in (self.method, self.options, self.latency, self.preset, self.export):
             control.setFixedHeight(28)
         self.tools = frame(
             row(
-                studio,
-                4,
                 Label("Method", "small"),
                 row(self.method, self.options, gap=3),
                 4,
@@ -141,12 +137,11 @@ class Header(QWidget):
         """One line on the method."""
         method, (_, reason) = METHODS[self._running], self._session.chosen or ("", "")
         text = f"{method.title}: {method.summary.removesuffix(f' ({method.title})')}."
-        return self._studio.explanation or (f"{text} Chosen because {reason}." if reason else text)
+        return f"{text} Chosen because {reason}." if reason else text
 
     def refresh(self, mode: str) -> None:
         for name, tab in self.tabs.items():
             tab.setChecked(name == mode)
-        self._studio.refresh()
         session, running = self._session, METHODS[self._running]
         song, state = session.song, session.state
         source = "System audio" if session.devices.system else "Live input"

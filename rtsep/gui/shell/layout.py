@@ -18,13 +18,13 @@ from rtsep.gui.live.pickers import DevicesDialog
 from rtsep.gui.preferences import Preferences
 from rtsep.gui.remix.lanes import Lanes
 from rtsep.gui.remix.strips import Mixer
+from rtsep.gui.remix.studio import StudioSwitch
 from rtsep.gui.remix.transport import Transport
 from rtsep.gui.selection import Selection
 from rtsep.gui.shell.filing import Filing
 from rtsep.gui.shell.header import Header
 from rtsep.gui.shell.home import Home
 from rtsep.gui.shell.recovery import Recovery
-from rtsep.gui.shell.studio import StudioSwitch
 from rtsep.gui.stage.views import Stage
 from rtsep.gui.widgets.basic import column, frame, row
 from rtsep.gui.widgets.notices import NoticeBar, StatusLine
@@ -57,10 +57,12 @@ class Layout(QMainWindow):
         self.filing = Filing(self, selection, self.preferences, self.status.remark)
         self.recovery = Recovery(self.folder / "recovery", session, workers)
         self.studio = StudioSwitch(selection, self.preferences)
-        self.header = Header(selection, self.studio)
-        self.home, self.stage = Home(), Stage(selection, workers)
+        self.header, self.home, self.stage = Header(selection), Home(), Stage(selection, workers)
         self.mixer, self.karaoke = Mixer(selection, self.plugins.titles), KaraokePanel(selection)
-        self.transport, self.live = Transport(selection), LiveBar(selection, self.choices)
+        self.transport, self.live = (
+            Transport(selection, self.studio),
+            LiveBar(selection, self.choices),
+        )
         self.lanes = Lanes(selection, self.transport.waveform, self.plugins.describe)
         self.transport.lanes.setMenu(self.lanes.menu)
         self.effects = EffectsWindow(self, selection, self.plugins)

@@ -112,7 +112,8 @@ class Window(Layout):
         self.notices.refresh(self._offers_for)
         if self.frame % 2:  # These take turns with the meters.
             self.header.refresh(self.mode)
-            explanation = "" if self.mode == "home" else self.header.explanation
+            explanation = self.studio.explanation or self.header.explanation
+            explanation = "" if self.mode == "home" else explanation
             self.status.refresh(explanation, [*self.workers.pending, *self.session.tasks])
         if self.frame % _MENU_FRAMES == 0:
             self.menus.refresh()

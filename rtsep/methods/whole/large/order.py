@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 Span = tuple[float, float]
 
-LOOP_OVERRUN_SECONDS = 0.1
-"""A player reads a little past a loop's end, for its crossfade."""
+LOOP_OVERRUN_SECONDS = 0.5
+"""A player reads in blocks, and so a little past a loop's end."""
 
 _LEAD_SECONDS = 2.0  # A player reads ahead, and starts to fade before a ready stretch ends.
 _HORIZON_SECONDS = 240.0  # In a long recording, one stretch need last no longer than a song.

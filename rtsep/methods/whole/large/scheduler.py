@@ -3,6 +3,7 @@
 First comes what is being listened to, then exports, and then the songs that are to follow.
 """
 
+import atexit
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -194,10 +195,18 @@ class Scheduler:
         return self.child.call(function, *arguments, progress=check)
 
     def _close_child(self) -> None:
-        if self.child:
-            self.child.close()
+        if child := self.child:
+            child.close()
         self.child = self._child_is_for = None
+
+    def close(self) -> None:
+        """Give up all work, and leave no process behind."""
+        self._orders = []
+        if child := self.child:
+            child.close()
 
 
 SCHEDULER = Scheduler()
 """Cores and memory belong to the whole program, so there is one."""
+
+atexit.register(SCHEDULER.close)

@@ -60,7 +60,6 @@ class StudioSwitch(Button):
 
     def refresh(self) -> None:
         session = self._session
-        self.setVisible(session.song is not None)
         self.setEnabled(self.applies)
         self.setChecked(session.studio)
         if (progress := session.studio_progress) and progress.share:  # Only a model that works.
