@@ -84,12 +84,12 @@ _small, _wide, _tall = (_product_in_tiles(*size) for size in ((4, 16), (4, 64), 
 @kernel
 def _product(a: Floats2, turn: bool, b: Floats2, start: int, stride: int, out: Floats2) -> None:
     """out = start + a @ b, with `a` transposed if `turn`. `start` is an address."""
-    if not _WIDE:
-        _small(a, turn, b, start, stride, out)
-    elif b.shape[1] % 64 == 0:
+    if _WIDE and b.shape[1] % 64 == 0:
         _wide(a, turn, b, start, stride, out)
-    else:
+    elif _WIDE and len(out) % 8 == 0:
         _tall(a, turn, b, start, stride, out)
+    else:
+        _small(a, turn, b, start, stride, out)
 
 
 @inline
