@@ -33,6 +33,8 @@ def implied_method(settings: Settings) -> tuple[str, str] | None:
     named = [rule.source.strip().lower() for rule in settings.rules]
     if settings.instruments:
         return "bayes", "instruments were named"
+    if settings.learnt:
+        return "spatial", "sources were learnt"
     if settings.model:
         return "stems", "a model was given"
     if settings.strength:
@@ -113,11 +115,16 @@ def plan_recording(
     method = STREAMING[choice[0] if choice else "spatial"]
     findings = None
     if not choice or (settings.latency == "offline" and not method.parts):
-        survey = make_survey(sample_rate, with_delay=method.with_delay, count=settings.sources)
+        survey = make_survey(
+            sample_rate,
+            with_delay=method.with_delay,
+            count=settings.sources,
+            with_room=method.models_rooms,
+        )
         compile_together([LOCATE, RUN, TAKE])
         for block in read():
             add_to_survey(survey, block)
-        findings = conclude(survey, settings.sources)
+        findings = conclude(survey, settings.sources, settings.learnt)
         choice = choice or choose_method(findings)
     name, reason = choice
     notes = [f"Chose {name}, because {reason}."] if reason else []

@@ -22,7 +22,9 @@ from rtsep.engine.plan import Plan
 from rtsep.engine.rules import MASTER_NAME, Region, is_place, pick_by_place, slot_of
 from rtsep.engine.sources import LiveSource, Master, Strip
 from rtsep.errors import RtsepError
+from rtsep.locate.acoustics import Acoustics, copy_acoustics
 from rtsep.locate.locator import locating, make_locator
+from rtsep.locate.room import make_room
 from rtsep.locate.route import Routes, follow, make_routes
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS, Stage, make_scene
 from rtsep.methods.registry import METHODS, STREAMING
@@ -53,6 +55,7 @@ class Processor:
         self.by_position = not plan.split and not STREAMING[settings.method].parts
         self.names: dict[int, str] = {}
         self._stages: list[Stage] = []
+        self.acoustics: Acoustics | None = None
         lookahead_hops, angles = self._build_stages()
         if self._with_pitch:
             self._stages.append(make_notes(self.framing))
@@ -121,6 +124,11 @@ class Processor:
         self.framing, self.splitting = framing, splitting
         count = len(findings.routes) if findings else settings.sources or MAX_SOURCES
         self.names.update(enumerate(method.parts or [f"source-{n + 1}" for n in range(count)]))
+        self.names.update(enumerate(source.name for source in settings.learnt))
+        if method.models_rooms:
+            self.acoustics = cast(Any, splitting.state).acoustics
+        if findings and findings.acoustics and self.acoustics:
+            copy_acoustics(findings.acoustics, self.acoustics)
         if findings:
             self._stages.append(
                 make_routes(findings.routes, findings.point_seconds, framing, lookahead_hops)
@@ -128,6 +136,10 @@ class Processor:
         elif self.by_position:
             locator = make_locator(framing, with_delay=method.with_delay, count=settings.sources)
             self._stages.append(locating(locator))
+            if self.acoustics:
+                self._stages.append(
+                    make_room(framing, locator, self.acoustics, settings.sources, settings.learnt)
+                )
         self._stages.append(splitting)
         return lookahead_hops, [route.angle for route in findings.routes] if findings else None
 

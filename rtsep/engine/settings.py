@@ -3,10 +3,14 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.methods.registry import AUTO, LATENCIES, MDX, MDX_SUFFIX, METHODS, VARIANTS
+
+if TYPE_CHECKING:
+    from rtsep.locate.learnt import LearntSource
 
 MOST_SOURCES = 8
 MOST_RULES = 256
@@ -32,6 +36,7 @@ class Settings:
     instruments: tuple[str, ...] = ()
     variant: str | None = None
     strength: float = 0.0
+    learnt: tuple["LearntSource", ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -49,6 +54,7 @@ class Settings:
             ("A list of instruments", self.instruments, _taking("instruments")),
             ("A variant", self.variant, tuple(VARIANTS)),
             ("A strength", self.strength, _taking("strength")),
+            ("A learnt source", self.learnt, _taking("learnt")),
         ):
             if value and self.method not in methods:
                 users = " or ".join(method for method in methods if method != AUTO)
@@ -63,6 +69,7 @@ class Settings:
             ("MIDI bindings", self.bindings, MOST_RULES),
             ("moves", self.moves, MOST_MOVES),
             ("instruments", self.instruments, MOST_SOURCES),
+            ("learnt sources", self.learnt, self.sources or MOST_SOURCES),
         ):
             if len(entries) > most:
                 raise RtsepError(f"There are {len(entries)} {what}, and the limit is {most}.")

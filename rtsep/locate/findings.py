@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rtsep.dsp.framing import symmetric_framing
 from rtsep.dsp.stereo import angle_to_pan
+from rtsep.locate.acoustics import Acoustics
+from rtsep.locate.learnt import LearntSource
 from rtsep.locate.locator import NEGLIGIBLE_DELAY_SECONDS
+from rtsep.locate.room_survey import lay_out, leftness, sounds_diffuse
 from rtsep.locate.route import Route
 from rtsep.locate.scene import MAX_SOURCES
 from rtsep.locate.survey import ANGLE, DELAY, HISTOGRAM_ANGLES, WEIGHT, Survey
@@ -35,6 +39,7 @@ class Findings:
     sharpness: float  # The share of the sound that lies exactly on a source.
     dominance: float  # The share of the sources' energy that the strongest has.
     dominant_pan: float
+    acoustics: Acoustics | None = None  # If the sound is diffuse, and the survey heard the room.
 
 
 class _Maximum(NamedTuple):
@@ -187,8 +192,37 @@ def _rank(
     return sorted(ranked, key=lambda entry: -entry[0])
 
 
-def conclude(survey: Survey, count: int | None) -> Findings:
-    """Keep the best `count` sources, or all that convince."""
+def in_a_room(survey: Survey, count: int | None, learnt: tuple[LearntSource, ...]) -> Findings:
+    """There the sources are taken to stand still."""
+    layout = lay_out(survey.room, symmetric_framing(survey.sample_rate), count, learnt)
+    bearings, slots = layout.bearings, range(layout.count)
+    places = [(float(bearings.angle[s]), float(bearings.delay_seconds[s])) for s in slots]
+    routes = [
+        Route(
+            np.full(2, angle),
+            np.full(2, delay),
+            np.ones(2, bool),
+            angle,
+            delay,
+            bool(bearings.inverted),
+        )
+        for angle, delay in places
+    ]
+    energies = layout.energies()
+    return Findings(
+        routes=routes,
+        point_seconds=1,
+        sharpness=survey.exact_energy / (survey.all_energy + 1e-30),
+        dominance=float(energies.max() / energies.sum()) if routes else 1,
+        dominant_pan=-leftness(*places[energies.argmax()]) if routes else 0,
+        acoustics=layout.acoustics,
+    )
+
+
+def conclude(survey: Survey, count: int | None, learnt: tuple[LearntSource, ...] = ()) -> Findings:
+    """Keep the best `count` sources, or all that convince. The survey can go on afterwards."""
+    if learnt or sounds_diffuse(survey.room):
+        return in_a_room(survey, count, learnt)
     point_seconds = survey.steps_per_point * survey.hop_frames / survey.sample_rate
     points = min(survey.scene.hops // survey.steps_per_point + 2, survey.log.shape[2])
     tracks = _distinct_tracks(survey, points, point_seconds)

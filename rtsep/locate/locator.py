@@ -30,6 +30,7 @@ _PHASES = 4
 
 
 class Locator(State):
+    steps: int
     phase: int
     phases_per_hop: int
     hops_per_phase: int
@@ -80,6 +81,7 @@ def _step(scene: Scene, locator: Locator) -> int:
         elif phase == 0:
             copy_rows(scene.spectra[newest(scene)], locator.spectrum)
         elif phase == 1:
+            locator.steps += 1
             measure_purity(locator.picker, locator.spectrum)
             pick_peaks(locator.picker, locator.fresh)
             follow(tracks, locator.fresh, not is_silent(locator.picker))

@@ -25,6 +25,7 @@ from rtsep.dsp.stereo import TINY_POWER
 from rtsep.dsp.stft import advance, analyse
 from rtsep.locate.locator import LOCATE, Locator, make_locator
 from rtsep.locate.peaks import CELL_HZ, CELLS
+from rtsep.locate.room_survey import RoomSurvey, hear_room, make_room_survey
 from rtsep.locate.scene import MAX_SOURCES, Scene, make_scene
 
 WEIGHT, ANGLE, DELAY = range(3)
@@ -48,6 +49,7 @@ class Survey(State):
     locate: int  # The address of the locator's stage.
     scene: Scene
     locator: Locator
+    room: RoomSurvey
     histogram: Floats
     scratch: Floats2
     steps_per_point: int  # Doubles whenever the log is full.
@@ -59,7 +61,10 @@ class Survey(State):
     all_energy: float
 
 
-def make_survey(sample_rate: int, *, with_delay: bool, count: int | None) -> Survey:
+def make_survey(
+    sample_rate: int, *, with_delay: bool, count: int | None, with_room: bool = True
+) -> Survey:
+    """`with_room` is for a method that models reverb, and for choosing a method."""
     framing = symmetric_framing(sample_rate)
     locator = make_locator(framing, with_delay=with_delay, count=count)
     return Survey(
@@ -67,6 +72,7 @@ def make_survey(sample_rate: int, *, with_delay: bool, count: int | None) -> Sur
         hop_frames=framing.hop_frames,
         scene=make_scene(framing, 0),
         locator=locator,
+        room=make_room_survey(framing, wanted=with_room),
         histogram=zeros(len(HISTOGRAM_ANGLES)),
         scratch=zeros(3, len(locator.picker.impurity)),
         steps_per_point=2,
@@ -170,6 +176,7 @@ def _take(survey: Survey, source: int, frames: int) -> int:
         analyse(locator.transform, scene.samples, scene.spectra[0])
         call(survey.locate, (address_of(scene), address_of(locator)))
         _log_positions(survey)
+        hear_room(survey.room, locator)
         if scene.hops >= _EDGE_STEPS:
             _log_pans(survey)
         if scene.hops % _STEPS_PER_TALLY == _STEPS_PER_TALLY - 1:

@@ -272,6 +272,33 @@ def _spare_slot(tracks: Tracks, score: float) -> int:
     return best
 
 
+@inline
+def _start(tracks: Tracks, slot: int, angle: float, delay: float, inverted: int) -> None:
+    tracks.awake[slot], tracks.idle_seconds[slot], tracks.inverted[slot] = 1, 0, inverted
+    tracks.angle[slot], tracks.delay_seconds[slot], tracks.delay_stiffness[slot] = (
+        angle,
+        delay,
+        _FIRST_DELAY_STIFFNESS,
+    )
+    p = tracks.covariance[slot]
+    p[0], p[1], p[2] = _FIRST_ANGLE_RADIANS2, f32(0), _FIRST_SPEED_RADIANS2_PER_SECOND2
+
+
+@inline
+def is_established(tracks: Tracks, slot: int) -> bool:
+    return tracks.heard_seconds[slot] >= _ESTABLISHED_SECONDS  # type: ignore[no-any-return]
+
+
+@inline
+def take_over(
+    tracks: Tracks, slot: int, serial: int, angle: float, delay_seconds: float, inverted: int
+) -> None:
+    """Follow a source that was found some other way. It outranks any track at the same place."""
+    tracks.serial[slot], tracks.first_angle[slot], tracks.speed[slot] = serial, angle, 0
+    tracks.heard_seconds[slot] = _MOST_SENIORITY_SECONDS
+    _start(tracks, slot, angle, delay_seconds, inverted)
+
+
 @kernel
 def admit(tracks: Tracks, candidate: Candidate) -> int:
     """Give a convincing candidate a slot, and return it, or -1 if it needs none. Audio thread."""
@@ -290,14 +317,7 @@ def admit(tracks: Tracks, candidate: Candidate) -> int:
         tracks.last_serial += 1
         tracks.serial[slot], tracks.first_angle[slot] = tracks.last_serial, angle
         tracks.heard_seconds[slot] = tracks.speed[slot] = 0
-    tracks.awake[slot], tracks.idle_seconds[slot], tracks.inverted[slot] = 1, 0, candidate.inverted
-    tracks.angle[slot], tracks.delay_seconds[slot], tracks.delay_stiffness[slot] = (
-        angle,
-        delay,
-        _FIRST_DELAY_STIFFNESS,
-    )
-    p = tracks.covariance[slot]
-    p[0], p[1], p[2] = _FIRST_ANGLE_RADIANS2, f32(0), _FIRST_SPEED_RADIANS2_PER_SECOND2
+    _start(tracks, slot, angle, delay, candidate.inverted)
     for cell in range(CELLS):
         tracks.support[slot, cell] = candidate.support[0, cell]
     return slot

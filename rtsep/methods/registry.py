@@ -6,7 +6,7 @@ Menus, flags, help and checks read this table, and never test a method's name.
 from dataclasses import dataclass, field
 from typing import Literal
 
-Option = Literal["sources", "model", "instruments", "strength"]
+Option = Literal["sources", "model", "instruments", "strength", "learnt"]
 
 MONITORING = ("minimal", "live")
 """The latencies at which people can play or sing along with their own sound."""
@@ -51,6 +51,11 @@ class Method:
         return not (self.streams or self.chooses)
 
     @property
+    def models_rooms(self) -> bool:
+        """Then its stage's state has `acoustics`, which the locating stages fill in."""
+        return self.streams and "learnt" in self.options
+
+    @property
     def has_vocals(self) -> bool:
         return "vocals" in self.parts
 
@@ -62,7 +67,7 @@ METHODS = {
     AUTO: Method(
         "Automatic",
         "spatial where positions explain the sound, else stems",
-        options=frozenset({"sources", "model", "instruments", "strength"}),
+        options=frozenset({"sources", "model", "instruments", "strength", "learnt"}),
         chooses=True,
         prominent=True,
     ),
@@ -71,7 +76,7 @@ METHODS = {
         "the best separation by position",
         "spatial:make_spatial",
         by_position=True,
-        options=_COUNT,
+        options=frozenset({"sources", "learnt"}),
         has_network=True,
         prominent=True,
     ),

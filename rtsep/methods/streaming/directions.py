@@ -85,18 +85,6 @@ def _along(cos2: float, sin2: float, phasors: Floats2, stokes: Stokes, k: int) -
 
 
 @kernel
-def project(directions: Directions, scene: Scene, rank: int, stokes: Stokes, out: Floats) -> None:
-    """The dot product of each bin's last three Stokes parameters with a source's. Audio thread."""
-    phasors, cos2, sin2 = (
-        scene.phasors[directions.slots[rank]],
-        directions.cos2[rank],
-        directions.sin2[rank],
-    )
-    for k in range(len(out)):
-        out[k] = _along(cos2, sin2, phasors, stokes, k)
-
-
-@kernel
 def measure_misfits(directions: Directions, scene: Scene, stokes: Stokes, misfits: Floats2) -> None:
     """For each rank, the share of each bin's power that lies across its direction. Audio thread."""
     for rank in range(directions.count):
@@ -153,15 +141,8 @@ def take_part(scene: Scene, slot: int, spectrum: Spectrum, gains: Floats) -> Non
 
 
 @kernel
-def wiener(
-    directions: Directions, scene: Scene, spectrum: Spectrum, variances: Floats2, noise: float
-) -> None:
-    """Set each source's part to v a aᴴ R⁻¹ x, the two-channel Wiener estimate. Audio thread.
-
-    A bin's variances should add up to about 1. With one of them above zero this is a mask. With
-    two it is the exact solve of Woodruff and Pardo's eq. 12, regularised by `noise`.
-    """
-    add_up_model(directions, scene, variances, noise)
+def whiten(directions: Directions, spectrum: Spectrum) -> None:
+    """Set `whitened` to R⁻¹ x, with R the model. Audio thread."""
     model, x, z = directions.model, spectrum, directions.whitened
     for k in range(x.shape[1]):
         scale, own = f32(2) / determinant(model, k), model[0, k] - model[1, k]
@@ -171,5 +152,18 @@ def wiener(
         scale, own = f32(2) / determinant(model, k), model[0, k] + model[1, k]
         z[2, k] = scale * (own * x[2, k] - model[2, k] * x[0, k] - model[3, k] * x[1, k])
         z[3, k] = scale * (own * x[3, k] - model[2, k] * x[1, k] + model[3, k] * x[0, k])
+
+
+@kernel
+def wiener(
+    directions: Directions, scene: Scene, spectrum: Spectrum, variances: Floats2, noise: float
+) -> None:
+    """Set each source's part to v a aᴴ R⁻¹ x, the two-channel Wiener estimate. Audio thread.
+
+    A bin's variances should add up to about 1. With one of them above zero this is a mask. With
+    two it is the exact solve of Woodruff and Pardo's eq. 12, regularised by `noise`.
+    """
+    add_up_model(directions, scene, variances, noise)
+    whiten(directions, spectrum)
     for rank in range(directions.count):
-        take_part(scene, directions.slots[rank], z, variances[rank])
+        take_part(scene, directions.slots[rank], directions.whitened, variances[rank])

@@ -8,26 +8,26 @@ from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.pitch import PitchFinder, find_pitch, harmonic_mask, make_pitch_finder
 from rtsep.dsp.state import Floats, Floats2, Floats3, State, f32, floats, zeros
 from rtsep.dsp.stereo import TINY_POWER, Stokes, measure_stokes, smooth_stokes
+from rtsep.locate.acoustics import adapted_bins
 from rtsep.locate.scene import MAX_SOURCES, Scene, newest
-from rtsep.methods.streaming.directions import (
-    Directions,
-    add_up_model,
-    determinant,
-    make_directions,
-    measure_misfits,
-    project,
+from rtsep.methods.streaming.covariances import (
+    Covariances,
+    add_up,
+    along,
+    make_covariances,
+    measure_distances,
 )
+from rtsep.methods.streaming.directions import determinant, measure_misfits
 from rtsep.methods.streaming.variances import fit_variances, to_shares
 
-FEATURES = 12
-LEARNT_BINS = 384
-"""About 4 kHz of a 93 ms window. Above, partials rarely meet, and the fitted variances stand."""
+DRY_FEATURES, ROOM_FEATURES = 12, 17
+"""For each bin up to about 4 kHz. Above, partials rarely meet, and the fitted variances stand."""
 
 _SPAN = 16  # Bins that share one value of the spectral envelope.
 
 
 class Evidence(State):
-    directions: Directions
+    covariances: Covariances
     pitch: PitchFinder
     pitch_every: int  # Hops between estimates for one source.
     short_step: float
@@ -47,13 +47,13 @@ class Evidence(State):
     features: Floats3  # (rank, feature, bin)
 
 
-def make_evidence(framing: Framing, learnt_bins: int = LEARNT_BINS) -> Evidence:
-    bins = min(learnt_bins, framing.bins // _SPAN * _SPAN)
-    features = zeros(MAX_SOURCES, FEATURES, bins)
+def make_evidence(framing: Framing) -> Evidence:
+    bins = adapted_bins(framing)
+    features = zeros(MAX_SOURCES, ROOM_FEATURES, bins)
     features[:, 11] = 0.6 * np.log((np.arange(bins) + 2) * framing.bin_hz / 700)
     stretch = framing.window_frames / framing.sample_rate / 0.093
     return Evidence(
-        directions=make_directions(framing),
+        covariances=make_covariances(framing),
         pitch=make_pitch_finder(framing),
         pitch_every=framing.lanes,
         short_step=framing.step(0.014 * stretch),
@@ -110,18 +110,17 @@ def _describe_bins(evidence: Evidence, shared: Floats2) -> None:
 
 
 @inline
-def _describe_geometry(evidence: Evidence, scene: Scene) -> None:
+def _describe_geometry(evidence: Evidence) -> None:
     """aᴴR⁻¹a among equals: high for a source that stands apart, low for one hemmed in."""
-    directions, even = evidence.directions, evidence.scratch
+    directions, even = evidence.covariances.directions, evidence.scratch
     for rank in range(directions.count):
         fill(even[rank], f32(1 / directions.count))
-    add_up_model(directions, scene, even, f32(1e-3))
+    add_up(evidence.covariances, even, f32(1e-3))
     model = directions.model
     for rank in range(directions.count):
-        apart = even[rank]
-        project(directions, scene, rank, model, apart)
+        apart, u = even[rank], evidence.covariances.vectors[directions.slots[rank]]
         for k in range(len(apart)):
-            apart[k] = abs(model[0, k] - apart[k]) / determinant(model, k)
+            apart[k] = abs(model[0, k] - along(u, model, k)) / determinant(model, k)
         _log_into(apart, f32(1), f32(0.1), f32(0), evidence.features[rank, 4])
         for k in range(len(apart)):
             evidence.features[rank, 4, k] *= f32(3)
@@ -130,7 +129,11 @@ def _describe_geometry(evidence: Evidence, scene: Scene) -> None:
 @inline
 def _describe_sources(evidence: Evidence, scene: Scene) -> None:
     """Each source's level in the bin, near it and overall, and where its harmonics fall."""
-    directions, features, heard = evidence.directions, evidence.features, evidence.short[0]
+    directions, features, heard = (
+        evidence.covariances.directions,
+        evidence.features,
+        evidence.short[0],
+    )
     whole = total(heard[: evidence.power.shape[1]]) + TINY_POWER
     evidence.loudness = max(
         whole, evidence.loudness + evidence.loudness_step * (whole - evidence.loudness)
@@ -158,24 +161,60 @@ def _describe_sources(evidence: Evidence, scene: Scene) -> None:
             features[rank, 7, k] = f32(4) * evidence.envelopes[rank, k] - f32(1)
 
 
+@inline
+def _describe_room(evidence: Evidence, scene: Scene) -> None:
+    """Whose each bin usually is, how sharp each covariance, and who is busier than usual.
+
+    The misfit of the direct sound alone is a second opinion on what was learnt.
+    """
+    covariances, acoustics = evidence.covariances, evidence.covariances.acoustics
+    scratch, loudness = evidence.scratch, evidence.covariances.directions.model[0]
+    measure_misfits(covariances.directions, scene, evidence.short, scratch)
+    for k in range(scratch.shape[1]):
+        loudness[k] = np.sqrt(np.sqrt(evidence.short[0, k]))
+    for rank in range(covariances.directions.count):
+        slot = covariances.directions.slots[rank]
+        features, u, row = evidence.features[rank], acoustics.vectors[slot], scratch[rank]
+        ownership, share = acoustics.ownership[slot], evidence.variances[rank]
+        _log_into(row, f32(1), f32(3e-3), f32(0.8), features[12])
+        _log_into(ownership, f32(1), f32(0.01), f32(0), features[13])
+        for k in range(len(row)):
+            row[k] = f32(1) - u[0, k] * u[0, k] - u[1, k] * u[1, k] - u[2, k] * u[2, k]
+        _log_into(row, f32(1), f32(0.01), f32(0.5), features[14])
+        busy = usual = TINY_POWER
+        for k in range(len(row)):
+            busy, usual = busy + loudness[k] * share[k], usual + loudness[k] * ownership[k]
+        fill(features[15], log(busy / usual * f32(covariances.directions.count) + f32(0.02)))
+        fill(features[16], f32(4) * acoustics.clarity - f32(1.5))
+
+
 @kernel
 def weigh_evidence(evidence: Evidence, scene: Scene) -> None:
-    """Fit variances to the newest spectrum, and describe it. Call `steer` first. Audio thread."""
-    directions, features, scratch = evidence.directions, evidence.features, evidence.scratch
+    """Fit variances to the newest spectrum, and describe it. Audio thread.
+
+    Call `update_covariances` first.
+    """
+    directions, features, scratch = (
+        evidence.covariances.directions,
+        evidence.features,
+        evidence.scratch,
+    )
     measure_stokes(scene.spectra[newest(scene)], evidence.instant)
     smooth_stokes(evidence.instant, f32(0.25), evidence.short_step, evidence.short)
     smooth_stokes(evidence.instant, f32(0.1), evidence.long_step, evidence.long)
-    fit_variances(directions, scene, evidence.short, evidence.variances, 3)
-    fit_variances(directions, scene, evidence.long, evidence.long_variances, 3)
+    fit_variances(evidence.covariances, evidence.short, evidence.variances)
+    fit_variances(evidence.covariances, evidence.long, evidence.long_variances)
     for rank in range(directions.count):
         _log_into(evidence.variances[rank], f32(1), f32(1e-3), f32(1), features[rank, 0])
         _log_into(evidence.long_variances[rank], f32(1), f32(1e-3), f32(1), features[rank, 1])
     for row, stokes in enumerate((evidence.instant, evidence.short)):
-        measure_misfits(directions, scene, stokes, scratch)
+        measure_distances(evidence.covariances, stokes, scratch)
         for rank in range(directions.count):
             _log_into(scratch[rank], f32(1), f32(1e-4), f32(1.2), features[rank, 2 + row])
-    _describe_geometry(evidence, scene)
+    _describe_geometry(evidence)
     _describe_sources(evidence, scene)
+    if evidence.covariances.acoustics.diffuse:
+        _describe_room(evidence, scene)
     _describe_bins(evidence, features[0])
     for rank in range(1, directions.count):
         for row in (9, 10):

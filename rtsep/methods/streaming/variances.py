@@ -4,16 +4,12 @@ from rtsep.dsp.fastmath import fill
 from rtsep.dsp.kernel import kernel
 from rtsep.dsp.state import Floats, Floats2, f32
 from rtsep.dsp.stereo import TINY_POWER, Stokes
-from rtsep.locate.scene import Scene
-from rtsep.methods.streaming.directions import (
-    Directions,
-    add_up_model,
-    determinant,
-    measure_misfits,
-)
+from rtsep.methods.streaming.covariances import Covariances, add_up, along
+from rtsep.methods.streaming.directions import determinant
 
 _NOISE = f32(2e-3)
 _FIRST_GUESS_FLOOR = f32(0.02)
+_UPDATES, _UPDATES_IN_A_ROOM = 3, 2  # There, more would only fit the reverb's chance direction.
 
 
 @kernel
@@ -30,37 +26,40 @@ def to_shares(values: Floats2, scratch: Floats) -> None:
 
 
 @kernel
-def _update(directions: Directions, scene: Scene, stokes: Stokes, variances: Floats2) -> None:
-    """v ← v · aᴴR⁻¹CR⁻¹a / aᴴR⁻¹a, with R the model and C the data, in Stokes parameters."""
-    add_up_model(directions, scene, variances, _NOISE)
-    model, sandwich, bins = directions.model, directions.whitened, variances.shape[1]
+def _update(covariances: Covariances, unit: Stokes, variances: Floats2) -> None:
+    """v ← v · tr(RΣ⁻¹CΣ⁻¹) / tr(RΣ⁻¹), with Σ the model and C the data, in Stokes parameters.
+
+    The last three rows of `unit` hold C over its power. The first is scratch.
+    """
+    add_up(covariances, variances, _NOISE)
+    model, bins = covariances.directions.model, variances.shape[1]
     for k in range(bins):
-        t, x, y, z = model[0, k], model[1, k], model[2, k], model[3, k]
-        inverse, size = f32(1) / (stokes[0, k] + TINY_POWER), determinant(model, k)
-        along = (x * stokes[1, k] + y * stokes[2, k] + z * stokes[3, k]) * inverse
-        sandwich[0, k] = f32(2) * (t - along) / size
-    for row in range(1, 4):
+        agreement = model[1, k] * unit[1, k] + model[2, k] * unit[2, k] + model[3, k] * unit[3, k]
+        unit[0, k] = f32(2) * (model[0, k] - agreement) / determinant(model, k)
+    for rank in range(covariances.directions.count):
+        slot = covariances.directions.slots[rank]
+        u, variance = covariances.vectors[slot], variances[rank]
         for k in range(bins):
-            sandwich[row, k] = stokes[row, k] / (stokes[0, k] + TINY_POWER)
-    for rank in range(directions.count):
-        phasors, variance = scene.phasors[directions.slots[rank]], variances[rank]
-        cos2, sin2 = directions.cos2[rank], directions.sin2[rank]
-        for k in range(bins):
-            y, z = sin2 * phasors[0, k], sin2 * phasors[1, k]
-            room = model[0, k] - cos2 * model[1, k] - y * model[2, k] - z * model[3, k]
-            miss = f32(1) - cos2 * sandwich[1, k] - y * sandwich[2, k] - z * sandwich[3, k]
-            variance[k] *= abs(sandwich[0, k] - miss / room)
+            miss, room = f32(1) - along(u, unit, k), model[0, k] - along(u, model, k)
+            variance[k] *= abs(unit[0, k] - miss / room)
 
 
 @kernel
-def fit_variances(
-    directions: Directions, scene: Scene, stokes: Stokes, variances: Floats2, updates: int
-) -> None:
+def fit_variances(covariances: Covariances, stokes: Stokes, variances: Floats2) -> None:
     """Fill `variances` (rank, bin) with shares of each bin's power. Audio thread."""
-    measure_misfits(directions, scene, stokes, variances)
-    for rank in range(directions.count):
-        for k in range(variances.shape[1]):
-            variances[rank, k] = f32(1) / (variances[rank, k] + _FIRST_GUESS_FLOOR)
+    directions, acoustics = covariances.directions, covariances.acoustics
+    unit, bins = directions.whitened, variances.shape[1]
+    for row in range(1, 4):
+        for k in range(bins):
+            unit[row, k] = stokes[row, k] / (stokes[0, k] + TINY_POWER)
+    for rank in range(covariances.directions.count):
+        slot = covariances.directions.slots[rank]
+        u, variance = covariances.vectors[slot], variances[rank]
+        for k in range(bins):
+            distance = f32(0.5) * abs(f32(1) - along(u, unit, k))
+            variance[k] = f32(1) / (distance + _FIRST_GUESS_FLOOR)
+        for k in range(acoustics.ownership.shape[1] if acoustics.diffuse else 0):
+            variance[k] *= acoustics.ownership[slot, k]
     to_shares(variances[: directions.count], directions.model[0])
-    for _ in range(updates):
-        _update(directions, scene, stokes, variances)
+    for _ in range(_UPDATES_IN_A_ROOM if acoustics.diffuse else _UPDATES):
+        _update(covariances, unit, variances)

@@ -28,7 +28,9 @@ _SURVEY_SHARE = 0.1
 
 
 def _find_sources(recording: Tape, request: Request) -> Findings:
-    survey = make_survey(recording.sample_rate, with_delay=False, count=request.sources)
+    survey = make_survey(
+        recording.sample_rate, with_delay=False, count=request.sources, with_room=False
+    )
     for block in recording.blocks():
         add_to_survey(survey, block)
         request.progress(_SURVEY_SHARE * survey.frames / recording.frames)

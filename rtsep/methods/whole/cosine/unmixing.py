@@ -149,4 +149,4 @@ def hold_levels(unmixed: Floats2, mix: Floats2, angles: Floats2) -> Floats2:
     powers = np.square(parts[:, loud])
     masked = along * powers / (powers.sum(axis=0) + 1e-30)
     parts[:, loud] = masked + trust[loud, None] * (parts[:, loud] - masked)
-    return parts.reshape(unmixed.shape)
+    return np.reshape(parts, unmixed.shape)

@@ -1,0 +1,226 @@
+"""Explains the onsets as a mixture: a cluster at each source's position, over an even background.
+
+An onset at distance d from a source (0 on it, 2 opposite) has a density of 1 / (d + a little).
+That tail is heavy enough to hold a source's own reflections, so they earn no source of their own.
+"""
+
+import numpy as np
+
+from rtsep.dsp.fastmath import clamp, copy, fill, log, smaller, total
+from rtsep.dsp.kernel import inline, kernel
+from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
+from rtsep.locate.delay_votes import MAX_DELAY_SECONDS
+from rtsep.locate.onsets import Onsets
+from rtsep.locate.scene import MAX_SOURCES
+
+CANDIDATE = MAX_SOURCES
+"""After the sources' slots comes one for a position that is on trial."""
+BACKGROUND = CANDIDATE + 1
+
+_CORE = f32(0.004)  # The distance at which the density halves: 2.6° of angle.
+_DENSITY_SCALE = f32(2 / np.log(1 + 2 / _CORE))  # Makes its mean 1, as the background's is.
+_SEARCH_CORE = f32(0.025)  # Wider, for what is only roughly placed.
+_SPACED_SECONDS = f32(3e-5)  # A delay that shows the microphones to be apart: 1 cm.
+_MOST_COHERENCE = f32(0.9)
+_CLEAR_DISTANCE = f32(0.05)
+
+
+class Bearings(State):
+    onsets: Onsets
+    size: int  # How many of the onsets are in use.
+    spaced: int  # Whether the microphones are apart.
+    inverted: int
+    active: Ints  # These by slot.
+    angle: Floats
+    delay_seconds: Floats
+    shares: Floats  # Of the onsets, with the background's last.
+    trial_shares: Floats
+    weight: Floats  # These by onset. The weights add up to 1.
+    coherence: Floats
+    stretch: Floats
+    density: Floats2  # (slot, onset)
+    mixed: Floats
+    turned: Floats2  # For one delay: what is in phase with it, what is ahead, and the coherence.
+
+
+def make_bearings(onsets: Onsets) -> Bearings:
+    capacity = len(onsets.hz)
+    return Bearings(
+        onsets=onsets,
+        active=np.zeros(BACKGROUND, np.int64),
+        density=zeros(BACKGROUND, capacity),
+        turned=zeros(3, capacity),
+        **{name: zeros(BACKGROUND) for name in ("angle", "delay_seconds")},
+        **{name: zeros(BACKGROUND + 1) for name in ("shares", "trial_shares")},
+        **{name: zeros(capacity) for name in ("weight", "coherence", "stretch", "mixed")},
+    )
+
+
+@inline
+def cos_sin(turns: float) -> tuple[float, float]:
+    """Of a phase in whole turns, to 1e-5, in a form that vectorises."""
+    half = f32(np.pi) * (turns - np.floor(turns + f32(0.5)))
+    h = half * half
+    sine = half * (
+        f32(0.9999966) + h * (f32(-0.1666483) + h * (f32(8.3063e-3) - h * f32(1.836e-4)))
+    )
+    cosine = f32(0.9999933) + h * (f32(-0.4999124) + h * (f32(0.0414877) - h * f32(1.2712e-3)))
+    return f32(1) - f32(2) * sine * sine, f32(2) * sine * cosine
+
+
+@kernel
+def take_onsets(bearings: Bearings, coherence: Floats) -> None:
+    """Start on the onsets that there are now. `coherence` is the mix's, by bin. Audio thread.
+
+    Between spaced microphones all low sound is nearly in phase, and would pass for a source in the
+    centre. So distances are stretched there, until diffuse sound is spread evenly.
+    """
+    onsets, spaced = bearings.onsets, False
+    size = bearings.size = onsets.count
+    for slot in range(MAX_SOURCES):
+        lag = abs(bearings.delay_seconds[slot]) * np.sin(f32(2) * bearings.angle[slot])
+        spaced |= bearings.active[slot] != 0 and lag > _SPACED_SECONDS
+    bearings.spaced = spaced
+    most, per_hz = _MOST_COHERENCE if spaced else f32(0), f32(1) / onsets.bin_hz
+    for index in range(size):
+        k = min(int(onsets.hz[index] * per_hz), len(coherence) - 1)
+        bearings.coherence[index] = most * coherence[k]
+    scale = f32(1) / (total(onsets.direction[0, :size]) + f32(1e-9))
+    for index in range(size):
+        here = bearings.coherence[index]
+        bearings.stretch[index] = (f32(1) - here * here) / (
+            f32(1) - here * onsets.direction[2, index]
+        )
+        bearings.weight[index] = scale * onsets.direction[0, index]
+
+
+@kernel
+def turn(bearings: Bearings, delay_seconds: float) -> None:
+    """Take a delay off every onset. Audio thread."""
+    hz, direction, turned = bearings.onsets.hz, bearings.onsets.direction, bearings.turned
+    re, im, offset = direction[2], direction[3], f32(0.5) * f32(bearings.inverted)
+    in_phase, ahead, coherence = turned[0], turned[1], turned[2]
+    for index in range(bearings.size):
+        coherence[index], ahead[index] = cos_sin(hz[index] * delay_seconds + offset)
+    for index in range(bearings.size):
+        cosine, sine = coherence[index], ahead[index]
+        in_phase[index] = cosine * re[index] + sine * im[index]
+        ahead[index] = cosine * im[index] - sine * re[index]
+    for index in range(bearings.size):
+        coherence[index] *= bearings.coherence[index]
+
+
+@inline
+def _rows(bearings: Bearings) -> tuple[Floats, Floats, Floats, Floats]:
+    return bearings.onsets.direction[1], bearings.turned[0], bearings.turned[2], bearings.stretch
+
+
+@inline
+def _nearness(
+    rows: tuple[Floats, Floats, Floats, Floats], index: int, cos2: float, sin2: float, core: float
+) -> float:
+    """1 / (distance + core), for the delay that was last taken off."""
+    level, in_phase, coherence, stretch = rows
+    room = f32(1) - sin2 * coherence[index]
+    miss = abs(f32(1) - cos2 * level[index] - sin2 * in_phase[index])
+    return room / (core * room + miss * stretch[index])
+
+
+@kernel
+def measure(bearings: Bearings, slot: int) -> None:
+    """Find a source's density at each onset. Audio thread."""
+    turn(bearings, bearings.delay_seconds[slot])
+    twice, density, rows = f32(2) * bearings.angle[slot], bearings.density[slot], _rows(bearings)
+    cos2, sin2 = np.cos(twice), np.sin(twice)
+    for index in range(bearings.size):
+        density[index] = _DENSITY_SCALE * _nearness(rows, index, cos2, sin2, _CORE)
+
+
+@kernel
+def _add_up(bearings: Bearings, shares: Floats) -> None:
+    mixed = bearings.mixed[: bearings.size]
+    fill(mixed, shares[BACKGROUND])
+    for slot in range(BACKGROUND):
+        share, density = shares[slot], bearings.density[slot]
+        for index in range(len(mixed) if share > 0 else 0):
+            mixed[index] += share * density[index]
+
+
+@kernel
+def fit_shares(bearings: Bearings, shares: Floats, updates: int) -> None:
+    """Improve `shares`, and leave in `mixed` each onset's weight over its density. Audio thread."""
+    mixed = bearings.mixed[: bearings.size]
+    for slot in range(BACKGROUND):
+        shares[slot] = max(shares[slot], f32(0.01)) if bearings.active[slot] else f32(0)
+    shares[BACKGROUND] = max(shares[BACKGROUND], f32(0.01))
+    for _ in range(updates):
+        _add_up(bearings, shares)
+        for index in range(len(mixed)):
+            mixed[index] = bearings.weight[index] / mixed[index]
+        shares[BACKGROUND] *= total(mixed)
+        for slot in range(BACKGROUND):
+            claim, density = f32(0), bearings.density[slot]
+            for index in range(len(mixed) if shares[slot] > 0 else 0):
+                claim += mixed[index] * density[index]
+            shares[slot] *= claim
+
+
+@kernel
+def likelihood(bearings: Bearings) -> float:
+    """The onsets' mean log density under the active sources, at their best shares. Audio thread."""
+    copy(bearings.shares, bearings.trial_shares)
+    fit_shares(bearings, bearings.trial_shares, 4)
+    _add_up(bearings, bearings.trial_shares)
+    result, weight, mixed = f32(0), bearings.weight, bearings.mixed
+    for index in range(bearings.size):
+        result += weight[index] * log(mixed[index])
+    return result
+
+
+@kernel
+def promise(bearings: Bearings, angle: float) -> float:
+    """How much a source here would add. Call `fit_shares` and `turn` first. Audio thread."""
+    cos2, sin2, result = np.cos(f32(2) * angle), np.sin(f32(2) * angle), f32(0)
+    rows, unexplained = _rows(bearings), bearings.mixed
+    for index in range(bearings.size):
+        result += unexplained[index] * _nearness(rows, index, cos2, sin2, _SEARCH_CORE)
+    return result
+
+
+@kernel
+def centre(bearings: Bearings, slot: int) -> None:
+    """Move a source towards the middle of its onsets. Call `fit_shares` first. Audio thread."""
+    delay, twice = bearings.delay_seconds[slot], f32(2) * bearings.angle[slot]
+    turn(bearings, delay)
+    cos2, sin2, rows, density = (
+        np.cos(twice),
+        np.sin(twice),
+        _rows(bearings),
+        bearings.density[slot],
+    )
+    hz, ahead, mixed = bearings.onsets.hz, bearings.turned[1], bearings.mixed
+    level = in_phase = pull = stiffness = f32(0)
+    for index in range(bearings.size):
+        weight = mixed[index] * density[index] * _nearness(rows, index, cos2, sin2, _SEARCH_CORE)
+        level, in_phase = level + weight * rows[0][index], in_phase + weight * rows[1][index]
+        pull += weight * hz[index] * ahead[index]
+        stiffness += weight * hz[index] * hz[index]
+    bearings.angle[slot] = f32(0.5) * np.arctan2(max(in_phase, f32(0)), level)
+    if delay != 0 or bearings.spaced:
+        delay += pull / (f32(2 * np.pi) * stiffness + f32(1e-9))
+        bearings.delay_seconds[slot] = clamp(delay, -f32(MAX_DELAY_SECONDS), f32(MAX_DELAY_SECONDS))
+    measure(bearings, slot)
+
+
+@kernel
+def clarity(bearings: Bearings) -> float:
+    """Roughly, the share of the onsets that lie on a source: 1 when dry. Audio thread."""
+    nearest, result = bearings.mixed[: bearings.size], f32(0)
+    fill(nearest, f32(2))
+    for slot in range(MAX_SOURCES):
+        density = bearings.density[slot]
+        for index in range(len(nearest) if bearings.active[slot] else 0):
+            nearest[index] = smaller(nearest[index], _DENSITY_SCALE / density[index] - _CORE)
+    for index in range(len(nearest)):
+        result += bearings.weight[index] * _CLEAR_DISTANCE / (_CLEAR_DISTANCE + nearest[index])
+    return result
