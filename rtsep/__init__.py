@@ -13,7 +13,16 @@ from rtsep.session.events import Ended, Event, Notice, Opened, Saved, Topic
 if TYPE_CHECKING:
     from rtsep.device.stream import DeviceSetup
     from rtsep.engine.sources import LiveSource, Strip
-    from rtsep.library import Engine, Separation, Source, remix, remove_vocals, separate
+    from rtsep.library import (
+        Engine,
+        Separation,
+        Source,
+        learn_source,
+        remix,
+        remove_vocals,
+        separate,
+    )
+    from rtsep.locate.learnt import LearntSource
     from rtsep.plugins.catalogue import list_plugins, register_file, with_preset
     from rtsep.session.channel import Channel
     from rtsep.session.running_effect import RunningEffect
@@ -28,6 +37,7 @@ __all__ = [
     "Ended",
     "Engine",
     "Event",
+    "LearntSource",
     "LiveSource",
     "Notice",
     "Opened",
@@ -42,6 +52,7 @@ __all__ = [
     "Status",
     "Strip",
     "Topic",
+    "learn_source",
     "list_plugins",
     "register_file",
     "remix",
@@ -52,6 +63,7 @@ __all__ = [
 _MODULES = {
     "Channel": "session.channel",
     "DeviceSetup": "device.stream",
+    "LearntSource": "locate.learnt",
     "RunningEffect": "session.running_effect",
     "Session": "session.session",
     "Status": "session.status",

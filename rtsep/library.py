@@ -13,12 +13,14 @@ from rtsep.engine.planning import plan_recording, plan_stream
 from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
 from rtsep.engine.rules import HIGHEST_HZ, Region, Rule, keep_vocals
-from rtsep.engine.settings import PathLike, Settings, to_path
+from rtsep.engine.settings import PathLike, Settings, check_learnt_name, to_learnt, to_path
 from rtsep.engine.sources import LiveSource, Strip, check_effects
 from rtsep.errors import RtsepError, check_choice
 from rtsep.files.presets import make_settings
+from rtsep.locate.learnt import LearntSource
 from rtsep.locate.scene import RESIDUAL, SLOTS
-from rtsep.methods.registry import VOCAL_METHODS
+from rtsep.locate.sound_check import learn
+from rtsep.methods.registry import BY_POSITION, METHODS, VOCAL_METHODS
 from rtsep.plugins.specs import Effect
 
 
@@ -49,6 +51,25 @@ class Separation:
     """From "bayes": the notes that it heard, as the content of a MIDI file."""
 
 
+def learn_source(audio: ArrayLike, sample_rate: int, name: str) -> LearntSource:
+    """Learn where one player or talker is, and how the room colours them, from them alone.
+
+    Give it three seconds or more, through the microphones that will hear the mix.
+
+    Raises:
+        RtsepError: If the sound is too short, silent or mono, or the name means something else.
+    """
+    stereo = to_stereo(check_audio(audio))
+    return learn(stereo, check_rate(sample_rate), check_learnt_name(name, ()))
+
+
+def _learnt_for(method: str | None, learnt: Sequence[LearntSource]) -> tuple[LearntSource, ...]:
+    sources = to_learnt(learnt)
+    if sources and method in METHODS and "learnt" not in METHODS[method].options:
+        raise RtsepError(f"Learnt sources are for the {BY_POSITION} method, not for {method}.")
+    return sources
+
+
 def separate(
     audio: ArrayLike,
     sample_rate: int,
@@ -60,6 +81,7 @@ def separate(
     instruments: Sequence[PathLike] | None = None,
     variant: str | None = None,
     strength: float = 0.0,
+    learnt: Sequence[LearntSource] = (),
 ) -> Separation:
     """Split a whole recording into its sources.
 
@@ -79,6 +101,7 @@ def separate(
         variant: The form of "cosine" or of "bayes".
         strength: For "stems": from 0, the most faithful split, to 1, which leaves the least voice
             in the other stems and takes a little of them with it.
+        learnt: For "spatial": what `learn_source` gave. These sources come first, by their names.
 
     Raises:
         RtsepError: If an argument is not valid.
@@ -94,6 +117,7 @@ def separate(
         instruments=named,
         variant=variant,
         strength=strength,
+        learnt=_learnt_for(method, learnt),
     )
     given, rate = check_audio(audio), check_rate(sample_rate)
     stereo = to_stereo(given)
@@ -191,9 +215,9 @@ class Engine:
     """Separates and remixes a stream, block by block.
 
     `method` ("auto" by default, which on a stream is "spatial"), `latency` ("live" by default),
-    `sources`, `model` and `strength` are as for `separate`. `preset` is the name or the path of a
-    preset, and fills in what is not given; its moves are timed from the first frame. Call
-    `process`, `split` and `reset` from one thread at a time; the rest, from any.
+    `sources`, `model`, `strength` and `learnt` are as for `separate`. `preset` is the name or the
+    path of a preset, and fills in what is not given; its moves are timed from the first frame.
+    Call `process`, `split` and `reset` from one thread at a time; the rest, from any.
     """
 
     def __init__(
@@ -206,8 +230,10 @@ class Engine:
         model: PathLike | None = None,
         preset: PathLike | None = None,
         strength: float | None = None,
+        learnt: Sequence[LearntSource] = (),
     ) -> None:
         given = {
+            "learnt": _learnt_for(method, learnt) or None,
             "method": method,
             "latency": latency,
             "sources": sources,

@@ -47,6 +47,10 @@ _COMMAND_EXAMPLES = {
         'live --input "USB" --input-channels 3,4 --record take.flac',
         "live --system --method stems --direct-outs",
     ],
+    "soundcheck": [
+        "soundcheck Ana Ben -o us.toml",
+        "soundcheck cello=c.wav flute=f.wav -o duo.toml",
+    ],
     "devices": ["devices --json"],
     "presets": ["presets karaoke > mine.toml"],
     "plugins": ["plugins compressor"],
@@ -407,6 +411,18 @@ def make_parser() -> Parser:
     _add_method(live, "live")
     _add_mixer(live)
     _add_devices(live, listens=True)
+
+    check = command("soundcheck", "learn each player or talker alone, to split them in a room")
+    check.add_argument("names", nargs="+", metavar="NAME[=FILE]", help="with no file, it listens")
+    check.add_argument("-o", "--out", type=Path, required=True, help="the preset to save (.toml)")
+    check.add_argument(
+        "--seconds", type=float, default=5, metavar="S", help="for each (default: 5)"
+    )
+    for flag in ("--input", "--output"):
+        check.add_argument(flag, metavar="DEVICE", help="its number, or words from its name")
+    check.add_argument(
+        "--input-channels", type=_form("3,4", _channels), metavar="L,R", help="default: 1,2"
+    )
 
     command("devices", "list the sound cards", writes=False).add_argument(
         "--all", action="store_true", help="also as slower or lower-level hosts offer them"

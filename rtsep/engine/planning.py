@@ -15,6 +15,7 @@ from rtsep.engine.settings import Settings
 from rtsep.engine.stand_in import split_stems
 from rtsep.errors import RtsepError
 from rtsep.locate.findings import Findings, conclude
+from rtsep.locate.learnt import TOO_LIVE, TOO_LIVE_CLARITY
 from rtsep.locate.locator import LOCATE
 from rtsep.locate.survey import TAKE, add_to_survey, make_survey
 from rtsep.methods.registry import READY, STREAMING, WHOLE_METHODS
@@ -124,7 +125,7 @@ def plan_recording(
         compile_together([LOCATE, RUN, TAKE])
         for block in read():
             add_to_survey(survey, block)
-        findings = conclude(survey, settings.sources, settings.learnt)
+        findings = conclude(survey, settings.sources, settings.learnt * method.models_rooms)
         choice = choice or choose_method(findings)
     name, reason = choice
     notes = [f"Chose {name}, because {reason}."] if reason else []
@@ -133,6 +134,8 @@ def plan_recording(
         better, why = choose_method(findings)
         doubt = f"Position may split this mix poorly: {why}." if better == "stems" else ""
     notes += [f"{doubt} {USE_STEMS}"] if doubt else []
+    room = findings.acoustics if findings and STREAMING[name].models_rooms and not doubt else None
+    notes += [TOO_LIVE] if room and room.clarity < TOO_LIVE_CLARITY else []
     use = settings.latency == "offline" and not STREAMING[name].parts
     resolved = replace(settings, method=name)
     return Plan(resolved, findings if use else None, notes, reason=reason, doubt=doubt)

@@ -123,8 +123,7 @@ class Processor:
         )
         self.framing, self.splitting = framing, splitting
         count = len(findings.routes) if findings else settings.sources or MAX_SOURCES
-        self.names.update(enumerate(method.parts or [f"source-{n + 1}" for n in range(count)]))
-        self.names.update(enumerate(source.name for source in settings.learnt))
+        self.names.update(enumerate(settings.source_names(count)))
         if method.models_rooms:
             self.acoustics = cast(Any, splitting.state).acoustics
         if findings and findings.acoustics and self.acoustics:

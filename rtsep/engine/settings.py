@@ -1,16 +1,14 @@
 """Everything that says how to separate and remix, checked once."""
 
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from rtsep.engine.rules import Binding, Move, Region, Rule
+from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, Binding, Move, Region, Rule, is_place
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
+from rtsep.locate.learnt import LearntSource
 from rtsep.methods.registry import AUTO, LATENCIES, MDX, MDX_SUFFIX, METHODS, VARIANTS
-
-if TYPE_CHECKING:
-    from rtsep.locate.learnt import LearntSource
 
 MOST_SOURCES = 8
 MOST_RULES = 256
@@ -36,7 +34,7 @@ class Settings:
     instruments: tuple[str, ...] = ()
     variant: str | None = None
     strength: float = 0.0
-    learnt: tuple["LearntSource", ...] = ()
+    learnt: tuple[LearntSource, ...] = ()  # Kept under any method, so that none is lost.
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -54,7 +52,6 @@ class Settings:
             ("A list of instruments", self.instruments, _taking("instruments")),
             ("A variant", self.variant, tuple(VARIANTS)),
             ("A strength", self.strength, _taking("strength")),
-            ("A learnt source", self.learnt, _taking("learnt")),
         ):
             if value and self.method not in methods:
                 users = " or ".join(method for method in methods if method != AUTO)
@@ -73,6 +70,32 @@ class Settings:
         ):
             if len(entries) > most:
                 raise RtsepError(f"There are {len(entries)} {what}, and the limit is {most}.")
+        taken = [region.name for region in self.regions]
+        for source in self.learnt:
+            taken.append(check_learnt_name(source.name, taken))
+
+    def source_names(self, count: int) -> tuple[str, ...]:
+        """Of a streaming method's sources, if it has this many by position."""
+        method = METHODS[self.method]
+        learnt = [source.name for source in self.learnt if method.models_rooms]
+        return method.parts or (*learnt, *(f"source-{n + 1}" for n in range(len(learnt), count)))
+
+
+def check_learnt_name(name: object, taken: Iterable[str]) -> str:
+    """A rule must be able to pick it, and nothing else, by that name."""
+    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise RtsepError(f"A learnt source needs a name on one line, not {name!r}.")
+    text = name.strip().casefold()
+    others = (MASTER_NAME, *MICROPHONE_NAMES, "residual", *(n.strip().casefold() for n in taken))
+    if text in others or is_place(text) or text.removeprefix("source-").isdigit():
+        raise RtsepError(f"{name!r} already means a source or a place. Choose another name.")
+    return name
+
+
+def to_learnt(sources: object) -> tuple[LearntSource, ...]:
+    if not isinstance(sources, Sequence) or not all(isinstance(s, LearntSource) for s in sources):
+        raise RtsepError(f"learnt must be a list of what learn_source returns, not {sources!r}.")
+    return tuple(sources)
 
 
 def to_path(what: str, value: PathLike | None) -> Path | None:

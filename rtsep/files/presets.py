@@ -1,5 +1,6 @@
 """Presets: settings as versioned TOML. A preset is only data."""
 
+import base64
 import codecs
 import re
 import tomllib
@@ -14,6 +15,7 @@ import tomlkit
 from rtsep.engine.rules import Binding, Move, Region, Rule
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
+from rtsep.locate.learnt import LearntSource
 from rtsep.methods.registry import LATENCIES, METHODS, VARIANTS
 from rtsep.plugins.catalogue import anchored, check_effect
 from rtsep.plugins.specs import Effect
@@ -23,7 +25,16 @@ MAX_BYTES = 256 * 1024
 _MAX_BYTES_WITH_STATES = 32 * 1024 * 1024
 _STATE = re.compile(r'^state = "[\w+/=]*+"$', re.MULTILINE)
 _SIMPLE_KEYS = ("method", "latency", "sources", "variant", "strength")
-SETTINGS_KEYS = (*_SIMPLE_KEYS, "instruments", "region", "rule", "midi", "moves", "inactive")
+SETTINGS_KEYS = (
+    *_SIMPLE_KEYS,
+    "instruments",
+    "region",
+    "rule",
+    "midi",
+    "moves",
+    "inactive",
+    "learnt",
+)
 _KNOWN_NAMES = {*METHODS, *LATENCIES}.union(*VARIANTS.values())
 _LISTS = ("regions", "rules", "moves", "bindings")
 _LONGEST_KEY_PARTS = 16
@@ -124,6 +135,17 @@ def _move(row: Any) -> Move:
     return Move(*row[:4], ramp=len(row) > 4)  # type: ignore[misc]
 
 
+def _learnt(table: dict[str, Any]) -> LearntSource:
+    try:
+        return LearntSource(**table | {"covariance": base64.b64decode(table["covariance"])})
+    except (KeyError, TypeError, ValueError) as error:
+        if isinstance(error, RtsepError):
+            raise
+        raise RtsepError(
+            f"What was learnt of {table['name']!r} is damaged. Learn it again."
+        ) from None
+
+
 def _known_name(value: Any) -> Any:
     """Capitals do not matter. A mistake stays as typed, so that `line_of` can find it."""
     return value.lower() if isinstance(value, str) and value.lower() in _KNOWN_NAMES else value
@@ -142,6 +164,8 @@ def _values(table: Mapping[str, Any]) -> dict[str, Any]:
     )
     bindings = _tables("midi", table.get("midi", []), _names(Binding))
     values |= {"instruments": tuple(instruments)} if instruments else {}
+    learnt = _tables("learnt", table.get("learnt", []), _names(LearntSource))
+    values |= {"learnt": tuple(map(_learnt, learnt))} if learnt else {}
     return values | {
         "regions": tuple(Region(**region) for region in regions),
         "rules": tuple(map(_rule, rules)),
@@ -175,6 +199,8 @@ def _table_of(entry: Any) -> dict[str, Any]:
     if "values" in table:
         table["values"] = tomlkit.inline_table()
         table["values"].update(entry.values)
+    if "covariance" in table:
+        table["covariance"] = base64.b64encode(entry.covariance).decode()
     if "effects" in table:
         table["effect"] = [_table_of(effect) for effect in table.pop("effects")]
     return {k: list(value) if isinstance(value, tuple) else value for k, value in table.items()}
@@ -191,6 +217,7 @@ def settings_to_table(settings: Settings, inactive: Collection[str] = ()) -> dic
         "region": list(map(_table_of, settings.regions)),
         "rule": list(map(_table_of, settings.rules)),
         "midi": list(map(_table_of, settings.bindings)),
+        "learnt": list(map(_table_of, settings.learnt)),
     }
     return {key: value for key, value in table.items() if value}
 

@@ -188,7 +188,7 @@ def _find_activity(adapter: Adapter, active: Ints) -> None:
 
 @kernel
 def tally(adapter: Adapter, active: Ints, stokes: Stokes, keep: float) -> None:
-    """Share a step's bins among the sources, and add them to `keep` of the tallies. Audio thread."""
+    """Share out a step's bins, and add them to `keep` of the tallies. Audio thread."""
     heard, share, weight = adapter.heard, adapter.scratch[1], adapter.scratch[2]
     loud, inverse = heard[0], adapter.scratch[0]
     for k in range(len(loud)):

@@ -3,18 +3,22 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rtsep.dsp.state import Floats2
-from rtsep.dsp.stereo import pan_to_angle
 from rtsep.errors import RtsepError, check_number
-from rtsep.locate.acoustics import Adapter
-from rtsep.locate.delay_votes import MAX_DELAY_SECONDS
-from rtsep.locate.exchange import Exchange
 
 _STORED = np.dtype("<f2")
 _MOST_BINS = 4096
 _MOST_STEPS = 400  # However long it was heard, the mix can still correct it in time.
-_TRUST = 3  # A step of it alone is worth this many in a mix.
+_LONGEST_DELAY_SECONDS = 2e-3
+
+TOO_LIVE_CLARITY = 0.36  # Below it, a split by position is little better than an even one.
+CLEAR_CLARITY = 0.45
+WHAT_TO_CHANGE = (
+    "Move the microphones to within a metre of the players, spread the players out, or damp the "
+    "room with curtains and rugs."
+)
+TOO_LIVE = f"The room is too live to split well: its echoes outweigh the sources. {WHAT_TO_CHANGE}"
 
 
 @dataclass(frozen=True)
@@ -35,38 +39,36 @@ class LearntSource:
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
             raise RtsepError(f"A learnt source needs a name on one line, not {self.name!r}.")
-        longest = 1.01 * MAX_DELAY_SECONDS
+        longest = _LONGEST_DELAY_SECONDS
         check_number("A learnt source's pan", self.pan, -1, 1)
         check_number("A learnt source's delay", self.delay_seconds, -longest, longest)
         check_number("A learnt source's clarity", self.clarity, 0, 1)
         check_number("A learnt source's bin_hz", self.bin_hz, 1, 100)
         bins, odd = divmod(len(self.covariance), 4 * _STORED.itemsize)
-        if odd or not 0 < bins <= _MOST_BINS or not _is_covariance(self._rows()):
+        if (
+            odd
+            or not 0 < bins <= _MOST_BINS
+            or not _is_covariance(unpack_covariance(self.covariance))
+        ):
             raise RtsepError(f"What was learnt of {self.name!r} is damaged. Learn it again.")
 
-    def _rows(self) -> Floats2:
-        return np.frombuffer(self.covariance, _STORED).reshape(4, -1).astype(np.float32)
+
+def verdict_on(clarity: float) -> str:
+    if clarity < TOO_LIVE_CLARITY:
+        return "mostly the room's echoes, so move them nearer to the microphones"
+    return "heard clearly" if clarity > CLEAR_CLARITY else "heard with much of the room"
 
 
-def _is_covariance(rows: Floats2) -> bool:
+def unpack_covariance(covariance: bytes) -> NDArray[np.float32]:
+    return np.frombuffer(covariance, _STORED).reshape(4, -1).astype(np.float32)
+
+
+def _is_covariance(rows: NDArray[np.float32]) -> bool:
     lengths = np.linalg.norm(rows[1:], axis=0)
     return bool(np.all((rows[0] >= 0) & (rows[0] <= _MOST_STEPS) & (lengths < 1.005)))
 
 
-def pack_covariance(tallies: Floats2) -> bytes:
+def pack_covariance(tallies: NDArray[np.float32]) -> bytes:
     """From the first four rows of a source's tallies."""
     steps, vector = np.minimum(tallies[:1], _MOST_STEPS), tallies[1:4] / (tallies[0] + 1e-9)
     return np.vstack([steps, vector]).astype(_STORED).tobytes()
-
-
-def teach(learnt: tuple[LearntSource, ...], exchange: Exchange, adapter: Adapter) -> None:
-    """Give learnt sources the first slots, for good."""
-    bearings, hz = exchange.bearings, np.arange(adapter.taught.shape[2]) * adapter.bin_hz
-    for slot, source in enumerate(learnt):
-        exchange.fixed[slot] = bearings.active[slot] = 1
-        bearings.angle[slot] = pan_to_angle(source.pan)
-        bearings.delay_seconds[slot] = source.delay_seconds
-        rows = source._rows()
-        rows[1:] *= rows[0]
-        for row, taught in zip(rows, adapter.taught[slot], strict=True):
-            taught[:] = _TRUST * np.interp(hz, np.arange(len(row)) * source.bin_hz, row, right=0)

@@ -24,7 +24,7 @@ _HEAVIEST = f32(4)
 
 
 class Onsets(State):
-    """One array for each property of the first `count` onsets. Newer ones replace some at random."""
+    """One array for each property of the first `count` onsets. New ones replace old at random."""
 
     count: int
     bin_hz: float

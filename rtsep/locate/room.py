@@ -22,11 +22,12 @@ from rtsep.locate.acoustics import (
 )
 from rtsep.locate.dryness import Dryness, hear_peaks, is_diffuse, is_dry
 from rtsep.locate.exchange import JOBS, Exchange, do_job, make_exchange
-from rtsep.locate.learnt import LearntSource, teach
+from rtsep.locate.learnt import LearntSource
 from rtsep.locate.locator import Locator
 from rtsep.locate.onsets import collect, make_onsets
 from rtsep.locate.peaks import is_silent
 from rtsep.locate.scene import MAX_SOURCES, Scene, Stage
+from rtsep.locate.teaching import teach
 from rtsep.locate.tracks import is_established, take_over
 
 _ONSETS = 2048

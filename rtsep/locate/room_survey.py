@@ -28,11 +28,12 @@ from rtsep.locate.acoustics import (
 from rtsep.locate.bearings import Bearings, take_onsets
 from rtsep.locate.dryness import DIFFUSE_SHARE, SHARE_PER_STEP, Dryness, hear_peaks
 from rtsep.locate.exchange import JOBS, Exchange, do_job, make_exchange
-from rtsep.locate.learnt import LearntSource, teach
+from rtsep.locate.learnt import LearntSource
 from rtsep.locate.locator import Locator
 from rtsep.locate.onsets import Onsets, collect, make_onsets
 from rtsep.locate.peaks import is_silent
 from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.teaching import teach
 
 _ONSETS = 4096
 _KEPT_STEPS = 2048  # 48 seconds.

@@ -7,6 +7,7 @@ from dataclasses import replace
 from rtsep.engine.planning import Plan, choose_method
 from rtsep.engine.settings import Settings
 from rtsep.locate.findings import conclude
+from rtsep.locate.learnt import CLEAR_CLARITY, TOO_LIVE, TOO_LIVE_CLARITY
 from rtsep.locate.survey import add_to_survey, make_survey
 from rtsep.methods.registry import AUTO, METHODS
 from rtsep.session.analysis import analysis_of
@@ -17,6 +18,7 @@ from rtsep.session.tasks import Task
 _SECONDS_TO_JUDGE = 3
 _VERDICTS_TO_CHANGE = 3  # After the first, so that one odd passage changes nothing.
 _SILENT_DB = -70
+_PLAYING_DB = -55  # Below, it may be only the hum of an empty room, which is diffuse too.
 _POLL_SECONDS = 0.02
 _ONE_PLACE = "This method finds at most one source: the sound seems to come from one place."
 _NO_VOCALS = "The voice is still in: these sources have no vocals to take out."
@@ -31,6 +33,7 @@ class Adviser:
         )
         self._judged: object = None
         self._several_at: tuple[object, float] = None, 0  # The processor, and its stream's seconds.
+        self._clear_at: tuple[object, float] = None, 0  # Likewise.
         self._listening: Task | None = None
         self._verdicts = deque[tuple[str, str]](maxlen=_VERDICTS_TO_CHANGE)
 
@@ -49,6 +52,20 @@ class Adviser:
         self._steer(analysis if player.stream and not player.song else None)
         if analysis.method != AUTO:
             self._count_sources()
+        self._judge_room()
+
+    def _judge_room(self) -> None:
+        stream, processor = self._player.stream, self._player.processor
+        room = processor.acoustics if processor else None
+        if not (stream and room and room.diffuse) or room.clarity > CLEAR_CLARITY:
+            self._reports.withdraw(Topic.TOO_LIVE)
+        now = stream.frames / stream.sample_rate if stream else 0
+        playing = any(c.level_db > _PLAYING_DB for c in self._channels.by_key.values())
+        too_live = playing and room and room.diffuse and room.clarity < TOO_LIVE_CLARITY
+        if not too_live or processor is not self._clear_at[0]:
+            self._clear_at = processor, now
+        elif now - self._clear_at[1] > _SECONDS_TO_JUDGE:
+            self._reports.tell(Topic.TOO_LIVE, TOO_LIVE)
 
     def _judge(self, plan: Plan) -> None:
         found = plan.findings.routes if plan.findings else plan.split.parts if plan.split else None

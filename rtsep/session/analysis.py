@@ -79,7 +79,7 @@ def source_names(plan: Plan) -> tuple[str, ...]:
     if plan.split:
         return tuple(part.name for part in plan.split.parts)
     count = len(plan.findings.routes) if plan.findings else plan.settings.sources or MOST_SOURCES
-    return STREAMING[plan.settings.method].parts or tuple(f"source-{n + 1}" for n in range(count))
+    return plan.settings.source_names(count)
 
 
 def _lacking(settings: Settings, plan: Plan, *, numbered: bool = True) -> tuple[str, ...]:

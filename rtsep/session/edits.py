@@ -13,7 +13,7 @@ from rtsep.plugins.specs import Effect
 
 AT_REST: dict[str, Any] = {"gain_db": 0, "pan": None, "mute": False, "solo": False, "effects": ()}
 _time_of = operator.attrgetter("seconds")
-OPTIONS = ("sources", "model", "instruments", "variant", "strength")
+OPTIONS = ("sources", "model", "instruments", "variant", "strength", "learnt")
 
 Bounds = tuple[float, float]
 

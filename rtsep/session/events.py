@@ -21,6 +21,8 @@ class Topic(enum.Enum):
     ANALYSIS = enum.auto()
     STUDIO = enum.auto()  # The large model has stopped, and the song plays on.
     POOR_SPLIT = enum.auto()  # Splitting by instrument would do better.
+    TOO_LIVE = enum.auto()  # The room has too much echo for a split by position.
+    LEARNING = enum.auto()  # A source could not be learnt.
     SPLIT = enum.auto()  # What a whole-recording method has to say.
     NO_VOCALS = enum.auto()  # Karaoke has no voice to take out.
     AUTOMATED = enum.auto()  # A control was touched that its moves will take back.

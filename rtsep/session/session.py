@@ -12,9 +12,10 @@ from rtsep.session.interface.karaoke import Karaoke
 from rtsep.session.interface.keeping import Keeping
 from rtsep.session.interface.mixing import Mixing
 from rtsep.session.interface.separation import Separation
+from rtsep.session.interface.sound_check import SoundCheck
 
 
-class Session(Karaoke, Separation, Mixing, Keeping):
+class Session(Karaoke, Separation, Mixing, Keeping, SoundCheck):
     """Opens songs or a sound card, plays them, and edits, saves and exports their mix.
 
     `method`, `latency`, `sources`, `model`, `strength` and `preset` are as for `Engine`, and are

@@ -131,6 +131,8 @@ def with_preset(state: State, preset: PathLike, *, live: bool) -> State:
         options = {key: getattr(new, key) or getattr(now, key) for key in edits.OPTIONS}
         options["strength"] = edits.strength_for(now.method, options["strength"])
         new = replace(new, method=now.method, **options)
+    elif not (new.learnt or new.sources):
+        new = replace(new, learnt=now.learnt)
     own = _own_work(state, new)
     if len(regions := (*own.regions, *new.regions)) > MAX_REGIONS:
         raise RtsepError(

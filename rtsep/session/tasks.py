@@ -13,6 +13,7 @@ from numba.core import event
 
 from rtsep.errors import RtsepError
 from rtsep.plugins import main_thread
+from rtsep.session.events import Topic
 
 _LOOK_SECONDS = 0.02
 
@@ -29,6 +30,7 @@ class Task:
     cancel: Callable[[], object] | None = None  # What its Cancel button does, if it has one.
     endless: bool = False  # Nothing waits for it, not even closing.
     saves: bool = False  # Quitting now would lose what it is writing.
+    topic: Topic | None = None  # Under which it would report a failure, if a face follows it.
     share: float | None = None
     remark: str = ""
     compiling: bool = False

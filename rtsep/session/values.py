@@ -17,6 +17,7 @@ from rtsep.karaoke.night import Turn
 from rtsep.karaoke.pictures import Picture
 from rtsep.karaoke.scoring import Singer
 from rtsep.karaoke.songbook import Listing
+from rtsep.locate.learnt import verdict_on
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.plugins.values import to_number
 from rtsep.session.selectors import MASTER, MICROPHONE, SECOND_MICROPHONE
@@ -66,4 +67,5 @@ __all__ = [
     "to_lrc",
     "to_number",
     "unused_name",
+    "verdict_on",
 ]

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QFrame
 
 from rtsep.gui.live.devices import DeviceChoices
 from rtsep.gui.live.pickers import DevicePicker
+from rtsep.gui.live.sound_check import SoundCheck
 from rtsep.gui.remix.transport import BAR_HEIGHT, compare_button
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
@@ -73,8 +74,11 @@ class LiveBar(QFrame):
         self.record.setIcon(icon("record", theme.RECORDING))
         self.record.setMinimumWidth(88)
         self.compare = compare_button(self._session)
+        self.sound_check = SoundCheck(self, self._session)
+        self.learn = Button("Learn…", "Learn each player or talker alone", self.sound_check.present)
         for control in (
             self.system,
+            self.learn,
             self.input,
             self.output,
             self.microphone,
@@ -93,6 +97,7 @@ class LiveBar(QFrame):
                 self._microphone,
                 (captioned("Output", self.output), 1),
                 row(*(captioned(name, figure) for name, figure in self.figures.items()), gap=2),
+                captioned("Sound check", self.learn),
                 captioned("Recording", row(self.what, self.record, gap=4)),
                 captioned("Compare", self.compare),
                 gap=12,

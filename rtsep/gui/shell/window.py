@@ -87,6 +87,7 @@ class Window(Layout):
         by_instrument = "Split by instrument", partial(self.header.use_method, BY_INSTRUMENT)
         offers: dict[Topic, Offer] = {
             Topic.POOR_SPLIT: by_instrument,
+            Topic.TOO_LIVE: ("Sound check…", self.live.sound_check.present),
             Topic.QUEUE_WAITS: ("Next song", self.opening.sing),
             Topic.DEVICE: ("Sound devices…", self.show_devices),
             **({} if self.session.refusal_of(BY_INSTRUMENT) else {Topic.NO_VOCALS: by_instrument}),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from rtsep.engine.settings import PathLike, to_path
+from rtsep.engine.settings import PathLike, to_learnt, to_path
 from rtsep.errors import RtsepError, check_choice
 from rtsep.methods.registry import METHODS
 from rtsep.session import edits, starting
@@ -28,7 +28,10 @@ class Separation(Base):
 
     @locked
     def configure(self, **options: Any) -> None:
-        """Change `method`, `latency`, `sources`, `model`, `instruments`, `variant`, `strength`."""
+        """Change `method`, `latency`, `sources`, `model`, `instruments`, `variant`, `strength`.
+
+        With `learnt`, a list, it forgets the learnt sources that are not in it.
+        """
         for name in options:
             check_choice("option", name, ("method", "latency", *edits.OPTIONS))
         settings, final = self.settings, self._player.final
@@ -42,6 +45,7 @@ class Separation(Base):
             settings = edits.renamed(settings, {f"source-{n + 1}": f"@{p:.2f}" for n, p in pans})
         options["model"] = to_path("The model", options.get("model", settings.model))
         options["instruments"] = tuple(options.get("instruments", settings.instruments))
+        options["learnt"] = to_learnt(options.get("learnt", settings.learnt))
         self._history.edit(next(iter(options)), settings=replace(settings, **options))
 
     @property
