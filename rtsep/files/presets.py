@@ -138,9 +138,7 @@ def _move(row: Any) -> Move:
 def _learnt(table: dict[str, Any]) -> LearntSource:
     try:
         return LearntSource(**table | {"covariance": base64.b64decode(table["covariance"])})
-    except (KeyError, TypeError, ValueError) as error:
-        if isinstance(error, RtsepError):
-            raise
+    except (KeyError, TypeError, ValueError):
         raise RtsepError(
             f"What was learnt of {table['name']!r} is damaged. Learn it again."
         ) from None
