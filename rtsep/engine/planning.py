@@ -25,7 +25,9 @@ from rtsep.methods.whole.tape import Tape, record_tape
 
 _SHARP = 0.04
 _DOMINANT = 0.93
-_DOMINANT_IN_THE_CENTRE = 0.6
+_CENTRE = 0.06, 0.6  # A produced song has a source within this pan, with this share of the sound.
+_BLURRED_CENTRE = 0.2, 0.5  # Likewise, through reverb.
+_DELAYED_SECONDS = 5e-6
 USE_STEMS = "To split it by instrument, use the stems method."
 
 
@@ -47,17 +49,26 @@ def implied_method(settings: Settings) -> tuple[str, str] | None:
     return ("spatial", "a number of sources was given") if settings.sources else None
 
 
+def _count_delayed(findings: Findings) -> int:
+    return sum(abs(route.delay_seconds) > _DELAYED_SECONDS for route in findings.routes)
+
+
 def choose_method(findings: Findings) -> tuple[str, str]:
     count = len(findings.routes)
     if count < 2:
         return "stems", "the sound comes from one position, or from none that is sharp"
-    if abs(findings.dominant_pan) < 0.06 and findings.dominance > _DOMINANT_IN_THE_CENTRE:
+    if findings.acoustics and _count_delayed(findings) > 1:
+        return "spatial", f"{count} sources stand around a pair of microphones"
+    width, share = _BLURRED_CENTRE if findings.acoustics else _CENTRE
+    if abs(findings.dominant_pan) < width and findings.dominance > share:
         return (
             "stems",
             f"the centre holds {findings.dominance:.0%} of the sound, as in a produced song",
         )
     if findings.dominance > _DOMINANT:
         return "stems", f"one position holds {findings.dominance:.0%} of the sound"
+    if findings.acoustics:
+        return "spatial", f"{count} positions stand out from the reverb"
     if findings.sharpness < _SHARP:
         return "stems", f"only {findings.sharpness:.0%} of the sound lies at sharp positions"
     return "spatial", f"{count} sharp positions explain the mix"

@@ -27,6 +27,7 @@ NEGLIGIBLE_DELAY_SECONDS = 2e-6
 """Less than this is the error in measuring a pan pot, and would only harm the top octave."""
 
 _PHASES = 4
+_EDGE_STEPS = 2  # An abrupt start is a click that all sources share, at a pan that none has.
 
 
 class Locator(State):
@@ -85,7 +86,8 @@ def _step(scene: Scene, locator: Locator) -> int:
             measure_purity(locator.picker, locator.spectrum)
             pick_peaks(locator.picker, locator.fresh)
             follow(tracks, locator.fresh, not is_silent(locator.picker))
-            remember(locator.search, locator.fresh, tracks.step_seconds)
+            if locator.steps > _EDGE_STEPS + locator.transforms:
+                remember(locator.search, locator.fresh, tracks.step_seconds)
             locator.trying = not locator.thrifty or is_worth_trying(
                 locator.search, tracks.step_seconds
             )

@@ -135,27 +135,31 @@ def test_the_fused_gradients_are_those_of_the_plain_equations(torch, monkeypatch
         assert (ours - plain).norm() < 1e-3 * plain.norm()
 
 
-def test_the_spatial_kernels_match_pytorch(torch):
+@pytest.mark.parametrize("room", [False, True])
+def test_the_spatial_kernels_match_pytorch(torch, room):
     from rtsep.methods.streaming.spatial import VARIANCE_FLOOR
+    from tests.rooms import talkers
     from tools.train_spatial import SETTINGS
     from tools.training.spatial_network import SpatialNetwork
 
-    mix = band().sum(axis=0)[: 2 * RATE]
+    mix, count = (talkers(rate=RATE).sum(axis=0), 2) if room else (band().sum(axis=0), 4)
     _, ahead, *size = SETTINGS["playback"]
-    network = shipped(torch, SpatialNetwork(ahead, *size), "spatial-playback.npz")
-    processor = Processor(RATE, Plan(Settings("spatial", "playback", sources=4)))
+    name = f"spatial-playback{'-room' * room}.npz"
+    network = shipped(torch, SpatialNetwork(ahead, *size, room=room), name)
+    processor = Processor(RATE, Plan(Settings("spatial", "playback", sources=count)))
     state, rows = processor.splitting.state, []
-    processor.process(mix)
+    processor.process(mix[: 86 * 1024])
     state.memory[0] = 0
-    for hop, block in enumerate(np.split(mix[: 40 * 1024], 40)):
+    for hop, block in enumerate(np.split(mix[86 * 1024 : 126 * 1024], 40)):
         if hop == ahead:  # The later blocks of the network start when its first hop falls due.
             state.memory[1:] = 0
         processor.process(block)
         arrays = state.evidence.features, state.evidence.variances, state.variances
-        rows.append([array[:4, ..., :384].copy() for array in arrays])
+        rows.append([array[:count, ..., :384].copy() for array in arrays])
+    assert state.acoustics.diffuse == room
     features, fitted, final = map(np.array, zip(*rows, strict=True))
-    correction = network(torch.from_numpy(features).transpose(2, 3)[None], torch.ones(1, 4))[0]
-    wanted = (fitted[:-ahead] + VARIANCE_FLOOR) * np.exp(correction.numpy())
+    heard = torch.from_numpy(features[:, :, : network.hear.in_features]).transpose(2, 3)
+    wanted = (fitted[:-ahead] + VARIANCE_FLOOR) * np.exp(network(heard[None])[0, ..., 0].numpy())
     np.testing.assert_allclose(final[ahead:], wanted / wanted.sum(axis=1, keepdims=True), atol=1e-3)
 
 
