@@ -137,7 +137,8 @@ def _move(row: Any) -> Move:
 
 def _learnt(table: dict[str, Any]) -> LearntSource:
     try:
-        return LearntSource(**table | {"covariance": base64.b64decode(table["covariance"])})
+        fields: dict[str, Any] = table | {"covariance": base64.b64decode(table["covariance"])}
+        return LearntSource(**fields)
     except (KeyError, TypeError, ValueError):
         raise RtsepError(
             f"What was learnt of {table['name']!r} is damaged. Learn it again."

@@ -195,7 +195,7 @@ def _rank(
 def in_a_room(survey: Survey, count: int | None, learnt: tuple[LearntSource, ...]) -> Findings:
     """There the sources are taken to stand still."""
     layout = lay_out(survey.room, symmetric_framing(survey.sample_rate), count, learnt)
-    bearings, slots = layout.bearings, range(layout.count)
+    bearings, slots = layout.bearings, range(layout.sources)
     places = [(float(bearings.angle[s]), float(bearings.delay_seconds[s])) for s in slots]
     routes = [
         Route(

@@ -50,10 +50,10 @@ class RoomSurvey(State):
     kept: Floats3  # (step, Stokes parameter, bin)
 
 
-class Layout(NamedTuple):
+class RoomLayout(NamedTuple):
     """Where the sources stand in a room, and what was learnt of them. They fill the first slots."""
 
-    count: int
+    sources: int
     bearings: Bearings
     adapter: Adapter
 
@@ -63,7 +63,7 @@ class Layout(NamedTuple):
 
     def energies(self) -> Floats:
         """Roughly, each source's."""
-        owned = self.adapter.tallies[: self.count, OWNED] + f32(1e-9)
+        owned = self.adapter.tallies[: self.sources, OWNED] + f32(1e-9)
         return (owned / owned.sum(axis=0)) @ self.adapter.mix[0] + f32(1e-30)
 
 
@@ -126,7 +126,7 @@ def _learn(kept: Floats3, exchange: Exchange, adapter: Adapter) -> None:
 
 def lay_out(
     room: RoomSurvey, framing: Framing, count: int | None, learnt: tuple[LearntSource, ...]
-) -> Layout:
+) -> RoomLayout:
     """Find the sources, and learn their covariances. The learnt come first, then left to right."""
     exchange = make_exchange(room.onsets, count or 0)
     exchange.insistent = bool(count)
@@ -142,9 +142,9 @@ def lay_out(
     bearings.active[:] = np.arange(len(bearings.active)) < len(order)
     _learn(kept, exchange, adapter)
     adapter.acoustics.diffuse = True
-    return Layout(len(order), bearings, adapter)
+    return RoomLayout(len(order), bearings, adapter)
 
 
-def leftness(angle: float, delay_seconds: float) -> float:
+def leftness(angle: float | np.float32, delay_seconds: float | np.float32) -> float:
     """Level and delay together, as the ear trades them: a millisecond is as good as hard left."""
     return float(1 - angle * 4 / np.pi + delay_seconds * 1e3)

@@ -286,7 +286,7 @@ def _start(tracks: Tracks, slot: int, angle: float, delay: float, inverted: int)
 
 @inline
 def is_established(tracks: Tracks, slot: int) -> bool:
-    return tracks.heard_seconds[slot] >= _ESTABLISHED_SECONDS  # type: ignore[no-any-return]
+    return tracks.heard_seconds[slot] >= _ESTABLISHED_SECONDS
 
 
 @inline

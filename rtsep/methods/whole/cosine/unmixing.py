@@ -142,7 +142,8 @@ def hold_levels(unmixed: Floats2, mix: Floats2, angles: Floats2) -> Floats2:
     """Move `unmixed` towards a soft mask in the bands where it is too loud, and return it."""
     parts, heard = unmixed.reshape(len(unmixed), -1, _BAND), mix.reshape(2, -1, _BAND)
     trust = zeros(parts.shape[1])
-    find_trust(*(np.einsum("sbk,sbk->b", x, x) for x in (parts, heard)), trust)
+    unmixed_power, mix_power = (np.einsum("sbk,sbk->b", x, x) for x in (parts, heard))
+    find_trust(unmixed_power, mix_power, trust)
     loud = np.flatnonzero(trust < 1)
     directions = angles[loud * len(angles) // len(trust)].T[..., None]
     along = np.cos(directions) * heard[0, loud] + np.sin(directions) * heard[1, loud]
