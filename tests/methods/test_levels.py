@@ -14,7 +14,7 @@ OCTAVE_EDGES = [0, 250, 500, 1000, 2000, 4000]
 CASES = [
     (name, latency)
     for name, method in METHODS.items()
-    if (method.streams or method.stand_in) and not method.downloads
+    if (method.streams or method.stand_in) and not method.large
     for latency in (("live", "offline") if method.streams and method.by_position else ("offline",))
 ]
 
