@@ -12,7 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 
-from tools.score import chords, run_rtsep, sdr
+from tools.score import run_rtsep, sdr
+from tools.suites import chords
 
 METHODS = ("duet", "dasss", "ase", "spatial")
 LARGEST_ERROR_DB = 40  # For a source that was not found at all.

@@ -1,8 +1,9 @@
-"""Run the demo or the tests from a checkout, in an environment that this script makes in .venv.
+"""Run rtsep or its tests from a checkout, in an environment that this script makes in .venv.
 
+    python tools/run.py                      opens the app
     python tools/run.py demo [ARGUMENTS]     any other rtsep command works too
     python tools/run.py test [PYTEST ARGUMENTS]
-    python tools/run.py install studio       adds studio quality; or onnx, for MDX-Net models alone
+    python tools/run.py install studio       adds studio quality; or onnx, lyrics or vst
 
 It needs only Python 3.11 to 3.14, and installs the versions in constraints.txt.
 """
@@ -20,7 +21,7 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 TORCH, TORCH_INDEX = "torch==2.13.0", "https://download.pytorch.org/whl/"
-EXTRAS = ("studio", "onnx", "vst")
+EXTRAS = ("studio", "onnx", "lyrics", "vst")
 
 
 def wants_cuda():
@@ -51,7 +52,7 @@ def prepare(extra):
         if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists():
             venv.create(ENVIRONMENT, with_pip=True)
         install = [PYTHON, "-m", "pip", "install"]
-        if extra == "[studio]":
+        if extra in ("[studio]", "[lyrics]"):
             subprocess.run([*install, *torch_arguments()], check=True, cwd=ROOT)
         project = ["-q", "-c", "constraints.txt", "-e", f".{extra}"]
         subprocess.run([*install, *project], check=True, cwd=ROOT)

@@ -1,15 +1,17 @@
 """Run the app live over JACK for a long time, with its controls and plugins changing throughout.
 
-    xvfb-run -a -s "-screen 0 1920x1080x24" python -m tools.soak [--minutes 30] [--bare-minutes 6]
+    xvfb-run -a -s "-screen 0 1920x1080x24" python -m tools.soak [--minutes 30]
 
-A bare pass-through runs alone before and after, since the server's dropouts hit all of its clients.
-Each minute, the delay is measured by correlation, with the bypass on. Midway, while the app
-records, the server is stopped and then started again. It needs Linux and swh-plugins.
+A bare pass-through runs beside it, on a second server, since a server's dropouts hit all of its
+clients. Each minute, the delay is measured by correlation, with the bypass on. Midway, while
+the app records, the server is stopped and then started again. It needs Linux and swh-plugins.
 """
 
 import argparse
+import multiprocessing
 import tempfile
 import time
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numba
@@ -37,15 +39,21 @@ def _pass_through(given, heard, frames, _times, _status, _data):
     return 0
 
 
-def bare_dropouts(minutes):
+def pass_through(pipe: Connection) -> None:
+    """In a process of its own. It starts, and then reports its dropouts when it is told to."""
+    server = jack.start_server()
     card = find_device(jack.DEVICE, "output")
     driver = JackDriver(Request(jack.RATE, output=card), 0)
     driver.connect_inputs([Channel(card, 0), Channel(card, 1), None, None])
     driver.connect_outputs((0, 1), {})
     driver.start(_pass_through.address, 0)
-    time.sleep(60 * minutes)
+    pipe.send(None)
+    pipe.recv()
+    before = driver.xruns
+    pipe.recv()
+    pipe.send(driver.xruns - before)
     driver.close()
-    return driver.xruns
+    server.terminate()
 
 
 def go_live(window):
@@ -94,11 +102,12 @@ def restart_server(session, server, player, take):
     print(f"The recording kept {len(sound) / jack.RATE:.1f} s, starting at {level_db:.0f} dB.")
 
 
-def soak(window, server, minutes, folder):
+def soak(window, server, minutes, folder, bare):
     music = write_loop(folder / "music.wav", sum(demo_music.band().values()), 70 * minutes + 300)
     session, hands = go_live(window), BusyHands(window, effects=EFFECTS)
     player = jack.play_into_client(music, wait)
     before = session.status.dropouts
+    bare.send(None)
     print("minute  dropouts  memory, MB  delay measured  and reported, frames")
     for minute in range(1, minutes + 1):
         with hands:
@@ -109,9 +118,11 @@ def soak(window, server, minutes, folder):
         if minute == minutes // 2:
             restart_server(session, server, player, folder / "take.wav")
             player = jack.play_into_client(music, wait)
+    bare.send(None)
+    ours, theirs = session.status.dropouts - before, bare.recv()
     jack.stop(player)
     print("Gestures:", dict(hands.done))
-    return session.status.dropouts - before
+    print(f"Dropouts: {ours}, beside {theirs} for the bare pass-through.")
 
 
 def main():
@@ -119,20 +130,20 @@ def main():
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--minutes", type=int, default=30)
-    parser.add_argument("--bare-minutes", type=float, default=6)
     args = parser.parse_args()
+    processes = multiprocessing.get_context("spawn")
+    bare, its_end = processes.Pipe()
+    processes.Process(target=pass_through, args=[its_end]).start()
+    bare.recv()
     make_application()
     server = jack.start_server()
-    bare = bare_dropouts(args.bare_minutes / 2)
     with tempfile.TemporaryDirectory() as folder:
         window = Window(folder=Path(folder))
         try:
-            ours = soak(window, server, args.minutes, Path(folder))
+            soak(window, server, args.minutes, Path(folder), bare)
         finally:
+            bare.close()
             window.shut_down()
-    bare += bare_dropouts(args.bare_minutes / 2)
-    print(f"Dropouts a minute: {ours / args.minutes:.2f}, beside", end=" ")
-    print(f"{bare / args.bare_minutes:.2f} for a bare pass-through.")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ import soxr
 from matplotlib.figure import Figure
 
 import rtsep
-from tools.score import karaoke, panned, read, sdr
+from tools.score import sdr
+from tools.suites import karaoke, panned, read
 from tools.training.bands import place
 
 ENTRY_SECONDS = 3

@@ -20,7 +20,8 @@ from rtsep.methods.whole.bayes.method import split_by_recipe
 from rtsep.methods.whole.bayes.spectra import Transform, make_bands, stokes_of
 from rtsep.methods.whole.request import Request
 from rtsep.methods.whole.tape import Tape, record_tape
-from tools.score import room, sdr
+from tools.score import sdr
+from tools.suites import room
 
 FRAME_SECONDS = 0.2
 PLAIN = {"adapt": False, "refine": False}

@@ -35,7 +35,8 @@ class Letters(NamedTuple):
 def check_extra() -> None:
     if not all(map(importlib.util.find_spec, ("torch", "transformers", "anyascii"))):
         raise RtsepError(
-            'Timing words needs the lyrics extra. In rtsep\'s folder, run: pip install ".[lyrics]"'
+            "Timing words needs the lyrics extra. In rtsep's folder, run: "
+            "python tools/run.py install lyrics"
         )
 
 

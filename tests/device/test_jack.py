@@ -1,4 +1,4 @@
-"""Real streams, through PortAudio and a JACK server, driven by keys as a person would."""
+"""Real streams, through a JACK server, driven by keys as a person would."""
 
 import json
 import os
@@ -14,9 +14,11 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
+from scipy.signal import correlate
 
 from rtsep.device.callback import compile_callback
 from tests.conftest import need
+from tests.rooms import talkers
 from tests.signals import RATE, amplitude, place, sdr, song, tone
 
 pty = pytest.importorskip("pty")
@@ -123,6 +125,30 @@ def test_muting_a_source_live_removes_it_and_leaves_the_others(jack):
         [0.1, 0.1, 0.1], abs=0.002
     )
     assert levels(take[-CARD_RATE:]) == pytest.approx([0.1, 0.1, 0], abs=0.006)
+
+
+def test_two_talkers_in_a_room_are_found_and_muting_one_lowers_that_voice(jack):
+    voices = talkers(rate=CARD_RATE)
+    with (
+        line_in(jack, np.tile(voices.sum(axis=0), (15, 1))) as device,
+        terminal(jack, "live", *device, "--method", "spatial", "--record", "take.wav") as screen,
+    ):
+        screen.expect("source-2")
+        screen.read(2)
+        screen.press("1m")
+        screen.read(3)
+        screen.press("q")
+        assert screen.wait() == 0
+    gains = []
+    for piece in np.split(soundfile.read("take.wav")[0][-5 * CARD_RATE // 2 :], 5):
+        # Each finds its own place in the loop, since the machine drops a block now and then.
+        looped = np.concatenate([voices, voices[:, : len(piece)]], axis=1)
+        place = correlate(looped.sum(axis=0), piece, "valid").argmax()
+        said = looped[:, place : place + len(piece)].reshape(2, -1)
+        gains.append(np.linalg.lstsq(said.T, piece.ravel())[0])
+    muted, kept = np.sort(np.median(gains, axis=0))
+    assert muted < 0.35
+    assert kept > 0.65
 
 
 def test_a_thread_that_holds_the_gil_does_not_stop_the_sound(jack):

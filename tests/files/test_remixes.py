@@ -159,6 +159,12 @@ def test_a_refusal_names_the_file_and_the_cause(tmp_path, old, new, cause):
         read(tmp_path, SAVED.read_text("utf-8").replace(old, new, 1))
 
 
+def test_too_many_moves_are_refused_before_they_are_parsed(tmp_path):
+    moves = '[1.5, "bass", "mute", 1],\n' * 950_000
+    with pytest.raises(RtsepError, match="more moves than the limit of 200000"):
+        read(tmp_path, f"version = 2\nmoves = [\n{moves}] not TOML")
+
+
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.rtsep").open("wb") as file:
         file.truncate(remixes.MAX_BYTES + 1)
