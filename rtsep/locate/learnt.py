@@ -12,8 +12,8 @@ _MOST_BINS = 4096
 _MOST_STEPS = 400  # However long it was heard, the mix can still correct it in time.
 _LONGEST_DELAY_SECONDS = 2e-3
 
-TOO_LIVE_CLARITY = 0.34  # Below it, a split by position is little better than an even one.
-CLEAR_CLARITY = 0.42
+TOO_LIVE_CLARITY = 0.3  # Below it, a split by position is little better than an even one.
+CLEAR_CLARITY = 0.36
 WHAT_TO_CHANGE = (
     "Move the microphones to within a metre of the players, spread the players out, or damp the "
     "room with curtains and rugs."

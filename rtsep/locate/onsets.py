@@ -10,13 +10,14 @@ from rtsep.dsp.stereo import TINY_POWER, Stokes, smooth_stokes
 
 _HIGHEST_HZ = 6000  # Above, a small error in a delay is a large one in phase.
 _LOWEST_BIN = 3
-_RISE = f32(2.5)  # Over the bin's recent peak, which is
+_RISE = f32(1.2)  # Small, so that soft attacks count. It is over the bin's recent peak, which is
 _PEAK_DECAY = f32(0.7)  # this much lower each step,
 _NEIGHBOURS = f32(0.5)  # and counts this much of the next bins, so that vibrato is no onset.
 _MOST_RISE = f32(300)
 _QUIETEST = f32(1e-7)  # Of the running loudness.
-_LEVEL_EXPONENT = f32(0.2)  # Weight grows slowly with power,
+_LEVEL_EXPONENT = f32(0.3)  # Weight grows slowly with power,
 _TILT_EXPONENT = -0.8  # and falls with frequency, or cymbals would outvote a bass.
+_CROWD_EXPONENT = f32(-0.5)  # A drum's hit fills every bin, and must not win by numbers.
 _EDGE_STEPS = 4  # An abrupt start is a click that all sources share.
 _MOST_PER_STEP = f32(16)  # On average.
 _USUAL_STEPS = 64
@@ -94,9 +95,11 @@ def collect(onsets: Onsets, instant: Stokes, loudness: float) -> None:
     if heard_steps < 1:
         return
     weight = total(offered[_LOWEST_BIN:])
+    discount = (weight + f32(1e-9)) ** _CROWD_EXPONENT
+    weight *= discount
     onsets.usual_weight += (weight - onsets.usual_weight) / f32(min(heard_steps, _USUAL_STEPS))
     wanted = min(_MOST_PER_STEP, f32(len(onsets.hz) / min(heard_steps, onsets.memory_steps)))
-    worth, owed = wanted / (onsets.usual_weight + f32(1e-20)), onsets.owed
+    worth, owed = discount * wanted / (onsets.usual_weight + f32(1e-20)), onsets.owed
     for k in range(_LOWEST_BIN, len(offered)):
         owed += min(offered[k] * worth, f32(1))
         if owed >= 1:

@@ -1,0 +1,75 @@
+"""How often `spatial` counts right, on mixes of the training material.
+
+    python -m tools.counting SONGS [--extra DIR] [--mixes 60] [--latency offline live]
+
+The thresholds of counting are set on these mixes, so that the scored suites stay unseen. A mix has
+two to four tracks: panned, panned with a stereo reverb, or with one track left in stereo.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+import rtsep
+from rtsep.methods.registry import LATENCIES
+from tools.training.bands import Bands, place, spread
+from tools.training.multitracks import RATE, read_songs
+from tools.training.rooms import Sound, play, studio_response
+
+KINDS = "dry", "reverb", "stereo"
+FRAMES = 6 * RATE
+
+
+def widened(track: Sound, angle: float, rng: np.random.Generator) -> Sound:
+    """As a stereo pair or a doubler gives it: each channel has early echoes of its own."""
+    echoes = rng.normal(size=(RATE // 80, 2)) * (rng.random((RATE // 80, 2)) < 0.02)
+    echoes *= 10 ** (rng.uniform(-18, -9) / 20) / (np.linalg.norm(echoes, axis=0) + 1e-9)
+    echoes[0] = 1
+    return fftconvolve(place(track, angle), echoes, axes=0)[: len(track)].astype(np.float32)
+
+
+def mixes(bands: Bands, kind: str, number: int, seed: int) -> Iterator[tuple[Sound, int]]:
+    """Yield each mix, and how many sources it has."""
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    for _ in range(number):
+        tracks = bands.deal(rng.choice([2, 3, 3, 4]), FRAMES, rng)
+        angles = np.radians(spread(len(tracks), 3, 87, 12 if kind == "dry" else 20, rng))
+        seats = list(zip(tracks, angles, strict=True))
+        if kind == "reverb":
+            wet_db = rng.uniform(-18, -9)
+            images = [play(x, studio_response(angle, wet_db, RATE, rng)) for x, angle in seats]
+        else:
+            images = [place(*seat) for seat in seats]
+        if kind == "stereo":
+            images[0] = widened(*seats[0], rng)
+        yield np.sum(images, axis=0), len(images)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("songs", type=Path, help=".stem.mp4 files, or folders of four stems each")
+    parser.add_argument("--extra", type=Path, help="loose stems, as make_material writes them")
+    parser.add_argument("--mixes", type=int, default=60, help="of each kind")
+    parser.add_argument("--latency", nargs="+", choices=LATENCIES, default=["offline", "live"])
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    bands = Bands(read_songs(args.songs, 0)[0], args.extra, [])
+    print("Mixes    Latency    Right  Too few  Too many")
+    for kind in KINDS:
+        cases = list(mixes(bands, kind, args.mixes, args.seed))
+        for latency in args.latency:
+            misses = [
+                len(rtsep.separate(mix, RATE, "spatial", latency).sources) - count
+                for mix, count in cases
+            ]
+            shares = [np.mean(np.sign(misses) == side) for side in (0, -1, 1)]
+            print(f"{kind:9}{latency:8}" + "".join(f"{share:8.0%}" for share in shares), flush=True)
+
+
+if __name__ == "__main__":
+    main()
