@@ -108,7 +108,7 @@ def test_a_damaged_model_is_refused(tmp_path, change, words):
 
 def test_the_shipped_models_are_small():
     sizes = [path.stat().st_size for path in SHIPPED.glob("*.npz")]
-    assert len(sizes) == 4
+    assert len(sizes) == 6
     assert max(sizes) < 2e6
 
 

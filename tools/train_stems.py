@@ -37,7 +37,7 @@ def export(network: StemNetwork, path: Path) -> None:
     if network.backward_blocks:
         sizes["backward_blocks"] = len(network.backward_blocks)
     timing = {"lookahead_steps": network.lookahead_steps}
-    save_weights(path, "stems", arrays | sizes | timing, version=2)
+    save_weights(path, "stems", arrays | sizes | timing)
 
 
 def separation_loss(errors: Tensor, energy: Tensor, weights: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rtsep.errors import RtsepError
 
-FORMAT_VERSION = 2
+FORMAT_VERSIONS = {"stems": 2, "spatial": 1, "instrument": 1}
 MAX_BYTES = 32 * 2**20
 SHIPPED = Path(__file__).parents[1] / "models"
 
@@ -35,7 +35,7 @@ class Weights:
         if str(self._arrays.get("kind")) != kind:
             raise self.refusal(f"it is not a {kind} model")
         self.version = self.count("version", 1, 2**31)
-        if self.version > FORMAT_VERSION:
+        if self.version > FORMAT_VERSIONS[kind]:
             raise RtsepError(f"{path} was written by a newer rtsep. Upgrade rtsep to use it.")
 
     def __contains__(self, name: str) -> bool:
@@ -59,8 +59,8 @@ class Weights:
         return value
 
 
-def save_weights(path: Path, kind: str, values: Mapping[str, Any], version: int = 1) -> None:
+def save_weights(path: Path, kind: str, values: Mapping[str, Any]) -> None:
     partial = path.with_name(path.name + ".part")
     with partial.open("wb") as file:
-        np.savez(file, kind=kind, version=version, **values)
+        np.savez(file, kind=kind, version=FORMAT_VERSIONS[kind], **values)
     os.replace(partial, path)

@@ -14,8 +14,8 @@ from rtsep.engine.rules import is_place
 from rtsep.engine.settings import Settings
 from rtsep.engine.stand_in import split_stems
 from rtsep.errors import RtsepError
+from rtsep.locate.contrast import TOO_LIVE, TOO_LIVE_CONTRAST, contrast
 from rtsep.locate.findings import Findings, conclude
-from rtsep.locate.learnt import TOO_LIVE, TOO_LIVE_CLARITY
 from rtsep.locate.locator import LOCATE
 from rtsep.locate.survey import TAKE, add_to_survey, make_survey
 from rtsep.methods.registry import READY, STREAMING, WHOLE_METHODS
@@ -146,7 +146,7 @@ def plan_recording(
         doubt = f"Position may split this mix poorly: {why}." if better == "stems" else ""
     notes += [f"{doubt} {USE_STEMS}"] if doubt else []
     room = findings.acoustics if findings and STREAMING[name].models_rooms and not doubt else None
-    notes += [TOO_LIVE] if room and room.clarity < TOO_LIVE_CLARITY else []
+    notes += [TOO_LIVE] if contrast(room) < TOO_LIVE_CONTRAST else []
     use = settings.latency == "offline" and not STREAMING[name].parts
     resolved = replace(settings, method=name)
     return Plan(resolved, findings if use else None, notes, reason=reason, doubt=doubt)

@@ -39,6 +39,7 @@ class Acoustics(State):
     diffuse: int  # Whether there is one. If not, the rest means nothing.
     clarity: float
     directness: float  # The share of a source's power that comes straight from it.
+    active: Ints
     vectors: Floats3  # (slot, 3, bin)
     ownership: Floats2  # (slot, bin): how much likelier than the others it is to be heard there.
 
@@ -50,6 +51,7 @@ def adapted_bins(framing: Framing) -> int:
 def make_acoustics(framing: Framing) -> Acoustics:
     bins = adapted_bins(framing)
     return Acoustics(
+        active=np.zeros(MAX_SOURCES, np.int64),
         vectors=zeros(MAX_SOURCES, 3, bins),
         ownership=zeros(MAX_SOURCES, bins),
     )
@@ -57,7 +59,7 @@ def make_acoustics(framing: Framing) -> Acoustics:
 
 def copy_acoustics(source: Acoustics, target: Acoustics) -> None:
     target.diffuse, target.clarity = source.diffuse, source.clarity
-    target.directness = source.directness
+    target.directness, target.active[:] = source.directness, source.active
     target.vectors[:], target.ownership[:] = source.vectors, source.ownership
 
 
@@ -197,6 +199,7 @@ def tally(adapter: Adapter, active: Ints, stokes: Stokes, keep: float) -> None:
         for k in range(len(loud)):
             heard[row, k] = stokes[row, k] / (stokes[0, k] + TINY_POWER)
     for slot in range(MAX_SOURCES):
+        adapter.acoustics.active[slot] = active[slot]
         if active[slot]:
             _fit(adapter, slot)
     _find_activity(adapter, active)

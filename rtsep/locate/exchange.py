@@ -5,7 +5,7 @@ A round is cut into short jobs, so that a stream can do a few in each hop.
 
 import numpy as np
 
-from rtsep.dsp.fastmath import fill
+from rtsep.dsp.fastmath import clamp, fill
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.locate.bearings import (
@@ -42,7 +42,10 @@ _NEAR_SHARE_OF_DELAY = f32(0.2)  # Of the longest that any source has.
 
 # What a source must add to the mean log density of the onsets.
 _NEEDED = f32(0.004)
-_NEEDED_WHEN_SPACED = f32(0.03)  # Early reflections then make clusters of their own.
+_NEEDED_WITH_ECHOES = f32(0.03)  # Early reflections make clusters of their own.
+_CLARITY_WITH_ECHOES, _CLARITY_WITHOUT = f32(0.47), f32(0.62)
+_NEEDED_AS_AN_ECHO = f32(0.07)  # More, where a floor or a ceiling would mirror another source,
+_LEAST_ECHO_SHARE = f32(0.5)  # which leaves it at least this share of its delay.
 _NEEDED_IN_ALL = f32(11)  # More, over the number of onsets: a few agree by chance.
 _EAGERNESS = f32(0.05)  # Scales all that while fewer are known than were asked for,
 _LOYALTY = f32(0.5)  # and for a source that is known already.
@@ -171,10 +174,22 @@ def _judge(exchange: Exchange, slot: int) -> None:
 
 
 @inline
-def _needed(exchange: Exchange) -> float:
-    bearings = exchange.bearings
-    spaced = bearings.spaced or bearings.delay_seconds[CANDIDATE] != 0
-    needed = (_NEEDED_WHEN_SPACED if spaced else _NEEDED) + _NEEDED_IN_ALL / f32(bearings.size)
+def _may_be_an_echo(bearings: Bearings, slot: int) -> bool:
+    mirrored = False
+    for other in range(MAX_SOURCES):
+        share = bearings.delay_seconds[slot] / (bearings.delay_seconds[other] + f32(1e-12))
+        mirrored |= other != slot and bearings.active[other] != 0 and _LEAST_ECHO_SHARE < share < 1
+    return mirrored
+
+
+@kernel
+def _needed(exchange: Exchange, slot: int) -> float:
+    bearings, echoes = exchange.bearings, f32(1)
+    if not (bearings.spaced or bearings.delay_seconds[slot] != 0):
+        echoes = (_CLARITY_WITHOUT - exchange.clarity) / (_CLARITY_WITHOUT - _CLARITY_WITH_ECHOES)
+    needed = _NEEDED + clamp(f32(echoes), f32(0), f32(1)) * (_NEEDED_WITH_ECHOES - _NEEDED)
+    needed += _NEEDED_IN_ALL / f32(bearings.size)
+    needed += _NEEDED_AS_AN_ECHO if _may_be_an_echo(bearings, slot) else f32(0)
     return needed * _EAGERNESS if exchange.expected else needed
 
 
@@ -186,7 +201,7 @@ def _judge_candidate(exchange: Exchange) -> None:
     _judge(exchange, CANDIDATE)
     if _is_taken(bearings, bearings.angle[CANDIDATE], bearings.delay_seconds[CANDIDATE]):
         exchange.worth[CANDIDATE] = 0
-    if exchange.worth[CANDIDATE] <= _needed(exchange):
+    if exchange.worth[CANDIDATE] <= _needed(exchange, CANDIDATE):
         bearings.active[CANDIDATE] = 0
         exchange.best = likelihood(bearings)
 
@@ -204,13 +219,14 @@ def _seat_candidate(exchange: Exchange, slot: int) -> None:
 @inline
 def _decide(exchange: Exchange) -> None:
     """Only one source changes in a round, since each one's worth depends on the others."""
-    bearings, worth, needed = exchange.bearings, exchange.worth, _needed(exchange)
+    bearings, worth = exchange.bearings, exchange.worth
     weakest, free = -1, -1
     for slot in range((exchange.expected or MAX_SOURCES) - 1, -1, -1):
         if not bearings.active[slot]:
             free = slot
         elif not (exchange.fixed[slot] or exchange.held[slot]):
-            change = _ROUNDS_PER_GOOD_ROUND if worth[slot] > _LOYALTY * needed else -1
+            convinced = worth[slot] > _LOYALTY * _needed(exchange, slot)
+            change = _ROUNDS_PER_GOOD_ROUND if convinced else -1
             exchange.patience[slot] = min(exchange.patience[slot] + change, _MOST_RESTING_ROUNDS)
             weakest = slot if weakest < 0 or worth[slot] < worth[weakest] else weakest
     spent = weakest >= 0 and exchange.patience[weakest] < 0

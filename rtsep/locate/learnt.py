@@ -12,13 +12,7 @@ _MOST_BINS = 4096
 _MOST_STEPS = 400  # However long it was heard, the mix can still correct it in time.
 _LONGEST_DELAY_SECONDS = 2e-3
 
-TOO_LIVE_CLARITY = 0.3  # Below it, a split by position is little better than an even one.
-CLEAR_CLARITY = 0.36
-WHAT_TO_CHANGE = (
-    "Move the microphones to within a metre of the players, spread the players out, or damp the "
-    "room with curtains and rugs."
-)
-TOO_LIVE = f"The room is too live to split well: its echoes outweigh the sources. {WHAT_TO_CHANGE}"
+_POOR_CLARITY, _GOOD_CLARITY = 0.25, 0.34
 
 
 @dataclass(frozen=True)
@@ -54,9 +48,9 @@ class LearntSource:
 
 
 def verdict_on(clarity: float) -> str:
-    if clarity < TOO_LIVE_CLARITY:
+    if clarity < _POOR_CLARITY:
         return "mostly the room's echoes, so move them nearer to the microphones"
-    return "heard clearly" if clarity > CLEAR_CLARITY else "heard with much of the room"
+    return "heard clearly" if clarity > _GOOD_CLARITY else "heard with much of the room"
 
 
 def unpack_covariance(covariance: bytes) -> NDArray[np.float32]:

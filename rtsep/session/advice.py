@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from rtsep.engine.planning import Plan, choose_method
 from rtsep.engine.settings import Settings
+from rtsep.locate.contrast import CLEAR_CONTRAST, TOO_LIVE, TOO_LIVE_CONTRAST, contrast
 from rtsep.locate.findings import conclude
-from rtsep.locate.learnt import CLEAR_CLARITY, TOO_LIVE, TOO_LIVE_CLARITY
 from rtsep.locate.survey import add_to_survey, make_survey
 from rtsep.methods.registry import AUTO, METHODS
 from rtsep.session.analysis import analysis_of
@@ -56,12 +56,12 @@ class Adviser:
 
     def _judge_room(self) -> None:
         stream, processor = self._player.stream, self._player.processor
-        room = processor.acoustics if processor else None
-        if not (stream and room and room.diffuse) or room.clarity > CLEAR_CLARITY:
+        heard = contrast(processor.acoustics if stream and processor else None)
+        if heard > CLEAR_CONTRAST:
             self._reports.withdraw(Topic.TOO_LIVE)
         now = stream.frames / stream.sample_rate if stream else 0
         playing = any(c.level_db > _PLAYING_DB for c in self._channels.by_key.values())
-        too_live = playing and room and room.diffuse and room.clarity < TOO_LIVE_CLARITY
+        too_live = playing and heard < TOO_LIVE_CONTRAST
         if not too_live or processor is not self._clear_at[0]:
             self._clear_at = processor, now
         elif now - self._clear_at[1] > _SECONDS_TO_JUDGE:

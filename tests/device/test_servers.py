@@ -1,6 +1,8 @@
 """Streams in this process, on real servers."""
 
+import signal
 import subprocess
+import sys
 import time
 from dataclasses import replace
 
@@ -156,16 +158,29 @@ def test_an_output_that_goes_is_never_fed_back_and_is_found_again(pulse, use, tm
         assert levels(take(stream, tmp_path)) == pytest.approx([0.1] * 3, abs=0.005)
 
 
+STALLED = """
+import time
+from pathlib import Path
+from tests.device.test_servers import *
+with AudioFile(Path("notes.wav")) as file, Stream(PLAIN, DeviceSetup(), file) as stream:
+    first = stream.buffer_frames
+    print(flush=True)
+    notices = until(stream.take_notices)
+    assert f"the buffer is now {2 * first} frames" in notices[0], notices
+    assert stream.buffer_frames == 2 * first
+    Path("grown").touch()
+    time.sleep(0.6)
+    assert levels(take(stream, Path())) == pytest.approx([0.1] * 3, abs=0.005)
+"""
+
+
 def test_the_buffer_grows_when_dropouts_persist_and_says_so(pulse, use, tmp_path):
+    """It plays in a child, which is stalled as a busy machine would do it."""
     use(pulse)
-    with AudioFile(tmp_path / "notes.wav") as file, Stream(PLAIN, DeviceSetup(), file) as stream:
-        first = stream.buffer_frames
-        for _ in range(100):
-            with pulse.frozen():
-                time.sleep(0.15)
-            time.sleep(0.3)
-            if notices := stream.take_notices():
-                break
-        assert f"the buffer is now {2 * first} frames" in notices[0]
-        assert stream.buffer_frames == 2 * first
-        assert levels(take(stream, tmp_path)) == pytest.approx([0.1] * 3, abs=0.005)
+    with subprocess.Popen([sys.executable, "-c", STALLED], stdout=subprocess.PIPE) as player:
+        player.stdout.readline()
+        while player.poll() is None and not (tmp_path / "grown").exists():
+            for change, seconds in ((signal.SIGSTOP, 0.15), (signal.SIGCONT, 0.3)):
+                player.send_signal(change)
+                time.sleep(seconds)
+    assert player.returncode == 0

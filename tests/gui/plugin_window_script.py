@@ -60,9 +60,10 @@ def close_window(frame):
 
 
 def vocals_level():
+    """The most of three, since a dropout or the loop's seam can only lower it."""
     rest(0.5)
-    sound, rate = listen(session, folder, 0.3, until=until)
-    return levels(sound, rate=rate)[2]
+    takes = [listen(session, folder, 0.2, until=until) for _ in range(3)]
+    return max(levels(sound, rate=rate)[2] for sound, rate in takes)
 
 
 def try_plugin(effect):

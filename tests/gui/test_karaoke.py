@@ -111,7 +111,8 @@ def test_songs_are_searched_queued_and_still_there_next_time(start_app, song, tm
         person.qtbot.keyClick(songs.search, Qt.Key.Key_Return)
         person.until(lambda: person.session.song)
         person.session.pause()
-    assert (person.session.singing.found.title, person.session.singing.singer) == ("Boats", "Kim")
+    person.until(lambda: person.session.singing.found.title == "Boats")
+    assert person.session.singing.singer == "Kim"
     person.glance()
     queue = person.window.karaoke.queue
     queue.setCurrentRow(1)

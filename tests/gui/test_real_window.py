@@ -59,7 +59,7 @@ def test_a_click_on_mute_changes_what_the_sound_server_gets(display, jack, stems
 
     def hear(*shares):
         for _ in range(10):
-            run("jack_rec", "-f", take, "-d", "1", "PortAudio:out_0", "PortAudio:out_1")
+            run("jack_rec", "-f", take, "-d", "1", "rtsep:out_left", "rtsep:out_right")
             sound, rate = soundfile.read(take)
             pieces = [levels(piece, rate=rate) for piece in np.array_split(sound, 9)]
             if (heard := list(np.median(pieces, axis=0))) == about(*shares):

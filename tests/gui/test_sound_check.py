@@ -1,12 +1,11 @@
 import soundfile
 from PySide6.QtTest import QTest
 
-from tests.rooms import RATE, talkers
+from tests.rooms import CROSSED, RATE, talkers
 
 
 def test_a_source_is_learnt_under_its_name_and_forgotten(person, tmp_path):
-    soundfile.write(tmp_path / "ana.wav", talkers()[0], RATE)
-    person.session.configure(method="spatial")
+    soundfile.write(tmp_path / "ana.wav", talkers(CROSSED)[0], RATE)
     person.open(tmp_path / "ana.wav")
     check = person.window.live.sound_check
     check.present()
