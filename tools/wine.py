@@ -51,9 +51,12 @@ class Wine:
         self.variables = {
             "WINEPREFIX": str(folder.resolve() / "prefix"),
             "WINEDEBUG": "-all",
+            "WINEDLLOVERRIDES": "ucrtbase=n,b",  # Wine 8's own lacks what NumPy needs.
             "WINEPATH": _windows_path(folder / "python/Library/bin"),
             "PYTHONPATH": ";".join(map(_windows_path, (ROOT, folder / "packages"))),
         }
+        version = "wine", "winecfg", "-v", "win10"
+        subprocess.run(version, env=os.environ | self.variables, capture_output=True, check=True)
 
     def run(self, *arguments: object, cwd: Path) -> None:
         """Through pipes, since Wine cannot hand a file of Linux's to Python as its console."""
