@@ -3,11 +3,11 @@
     python -m tools.reproduce_stems WORK AUDIO [--model playback] [--root /]
 
 AUDIO holds songs/fit, songs/more and voices, and the Debian packages are installed or unpacked
-under --root: docs/models.md lists both. The models appear in WORK. The same command resumes.
+under --root: docs/contributing/training.md lists both. The models appear in WORK. The same
+command resumes.
 """
 
 import argparse
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -16,18 +16,16 @@ from pathlib import Path
 SEED_MODEL = "da65e33:rtsep/models/stems-playback.npz"
 """The network of three blocks that the shipped ones grow from, as git names it."""
 SOUNDFONTS = "MuseScore_General_Full.sf2", "FluidR3_GM.sf2"
-HELD_OUT = "Software-Entwicklungskit"
 
-ALL = "all --hold-out 0 --extra extra --extra-share 0.65 0.4 0.25 0.45"
-FIRST = (
-    "songs --validate held --hold-out 0 --extra extra --extra-share 0.45 -o first.npz "
-    "--start-from seed.npz --steps 985 --decay 0 --rate 0.003"
-)
-PLAYBACK = f"{ALL} -o playback.npz --steps 3900 --decay 0.45 --rate 0.003"
-LIVE = (
-    f"{ALL} -o live.npz --latency live --start-from playback.npz "
-    "--blocks 5 --steps 1700 --decay 0.7 --rate 0.003 --seed 1"
-)
+MATERIAL = "all --hold-out 0 --extra extra --extra-share 0.65 0.4 0.25 0.45"
+STAGES = {
+    "playback": ["-o playback.npz --start-from seed.npz --steps 12000 --decay 0.45 --rate 0.003"],
+    "live": [
+        "-o live.npz --start-from playback.npz --latency live --blocks 5 "
+        "--steps 4000 --decay 0.7 --rate 0.003 --seed 1"
+    ],
+}
+"""The runs of `train_stems` for each model, in order."""
 
 
 def find(folder: Path, *patterns: str) -> list[Path]:
@@ -35,7 +33,9 @@ def find(folder: Path, *patterns: str) -> list[Path]:
     found = [sorted(folder.glob(pattern), key=str) for pattern in patterns]
     for pattern, paths in zip(patterns, found, strict=True):
         if not paths:
-            raise SystemExit(f"Nothing matches {folder / pattern}. See docs/models.md.")
+            raise SystemExit(
+                f"Nothing matches {folder / pattern}. See docs/contributing/training.md."
+            )
     return [path for paths in found for path in paths]
 
 
@@ -46,12 +46,10 @@ def run(work: Path, tool: str, *arguments: object) -> None:
 
 
 def link_songs(work: Path, audio: Path) -> None:
+    (work / "all").mkdir(parents=True, exist_ok=True)
     for song in find(audio / "songs", "fit/*.mp4", "more/*"):
-        for folder in ("all", "held" if song.name.startswith(HELD_OUT) else "songs"):
-            link = work / folder / song.name
-            link.parent.mkdir(parents=True, exist_ok=True)
-            if not link.exists():
-                link.symlink_to(song)
+        if not (link := work / "all" / song.name).exists():
+            link.symlink_to(song)
 
 
 def make_material(work: Path, audio: Path, share: Path) -> None:
@@ -82,7 +80,7 @@ def main() -> None:
     )
     parser.add_argument("work", type=Path, help="a folder for the material and the checkpoints")
     parser.add_argument("audio", type=Path)
-    parser.add_argument("--model", choices=("playback", "live"), default="live", help="the last")
+    parser.add_argument("--model", choices=STAGES, default="live", help="the last")
     parser.add_argument("--root", type=Path, default=Path("/"))
     args = parser.parse_args()
     work, audio = args.work.resolve(), args.audio.resolve()
@@ -94,12 +92,11 @@ def main() -> None:
         (work / "seed.npz").write_bytes(shown.stdout)
     if not (work / "extra").exists():
         make_material(work, audio, args.root.resolve() / "usr/share")
-    if not (work / "playback.checkpoint").exists():
-        run(work, "train_stems", *FIRST.split())
-        shutil.copy(work / "first.checkpoint", work / "playback.checkpoint")
-    run(work, "train_stems", *PLAYBACK.split())
-    if args.model == "live":
-        run(work, "train_stems", *LIVE.split())
+    for model, stages in STAGES.items():
+        for stage in stages:
+            run(work, "train_stems", *MATERIAL.split(), *stage.split())
+        if model == args.model:
+            break
 
 
 if __name__ == "__main__":

@@ -51,7 +51,8 @@ class Wine:
         self.variables = {
             "WINEPREFIX": str(folder.resolve() / "prefix"),
             "WINEDEBUG": "-all",
-            "WINEDLLOVERRIDES": "ucrtbase=n,b",  # Wine 8's own lacks what NumPy needs.
+            # Wine 8's C library lacks what NumPy needs, and its WMI crashes Python's `platform`.
+            "WINEDLLOVERRIDES": "ucrtbase=n,b;wbemprox=d",
             "WINEPATH": _windows_path(folder / "python/Library/bin"),
             "PYTHONPATH": ";".join(map(_windows_path, (ROOT, folder / "packages"))),
         }
