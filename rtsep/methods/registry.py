@@ -73,7 +73,7 @@ METHODS = {
     ),
     BY_POSITION: Method(
         "By position",
-        "the best separation by position",
+        "splits sources that stand apart, dry or in a room",
         "spatial:make_spatial",
         by_position=True,
         options=frozenset({"sources", "learnt"}),
