@@ -58,7 +58,7 @@ QPushButton[role=tab], QPushButton[role=flat] {{ background: transparent; color:
 QPushButton[role=tab]:hover, QPushButton[role=flat]:hover {{ color: {INK}; background: {RAISED}; }}
 QPushButton[role=tab]:checked {{ background: {RAISED}; color: {INK}; }}
 QPushButton[role=flat] {{ padding: 4px 6px; }}
-QPushButton[role=menu] {{ text-align: left; }}
+QPushButton[role=menu] {{ text-align: left; padding: 6px 22px 6px 9px; }}
 QPushButton[role=mute], QPushButton[role=solo], QPushButton[role=step] {{
     padding: 0; font-weight: 600; color: {DIM}; border-radius: 5px;
 }}
