@@ -73,7 +73,8 @@ def main():
         return
     testing = sys.argv[1:2] == ["test"]
     prepare("[test]" if testing else "")
-    command = ["pytest", *sys.argv[2:]] if testing else ["rtsep", *sys.argv[1:]]
+    side_by_side = ["-n", "2", "--dist", "loadfile"]  # Many tests only wait for a sound server.
+    command = ["pytest", *(sys.argv[2:] or side_by_side)] if testing else ["rtsep", *sys.argv[1:]]
     process = subprocess.Popen([PYTHON, "-m", *command], cwd=ROOT if testing else None)
     while True:
         try:
