@@ -104,6 +104,9 @@ class Jack(Server):
         self.environment |= {"JACK_DEFAULT_SERVER": self.name, "JACK_NO_AUDIO_RESERVATION": "1"}
 
     def start(self) -> None:
+        # A client of the last server with this name may still wait on one, and would be woken.
+        for semaphore in Path("/dev/shm").glob(f"jack_sem.{os.getuid()}_{self.name}_*"):
+            semaphore.unlink(missing_ok=True)
         self._launch("jackd", "-n", self.name, "-S", "-r", *self._driver)
         subprocess.run(["jack_wait", "-w", "-t", "30"], check=True, env=self.environment, **_QUIET)
 

@@ -349,6 +349,9 @@ def make_parser() -> Parser:
     separate = command("separate", "save each source of a recording", _METHODS)
     _add_files(separate, "a folder: each input gets one of its own inside")
     _add_method(separate, "offline")
+    separate.add_argument(
+        "--preset", metavar="NAME|FILE", help="take its method, regions and learnt sources"
+    )
     separate.add_argument("--plot", action="store_true", help="also draw the plane and the tracks")
 
     karaoke = command("karaoke", "take the voice out of a song, to play or to save")

@@ -99,7 +99,7 @@ def video_reel(path: Path, start_seconds: float, wanted: Callable[[], float]) ->
         with path.open("rb") as file, open_container(file) as container:
             if not (stream := next(filter(is_picture, container.streams), None)):
                 raise RtsepError("It has no picture.")
-            stream.thread_type, held = "AUTO", None
+            stream.codec_context.thread_type, held = "AUTO", None
             for frame in _frames_from(container, stream, seconds + start_seconds):
                 if held and frame.time - start_seconds > wanted() - _LATE_SECONDS / 2:
                     yield _picture_of(held, stream, held.time - start_seconds)

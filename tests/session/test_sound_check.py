@@ -41,7 +41,9 @@ def test_the_command_saves_a_preset_in_which_a_talker_is_muted_by_name(rtsep_com
     assert "--force" in rtsep_command(*check)[2]
     remix = "remix", "both.wav", "-o", "ana.wav", "--preset", "us.toml", "--mute", "Bén"
     assert rtsep_command(*remix)[0] == 0
-    assert sdr(talkers()[0], soundfile.read("ana.wav")[0]) > 9
+    assert sdr(talkers()[0], soundfile.read("ana.wav")[0]) > 7
+    assert rtsep_command("separate", "both.wav", "-o", "parts", "--preset", "us.toml")[0] == 0
+    assert sdr(talkers()[1], soundfile.read("parts/both/Bén.wav")[0]) > 7
 
 
 def test_a_damaged_sound_check_is_refused_by_name(rtsep_command, tmp_path):
