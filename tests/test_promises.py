@@ -6,6 +6,7 @@ import inspect
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import rtsep
 from rtsep import Effect
@@ -117,3 +118,29 @@ def test_a_remix_of_version_2_opens_whole():
         Move(3, "source-1", "mute", 1),
     )
     assert (remix.inactive, remix.settings.rules[0].name) == (("source-1",), "Ada")
+
+
+@pytest.mark.parametrize(
+    ("latency", "levels_db"),
+    [
+        ("playback", [-41.303, -36.803, -36.96, -35.289]),
+        ("offline", [-34.594, -36.337, -40.319, -39.641]),
+    ],
+)
+def test_a_model_of_version_2_gives_the_sound_that_it_gave(latency, levels_db):
+    mix, model = trio(0.5).sum(axis=0), SAVED / "model-2.npz"
+    sources = rtsep.separate(mix, RATE, latency=latency, model=model).sources
+    np.testing.assert_allclose(
+        [20 * np.log10(s.audio.std()) for s in sources], levels_db, atol=0.01
+    )
+
+
+def test_a_learnt_source_opens_whole():
+    (ana,) = make_settings(SAVED / "preset-2-learnt.toml", {}).learnt
+    assert (ana.name, ana.pan, ana.delay_seconds, ana.clarity) == (
+        "Ana",
+        -0.0715,
+        0.00029956,
+        0.318,
+    )
+    assert len(ana.covariance) == 4 * 384 * 2

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsep.dsp.compiling import compile_together
 from rtsep.dsp.samples import Audio
+from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine.core import RUN
 from rtsep.engine.plan import Plan as Plan
 from rtsep.engine.rules import is_place
@@ -27,6 +28,7 @@ _SHARP = 0.04
 _DOMINANT = 0.93
 _CENTRE = 0.06, 0.6  # A produced song has a source within this pan, with this share of the sound.
 _BLURRED_CENTRE = 0.2, 0.5  # Likewise, through reverb.
+_NARROW_PAN = 0.45  # Positions that all lie within it, around the centre, are one wide sound.
 _DELAYED_SECONDS = 5e-6
 USE_STEMS = "To split it by instrument, use the stems method."
 
@@ -68,6 +70,9 @@ def choose_method(findings: Findings) -> tuple[str, str]:
     if findings.dominance > _DOMINANT:
         return "stems", f"one position holds {findings.dominance:.0%} of the sound"
     if findings.acoustics:
+        off_centre = [abs(angle_to_pan(route.angle)) for route in findings.routes]
+        if min(off_centre) < width and max(off_centre) < _NARROW_PAN:
+            return "stems", "the sound spreads around the centre, as in a produced song"
         return "spatial", f"{count} positions stand out from the reverb"
     if findings.sharpness < _SHARP:
         return "stems", f"only {findings.sharpness:.0%} of the sound lies at sharp positions"

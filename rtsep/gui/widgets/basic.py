@@ -112,7 +112,8 @@ class MenuButton(Button):
 
     def __init__(self, name: str, explanation: str, menu: QMenu) -> None:
         super().__init__(name, explanation, role="menu")
-        self.setMenu(menu)
+        # With `setMenu`, Qt would ignore the text's padding.
+        self.clicked.connect(lambda: menu.popup(self.mapToGlobal(self.rect().bottomLeft())))
         self._arrow = icon("down", theme.DIM)
 
     def paintEvent(self, event: QPaintEvent) -> None:
