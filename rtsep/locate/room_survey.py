@@ -135,7 +135,8 @@ def lay_out(
     kept = room.kept[: -(-room.steps // room.stride)]
     _search(kept, exchange, adapter, _ROUNDS if room.onsets.count else 0)
     found = [slot for slot in range(len(learnt), MAX_SOURCES) if bearings.active[slot]]
-    found.sort(key=lambda slot: leftness(bearings.angle[slot], bearings.delay_seconds[slot]))
+    angles, delays = bearings.angle.tolist(), bearings.delay_seconds.tolist()
+    found.sort(key=lambda slot: leftness(angles[slot], delays[slot]))
     order = [*range(len(learnt)), *reversed(found)]
     for values in (bearings.angle, bearings.delay_seconds):
         values[: len(order)] = values[order]
@@ -145,6 +146,6 @@ def lay_out(
     return RoomLayout(len(order), bearings, adapter)
 
 
-def leftness(angle: float | np.float32, delay_seconds: float | np.float32) -> float:
+def leftness(angle: float, delay_seconds: float) -> float:
     """Level and delay together, as the ear trades them: a millisecond is as good as hard left."""
     return float(1 - angle * 4 / np.pi + delay_seconds * 1e3)

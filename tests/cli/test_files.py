@@ -202,8 +202,9 @@ def test_nothing_is_overwritten_unasked(rtsep_command, trio_file):
 def test_an_interruption_or_a_full_disk_leaves_nothing_behind(rtsep_command, trio_file):
     import resource
 
-    rtsep_command("karaoke", trio_file, "-o", "warm.wav")
     soundfile.write("long.wav", np.tile(trio().sum(axis=0), (100, 1)), RATE)
+    soundfile.write(trio_file, soundfile.read("long.wav", 2**20)[0], RATE)  # Enough for two cores.
+    rtsep_command("karaoke", trio_file, "-o", "warm.wav")
     command, before = [*RTSEP, "karaoke", "long.wav", "-o", "out.wav"], everything()
     with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         while everything() == before and process.poll() is None:

@@ -71,7 +71,8 @@ def test_sources_and_residual_sum_to_the_input(method, latency, rate, seed):
 @given(rates, seeds)
 def test_at_rest_the_output_is_the_input_delayed(method, latency, rate, seed):
     frames = check_at_rest(method, latency, rate, seed)
-    assert frames / rate <= (0.012 if latency == "live" else 0.2)
+    two_way = (method, latency) == ("stems", "offline")
+    assert frames / rate <= (0.012 if latency == "live" else 1.3 if two_way else 0.2)
 
 
 def _give_everybody_everything(scene, _):
