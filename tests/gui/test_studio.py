@@ -12,7 +12,7 @@ def shows_ready(person):
 
 
 def test_the_switch_asks_before_downloading_marks_the_waveform_and_is_remembered(
-    start_app, slow_model, song, monkeypatch
+    slow_model, start_app, song, monkeypatch
 ):
     monkeypatch.setattr(SlowModel, "check", lambda _: Download("a model", 84, "a hub", "Terms."))
     monkeypatch.setattr(SlowModel, "fetch", os.getpid, raising=False)
@@ -38,7 +38,7 @@ def test_the_switch_asks_before_downloading_marks_the_waveform_and_is_remembered
 
 
 def test_a_karaoke_model_takes_the_lead_out_and_gives_the_backing_singers_a_fader(
-    person, song, stem_cache, tmp_path, monkeypatch
+    stem_cache, person, song, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("rtsep.system.child.NICENESS", 0)
     table, window = VOCALS | {"is_karaoke": True}, person.window

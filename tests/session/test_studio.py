@@ -48,7 +48,7 @@ def plays_stems(session, folder):
 
 
 def test_a_song_plays_at_once_and_studio_sound_follows_seeks_loops_and_keys(
-    start, slow_model, long_song, tmp_path
+    slow_model, start, long_song, tmp_path
 ):
     session = sing(start, long_song)
     plays_stems(session, tmp_path)
@@ -68,7 +68,7 @@ def test_a_song_plays_at_once_and_studio_sound_follows_seeks_loops_and_keys(
     until(lambda: session.studio_progress.ready == ((0, 90),) and not SCHEDULER.child)
 
 
-def test_what_is_heard_is_the_export(start, slow_model, tmp_path):
+def test_what_is_heard_is_the_export(slow_model, start, tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.05, (6 * RATE, 2))
     soundfile.write(tmp_path / "noise.wav", noise, RATE, "FLOAT")
     session = start()
@@ -96,7 +96,7 @@ def test_what_is_heard_is_the_export(start, slow_model, tmp_path):
     assert np.median(errors) < -70
 
 
-def test_the_song_outlives_a_child_that_keeps_dying(start, slow_model, long_song, tmp_path):
+def test_the_song_outlives_a_child_that_keeps_dying(slow_model, start, long_song, tmp_path):
     session = sing(start, long_song)
     session.loop, last = (1, 4), None
     for _ in range(2):
@@ -113,7 +113,7 @@ def test_the_song_outlives_a_child_that_keeps_dying(start, slow_model, long_song
 
 
 def test_the_queue_is_separated_and_the_switch_stays_from_song_to_song(
-    start, slow_model, song, stems, tmp_path
+    slow_model, start, song, stems, tmp_path
 ):
     soundfile.write(second := tmp_path / "second.wav", notes().sum(axis=0)[::-1], RATE)
     session = sing(start, song, interactive=True)
@@ -133,7 +133,7 @@ def test_the_queue_is_separated_and_the_switch_stays_from_song_to_song(
 
 
 def test_a_person_is_asked_before_a_download_and_the_song_plays_on(
-    start, slow_model, song, monkeypatch
+    slow_model, start, song, monkeypatch
 ):
     asked = []
     monkeypatch.setattr(SlowModel, "check", lambda _: Download("a model", 84, "a hub", "Terms."))
