@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from rtsep.engine.rules import is_voice
 from rtsep.engine.settings import MOST_SOURCES, PathLike, to_path
@@ -98,8 +99,9 @@ class Programme:
     def habit_of(self, song: Path) -> Habit:
         return self._night.songs.get(str(song.absolute()), Habit())
 
-    def set_habit(self, song: Path, habit: Habit) -> None:
+    def change_habit(self, song: Path, **changes: Any) -> None:
         with self._workers.lock:
+            habit = replace(self.habit_of(song), **changes)
             if habit != self.habit_of(song):
                 songs = self._night.songs | {str(song.absolute()): habit}
                 self._night = replace(self._night, songs=songs)

@@ -136,7 +136,7 @@ class Singing:
     @nudge_seconds.setter
     def nudge_seconds(self, seconds: float) -> None:
         seconds = check_number("The nudge", seconds, -MAX_NUDGE_SECONDS, MAX_NUDGE_SECONDS)
-        self._programme.set_habit(self._song, replace(self._habit, nudge_seconds=round(seconds, 3)))
+        self._programme.change_habit(self._song, nudge_seconds=round(seconds, 3))
 
     @property
     def encoding(self) -> str:
@@ -146,7 +146,7 @@ class Singing:
     @encoding.setter
     def encoding(self, name: str) -> None:
         with self._workers.lock:
-            self._programme.set_habit(self._song, replace(self._habit, encoding=str(name)))
+            self._programme.change_habit(self._song, encoding=str(name))
             self._load()
 
     def _adopt(self, title: str, make: Callable[[Task], Lyrics], wait: bool) -> None:
@@ -262,7 +262,7 @@ class Singing:
                 playing = habit.key, habit.tempo
                 history.edit("key and tempo", semitones=habit.key, tempo=habit.tempo)
         elif playing != self._playing:
-            self._programme.set_habit(self._song, replace(habit, key=playing[0], tempo=playing[1]))
+            self._programme.change_habit(self._song, key=playing[0], tempo=playing[1])
         self._playing = playing
 
     def refresh(self, *, karaoke: bool) -> None:
