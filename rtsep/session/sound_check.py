@@ -15,11 +15,15 @@ from rtsep.session.saving import PRESET_SUFFIX
 _LONGEST_SECONDS = 60  # More of a file would add nothing.
 
 
+def check_listening_seconds(seconds: float) -> float:
+    return check_number("The seconds to listen for", seconds, 1, _LONGEST_SECONDS)
+
+
 def check_sound_check(names: list[str], seconds: float, preset: Path, *, force: bool) -> None:
     """Raise now for what would fail only after everybody has played."""
     for index, name in enumerate(names):
         check_learnt_name(name, names[:index])
-    check_number("The seconds to listen for", seconds, 1, _LONGEST_SECONDS)
+    check_listening_seconds(seconds)
     if preset.suffix.lower() != PRESET_SUFFIX:
         raise RtsepError(f"Cannot save {preset}. End its name with {PRESET_SUFFIX}, for a preset.")
     check_destination(preset, force=force, inputs=[])

@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from rtsep.engine.settings import Settings, check_learnt_name
-from rtsep.errors import RtsepError, check_number
+from rtsep.errors import RtsepError
 from rtsep.locate.learnt import LearntSource
 from rtsep.locate.sound_check import learn
 from rtsep.methods.registry import BY_POSITION, METHODS
 from rtsep.session import edits
 from rtsep.session.events import Topic
 from rtsep.session.interface.base import Base, locked
+from rtsep.session.sound_check import check_listening_seconds
 from rtsep.session.tasks import Task
 
 _POLL_SECONDS = 0.01
@@ -38,7 +39,7 @@ class SoundCheck(Base):
         """
         others = [s.name for s in self.settings.learnt if s.name.casefold() != str(name).casefold()]
         check_learnt_name(name, [*others, *(region.name for region in self.settings.regions)])
-        seconds = check_number("The seconds to listen for", seconds, 1, 60)
+        seconds = check_listening_seconds(seconds)
         if not self._player.playing:
             raise RtsepError(f"Start the sound first, so that {name!r} can be heard.")
         if self._karaoke:
