@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, Binding, Move, Region, Rule, is_place
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
-from rtsep.locate.learnt import LearntSource
+from rtsep.locate.learnt import LearntSource, check_one_line
 from rtsep.methods.registry import AUTO, LATENCIES, MDX, MDX_SUFFIX, METHODS, VARIANTS
 
 MOST_SOURCES = 8
@@ -83,8 +83,7 @@ class Settings:
 
 def check_learnt_name(name: object, taken: Iterable[str]) -> str:
     """A rule must be able to pick it, and nothing else, by that name."""
-    if not (isinstance(name, str) and name.strip() and name.isprintable()):
-        raise RtsepError(f"A learnt source needs a name on one line, not {name!r}.")
+    name = check_one_line(name)
     text = name.strip().casefold()
     others = (MASTER_NAME, *MICROPHONE_NAMES, "residual", *(n.strip().casefold() for n in taken))
     if text in others or is_place(text) or text.removeprefix("source-").isdigit():

@@ -31,8 +31,7 @@ class LearntSource:
     """Rows of 16-bit floats, by bin: the steps heard, then the three of a vector."""
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
-            raise RtsepError(f"A learnt source needs a name on one line, not {self.name!r}.")
+        check_one_line(self.name)
         longest = _LONGEST_DELAY_SECONDS
         check_number("A learnt source's pan", self.pan, -1, 1)
         check_number("A learnt source's delay", self.delay_seconds, -longest, longest)
@@ -45,6 +44,12 @@ class LearntSource:
             or not _is_covariance(unpack_covariance(self.covariance))
         ):
             raise RtsepError(f"What was learnt of {self.name!r} is damaged. Learn it again.")
+
+
+def check_one_line(name: object) -> str:
+    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise RtsepError(f"A learnt source needs a name on one line, not {name!r}.")
+    return name
 
 
 def verdict_on(clarity: float) -> str:
