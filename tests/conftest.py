@@ -39,6 +39,13 @@ def _no_installed_plugins(monkeypatch):
         monkeypatch.setenv(variable, "")
 
 
+@pytest.fixture(autouse=True)
+def _children_get_their_turn(monkeypatch):
+    """The tests keep every core busy, which would starve work in the background."""
+    monkeypatch.setattr("rtsep.system.child.NICENESS", 1)
+    monkeypatch.setattr("rtsep.system.child.run_only_when_idle", lambda _: None)
+
+
 @pytest.fixture
 def rtsep_command(capsys, tmp_path, monkeypatch):
     """Runs a command in an empty folder, and returns its status, output and error output."""

@@ -150,10 +150,11 @@ def listen(args: argparse.Namespace, *, studio: bool, seconds: float) -> dict[st
         first_sound = time.monotonic() - began
         while session.playing and session.seconds < seconds:
             progress, child, status = session.studio_progress, SCHEDULER.child, session.status
-            heard.append((time.monotonic() - began, bool(progress and progress.heard)))
+            is_heard = bool(progress and progress.heard)
+            heard.append((time.monotonic() - began, is_heard, status.dropouts))
             child_peak = max(child_peak, peak_megabytes(child.pid) if child else 0)
             time.sleep(_POLL_SECONDS)
-        times, is_studio = np.array(heard).T
+        times, is_studio, dropouts = np.array(heard).T
         return {
             "first_sound_seconds": round(first_sound, 2),
             "until_studio_seconds": round(times[is_studio.argmax()], 1)
@@ -164,12 +165,13 @@ def listen(args: argparse.Namespace, *, studio: bool, seconds: float) -> dict[st
             "played_seconds": round(times[-1] - first_sound),
             "peak_megabytes": {"player": peak_megabytes(os.getpid()), "child": child_peak},
             "dropouts": status.dropouts,
+            "dropouts_at": times[np.diff(dropouts, prepend=0) > 0].round(1).tolist(),
             "notices": [notice.text for notice in session.notices],
         }
 
 
 def over_jack(args: argparse.Namespace, _: Path) -> dict[str, object]:
-    jack.start_server()
+    jack.start_server(realtime=not args.no_realtime)
     listen(args, studio=False, seconds=1)  # To load the kernels.
     modes = {"stems": False, "studio": True}
     return {name: listen(args, studio=on, seconds=np.inf) for name, on in modes.items()}
@@ -185,6 +187,7 @@ def main() -> None:
     parser.add_argument("--model", type=Path)
     parser.add_argument("--start", type=float, default=45, help="of the excerpt for the peers")
     parser.add_argument("--seconds", type=float, default=30, help="its length")
+    parser.add_argument("--no-realtime", action="store_true", help="for jack: ordinary priority")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, empty_cache():
         print(json.dumps(trials[args.trial](args, Path(folder)), indent=2))

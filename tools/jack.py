@@ -29,9 +29,9 @@ def stop(process):
     process.wait()
 
 
-def start_server(period_frames: int = PERIOD_FRAMES) -> Jack:
+def start_server(period_frames: int = PERIOD_FRAMES, *, realtime: bool = True) -> Jack:
     """Lead this process to a server of its own, which stops at exit."""
-    server = Jack(period_frames).__enter__()
+    server = Jack(period_frames, realtime=realtime).__enter__()
     atexit.register(server.__exit__)
     os.environ.update(server.environment)
     return server

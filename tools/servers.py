@@ -96,8 +96,11 @@ def _claim_jack_name() -> tuple[str, IO[str]]:
 
 
 class Jack(Server):
-    def __init__(self, period_frames: int = 256, inputs: int = 4, outputs: int = 2) -> None:
+    def __init__(
+        self, period_frames: int = 256, inputs: int = 4, outputs: int = 2, *, realtime: bool = False
+    ) -> None:
         super().__init__()
+        self._priority = "--realtime" if realtime else "--no-realtime"
         self.name, lock = _claim_jack_name()
         self._stack.enter_context(lock)
         self._driver = f"-d dummy -r {RATE} -p {period_frames} -C {inputs} -P {outputs}".split()
@@ -107,7 +110,7 @@ class Jack(Server):
         # A client of the last server with this name may still wait on one, and would be woken.
         for semaphore in Path("/dev/shm").glob(f"jack_sem.{os.getuid()}_{self.name}_*"):
             semaphore.unlink(missing_ok=True)
-        self._launch("jackd", "-n", self.name, "-S", "-r", *self._driver)
+        self._launch("jackd", "-n", self.name, "-S", self._priority, *self._driver)
         subprocess.run(["jack_wait", "-w", "-t", "30"], check=True, env=self.environment, **_QUIET)
 
 

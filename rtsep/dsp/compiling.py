@@ -1,6 +1,5 @@
 """Shares the first run's compiling among the cores. Child processes fill the cache."""
 
-import os
 import pickle
 import subprocess
 import sys
@@ -9,6 +8,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from rtsep.dsp.kernel import c_function, needs_compiling
+from rtsep.system.cores import count_cores
 
 Routine = tuple[Callable[..., Any], Any]
 """The arguments of `c_function`."""
@@ -36,8 +36,7 @@ def _start(stack: ExitStack, routines: list[Routine]) -> "subprocess.Popen[bytes
 def compile_together(routines: Iterable[Routine]) -> None:
     """Put the slowest first. Whatever a child fails to do, `c_function` does when it is needed."""
     missing = [routine for routine in routines if needs_compiling(*routine)]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if (count := min(cores or 1, len(missing))) < 2:
+    if (count := min(count_cores(), len(missing))) < 2:
         return
     with ExitStack() as stack, suppress(OSError):
         children = [_start(stack, missing[first::count]) for first in range(1, count)]

@@ -29,11 +29,14 @@ from rtsep.system.cores import count_cores
 Result = TypeVar("Result")
 
 NICENESS = 10
-"""A tenth of a busy core. At 19, any busy program would stop the work altogether."""
+"""For Unix at large. Linux has a class below every niceness, which is used as well."""
 
 _POLL_SECONDS = 0.05
 _LENGTH_BYTES = 8
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**32)}
+"""Or glibc would fetch fresh pages for each of a network's large arrays, which is slow."""
+
 _START = """
 import os, sys
 if hasattr(os, "nice"):
@@ -65,6 +68,13 @@ def _background_threads() -> int:
     return min(spare, thread_limit() or spare)
 
 
+def run_only_when_idle(pid: int) -> None:
+    """However nice it is, Linux would let it finish its turn while an audio thread waits."""
+    if hasattr(os, "SCHED_IDLE"):
+        with suppress(OSError):
+            os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
+
+
 def _send(pipe: IO[bytes], message: bytes) -> None:
     pipe.write(len(message).to_bytes(_LENGTH_BYTES, "little"))
     pipe.write(message)
@@ -87,7 +97,7 @@ class ChildProcess:
 
     def __init__(self, title: str, *, background: bool = True) -> None:
         self._title, self._share = title, 0.0
-        environment, flags = dict(os.environ), 0
+        environment, flags = _KEEP_FREED_MEMORY | dict(os.environ), 0
         if background:
             environment |= dict.fromkeys(_THREAD_VARIABLES, str(_background_threads()))
         if sys.platform == "win32":
@@ -107,6 +117,8 @@ class ChildProcess:
             raise ChildDiedError(f"{title} cannot start: {first_line(error)}.") from None
         self.pid = self._process.pid
         self._piping = threading.Lock()
+        if background:
+            run_only_when_idle(self.pid)
 
     def __enter__(self) -> Self:
         return self

@@ -46,6 +46,14 @@ def test_the_background_has_a_low_priority_and_leaves_a_core(monkeypatch):
         assert process.call(child.thread_limit) <= max(1, len(os.sched_getaffinity(0)) - 1)
 
 
+@pytest.mark.skipif(not hasattr(os, "SCHED_IDLE"), reason="it asks Linux's scheduler")
+def test_only_the_background_gives_way_to_every_other_thread(monkeypatch):
+    monkeypatch.undo()
+    with ChildProcess("The work") as behind, ChildProcess("The export", background=False) as ahead:
+        assert os.sched_getscheduler(behind.pid) == os.SCHED_IDLE
+        assert os.sched_getscheduler(ahead.pid) == os.sched_getscheduler(0)
+
+
 def test_progress_arrives_and_can_cancel():
     process = ChildProcess("The work", background=False)
     with pytest.raises(ZeroDivisionError):

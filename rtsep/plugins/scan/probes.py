@@ -12,6 +12,7 @@ from typing import Any
 from rtsep.errors import check_number
 from rtsep.plugins.children import START_SECONDS, Child
 from rtsep.plugins.scan import cache
+from rtsep.system.cores import count_cores
 
 Answer = dict[str, Any]
 """Either "result", or "error": a reason that reads on from "because"."""
@@ -63,18 +64,12 @@ def _ask(child: Child, probe: Probe) -> Answer:
     return {"error": f"it crashed {when} ({how})", "died": True}
 
 
-def _cores() -> int:
-    return (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    ) or 1
-
-
 class Prober:
     """Up to one child for each core, each started when it is first needed. A context manager."""
 
     def __init__(self) -> None:
-        self._threads = ThreadPoolExecutor(_cores(), "plugin scan")
-        self.depth = 4 * _cores()  # So many waiting probes keep every child busy.
+        self._threads = ThreadPoolExecutor(count_cores(), "plugin scan")
+        self.depth = 4 * count_cores()  # So many waiting probes keep every child busy.
         self._own, self._lock = threading.local(), threading.Lock()
         self._children: list[Child] = []
         self._closed, self._waiting = False, 0

@@ -1,6 +1,7 @@
 """Runs a Demucs model on one segment, cut and levelled as Demucs itself does it."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,23 @@ def best_device() -> str:
     return "mps" if torch.backends.mps.is_available() else "cpu"
 
 
+def _has_bfloat16() -> bool:
+    """In the processor itself. Where PyTorch has to imitate it, it is slower than floats."""
+    import torch
+
+    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)())
+
+
+def _in_bfloat16(forward: Callable[..., Any]) -> Callable[..., Any]:
+    import torch
+
+    def rounded(*inputs: Any) -> tuple[Any, ...]:
+        with torch.autocast("cpu", torch.bfloat16):
+            return tuple(output.float() for output in forward(*inputs))
+
+    return rounded
+
+
 class Network:
     """It starts on the given device, and moves to the processor for good if that fails."""
 
@@ -35,7 +53,12 @@ class Network:
                 f"channels. Choose one that gives {', '.join(STEMS)} in stereo."
             )
         self.model, self.device = model, device
-        self.segment_seconds = min(each.segment for each in getattr(model, "models", [model]))
+        members = getattr(model, "models", [model])
+        self.segment_seconds = min(each.segment for each in members)
+        # The transformer is most of the work, and bears rounding. The convolutions do not.
+        for transformer in (getattr(each, "crosstransformer", None) for each in members):
+            if transformer and _has_bfloat16():
+                transformer.forward = _in_bfloat16(transformer.forward)
 
     def _run(self, mix: Sound, context: int) -> Sound:
         import torch

@@ -26,6 +26,7 @@ LINGER_SECONDS = 3.0
 _POLL_SECONDS = 0.1
 _MOST_DEATHS = 2  # The second try is on the processor, in case a GPU's driver was at fault.
 _GUESSED_COST = 0.3  # Of a segment's length, until one has been timed.
+_WARM_SHARE = 0.6  # Of a child's first segment, which also pays for fresh memory and for planning.
 _OVERLAP_FACTOR = 4 / 3  # Frames kept for each frame of a song.
 
 
@@ -64,6 +65,7 @@ class Scheduler:
         self._deaths: dict[str, int] = {}  # In a row, by model.
         self._crashes: set[str] = set()  # The models that are kept off the GPU.
         self._costs: dict[str, float] = {}
+        self._child_is_warm = False
 
     def add(self, work: Work) -> None:
         with self._lock:
@@ -168,6 +170,7 @@ class Scheduler:
             if is_for != self._child_is_for:
                 self._close_child()
                 self.child = ChildProcess("The studio model", background=background)
+                self._child_is_warm = False
             layout = self._call(order, model.load, recording.frames, recording.sample_rate, gpu)
             work.entry.keep_layout(layout)
             work.layout, self._child_is_for = layout, is_for
@@ -181,7 +184,8 @@ class Scheduler:
             work.keep(index, np.zeros((len(model.parts), frames, 2), np.float32))
             return
         parts = self._call(order, model.separate, excerpt, gpu)
-        taken = time.monotonic() - began
+        taken = (time.monotonic() - began) * (1 if self._child_is_warm else _WARM_SHARE)
+        self._child_is_warm = True
         work.cost_seconds = self._costs[model.identity] = (taken + (work.cost_seconds or taken)) / 2
         self._deaths[model.identity] = 0
         work.keep(index, parts)
