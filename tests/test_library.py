@@ -123,6 +123,16 @@ assert not {"sounddevice", "torch", "matplotlib", "av"} & set(sys.modules)
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+def test_a_plain_remix_starts_without_the_slow_imports(trio_file, rtsep_command):
+    rtsep_command("remix", trio_file, "-o", "first.wav", "--method", "pan")  # Compiling loads more.
+    code = """
+import sys, rtsep.cli.main
+assert rtsep.cli.main.main(["remix", sys.argv[1], "-o", sys.argv[2], "--method", "pan"]) == 0
+assert not {"scipy.fft", "scipy.ndimage", "torch", "PySide6"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code, trio_file, trio_file.with_stem("out")], check=True)
+
+
 @pytest.mark.parametrize("method", ["pan", "centre"])
 def test_an_engine_that_is_reset_sounds_like_a_new_one_with_the_same_controls(method):
     def make():

@@ -25,6 +25,7 @@ from rtsep.files.naming import safe_name
 from rtsep.files.reading import PIPE, AudioFile
 from rtsep.files.reports import REPORT_NAME, Report, make_report
 from rtsep.files.stemsets import StemSet, open_input
+from rtsep.files.transposing import Transposer
 from rtsep.files.writing import (
     Pipe,
     Spool,
@@ -38,7 +39,6 @@ from rtsep.methods.whole.request import Request
 
 if TYPE_CHECKING:
     from rtsep.files.plot import Plot
-    from rtsep.files.transposing import Transposer
 
 _BLOCK_FRAMES = 65536  # Fewer, longer blocks are quicker. A pipe keeps its short ones.
 _PLOT = "plot.png"
@@ -113,12 +113,6 @@ def open_for(
     return AudioFile(sound_of(path), twice=twice, track=track)
 
 
-def _transposer(sample_rate: int, change: Change) -> "Transposer":
-    from rtsep.files.transposing import Transposer  # And so is scipy.
-
-    return Transposer(sample_rate, change.semitones, change.tempo)
-
-
 def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = None) -> Report:
     """`vocals` is a second file, for the voice alone."""
     file, paths = export.file, [path, vocals] if vocals else [path]
@@ -138,7 +132,11 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
     rendering = Rendering(file.sample_rate, export.make_plan(), mix=True, parts=bool(vocals))
     plot = _plot(rendering) if output.plot else None
     voice = slot_of("vocals", rendering.processor.names) if vocals else 0
-    transposers = [_transposer(file.sample_rate, change) for _ in paths if change.transposes]
+    transposers = [
+        Transposer(file.sample_rate, change.semitones, change.tempo)
+        for _ in paths
+        if change.transposes
+    ]
     with ExitStack() as stack:
         sinks = [
             Pipe(*shape) if each == PIPE else stack.enter_context(Spool(each, *shape))

@@ -11,7 +11,7 @@ import functools
 import math
 
 import numpy as np
-from scipy import fft
+import scipy  # It loads `fft` on first use, which most commands never come to.
 
 from rtsep.dsp.fastmath import clamp, smaller
 from rtsep.dsp.kernel import entry, inline
@@ -64,7 +64,7 @@ def _frame_lengths(mean_frames: int, semitones: float) -> tuple[int, int]:
 
     def cost(lengths: tuple[int, int]) -> tuple[float, int, int]:
         cents = abs(1200 * math.log2(lengths[0] / lengths[1] / pitch))
-        slow = sum(fft.next_fast_len(length) != length for length in lengths)
+        slow = sum(scipy.fft.next_fast_len(length) != length for length in lengths)
         return max(cents, 1), slow, abs(sum(lengths) - 2 * mean_frames)
 
     half = round(mean_frames * pitch / (1 + pitch))
@@ -119,8 +119,9 @@ class Vocoder:
     def _synthesise(self, count: int) -> Audio:
         hop, starts = self._hop, [self._start_of(self._index + n) for n in range(-1, count + 1)]
         frames = np.stack([self._input[:, s - self._first :][:, : self._in] for s in starts[1:-1]])
-        spectra = fft.rfft(frames * self._analysis)[..., : self._bins]
-        sounds = fft.irfft(self._turned(spectra, np.diff(starts[:-1])), self._out) * self._synthesis
+        spectra = scipy.fft.rfft(frames * self._analysis)[..., : self._bins]
+        spectra = self._turned(spectra, np.diff(starts[:-1]))
+        sounds = scipy.fft.irfft(spectra, self._out) * self._synthesis
         out = np.concatenate([self._tail, np.zeros((len(self._tail), count * hop), np.float32)], 1)
         for number, sound in enumerate(sounds):
             out[:, number * hop : number * hop + self._out] += sound

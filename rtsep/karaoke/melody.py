@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+import scipy  # It loads its parts on first use, which most commands never come to.
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
-from scipy.ndimage import binary_closing, median_filter
 
 from rtsep.files.lyrics import Note
 from rtsep.karaoke.voice import VOICE_RATE, Mono
@@ -41,16 +40,17 @@ class PitchMeter:
     def __init__(self, sample_rate: int) -> None:
         self.window_frames = round(WINDOW_SECONDS * sample_rate)
         self._window = np.hanning(self.window_frames).astype(np.float32)
-        self._size = fft.next_fast_len(2 * self.window_frames)
-        hz = fft.rfftfreq(self._size, 1 / sample_rate)
+        self._size = scipy.fft.next_fast_len(2 * self.window_frames)
+        hz = scipy.fft.rfftfreq(self._size, 1 / sample_rate)
         hz = hz[hz < _TOP_HZ]
         self._weights = (np.clip(hz / 40 - 1, 0, 1) * (1 - hz / _TOP_HZ)).astype(np.float32)
         waves = np.cos(2 * np.pi * hz[:, None] / _to_hz(PITCHES))
-        lobe = np.abs(fft.rfft(self._window, self._size))[:12] * np.r_[1, [2] * 11]
+        lobe = np.abs(scipy.fft.rfft(self._window, self._size))[:12] * np.r_[1, [2] * 11]
         self._waves = (waves / (lobe @ waves[:12] / lobe.sum()).clip(0.6)).astype(np.float32)
 
     def fits(self, windows: Mono) -> NDArray[np.float32]:
-        spectra = np.abs(fft.rfft(windows * self._window, self._size)[..., : len(self._weights)])
+        whole = scipy.fft.rfft(windows * self._window, self._size)
+        spectra = np.abs(whole[..., : len(self._weights)])
         spectra *= self._weights
         return spectra @ self._waves / (spectra.sum(axis=-1, keepdims=True) + np.float32(1e-12))
 
@@ -88,7 +88,7 @@ def track_pitch(voice: Mono) -> Numbers:
     loud = levels > max(np.percentile(levels, 95), -50) + _SUNG_DB
     costs = np.minimum(_GLIDE_COST * np.abs(PITCHES[:, None] - PITCHES), _LEAP_COST)
     path = _smoothest(favouring_high(fits) * loud[:, None], costs)
-    clear = median_filter(fits[np.arange(len(path)), path], 3) > _CLEAR
+    clear = scipy.ndimage.median_filter(fits[np.arange(len(path)), path], 3) > _CLEAR
     return np.where(loud & clear, PITCHES[path], np.nan)
 
 
@@ -101,7 +101,7 @@ def find_melody(voice: Mono) -> tuple[Note, ...]:
     scale = np.arange(LOWEST, HIGHEST + 1) + tuning
     misses = np.nan_to_num(np.minimum(np.abs(pitches[:, None] - scale), _FURTHEST_MISS))
     path = _smoothest(-misses, _NEW_NOTE_COST * (1 - np.eye(len(scale))))
-    path[~(sung | binary_closing(sung, np.ones(3)))] = -1
+    path[~(sung | scipy.ndimage.binary_closing(sung, np.ones(3)))] = -1
     edges = [0, *(np.flatnonzero(np.diff(path)) + 1).tolist(), len(path)]
     return _without_leaps(
         [
