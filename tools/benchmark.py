@@ -2,12 +2,12 @@
 
     python -m tools.benchmark [PART ...]
 
-With no part, it prints the main table: delay hops periods files cores.
+With no part, it prints the main table: delay hops periods files cores feeder.
 `all` adds: start jobs length host offline.
 
 The FFT floor is one 4096-point forward and inverse transform by rocket-fft for every 256 frames.
 Each hop's time is its least over several runs, which removes the machine's noise. `files` needs
-the ffmpeg program, `length` 3 GB of scratch space, and `delay` JACK.
+the ffmpeg program, `length` 3 GB of scratch space, and `delay` and `feeder` JACK.
 """
 
 import argparse
@@ -17,6 +17,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -25,6 +26,7 @@ import numpy as np
 import soundfile
 from rocket_fft import c2c
 
+from rtsep import Session
 from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan
@@ -40,6 +42,7 @@ from tools import jack
 
 HOP_TARGETS = {"pan": 2, "duet": 2, "dasss": None, "ase": 3, "spatial": 8, "stems": 12}
 RUNS, PERIODS = 7, (64, 128, 256)
+FEEDER_SECONDS = 10
 RTSEP = [sys.executable, "-m", "rtsep"]
 # A child inherits its parent's peak memory, so a small Python stands between.
 _LAUNCHER = """
@@ -251,11 +254,32 @@ def delay(mix, folder):
         )
 
 
+def feeder(mix: Audio, folder: Path) -> None:
+    """The thread that decodes a song and resamples it for the card, beside the whole process."""
+    jack.start_server()
+    for name, key in (("song.flac", 0), ("song.mp3", 0), ("song.mp3", 2)):
+        soundfile.write(folder / name, np.tile(mix, (2, 1)), demo_music.RATE)
+        with Session("stems", devices=DeviceSetup(output=jack.DEVICE)) as session:
+            session.open(folder / name, play=True)
+            session.semitones = key
+            while session.seconds < 1:
+                time.sleep(0.1)
+            thread = next(each for each in threading.enumerate() if each.name == "rtsep feeder")
+            clocks = time.pthread_getcpuclockid(thread.ident or 0), time.CLOCK_PROCESS_CPUTIME_ID
+            before = np.array([time.clock_gettime(clock) for clock in clocks])
+            time.sleep(FEEDER_SECONDS)
+            own, whole = ([time.clock_gettime(clock) for clock in clocks] - before) / FEEDER_SECONDS
+        print(
+            f"The feeder, on {name} at {key:+} semitones: {own:.2%} of a core (target 1 % in its "
+            f"own key), and the whole player {whole:.1%}."
+        )
+
+
 def main():
     from tools.benchmark_offline import offline  # These import this module.
     from tools.benchmark_plugins import host
 
-    table = delay, hops, periods, files, cores
+    table = delay, hops, periods, files, cores, feeder
     parts = {part.__name__: part for part in (*table, start, jobs, length, host, offline)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
