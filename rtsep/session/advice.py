@@ -13,6 +13,7 @@ from rtsep.methods.registry import AUTO, METHODS
 from rtsep.session.analysis import analysis_of
 from rtsep.session.channels import Channels
 from rtsep.session.events import Topic
+from rtsep.session.player import Player
 from rtsep.session.tasks import Task
 
 _SECONDS_TO_JUDGE = 3
@@ -24,6 +25,20 @@ _ONE_PLACE = "This method finds at most one source: the sound seems to come from
 _NO_VOCALS = "The voice is still in: these sources have no vocals to take out."
 
 
+class _Spell:
+    """Times a fault by the stream's clock. A new processor gets a fresh start."""
+
+    def __init__(self) -> None:
+        self._processor: object = None
+        self._began = 0.0
+
+    def has_lasted(self, player: Player, *, faulty: bool) -> bool:
+        now = player.stream.frames / player.stream.sample_rate if player.stream else 0
+        if not faulty or player.processor is not self._processor:
+            self._processor, self._began = player.processor, now
+        return now - self._began > _SECONDS_TO_JUDGE
+
+
 class Adviser:
     def __init__(self, channels: Channels) -> None:
         self._channels, self._player, self._reports = (
@@ -32,8 +47,7 @@ class Adviser:
             channels.player.reports,
         )
         self._judged: object = None
-        self._several_at: tuple[object, float] = None, 0  # The processor, and its stream's seconds.
-        self._clear_at: tuple[object, float] = None, 0  # Likewise.
+        self._one_place, self._too_live = _Spell(), _Spell()
         self._listening: Task | None = None
         self._verdicts = deque[tuple[str, str]](maxlen=_VERDICTS_TO_CHANGE)
 
@@ -59,12 +73,8 @@ class Adviser:
         heard = contrast(processor.acoustics if stream and processor else None)
         if heard > CLEAR_CONTRAST:
             self._reports.withdraw(Topic.TOO_LIVE)
-        now = stream.frames / stream.sample_rate if stream else 0
         playing = any(c.level_db > _PLAYING_DB for c in self._channels.by_key.values())
-        too_live = playing and heard < TOO_LIVE_CONTRAST
-        if not too_live or processor is not self._clear_at[0]:
-            self._clear_at = processor, now
-        elif now - self._clear_at[1] > _SECONDS_TO_JUDGE:
+        if self._too_live.has_lasted(self._player, faulty=playing and heard < TOO_LIVE_CONTRAST):
             self._reports.tell(Topic.TOO_LIVE, TOO_LIVE)
 
     def _judge(self, plan: Plan) -> None:
@@ -82,13 +92,11 @@ class Adviser:
             return
         if processor.plan.findings or processor.settings.sources == 1:
             return
-        channels, now = self._channels.by_key.values(), stream.frames / stream.sample_rate
+        channels = self._channels.by_key.values()
         if several := sum(channel.is_source and channel.present for channel in channels) > 1:
             self._reports.withdraw(Topic.POOR_SPLIT)
         silent = all(channel.level_db < _SILENT_DB for channel in channels)
-        if several or silent or processor is not self._several_at[0]:
-            self._several_at = processor, now
-        elif now - self._several_at[1] > _SECONDS_TO_JUDGE:
+        if self._one_place.has_lasted(self._player, faulty=not (several or silent)):
             self._reports.tell(Topic.POOR_SPLIT, _ONE_PLACE)
 
     def _steer(self, analysis: Settings | None) -> None:
