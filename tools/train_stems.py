@@ -14,6 +14,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+import rtsep
 from rtsep.dsp.framing import live_framing, symmetric_framing
 from rtsep.dsp.weights import save_weights
 from rtsep.methods.streaming.stem_features import HOPS_PER_WINDOW, STEMS
@@ -25,6 +26,7 @@ from tools.training.stem_network import StemNetwork
 LOOKAHEAD_STEPS = {"live": 0, "playback": 4}
 STEM_WEIGHTS = torch.tensor([0.55, 0.15, 0.15, 0.15])
 VOCALS_ALONE = torch.tensor([0.7, 0, 0, 0])
+VOCALS_AND_TAUGHT = torch.tensor([0.61, 0.05, 0.05, 0.05])
 BACKING_SHARE = 0.15
 CLIPS, STEPS = 4, 112
 TAUGHT_SHARE = 0.3
@@ -68,6 +70,14 @@ def loss_of_clip(
     return loss + PITCH_WEIGHT * pitch_loss(network, pitches, example.cross), memory
 
 
+def split_backing(stems: NDArray[np.float32], teacher: Path) -> None:
+    """Share a whole band in `other` among its stems. The teacher hears it both ways, unsung."""
+    for source in rtsep.separate(stems[-1], RATE, "stems", model=teacher).sources:
+        if source.name in ("drums", "bass"):
+            stems[STEMS.index(source.name)] = source.audio
+            stems[-1] -= source.audio
+
+
 def cut_up(song: NDArray[np.float32]) -> list[NDArray[np.float32]]:
     """Up to six excerpts of 6 s, evenly spaced."""
     frames = min(song.shape[1], 6 * RATE)
@@ -103,6 +113,7 @@ def main() -> None:
     parser.add_argument("--channels", type=int, default=64, choices=range(16, 129, 16))
     parser.add_argument("--blocks", type=int, default=6, choices=range(1, 9))
     parser.add_argument("--backward-blocks", type=int, default=3, choices=range(9))
+    parser.add_argument("--teacher", type=Path, help="a model, to split the bands in --extra")
     parser.add_argument("--validate", type=Path, help="more songs to validate on")
     args = parser.parse_args()
     shares = args.extra_share
@@ -131,6 +142,9 @@ def main() -> None:
             highest_bin = rng.integers(370, 1400) if rng.random() < 0.06 else None  # Low rates.
             if dealer.backings and rng.random() < BACKING_SHARE:
                 stems, weights = dealer.deal_over_backing(frames, rng), VOCALS_ALONE
+                if args.teacher:
+                    split_backing(stems, args.teacher)
+                    weights = VOCALS_AND_TAUGHT
             else:
                 stems, weights = dealer.deal(frames, rng), STEM_WEIGHTS
             example = Example(stems, framing, lookahead, highest_bin)

@@ -15,7 +15,7 @@ from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
 from rtsep.engine.settings import Settings
 from tests.conftest import need
-from tests.signals import RATE, band, song
+from tests.signals import RATE, band, sdr, song
 
 SAVED = Path(__file__).parents[1] / "saved"
 latencies = pytest.mark.parametrize("latency", ["live", "playback"])
@@ -187,6 +187,18 @@ def test_a_voice_is_sung_again_at_another_pitch_with_the_same_formant():
         assert power @ np.arange(len(power)) / power.sum() == pytest.approx(
             1500 * formant, rel=0.03
         )
+
+
+def test_a_teacher_shares_a_band_among_the_stems_and_leaves_the_mix_alone(torch):
+    from tools.train_stems import split_backing
+
+    other, bass, voice, drums = band()[:, : 3 * RATE]
+    stems = np.stack([voice, 0 * drums, 0 * bass, other + bass + drums])
+    split_backing(stems, SHIPPED / "stems-playback.npz")
+    np.testing.assert_array_equal(stems[0], voice)
+    np.testing.assert_allclose(stems[1:].sum(axis=0), other + bass + drums, atol=1e-5)
+    assert sdr(drums, stems[1]) > 2
+    assert sdr(bass, stems[2]) > 2
 
 
 def test_training_resumes_and_its_model_loads(torch, tmp_path, monkeypatch, capsys):
