@@ -4,7 +4,9 @@
 
 A bare pass-through runs beside it, on a second server, since a server's dropouts hit all of its
 clients. Each minute, the delay is measured by correlation, with the bypass on. Midway, while
-the app records, the server is stopped and then started again. It needs Linux and swh-plugins.
+the app records, the server is stopped and then started again. Dropouts are counted for both over
+the same busy minutes, and not between them, when clients come and go.
+It needs Linux and swh-plugins.
 """
 
 import argparse
@@ -17,6 +19,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import soundfile
+from numpy.typing import NDArray
 
 from rtsep import Topic
 from rtsep.device.devices import find_device
@@ -40,7 +43,7 @@ def _pass_through(given, heard, frames, _times, _status, _data):
 
 
 def pass_through(pipe: Connection) -> None:
-    """In a process of its own. It starts, and then reports its dropouts when it is told to."""
+    """In a process of its own. It reports its dropouts whenever it is asked, until told False."""
     server = jack.start_server()
     card = find_device(jack.DEVICE, "output")
     driver = JackDriver(Request(jack.RATE, output=card), 0)
@@ -48,10 +51,8 @@ def pass_through(pipe: Connection) -> None:
     driver.connect_outputs((0, 1), {})
     driver.start(_pass_through.address, 0)
     pipe.send(None)
-    pipe.recv()
-    before = driver.xruns
-    pipe.recv()
-    pipe.send(driver.xruns - before)
+    while pipe.recv():
+        pipe.send(driver.xruns)
     driver.close()
     server.terminate()
 
@@ -106,20 +107,24 @@ def soak(window, server, minutes, folder, bare):
     music = write_loop(folder / "music.wav", sum(demo_music.band().values()), 70 * minutes + 300)
     session, hands = go_live(window), BusyHands(window, effects=EFFECTS)
     player = jack.play_into_client(music, wait)
-    before = session.status.dropouts
-    bare.send(None)
-    print("minute  dropouts  memory, MB  delay measured  and reported, frames")
+
+    def dropouts() -> NDArray[np.int64]:
+        bare.send(True)
+        return np.array([session.status.dropouts, bare.recv()])
+
+    totals = np.zeros(2, np.int64)
+    print("minute  dropouts  and the bare one's  memory, MB  delay measured  and reported, frames")
     for minute in range(1, minutes + 1):
+        totals -= dropouts()
         with hands:
             wait(60)
-        measured, reported = delay_frames(window)
-        dropouts, megabytes = session.status.dropouts - before, resident_megabytes()
-        print(f"{minute:6}{dropouts:10}{megabytes:12.0f}{measured:16}{reported:14}", flush=True)
+        totals += dropouts()
+        (ours, theirs), (measured, reported) = totals, delay_frames(window)
+        memory = f"{resident_megabytes():12.0f}"
+        print(f"{minute:6}{ours:10}{theirs:20}{memory}{measured:16}{reported:14}", flush=True)
         if minute == minutes // 2:
             restart_server(session, server, player, folder / "take.wav")
             player = jack.play_into_client(music, wait)
-    bare.send(None)
-    ours, theirs = session.status.dropouts - before, bare.recv()
     jack.stop(player)
     print("Gestures:", dict(hands.done))
     print(f"Dropouts: {ours}, beside {theirs} for the bare pass-through.")
@@ -142,7 +147,7 @@ def main():
         try:
             soak(window, server, args.minutes, Path(folder), bare)
         finally:
-            bare.close()
+            bare.send(False)
             window.shut_down()
 
 
