@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +30,9 @@ def stop(process):
     process.wait()
 
 
+@cache
 def start_server(period_frames: int = PERIOD_FRAMES, *, realtime: bool = True) -> Jack:
-    """Lead this process to a server of its own, which stops at exit."""
+    """Lead this process to a server of its own, which stops at exit. Later calls share it."""
     server = Jack(period_frames, realtime=realtime).__enter__()
     atexit.register(server.__exit__)
     os.environ.update(server.environment)
