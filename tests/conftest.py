@@ -42,7 +42,6 @@ def _no_installed_plugins(monkeypatch):
 @pytest.fixture(autouse=True)
 def _children_get_their_turn(monkeypatch):
     """The tests keep every core busy, which would starve work in the background."""
-    monkeypatch.setattr("rtsep.system.child.NICENESS", 1)
     monkeypatch.setattr("rtsep.system.child.run_only_when_idle", lambda _: None)
 
 

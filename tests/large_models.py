@@ -23,6 +23,7 @@ def slow_model(stem_cache, tmp_path, monkeypatch):
     (tmp_path / "slow").mkdir()
     model = SlowModel(tmp_path / "slow")
     monkeypatch.setattr("rtsep.methods.whole.demucs.method.open_model", lambda _: model)
+    monkeypatch.setattr("rtsep.system.child.NICENESS", 1)  # Or a busy machine would starve it.
     return model
 
 

@@ -29,7 +29,7 @@ from rtsep.system.cores import count_cores
 Result = TypeVar("Result")
 
 NICENESS = 10
-"""For Unix at large. Linux has a class below every niceness, which is used as well."""
+"""A tenth of a busy core, where there is no idle class. At 19, any busy program would stop it."""
 
 _POLL_SECONDS = 0.05
 _LENGTH_BYTES = 8

@@ -40,6 +40,7 @@ def test_the_switch_asks_before_downloading_marks_the_waveform_and_is_remembered
 def test_a_karaoke_model_takes_the_lead_out_and_gives_the_backing_singers_a_fader(
     stem_cache, person, song, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr("rtsep.system.child.NICENESS", 0)
     table, window = VOCALS | {"is_karaoke": True}, person.window
     model = write_onnx(tmp_path / "karaoke.onnx", table, (1, 4, 2048, 128), bins=34)  # To 240 Hz.
     person.open(song)
