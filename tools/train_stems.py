@@ -14,23 +14,28 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-import rtsep
 from rtsep.dsp.framing import live_framing, symmetric_framing
-from rtsep.dsp.weights import save_weights
+from rtsep.dsp.state import Floats3
+from rtsep.dsp.weights import Weights, save_weights
 from rtsep.methods.streaming.stem_features import HOPS_PER_WINDOW, STEMS
 from tools.training import loop
 from tools.training.multitracks import RATE, Dealer, read_songs
-from tools.training.stem_examples import Example
+from tools.training.stem_examples import Example, energies
 from tools.training.stem_network import StemNetwork
 
 LOOKAHEAD_STEPS = {"live": 0, "playback": 4}
 STEM_WEIGHTS = torch.tensor([0.55, 0.15, 0.15, 0.15])
-VOCALS_ALONE = torch.tensor([0.7, 0, 0, 0])
+VOCALS_ALONE = torch.tensor([0.7])
 VOCALS_AND_TAUGHT = torch.tensor([0.61, 0.05, 0.05, 0.05])
-BACKING_SHARE = 0.15
+BACKING_SHARE = 0.25
 CLIPS, STEPS = 4, 112
 TAUGHT_SHARE = 0.3
+TAUGHT = torch.tensor([0.5, 0.5, 0.5, 0.5])
+TAUGHT_OVER_BACKING = torch.tensor([0.5, 1, 1, 1])
+"""How far `--teacher` moves each stem's target. In a whole band, only it knows the parts."""
 PITCH_WEIGHT = 0.1
+ONE_WAY_PERCENT = 30
+"""The two heads err differently, so a blend of their masks is better than either."""
 
 
 def export(network: StemNetwork, path: Path) -> None:
@@ -38,6 +43,7 @@ def export(network: StemNetwork, path: Path) -> None:
     sizes = {"channels": network.group_bias.shape[1], "blocks": len(network.blocks)}
     if network.backward_blocks:
         sizes["backward_blocks"] = len(network.backward_blocks)
+        sizes["one_way_percent"] = ONE_WAY_PERCENT
     timing = {"lookahead_steps": network.lookahead_steps}
     save_weights(path, "stems", arrays | sizes | timing)
 
@@ -46,9 +52,9 @@ def separation_loss(errors: Tensor, energy: Tensor, weights: Tensor) -> Tensor:
     return 10 * torch.log10(errors / (energy.sum() + 1e-9) + 0.01) @ weights
 
 
-def pitch_loss(network: StemNetwork, pitches: Tensor, cross: Tensor) -> Tensor:
+def pitch_loss(network: StemNetwork, pitches: Tensor, example: Example) -> Tensor:
     """The true pitch is the one that the combs find in the voice alone, while it can be heard."""
-    voice, mix = cross[:, 0, 0].relu(), cross[:, :, 0].sum((1, 2))
+    voice, mix = example.voice[:, 0].relu(), example.whole[:, 0].sum(-1)
     salience = (voice / (voice.amax(-1, keepdim=True) + 1e-20)) ** 0.25
     truth = (3 * network.match(salience)).softmax(-1)
     audible = (10 * voice.sum(-1) / (mix + mix.mean() / 10 + 1e-20)).clamp(max=1)
@@ -60,22 +66,32 @@ def loss_of_clip(
 ) -> tuple[Tensor, Tensor]:
     """Return the loss, and the network's memory at the end of the clip."""
     masks, pitches, memory = network(example.features, memory)
-    errors = [example.errors(head) for head in masks]
+    misses = [example.misses(head[:, : len(weights)]) for head in masks]
+    errors = [energies(misses[-1])]
     if len(masks) > 1:
         # The two-way head teaches the other. Its answer leaves out what no network could know
-        # from the mix, so it is a steadier target than the truth.
-        unlike = example.differences(masks[0], masks[1].detach())
-        errors[0] = torch.lerp(errors[0], unlike + errors[1].detach(), TAUGHT_SHARE)
+        # from the mix, so a blend of it and the truth is a steadier target than the truth.
+        unlike = energies(misses[0].sub(misses[1].detach(), alpha=TAUGHT_SHARE))
+        errors.append(unlike + TAUGHT_SHARE * (2 - TAUGHT_SHARE) * errors[0].detach())
     loss = separation_loss(torch.stack(errors), example.energy, weights).mean()
-    return loss + PITCH_WEIGHT * pitch_loss(network, pitches, example.cross), memory
+    return loss + PITCH_WEIGHT * pitch_loss(network, pitches, example), memory
 
 
-def split_backing(stems: NDArray[np.float32], teacher: Path) -> None:
-    """Share a whole band in `other` among its stems. The teacher hears it both ways, unsung."""
-    for source in rtsep.separate(stems[-1], RATE, "stems", model=teacher).sources:
-        if source.name in ("drums", "bass"):
-            stems[STEMS.index(source.name)] = source.audio
-            stems[-1] -= source.audio
+def load_teacher(path: Path) -> StemNetwork:
+    model = Weights(path, "stems")
+    if "backward_blocks" not in model:
+        raise SystemExit(f"{path} cannot teach. Give a model that was trained for playback.")
+    sizes = ("lookahead_steps", "channels", "blocks", "backward_blocks")
+    teacher = StemNetwork(*(model.count(name, 0, 256) for name in sizes))
+    teacher.load_state_dict(loop.read_weights(path))
+    return teacher.requires_grad_(False)
+
+
+def teach(example: Example, stems: Floats3, teacher: StemNetwork, shares: Tensor) -> None:
+    """Move the truth by a share of the way to the answer of a teacher that hears both ways."""
+    heard = Example(stems, symmetric_framing(RATE), teacher.lookahead_steps)
+    one_way, two_way = teacher(heard.features, teacher.rest()).masks
+    example.move_truth(shares[:, None] * heard.misses(two_way.lerp(one_way, ONE_WAY_PERCENT / 100)))
 
 
 def cut_up(song: NDArray[np.float32]) -> list[NDArray[np.float32]]:
@@ -90,7 +106,10 @@ def validate(network: StemNetwork, examples: list[Example]) -> str:
     if not examples:
         return ""
     energy = torch.stack([example.energy for example in examples])[:, None]
-    errors = [[e.errors(m) for m in network(e.features, network.rest()).masks] for e in examples]
+    errors = [
+        [energies(e.misses(masks)) for masks in network(e.features, network.rest()).masks]
+        for e in examples
+    ]
     sdr = 10 * torch.log10(energy / torch.stack([torch.stack(row) for row in errors]))
     sdr = sdr.where(energy > energy.sum(-1, keepdim=True) / 100, torch.nan).nanmean(0)
     scores = (" / ".join(f"{db:.2f}" for db in heads) for heads in sdr.T)
@@ -113,7 +132,7 @@ def main() -> None:
     parser.add_argument("--channels", type=int, default=64, choices=range(16, 129, 16))
     parser.add_argument("--blocks", type=int, default=6, choices=range(1, 9))
     parser.add_argument("--backward-blocks", type=int, default=3, choices=range(9))
-    parser.add_argument("--teacher", type=Path, help="a model, to split the bands in --extra")
+    parser.add_argument("--teacher", type=Path, help="a playback model to learn from")
     parser.add_argument("--validate", type=Path, help="more songs to validate on")
     args = parser.parse_args()
     shares = args.extra_share
@@ -126,6 +145,7 @@ def main() -> None:
     live = args.latency == "live"
     framing = live_framing(RATE) if live else symmetric_framing(RATE)
     lookahead = LOOKAHEAD_STEPS[args.latency]
+    teacher = load_teacher(args.teacher) if args.teacher else None
     songs, held_out = read_songs(args.songs, args.hold_out)
     if args.validate:
         held_out += read_songs(args.validate, 0)[0]
@@ -141,13 +161,13 @@ def main() -> None:
         for clip in range(CLIPS):
             highest_bin = rng.integers(370, 1400) if rng.random() < 0.06 else None  # Low rates.
             if dealer.backings and rng.random() < BACKING_SHARE:
-                stems, weights = dealer.deal_over_backing(frames, rng), VOCALS_ALONE
-                if args.teacher:
-                    split_backing(stems, args.teacher)
-                    weights = VOCALS_AND_TAUGHT
+                stems, taught = dealer.deal_over_backing(frames, rng), TAUGHT_OVER_BACKING
+                weights = VOCALS_AND_TAUGHT if teacher else VOCALS_ALONE
             else:
-                stems, weights = dealer.deal(frames, rng), STEM_WEIGHTS
+                stems, taught, weights = dealer.deal(frames, rng), TAUGHT, STEM_WEIGHTS
             example = Example(stems, framing, lookahead, highest_bin)
+            if teacher:
+                teach(example, stems, teacher, taught)
             # Every other clip starts with the last one's memory, as in the middle of a stream.
             memory = memory if clip % 2 else network.rest()
             loss, memory = loss_of_clip(network, example, weights, memory)

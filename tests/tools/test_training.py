@@ -83,7 +83,7 @@ def test_the_stem_kernels_match_pytorch(torch, tmp_path, latency, version):
 
 def test_each_backward_sweep_matches_pytorch_on_what_it_has_heard(torch, tmp_path):
     from rtsep.methods.streaming.stem_network import SWEEP_PACE, SWEEP_STEPS
-    from tools.train_stems import export
+    from tools.train_stems import ONE_WAY_PERCENT, export
     from tools.training.stem_network import StemNetwork
 
     network = shaken(torch, StemNetwork(4, 32, 2, 2)).requires_grad_(False)
@@ -94,7 +94,8 @@ def test_each_backward_sweep_matches_pytorch_on_what_it_has_heard(torch, tmp_pat
             features[: start + SWEEP_PACE * SWEEP_STEPS + 4],
             slice(start, start + SWEEP_STEPS),
         )
-        wanted = network(heard, network.rest()).masks[1]
+        one_way, two_way = network(heard, network.rest()).masks
+        wanted = two_way.lerp(one_way, ONE_WAY_PERCENT / 100)
         np.testing.assert_allclose(masks[kept], wanted[kept], rtol=0, atol=1e-4)
 
 
@@ -169,8 +170,9 @@ def test_the_loss_has_the_slope_that_it_claims(torch, latency):
     torch.manual_seed(0)
     masks = torch.rand(case.steps, 4, 2, 384, requires_grad=True)
     nudge = 0.01 * torch.randn(masks.shape)
-    change = (case.errors(masks + nudge) - case.errors(masks - nudge)).detach() / 2
-    case.errors(masks).sum().backward()
+    up, down, errors = (case.misses(masks + n).square().sum(1) for n in (nudge, -nudge, 0))
+    change = (up - down).detach() / 2
+    errors.sum().backward()
     np.testing.assert_allclose((masks.grad * nudge).sum((0, 2, 3)), change, rtol=0.05)
 
 
@@ -190,15 +192,45 @@ def test_a_voice_is_sung_again_at_another_pitch_with_the_same_formant():
 
 
 def test_a_teacher_shares_a_band_among_the_stems_and_leaves_the_mix_alone(torch):
-    from tools.train_stems import split_backing
+    from tools.train_stems import load_teacher, teach
+    from tools.training.stem_examples import Example
 
     other, bass, voice, drums = band()[:, : 3 * RATE]
-    stems = np.stack([voice, 0 * drums, 0 * bass, other + bass + drums])
-    split_backing(stems, SHIPPED / "stems-playback.npz")
-    np.testing.assert_array_equal(stems[0], voice)
-    np.testing.assert_allclose(stems[1:].sum(axis=0), other + bass + drums, atol=1e-5)
-    assert sdr(drums, stems[1]) > 2
-    assert sdr(bass, stems[2]) > 2
+    stems = np.stack([0 * voice, 0 * drums, 0 * bass, other + bass + drums])
+    taught, true = (
+        Example(x, live_framing(RATE), 0)
+        for x in (stems, np.stack([0 * voice, drums, bass, other]))
+    )
+    teach(taught, stems, load_teacher(SHIPPED / "stems-playback.npz"), torch.ones(4))
+    np.testing.assert_allclose(taught.truth.sum(0), true.truth.sum(0), atol=1e-5)
+    assert min(sdr(true.truth[stem].numpy(), taught.truth[stem].numpy()) for stem in (1, 2)) > 2
+    with pytest.raises(SystemExit, match="cannot teach"):
+        load_teacher(SHIPPED / "stems-live.npz")
+
+
+def test_formants_move_and_the_pitch_stays():
+    from tools.training.formants import move_formants
+
+    time, partials = np.arange(RATE) / RATE, 150 * np.arange(1, 30)[:, None]
+    vowel = (np.exp(-(((partials - 1500) / 700) ** 2)) * np.cos(2 * np.pi * partials * time)).sum(0)
+    voice = np.float32(vowel[:, None] * [1, 0.5])
+    assert sdr(voice, move_formants(voice, 0)) > 60
+    for semitones in (-3, 3):
+        power = np.abs(np.fft.rfft(move_formants(voice, semitones)[:, 0])) ** 2
+        assert power[::150].sum() > 0.95 * power.sum()
+        centre_hz = power @ np.arange(len(power)) / power.sum()
+        assert 0.65 < 12 * np.log2(centre_hz / 1500) / semitones < 1
+
+
+@latencies
+def test_the_loss_hears_what_the_engine_plays(torch, latency):
+    """Masks that give all to one stem give it the mix, and the others silence."""
+    case = example(latency, 0)
+    masks = torch.zeros(case.steps, 4, 2, 384)
+    masks[:, 1] = 1
+    sounds = (case.misses(masks) + case.truth).numpy()
+    assert sdr(case.truth.sum(0).numpy(), sounds[1]) > 80
+    assert not sounds[[0, 2, 3]].any()
 
 
 def test_training_resumes_and_its_model_loads(torch, tmp_path, monkeypatch, capsys):

@@ -10,9 +10,11 @@ import soxr
 
 from rtsep.dsp.state import Floats3
 from rtsep.methods.streaming.stem_features import STEMS
+from tools.training.formants import move_formants
 
 RATE = 44100
 STEM_FILE_ORDER = ("drums", "bass", "other", "vocals")
+FORMANT_SHARE = 0.4
 TYPICAL_DB = np.array([0.0, -1.0, -1.5, 0.0])
 
 
@@ -158,11 +160,16 @@ class Dealer:
             if not clips or rng.random() < (0.1 if name == "vocals" else 0.05):
                 continue
             if together[s] and self.levels[song][s] > max(self.levels[song]) / 20:
-                clip = self.songs[song][s]
-                audio = excerpt(clip, frames, rng, semitones, where)
+                clip, shift, place = self.songs[song][s], semitones, where
             else:
-                clip = clips[rng.integers(len(clips))]
-                audio = excerpt(clip, frames, rng, rng.uniform(-4, 4))
+                clip, shift, place = clips[rng.integers(len(clips))], rng.uniform(-4, 4), None
+            if name == "vocals" and rng.random() < FORMANT_SHARE:
+                # From one singer to another, the formants move far less than the pitch does.
+                shift *= 1.4 if place is None else 1
+                audio = excerpt(clip, frames, rng, shift, place)
+                audio = move_formants(audio, rng.normal(-0.7 * shift, 1.2))
+            else:
+                audio = excerpt(clip, frames, rng, shift, place)
             usual = rms(clip[::37].astype(np.float32))
             if name == "other" and rng.random() < 0.25:
                 layer = clips[rng.integers(len(clips))]

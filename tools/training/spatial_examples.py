@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
@@ -24,7 +25,6 @@ from rtsep.methods.streaming.spatial_features import Evidence, make_evidence, we
 from tools.training import rooms
 from tools.training.bands import Bands, place, spread
 from tools.training.multitracks import RATE
-from tools.training.stem_examples import compiled
 
 STEPS = 40
 _WARMING_STEPS = 4
@@ -32,6 +32,7 @@ _ROOM_EXAMPLES = 5  # Finding the sources takes a few seconds, so each mix gives
 _SOUND_CHECK_FRAMES = 3 * RATE
 
 Sound = NDArray[np.float32]
+compiled = numba.njit(fastmath=True, error_model="numpy")
 
 
 class Example(NamedTuple):

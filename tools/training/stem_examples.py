@@ -1,191 +1,178 @@
-"""Turns stems into the stem network's input, and measures the error that its masks leave."""
+"""Turns stems into the stem network's input, and finds the error that its masks leave in them."""
 
+from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 import torch
 from torch import Tensor
 
-from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, Ints
-from rtsep.dsp.stft import Transform, analyse, invert, make_transform
+from rtsep.dsp.framing import Framing
+from rtsep.dsp.kernel import entry, kernel
+from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, Ints, f32, floats, zeros
+from rtsep.dsp.stft import Spectrum, Transform, analyse, make_transform, overlap_add
 from rtsep.methods.streaming.stem_features import (
     BANDS,
     FEATURES,
     HOPS_PER_WINDOW,
     STEMS,
+    Listener,
     band_edges,
     listen,
     make_listener,
     sum_bands,
 )
+from rtsep.methods.streaming.stems import apply_masks, bands_of_bins
 
-compiled = numba.njit(fastmath=True, error_model="numpy")
+
+@entry
+def _analyse_all(transform: Transform, samples: Floats, stride: int, spectra: Floats3) -> None:
+    for step in range(len(spectra)):
+        analyse(transform, samples[step * stride :], spectra[step])
 
 
-@compiled
-def _listen_all(listener, spectra, features):
+@entry
+def _listen_all(listener: Listener, spectra: Floats3, features: Floats3) -> None:
     for step in range(len(spectra)):
         listen(listener, spectra[step], features[step])
 
 
-@compiled
-def _correlate(a, b, edges, scratch, out):
+@kernel
+def _correlate(a: Spectrum, b: Spectrum, edges: Ints, scratch: Floats, out: Floats2) -> None:
     """Fill out (mid and side, band) with the real part of a times the conjugate of b."""
     for part in range(2):
-        sign = np.float32(1 - 2 * part)
+        sign = f32(1 - 2 * part)
         for k in range(len(scratch)):
             re = (a[0, k] + sign * a[2, k]) * (b[0, k] + sign * b[2, k])
             scratch[k] = re + (a[1, k] + sign * a[3, k]) * (b[1, k] + sign * b[3, k])
         sum_bands(scratch, edges, out[part])
 
 
-@compiled
-def _analyse_stems(
+@entry
+def _correlate_sounds(
     transform: Transform,
-    stems: Floats2,
-    hop: int,
-    edges: Ints,
+    sounds: Floats2,
+    stride: int,
     mix: Floats3,
-    cross: Floats4,
-    energy: Floats,
+    edges: Ints,
+    spectrum: Spectrum,
+    scratch: Floats,
+    out: Floats4,
 ) -> None:
-    """Find the mix's spectra, each stem's correlation with them, and its energy in those units."""
-    spectra = np.empty((len(stems), *mix.shape[1:]), np.float32)
-    scratch = np.empty(edges[-1], np.float32)
-    for step in range(len(mix)):
-        for stem in range(len(stems)):
-            analyse(transform, stems[stem, 2 * step * hop :], spectra[stem])
-        for row in range(4):
-            for k in range(mix.shape[2]):
-                pair = spectra[0, row, k] + spectra[1, row, k]
-                mix[step, row, k] = pair + spectra[2, row, k] + spectra[3, row, k]
-        if step >= len(cross):
-            continue
-        for stem in range(len(stems)):
-            _correlate(spectra[stem], mix[step], edges, scratch, cross[step, stem])
-            part = np.float32(0)
-            for row in range(4):
-                for k in range(edges[-1]):
-                    part += spectra[stem, row, k] * spectra[stem, row, k]
-            energy[stem] += 2 * part
+    for step in range(len(out)):
+        for index in range(len(sounds)):
+            analyse(transform, sounds[index, step * stride :], spectrum)
+            _correlate(spectrum, mix[step], edges, scratch, out[step, index])
 
 
-@compiled
-def _heard_error(transform, mix, samples, hop, edges, masks, slope):
-    """One stem's squared error over the heard end of each window, and its slope in the masks."""
-    window, heard = transform.analysis, len(transform.synthesis)
-    masked, scratch = np.zeros_like(mix[0]), np.empty(edges[-1], np.float32)
-    gains, back = np.empty((2, edges[-1]), np.float32), np.zeros(len(window), np.float32)
-    adjoint, start, error = np.empty_like(masked), len(window) - heard, 0.0
-    owner = np.searchsorted(edges, np.arange(edges[-1]), "right") - 1
-    unwindow = (np.float32(1) / window[start:]).astype(np.float32)
+@entry
+def _play(
+    transform: Transform,
+    mix: Floats3,
+    masks: Floats4,
+    band_of_bin: Ints,
+    stride: int,
+    unheard: int,
+    gains: Floats2,
+    masked: Floats2,
+    sounds: Floats2,
+) -> None:
+    """Add to each of `sounds` what the engine would play through its masks."""
     for step in range(len(masks)):
-        x = mix[step]
-        for k in range(edges[-1]):
-            mid, side = masks[step, 0, np.uint64(owner[k])], masks[step, 1, np.uint64(owner[k])]
-            gains[0, k], gains[1, k] = (
-                np.float32(0.5) * (mid + side),
-                np.float32(0.5) * (mid - side),
-            )
-        for row in range(4):
-            for k in range(edges[-1]):
-                masked[row, k] = gains[0, k] * x[row, k] + gains[1, k] * x[np.uint64(row ^ 2), k]
-        invert(transform, masked)
-        sound, truth = transform.heard, samples[2 * step * hop + start :]
-        synthesis, tail = transform.synthesis, back[start:]
-        for i in range(heard):
-            weight = synthesis[i] * window[np.uint64(start + i)] * np.float32(len(window))
-            miss = sound[i] * synthesis[i] - truth[i] * weight
-            error += miss * miss
-            tail[i] = miss * synthesis[i] * unwindow[i]
-        analyse(transform, back, adjoint)
-        _correlate(adjoint, x, edges, scratch, slope[step])
-        slope[step, :, 0] *= 0.5  # Every other bin has a mirror image.
-    return error
+        for stem in range(len(sounds)):
+            apply_masks(masks[step, stem], band_of_bin, mix[step], gains, masked)
+            overlap_add(transform, masked, sounds[stem, step * stride + unheard :])
 
 
 class Example:
-    """One mixture of (stem, frames, 2), stepped as the network steps."""
+    """One mixture of (stem, frames, 2), stepped as the network steps.
 
-    def __init__(self, stems, framing, lookahead_steps, highest_bin=None):
+    A *sound* is interleaved, and starts where the first window does. The live window is heard for
+    only half of each step, and the rest of its sounds is silent.
+    """
+
+    def __init__(
+        self, stems: Floats3, framing: Framing, lookahead_steps: int, highest_bin: int | None = None
+    ) -> None:
         self.transform, self.edges = make_transform(framing), band_edges(framing.bins)
-        self.hop = framing.window_frames // HOPS_PER_WINDOW
-        self.samples = stems.reshape(len(STEMS), -1)
-        steps = (stems.shape[1] - framing.window_frames) // self.hop + 1
-        self.steps, self.is_live = steps - lookahead_steps, framing.is_asymmetric
+        self.edges[-1] = framing.bins  # The last band's mask serves all above it.
+        window, heard = self.transform.analysis, self.transform.synthesis
+        self.stride = len(window) // HOPS_PER_WINDOW  # In samples, which are two to a frame.
+        samples = stems.reshape(len(STEMS), -1)
+        steps = (samples.shape[1] - len(window)) // self.stride + 1
+        self.steps, mix = steps - lookahead_steps, samples.sum(axis=0)
         self.mix = np.empty((steps, 4, framing.bins), np.float32)
-        cross = np.empty((self.steps, len(STEMS), 2, BANDS), np.float32)
-        energy = np.zeros(len(STEMS), np.float32)
-        _analyse_stems(self.transform, self.samples, self.hop, self.edges, self.mix, cross, energy)
-        heard = self.mix
-        if highest_bin:
-            heard = self.mix * (np.arange(framing.bins) < highest_bin)
-        features = np.empty((steps, FEATURES, BANDS), np.float32)
-        _listen_all(make_listener(framing, 1), heard, features)
-        self.features, self.cross = torch.from_numpy(features), torch.from_numpy(cross)
-        self.energy = torch.from_numpy(self._heard_energy() if self.is_live else energy)
-        self.power = self.cross.sum(1, True).clamp(min=1e-14)
-        self.ideal = self.cross / self.power
-        self.least_errors = (self.energy - (self.ideal * self.cross).sum((0, 2, 3))).relu()
+        _analyse_all(self.transform, mix, self.stride, self.mix)
+        self.voice, self.whole = self.correlate(self.transform, np.stack([samples[0], mix])).unbind(
+            1
+        )
 
-    def _heard_energy(self) -> Floats:
-        heard, window = self.transform.synthesis, self.transform.analysis
-        weight = heard * window[-len(heard) :] * len(window)
-        ends = np.lib.stride_tricks.sliding_window_view(self.samples, len(heard), axis=1)
-        truth = ends[:, len(window) - len(heard) :: 2 * self.hop][:, : self.steps] * weight
-        return np.square(truth).sum(axis=(1, 2))
+        audible = self.mix * (np.arange(framing.bins) < highest_bin) if highest_bin else self.mix
+        self.features = torch.empty(steps, FEATURES, BANDS)
+        _listen_all(make_listener(framing, 1), audible, self.features.numpy())
 
-    def errors(self, masks: Tensor) -> Tensor:
-        """The squared error that masks (step, stem, mid and side, band) leave in each stem."""
-        if self.is_live:
-            return _HeardErrors.apply(masks, self)
-        # With a symmetric window, the error in the spectrum stands for that in the sound.
-        return self.differences(masks, self.ideal) + self.least_errors
+        self.unheard = len(window) - len(heard)
+        self.covered = covered = zeros((self.steps - 1) * self.stride + len(window))
+        overlap = heard * window[self.unheard :] * len(window)
+        for step in range(self.steps):
+            covered[step * self.stride + self.unheard :][: len(heard)] += overlap
+        self.truth = torch.from_numpy(samples[:, : len(covered)] * covered)
+        self.energy = energies(self.truth)
 
-    def differences(self, masks: Tensor, others: Tensor) -> Tensor:
-        """The energy of what two sets of masks give differently, for each stem."""
-        return _Differences.apply(masks, others, self.power)
+    def correlate(self, transform: Transform, sounds: Floats2) -> Tensor:
+        """How much of each sound is in phase with the mix: (step, sound, mid and side, band)."""
+        out = torch.empty(self.steps, len(sounds), 2, BANDS)
+        scratch = zeros(*self.mix.shape[1:]), zeros(self.edges[-1])
+        given = transform, sounds, self.stride, self.mix, self.edges
+        _correlate_sounds(*given, *scratch, out.numpy())
+        return out
 
+    def move_truth(self, sounds: Tensor) -> None:
+        """Add sounds to the true stems. They may end earlier."""
+        size = min(sounds.shape[1], len(self.covered))
+        self.truth[:, :size].addcmul_(sounds[:, :size], torch.from_numpy(self.covered[:size]))
 
-@compiled
-def _differ(
-    masks: Floats4, others: Floats4, power: Floats4, slope: Floats4, totals: Floats
-) -> None:
-    for step in range(len(masks)):
-        for stem in range(len(totals)):
-            total = np.float32(0)
-            for part in range(2):
-                for band in range(BANDS):
-                    miss = masks[step, stem, part, band] - others[step, stem, part, band]
-                    slope[step, stem, part, band] = miss * power[step, 0, part, band]
-                    total += miss * miss * power[step, 0, part, band]
-            totals[stem] += total
+    def misses(self, masks: Tensor) -> Tensor:
+        """The sounds that masks (step, stem, mid and side, band) give, less the true stems.
+
+        There may be masks for only the first stems.
+        """
+        return _Misses.apply(masks, self)
 
 
-class _Differences(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, masks: Tensor, others: Tensor, power: Tensor) -> Tensor:
-        ctx.slope, totals = torch.empty(masks.shape), torch.zeros(len(STEMS))
-        _differ(*(x.detach().numpy() for x in (masks, others, power, ctx.slope, totals)))
-        return totals
+class _Energies(torch.autograd.Function):
+    """PyTorch's own sums of squares pass over the sounds several times."""
 
     @staticmethod
-    def backward(ctx: Any, by_totals: Tensor) -> tuple[Tensor | None, ...]:
-        return ctx.slope.mul_(2 * by_totals[:, None, None]), None, None
+    def forward(ctx: Any, sounds: Tensor) -> Tensor:
+        ctx.save_for_backward(sounds)
+        return torch.stack([sound @ sound for sound in sounds])
+
+    @staticmethod
+    def backward(ctx: Any, *by_energies: Tensor) -> Tensor:
+        return ctx.saved_tensors[0] * (2 * by_energies[0][:, None])
 
 
-class _HeardErrors(torch.autograd.Function):
-    """With the live window only the last two hops are heard, so measure the sound itself."""
+energies: Callable[[Tensor], Tensor] = _Energies.apply
+
+
+class _Misses(torch.autograd.Function):
+    """Windows overlap, so one mask can cancel another's error. Only the sound itself shows that."""
 
     @staticmethod
     def forward(ctx: Any, masks: Tensor, e: Example) -> Tensor:
-        masks = masks.transpose(0, 1).contiguous().numpy()
-        ctx.slope = np.empty_like(masks)
-        rows = zip(e.samples, masks, ctx.slope, strict=True)
-        errors = [_heard_error(e.transform, e.mix, x, e.hop, e.edges, m, out) for x, m, out in rows]
-        return torch.tensor(errors, dtype=torch.float32)
+        ctx.example, misses = e, -e.truth[: masks.shape[1]]
+        given = e.transform, e.mix, masks.detach().contiguous().numpy(), bands_of_bins(e.edges)
+        scratch = zeros(2, e.mix.shape[2]), zeros(*e.mix.shape[1:])
+        _play(*given, e.stride, e.unheard, *scratch, misses.numpy())
+        return misses
 
     @staticmethod
-    def backward(ctx: Any, by_error: Tensor) -> tuple[Tensor | None, ...]:
-        return torch.from_numpy(ctx.slope).transpose(0, 1) * by_error[:, None, None], None
+    def backward(ctx: Any, *by_misses: Tensor) -> tuple[Tensor, None]:
+        """The slope of a synthesis is an analysis through the synthesis window."""
+        e, forward = ctx.example, ctx.example.transform
+        window = floats(np.pad(forward.synthesis / 2, (e.unheard, 0)))
+        back = Transform(fft=forward.fft, analysis=window, synthesis=window, heard=forward.heard)
+        slope = e.correlate(back, by_misses[0].contiguous().numpy())
+        slope[..., 0] *= 0.5  # Every other bin has a mirror image.
+        return slope, None

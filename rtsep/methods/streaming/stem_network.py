@@ -3,7 +3,8 @@
 Combs find the likeliest pitches and mark their harmonics. A convolution describes each band, and
 bands are gathered into 32 groups. Each block then gives every group a gated memory along time and
 mixes the groups. Part of the way through, a comb finds the sung pitch. A two-way network goes on
-with blocks that run backward in time. `tools/training/stem_network.py` is the same in PyTorch.
+with blocks that run backward in time, and blends the masks from before and after those.
+`tools/training/stem_network.py` is the same in PyTorch.
 """
 
 import numpy as np
@@ -56,6 +57,7 @@ class StemNetwork(State):
     lookahead_hops: int  # In all: that of the first block, and that of the backward sweeps.
     forward_blocks: int
     melody_after: int  # 0 in a model of version 1, which has no such comb.
+    one_way_share: float  # Of the masks, in a two-way network.
     pick: Floats2
     pick_bias: Floats2
     match: Floats2  # (band, pitch)
@@ -74,14 +76,16 @@ class StemNetwork(State):
     drop: Layers
     up: Layers
     skip: Layers
-    sung_weights: Floats
-    decide: Layers  # The scores, then the trims.
+    sung_weights: Floats2
+    decide: Layers
+    trim: Layers
     memory: Floats4  # (lane, block, channel, group)
     # Rings, with an entry for each hop that waits for the look-ahead.
     bands: Floats3  # Each band's description.
     levels: Floats2
     sung: Floats2  # The harmonics of the sung pitch.
     waiting: Floats3  # The groups, as far as they have got.
+    one_way_masks: Floats3
     features: Floats2
     newest_bands: Floats2
     newest_sung: Floats
@@ -110,7 +114,8 @@ def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) ->
     steps = weights.count("lookahead_steps", 0, 4) + (SWEEP_DELAY_STEPS if backward else 0)
     ring = steps * lanes + 1
     flat, heard, combs = PER_GROUP * BAND_CHANNELS, FEATURES + COMBS, harmonic_combs()
-    head = "backward_head." if backward else "head." if has_melody else ""
+    heads = ["head." if has_melody else "", *["backward_head."] * two_way]
+    blends = two_way and "one_way_percent" in weights
 
     def array(name: str, *shape: int) -> Floats:
         absent = not has_melody and name.startswith(("melody.", "trim.", "sung"))
@@ -131,6 +136,7 @@ def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) ->
         lookahead_hops=ring - 1,
         forward_blocks=blocks,
         melody_after=min(MELODY_AFTER, blocks) if has_melody else 0,
+        one_way_share=weights.count("one_way_percent", 0, 100) / 100 if blends else 0,
         pick=floats(array("pick", COMBS, FEATURES)),
         pick_bias=floats(array("pick_bias", COMBS, COMB_BANDS)),
         match=floats(combs.T * 2 / np.linalg.norm(combs, axis=1)),
@@ -149,15 +155,17 @@ def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) ->
         ahead=layers(["ahead"], size, size),
         lift=layers(["melody.lift"], PER_GROUP, size),
         drop=layers(["melody.drop"], size, PER_GROUP),
-        up=layers([f"{head}up"], flat, size),
-        skip=layers([f"{head}skip"], BAND_CHANNELS, BAND_CHANNELS),
-        sung_weights=floats(array(f"{head}sung", BAND_CHANNELS)),
-        decide=layers([f"{head}decide", f"{head}trim"], MASKS, BAND_CHANNELS),
+        up=layers([f"{head}up" for head in heads], flat, size),
+        skip=layers([f"{head}skip" for head in heads], BAND_CHANNELS, BAND_CHANNELS),
+        sung_weights=floats([array(f"{head}sung", BAND_CHANNELS) for head in heads]),
+        decide=layers([f"{head}decide" for head in heads], MASKS, BAND_CHANNELS),
+        trim=layers([f"{head}trim" for head in heads], MASKS, BAND_CHANNELS),
         memory=zeros(lanes, blocks + backward, size, GROUPS),
         bands=zeros(ring, BAND_CHANNELS, BANDS),
         levels=zeros(ring, BANDS),
         sung=zeros(ring, BANDS),
         waiting=zeros(ring, size, GROUPS),
+        one_way_masks=zeros(ring * two_way, MASKS, BANDS),
         features=zeros(FEATURES, BANDS),
         newest_bands=zeros(BAND_CHANNELS, BANDS),
         newest_sung=zeros(BANDS),
@@ -299,24 +307,26 @@ def _sweep_back(net: StemNetwork, hop: int, memory: Floats3, stride: int) -> Non
         copy_rows(net.x, waiting)
 
 
-@inline
-def _decide(net: StemNetwork, bands: Floats2, sung: Floats) -> None:
-    context, grouped, scores, masks = net.context, net.grouped, net.scores, net.masks
+@kernel
+def _decide(net: StemNetwork, head: int, place: int, masks: Floats2) -> None:
+    """Find the masks of the hop at `place` in the rings, whose groups are in `x`."""
+    context, grouped, scores = net.context, net.grouped, net.scores
+    bands, sung = net.bands[place], net.sung[place]
     _normalise(net)
-    layer(net.up.weight[0], net.up.bias[0], net.normal, grouped)
+    layer(net.up.weight[head], net.up.bias[head], net.normal, grouped)
     for channel in range(BAND_CHANNELS):
         for group in range(GROUPS):
             for place in range(PER_GROUP):
                 context[channel, group * PER_GROUP + place] = grouped[
                     place * BAND_CHANNELS + channel, group
                 ]
-    add_layer(net.skip.weight[0], net.skip.bias[0], bands, context)
+    add_layer(net.skip.weight[head], net.skip.bias[head], bands, context)
     for channel in range(BAND_CHANNELS):
-        weight = net.sung_weights[channel]
+        weight = net.sung_weights[head, channel]
         for band in range(len(sung)):
             context[channel, band] = rectified(context[channel, band] + weight * sung[band])
-    layer(net.decide.weight[0], net.decide.bias[0], context, scores)
-    layer(net.decide.weight[1], net.decide.bias[1], context, masks)
+    layer(net.decide.weight[head], net.decide.bias[head], context, scores)
+    layer(net.trim.weight[head], net.trim.bias[head], context, masks)
     sums, trims = context[0], context[1]
     for part in range(2):
         fill(sums, f32(0))
@@ -331,6 +341,21 @@ def _decide(net: StemNetwork, bands: Floats2, sung: Floats) -> None:
             for band in range(len(sums)):
                 trim = masks[row, band] - trims[band] * f32(2 / MASKS)
                 masks[row, band] = scores[row, band] / sums[band] + f32(TRIM_SCALE) * trim
+
+
+@inline
+def _decide_both_ways(net: StemNetwork, hop: int, due: int) -> None:
+    """`hop` has just left the forward blocks, and `due` the backward ones."""
+    ring = len(net.bands)
+    if hop >= 0:
+        copy_rows(net.waiting[hop % ring], net.x)
+        _decide(net, 0, hop % ring, net.one_way_masks[hop % ring])
+    if due >= 0:
+        copy_rows(net.waiting[due % ring], net.x)
+        _decide(net, 1, due % ring, net.masks)
+        masks, one_way = flatten(net.masks), flatten(net.one_way_masks[due % ring])
+        for i in range(len(masks)):
+            masks[i] += net.one_way_share * (one_way[i] - masks[i])
 
 
 @inline
@@ -364,9 +389,9 @@ def run_stem_network(net: StemNetwork, hops: int, piece: int) -> None:
         copy_rows(net.newest_bands, net.bands[now])
         copy(net.newest_sung, net.sung[hop % ring])
         if sweep_hops:
-            copy_rows(net.waiting[due % ring], net.x)
-        if due >= 0:
-            _decide(net, net.bands[due % ring], net.sung[due % ring])
+            _decide_both_ways(net, hop, due)
+        elif due >= 0:
+            _decide(net, 0, due % ring, net.masks)
     elif block < net.forward_blocks:
         if block == 0 or hop >= 0:
             _run_block(net, block, memory[block])
