@@ -3,7 +3,8 @@
     python -m tools.counting SONGS [--extra DIR] [--mixes 60] [--latency offline live]
 
 The thresholds of counting are set on these mixes, so that the scored suites stay unseen. A mix has
-two to four tracks: panned, panned with a stereo reverb, or with one track left in stereo.
+two to four tracks: panned, panned with a stereo reverb, or with one track left in stereo. Or it has
+one to three, around a random pair of microphones in a random room.
 """
 
 import argparse
@@ -17,9 +18,9 @@ import rtsep
 from rtsep.methods.registry import LATENCIES
 from tools.training.bands import Bands, place, spread
 from tools.training.multitracks import RATE, read_songs
-from tools.training.rooms import Sound, play, studio_response
+from tools.training.rooms import Sound, play, random_pair, random_room, studio_response
 
-KINDS = "dry", "reverb", "stereo"
+KINDS = "dry", "reverb", "stereo", "room"
 FRAMES = 6 * RATE
 
 
@@ -31,20 +32,31 @@ def widened(track: Sound, angle: float, rng: np.random.Generator) -> Sound:
     return fftconvolve(place(track, angle), echoes, axes=0)[: len(track)].astype(np.float32)
 
 
+def in_a_room(bands: Bands, rng: np.random.Generator) -> list[Sound]:
+    tracks = bands.deal(rng.choice([1, 2, 2, 3]), FRAMES, rng)
+    room, pair = random_room(rng), random_pair(rng)
+    seats = zip(tracks, spread(len(tracks), -65, 65, 40, rng), strict=True)
+    return [play(x, room.response(pair, at, rng.uniform(0.6, 1.4), RATE, rng)) for x, at in seats]
+
+
+def panned(bands: Bands, kind: str, rng: np.random.Generator) -> list[Sound]:
+    tracks = bands.deal(rng.choice([2, 3, 3, 4]), FRAMES, rng)
+    angles = np.radians(spread(len(tracks), 3, 87, 12 if kind == "dry" else 20, rng))
+    seats = list(zip(tracks, angles, strict=True))
+    if kind == "reverb":
+        wet_db = rng.uniform(-18, -9)
+        return [play(x, studio_response(angle, wet_db, RATE, rng)) for x, angle in seats]
+    images = [place(*seat) for seat in seats]
+    if kind == "stereo":
+        images[0] = widened(*seats[0], rng)
+    return images
+
+
 def mixes(bands: Bands, kind: str, number: int, seed: int) -> Iterator[tuple[Sound, int]]:
     """Yield each mix, and how many sources it has."""
     rng = np.random.default_rng([seed, KINDS.index(kind)])
     for _ in range(number):
-        tracks = bands.deal(rng.choice([2, 3, 3, 4]), FRAMES, rng)
-        angles = np.radians(spread(len(tracks), 3, 87, 12 if kind == "dry" else 20, rng))
-        seats = list(zip(tracks, angles, strict=True))
-        if kind == "reverb":
-            wet_db = rng.uniform(-18, -9)
-            images = [play(x, studio_response(angle, wet_db, RATE, rng)) for x, angle in seats]
-        else:
-            images = [place(*seat) for seat in seats]
-        if kind == "stereo":
-            images[0] = widened(*seats[0], rng)
+        images = in_a_room(bands, rng) if kind == "room" else panned(bands, kind, rng)
         yield np.sum(images, axis=0), len(images)
 
 

@@ -1,12 +1,12 @@
 """Explains the onsets as a mixture: a cluster at each source's position, over an even background.
 
 An onset at distance d from a source (0 on it, 2 opposite) has a density of 1 / (d + a little).
-That tail is heavy enough to hold a source's own reflections, so they earn no source of their own.
+That tail is heavy enough to hold most of a source's own reflections.
 """
 
 import numpy as np
 
-from rtsep.dsp.fastmath import clamp, copy, fill, log, smaller, total
+from rtsep.dsp.fastmath import clamp, copy, exp, fill, log, smaller, total
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.locate.delay_votes import MAX_DELAY_SECONDS
@@ -23,6 +23,9 @@ _SEARCH_CORE = f32(0.025)  # Wider, for what is only roughly placed.
 _SPACED_SECONDS = f32(3e-5)  # A delay that shows the microphones to be apart: 1 cm.
 _MOST_COHERENCE = f32(0.9)
 _CLEAR_DISTANCE = f32(0.05)
+_CELL_WIDTH, _CELL_FLOOR_HZ = 0.06, 150  # A cell is about a semitone, but never under 9 Hz.
+_LEAST_CROWD, _CROWD_EXPONENT = f32(0.003), f32(-0.8)  # The first is a share of all onsets.
+_CELL_TILT = f32(-0.011)  # From each cell to the next. A bass has few cells, and must be found.
 
 
 class Bearings(State):
@@ -35,6 +38,8 @@ class Bearings(State):
     delay_seconds: Floats
     shares: Floats  # Of the onsets, with the background's last.
     trial_shares: Floats
+    cell_of_bin: Ints
+    votes: Floats  # By cell: what each of its onsets counts for.
     weight: Floats  # These by onset. The weights add up to 1.
     coherence: Floats
     stretch: Floats
@@ -45,8 +50,12 @@ class Bearings(State):
 
 def make_bearings(onsets: Onsets) -> Bearings:
     capacity = len(onsets.hz)
+    hz = np.arange(len(onsets.tilt)) * onsets.bin_hz
+    cells = (np.log1p(hz / _CELL_FLOOR_HZ) / _CELL_WIDTH).astype(np.int64)
     return Bearings(
         onsets=onsets,
+        cell_of_bin=cells,
+        votes=zeros(cells[-1] + 1),
         active=np.zeros(BACKGROUND, np.int64),
         density=zeros(BACKGROUND, capacity),
         turned=zeros(3, capacity),
@@ -68,6 +77,28 @@ def cos_sin(turns: float) -> tuple[float, float]:
     return f32(1) - f32(2) * sine * sine, f32(2) * sine * cosine
 
 
+@inline
+def _weigh(bearings: Bearings) -> None:
+    """A room moves each frequency by its own fixed amount, so hearing one again proves little.
+
+    A crowded cell's onsets share little more than one vote. So it takes agreement across
+    frequencies to make a source.
+    """
+    onsets, votes, cell_of_bin = bearings.onsets, bearings.votes, bearings.cell_of_bin
+    given, weight = onsets.direction[0, : bearings.size], bearings.weight[: bearings.size]
+    per_hz = f32(1) / onsets.bin_hz
+    fill(votes, _LEAST_CROWD * total(given) + f32(1e-9))
+    for index in range(len(given)):
+        votes[cell_of_bin[int(onsets.hz[index] * per_hz + f32(0.5))]] += given[index]
+    for cell in range(len(votes)):
+        votes[cell] = exp(_CROWD_EXPONENT * log(votes[cell]) + _CELL_TILT * f32(cell))
+    for index in range(len(given)):
+        weight[index] = given[index] * votes[cell_of_bin[int(onsets.hz[index] * per_hz + f32(0.5))]]
+    scale = f32(1) / (total(weight) + f32(1e-9))
+    for index in range(len(weight)):
+        weight[index] *= scale
+
+
 @kernel
 def take_onsets(bearings: Bearings, coherence: Floats) -> None:
     """Start on the onsets that there are now. `coherence` is the mix's, by bin. Audio thread.
@@ -85,13 +116,12 @@ def take_onsets(bearings: Bearings, coherence: Floats) -> None:
     for index in range(size):
         k = min(int(onsets.hz[index] * per_hz), len(coherence) - 1)
         bearings.coherence[index] = most * coherence[k]
-    scale = f32(1) / (total(onsets.direction[0, :size]) + f32(1e-9))
     for index in range(size):
         here = bearings.coherence[index]
         bearings.stretch[index] = (f32(1) - here * here) / (
             f32(1) - here * onsets.direction[2, index]
         )
-        bearings.weight[index] = scale * onsets.direction[0, index]
+    _weigh(bearings)
 
 
 @kernel

@@ -39,19 +39,21 @@ _HANDICAP = f32(0.02)
 _NEAR_RADIANS = f32(0.17)
 _NEAR_RADIANS_WHEN_SPACED = f32(0.4)  # There the room moves levels, and the delay tells more.
 _NEAR_SHARE_OF_DELAY = f32(0.2)  # Of the longest that any source has.
+_TWIN_REACH = f32(0.8)  # Scales those for two that are known, so that a near pair does not dither.
 
 # What a source must add to the mean log density of the onsets.
 _NEEDED = f32(0.004)
-_NEEDED_WITH_ECHOES = f32(0.03)  # Early reflections make clusters of their own.
+_NEEDED_IN_ALL = f32(8)  # More, over the number of onsets: a few agree by chance.
+# More of each, where early reflections make clusters of their own.
+_NEEDED_WITH_ECHOES, _NEEDED_IN_ALL_WITH_ECHOES = f32(0.022), f32(14)
 _CLARITY_WITH_ECHOES, _CLARITY_WITHOUT = f32(0.47), f32(0.62)
-_NEEDED_AS_AN_ECHO = f32(0.07)  # More, where a floor or a ceiling would mirror another source,
-_LEAST_ECHO_SHARE = f32(0.5)  # which leaves it at least this share of its delay.
-_NEEDED_IN_ALL = f32(11)  # More, over the number of onsets: a few agree by chance.
+# And more with a delay of up to each of these shares of another source's.
+_NEEDED_AS_AN_ECHO = (0.5, f32(0.06)), (1.0, f32(0.14)), (1.5, f32(0.04))
 _EAGERNESS = f32(0.05)  # Scales all that while fewer are known than were asked for,
-_LOYALTY = f32(0.5)  # and for a source that is known already.
+_LOYALTY = f32(0.7)  # and for a source that is known already.
 _REPLACING_RATIO = f32(1.3)  # With no slot free, a candidate must be worth this times a source.
-_ROUNDS_PER_GOOD_ROUND = 4  # How long a source may rest, for each round in which it convinced,
-_MOST_RESTING_ROUNDS = 60  # up to about 12 seconds.
+_LEFT_TO_AN_ECHO = f32(0.5)  # Of its worth, at most, once its own source is on trial.
+_MOST_RESTING_ROUNDS = 40  # A source may rest for as long as it has convinced, up to 8 seconds.
 
 # The first job of each part of a round.
 _MEASURE = 1
@@ -77,6 +79,7 @@ class Exchange(State):
     arrived: Ints  # Set when the slot passes to a new source. The caller clears it.
     patience: Ints  # Rounds that it may yet fail to convince.
     worth: Floats  # What the likelihood loses without it.
+    last_worth: Floats  # A round ago.
     proposals: Floats2  # (kind; promise, angle, delay)
 
 
@@ -86,21 +89,31 @@ def make_exchange(onsets: Onsets, expected: int) -> Exchange:
         bearings=make_bearings(onsets),
         expected=expected,
         worth=zeros(BACKGROUND),
+        last_worth=zeros(BACKGROUND),
         proposals=zeros(3, 3),
         **{name: np.zeros(BACKGROUND, np.int64) for name in flags},
     )
 
 
 @kernel
+def _lies_on(
+    bearings: Bearings, slot: int, angle: float, delay_seconds: float, reach: float
+) -> bool:
+    """Whether a position is only a part of a source. `reach` scales how near that is."""
+    longest = f32(0)
+    for other in range(MAX_SOURCES):
+        longest = max(longest, abs(bearings.delay_seconds[other]) * f32(bearings.active[other]))
+    radians = _NEAR_RADIANS_WHEN_SPACED if bearings.spaced else _NEAR_RADIANS
+    lag = abs(bearings.delay_seconds[slot] - delay_seconds) * np.sin(f32(2) * angle)
+    level = bearings.active[slot] != 0 and abs(bearings.angle[slot] - angle) < reach * radians
+    return level and lag < reach * (_NEAR_SHARE_OF_DELAY * longest + _DELAY_STEP_SECONDS)
+
+
+@kernel
 def _is_taken(bearings: Bearings, angle: float, delay_seconds: float) -> bool:
-    longest, taken = f32(0), False
+    taken = False
     for slot in range(MAX_SOURCES):
-        longest = max(longest, abs(bearings.delay_seconds[slot]) * f32(bearings.active[slot]))
-    reach = _NEAR_RADIANS_WHEN_SPACED if bearings.spaced else _NEAR_RADIANS
-    for slot in range(MAX_SOURCES):
-        lag = abs(bearings.delay_seconds[slot] - delay_seconds) * np.sin(f32(2) * angle)
-        level = bearings.active[slot] != 0 and abs(bearings.angle[slot] - angle) < reach
-        taken |= level and lag < _NEAR_SHARE_OF_DELAY * longest + _DELAY_STEP_SECONDS
+        taken |= _lies_on(bearings, slot, angle, delay_seconds, f32(1))
     return taken
 
 
@@ -168,28 +181,38 @@ def _refine(exchange: Exchange, slot: int) -> None:
 def _judge(exchange: Exchange, slot: int) -> None:
     bearings = exchange.bearings
     if bearings.active[slot]:
-        bearings.active[slot] = 0
+        bearings.active[slot], exchange.last_worth[slot] = 0, exchange.worth[slot]
         exchange.worth[slot] = exchange.best - likelihood(bearings)
         bearings.active[slot] = 1
 
 
-@inline
-def _may_be_an_echo(bearings: Bearings, slot: int) -> bool:
-    mirrored = False
-    for other in range(MAX_SOURCES):
-        share = bearings.delay_seconds[slot] / (bearings.delay_seconds[other] + f32(1e-12))
-        mirrored |= other != slot and bearings.active[other] != 0 and _LEAST_ECHO_SHARE < share < 1
-    return mirrored
+@kernel
+def _suspicion(bearings: Bearings, slot: int, other: int) -> float:
+    """What more a source must be worth, if it lies where an echo of another would. Or 0.
+
+    A floor, a ceiling and diffuse sound all show a source again, with less of its delay. A wall
+    can add a little.
+    """
+    delay = bearings.delay_seconds[other]
+    if other == slot or not bearings.active[other] or abs(delay) < 2 * _DELAY_STEP_SECONDS:
+        return f32(0)
+    share = bearings.delay_seconds[slot] / delay
+    for most_share, needed in _NEEDED_AS_AN_ECHO:
+        if 0 < share < most_share:
+            return needed
+    return f32(0)
 
 
 @kernel
 def _needed(exchange: Exchange, slot: int) -> float:
-    bearings, echoes = exchange.bearings, f32(1)
+    bearings, echoes, suspicion = exchange.bearings, f32(1), f32(0)
     if not (bearings.spaced or bearings.delay_seconds[slot] != 0):
         echoes = (_CLARITY_WITHOUT - exchange.clarity) / (_CLARITY_WITHOUT - _CLARITY_WITH_ECHOES)
-    needed = _NEEDED + clamp(f32(echoes), f32(0), f32(1)) * (_NEEDED_WITH_ECHOES - _NEEDED)
-    needed += _NEEDED_IN_ALL / f32(bearings.size)
-    needed += _NEEDED_AS_AN_ECHO if _may_be_an_echo(bearings, slot) else f32(0)
+    for other in range(BACKGROUND):
+        suspicion = max(suspicion, _suspicion(bearings, slot, other))
+    size, echoes = f32(bearings.size), clamp(f32(echoes), f32(0), f32(1))
+    needed = _NEEDED + _NEEDED_IN_ALL / size + suspicion
+    needed += echoes * (_NEEDED_WITH_ECHOES + _NEEDED_IN_ALL_WITH_ECHOES / size)
     return needed * _EAGERNESS if exchange.expected else needed
 
 
@@ -206,33 +229,74 @@ def _judge_candidate(exchange: Exchange) -> None:
         exchange.best = likelihood(bearings)
 
 
-@inline
-def _seat_candidate(exchange: Exchange, slot: int) -> None:
+@kernel
+def _move_to_candidate(exchange: Exchange, slot: int) -> None:
     bearings = exchange.bearings
     bearings.active[slot], bearings.shares[slot] = 1, bearings.shares[CANDIDATE]
     bearings.angle[slot] = bearings.angle[CANDIDATE]
     bearings.delay_seconds[slot] = bearings.delay_seconds[CANDIDATE]
-    exchange.arrived[slot], exchange.patience[slot] = 1, 0
     measure(bearings, slot)
+
+
+@inline
+def _seat_candidate(exchange: Exchange, slot: int) -> None:
+    _move_to_candidate(exchange, slot)
+    exchange.arrived[slot], exchange.patience[slot] = 1, 0
+
+
+@inline
+def _convinces(exchange: Exchange, slot: int) -> bool:
+    return exchange.worth[slot] > _LOYALTY * _needed(exchange, slot)
+
+
+@inline
+def _echo_of_candidate(exchange: Exchange) -> int:
+    """A source that was found by its echo, now that the candidate explains it better; or -1."""
+    bearings = exchange.bearings
+    for slot in range(MAX_SOURCES):
+        if bearings.active[slot] and not exchange.fixed[slot]:
+            explained = exchange.worth[slot] < _LEFT_TO_AN_ECHO * exchange.last_worth[slot]
+            if (
+                explained
+                and _suspicion(bearings, slot, CANDIDATE) > 0
+                and not _convinces(exchange, slot)
+            ):
+                return slot
+    return -1
+
+
+@inline
+def _is_lesser_twin(exchange: Exchange, slot: int) -> bool:
+    """Two that began apart can drift onto one source."""
+    bearings, lesser = exchange.bearings, False
+    place = bearings.angle[slot], bearings.delay_seconds[slot]
+    for other in range(MAX_SOURCES):
+        kept = exchange.fixed[other] != 0 or exchange.held[other] != 0
+        greater = kept or bearings.shares[other] > bearings.shares[slot]
+        lesser |= greater and _lies_on(bearings, other, place[0], place[1], _TWIN_REACH)
+    return lesser
 
 
 @inline
 def _decide(exchange: Exchange) -> None:
     """Only one source changes in a round, since each one's worth depends on the others."""
-    bearings, worth = exchange.bearings, exchange.worth
-    weakest, free = -1, -1
+    bearings, worth, patience = exchange.bearings, exchange.worth, exchange.patience
+    weakest, free, spent = -1, -1, False
     for slot in range((exchange.expected or MAX_SOURCES) - 1, -1, -1):
         if not bearings.active[slot]:
             free = slot
         elif not (exchange.fixed[slot] or exchange.held[slot]):
-            convinced = worth[slot] > _LOYALTY * _needed(exchange, slot)
-            change = _ROUNDS_PER_GOOD_ROUND if convinced else -1
-            exchange.patience[slot] = min(exchange.patience[slot] + change, _MOST_RESTING_ROUNDS)
-            weakest = slot if weakest < 0 or worth[slot] < worth[weakest] else weakest
-    spent = weakest >= 0 and exchange.patience[weakest] < 0
-    convinces = bearings.active[CANDIDATE] != 0
+            change = 1 if _convinces(exchange, slot) else -1
+            patience[slot] = min(patience[slot] + change, _MOST_RESTING_ROUNDS)
+            if _is_lesser_twin(exchange, slot):
+                patience[slot] = -1
+            if weakest < 0 or (patience[slot] >= 0, worth[slot]) < (not spent, worth[weakest]):
+                weakest, spent = slot, patience[slot] < 0
+    convinces, echo = bearings.active[CANDIDATE] != 0, _echo_of_candidate(exchange)
     outdone = convinces and weakest >= 0 and worth[CANDIDATE] > _REPLACING_RATIO * worth[weakest]
-    if outdone and (spent or free < 0):
+    if echo >= 0:  # It keeps its name, and whatever a person has done to it.
+        _move_to_candidate(exchange, echo)
+    elif outdone and (spent or free < 0):
         _seat_candidate(exchange, weakest)
     elif free >= 0 and (convinces or exchange.insistent):
         _seat_candidate(exchange, free)

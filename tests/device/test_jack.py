@@ -128,8 +128,7 @@ def test_muting_a_source_live_removes_it_and_leaves_the_others(jack):
 
 
 def test_two_talkers_in_a_room_are_found_and_muting_one_lowers_that_voice(jack):
-    """It is told the count: a start in mid-word, which is up to chance here, can add a ghost."""
-    voices, options = talkers(rate=CARD_RATE), ["--method", "spatial", "--sources", "2"]
+    voices, options = talkers(rate=CARD_RATE), ["--method", "spatial"]
     with (
         line_in(jack, np.tile(voices.sum(axis=0), (15, 1))) as device,
         terminal(jack, "live", *device, *options, "--record", "take.wav") as screen,

@@ -7,7 +7,7 @@ import soxr
 import rtsep
 from tests.rooms import CROSSED, RATE, SPACED, talkers
 from tests.signals import band, db, nearest, sdr
-from tools.training.rooms import Room, play, studio_response
+from tools.training.rooms import Pair, Room, play, random_room, studio_response
 
 HALL = Room((14, 11, 5), 1.6)
 THREE = (-50, 0, 45)
@@ -32,6 +32,28 @@ def test_a_stream_finds_two_talkers_and_no_ghosts(latency, least):
     sources = rtsep.separate(images.sum(axis=0), RATE, "spatial", latency).sources
     assert sum(db(s.audio[RATE:], images.sum(axis=0)[RATE:]) > -40 for s in sources) == 2
     assert mean_sdr(images, sources, RATE) > least
+
+
+@pytest.mark.parametrize("start_seconds", [0.2, 0.4, 0.8, 1.0, 2.4])
+def test_an_echo_is_no_talker_wherever_the_listening_starts(start_seconds):
+    """From these starts, the right talker's echo stands out before the talker does."""
+    rate, engine = 48000, rtsep.Engine(48000, "spatial", "live")
+    mix = np.roll(talkers(rate=rate).sum(axis=0), -round(start_seconds * rate), axis=0)
+    engine.process(mix[: 3 * rate])
+    for block in np.split(np.roll(mix, -3 * rate, axis=0), 4):
+        delays = sorted(source.delay_frames for source in engine.sources)
+        assert delays == pytest.approx([-12, 15], abs=1.5)
+        engine.process(block)
+
+
+def test_talkers_at_spaced_microphones_in_random_rooms_are_counted_right():
+    rng, counts = np.random.default_rng(0), []
+    for take in range(12):
+        pair, room = Pair(rng.uniform(0.08, 0.3)), random_room(rng)
+        engine = rtsep.Engine(RATE, "spatial", "playback")
+        engine.process(talkers(pair, room, rng.uniform(0.7, 1.3), take=take).sum(axis=0))
+        counts.append(len(engine.sources))
+    assert counts.count(2) >= 11
 
 
 def test_a_microphone_wired_backwards_separates_as_well():
