@@ -53,6 +53,7 @@ _EAGERNESS = f32(0.05)  # Scales all that while fewer are known than were asked 
 _LOYALTY = f32(0.7)  # and for a source that is known already.
 _REPLACING_RATIO = f32(1.3)  # With no slot free, a candidate must be worth this times a source.
 _LEFT_TO_AN_ECHO = f32(0.5)  # Of its worth, at most, once its own source is on trial.
+_RESTING_WORTH = f32(0.03)  # With less, it has no onsets for a candidate to take.
 _MOST_RESTING_ROUNDS = 40  # A source may rest for as long as it has convinced, up to 8 seconds.
 
 # The first job of each part of a round.
@@ -254,14 +255,14 @@ def _echo_of_candidate(exchange: Exchange) -> int:
     """A source that was found by its echo, now that the candidate explains it better; or -1."""
     bearings = exchange.bearings
     for slot in range(MAX_SOURCES):
-        if bearings.active[slot] and not exchange.fixed[slot]:
-            explained = exchange.worth[slot] < _LEFT_TO_AN_ECHO * exchange.last_worth[slot]
-            if (
-                explained
-                and _suspicion(bearings, slot, CANDIDATE) > 0
-                and not _convinces(exchange, slot)
-            ):
-                return slot
+        last, movable = (
+            exchange.last_worth[slot],
+            bearings.active[slot] and not exchange.fixed[slot],
+        )
+        explained = last > _RESTING_WORTH and exchange.worth[slot] < _LEFT_TO_AN_ECHO * last
+        suspect = movable and explained and _suspicion(bearings, slot, CANDIDATE) > 0
+        if suspect and not _convinces(exchange, slot):
+            return slot
     return -1
 
 

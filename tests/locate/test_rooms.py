@@ -56,6 +56,21 @@ def test_talkers_at_spaced_microphones_in_random_rooms_are_counted_right():
     assert counts.count(2) >= 11
 
 
+@pytest.mark.parametrize("rests", [1, 10])
+@pytest.mark.parametrize("bearings", [(-40, 20, 60), (-40, 25, 70)])
+def test_a_newcomer_does_not_inherit_the_mute_of_a_talker_who_rests(bearings, rests):
+    """The one who rests sits where the newcomer's echo would lie."""
+    left, resting, newcomer = talkers(bearings=bearings)
+    engine = rtsep.Engine(RATE, "spatial", "playback")
+    engine.process(left + resting)
+    min(engine.sources, key=lambda source: source.delay_frames).mute = True
+    engine.process(np.tile(left, (rests, 1)))
+    out, late = engine.process(np.tile(left + newcomer, (4, 1))), engine.latency_frames
+    assert [source.mute for source in engine.sources] == [True, False, False]
+    said = np.stack([left, newcomer])[:, -2 * RATE - late : -late].reshape(2, -1)
+    assert np.linalg.lstsq(said.T, out[-2 * RATE :].ravel())[0].min() > 0.6
+
+
 def test_a_microphone_wired_backwards_separates_as_well():
     right, backwards = (
         mean_sdr(images, rtsep.separate(images.sum(axis=0), RATE, sources=2).sources)
