@@ -22,7 +22,7 @@ MATERIAL = "all --hold-out 0 --extra extra --extra-share 0.65 0.4 0.25 0.45"
 RUNS = {
     "playback": "--steps 4400 --decay 0.8 --rate 0.0015 --seed 2",
     "live": "--latency live --blocks 5 --teacher seed-playback.npz "
-    "--steps 3000 --decay 0.8 --rate 0.0015 --seed 3",
+    "--steps 2000 --decay 0.8 --rate 0.0015 --seed 3",
 }
 """The options of `train_stems` for each model."""
 

@@ -75,7 +75,7 @@ def main() -> None:
     )
     parser.add_argument("songs", type=Path, help=".stem.mp4 files, or folders of four stems each")
     parser.add_argument("--latency", choices=LATENCIES, default="playback")
-    parser.add_argument("--strengths", type=float, nargs="*", default=[0, 0.35, 0.7, 1])
+    parser.add_argument("--strengths", type=float, nargs="*", default=[0, 0.4, 0.8, 1])
     parser.add_argument("--powers", type=float, nargs="*", default=[], help="of the neutral mask")
     parser.add_argument("--model", type=Path)
     args = parser.parse_args()
