@@ -26,7 +26,7 @@ _IN_PLACE = _smoothing(1)
 def move_formants(voice: Floats2, semitones: float) -> Floats2:
     """Filter (frames, 2) by its spectral envelope, transposed, over that envelope as it is.
 
-    The envelope is smooth, so a narrow formant moves only most of the way.
+    The envelope is smooth, so a narrow formant moves only about two thirds of the way.
     """
     padded = np.pad(voice.T, ((0, 0), (_HOP_FRAMES, _WINDOW_FRAMES)))
     frames = np.lib.stride_tricks.sliding_window_view(padded, _WINDOW_FRAMES, 1)[:, ::_HOP_FRAMES]
