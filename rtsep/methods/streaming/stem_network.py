@@ -308,10 +308,10 @@ def _sweep_back(net: StemNetwork, hop: int, memory: Floats3, stride: int) -> Non
 
 
 @kernel
-def _decide(net: StemNetwork, head: int, place: int, masks: Floats2) -> None:
-    """Find the masks of the hop at `place` in the rings, whose groups are in `x`."""
+def _decide(net: StemNetwork, head: int, row_in_rings: int, masks: Floats2) -> None:
+    """Find the masks of the hop whose groups are in `x`."""
     context, grouped, scores = net.context, net.grouped, net.scores
-    bands, sung = net.bands[place], net.sung[place]
+    bands, sung = net.bands[row_in_rings], net.sung[row_in_rings]
     _normalise(net)
     layer(net.up.weight[head], net.up.bias[head], net.normal, grouped)
     for channel in range(BAND_CHANNELS):
