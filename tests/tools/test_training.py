@@ -1,6 +1,7 @@
 """These need PyTorch, which only the `train` extra installs."""
 
 import importlib.util
+import os
 import sys
 from pathlib import Path
 
@@ -259,3 +260,40 @@ def test_training_resumes_and_its_model_loads(torch, tmp_path, monkeypatch, caps
     assert not np.allclose(
         rtsep.remove_vocals(mix, RATE, model=model), rtsep.remove_vocals(mix, RATE)
     )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="The other cores run forks.")
+def test_several_cores_find_the_mean_gradient_at_the_newest_weights(torch):
+    from tools.training.cores import gradient_finder
+
+    network = torch.nn.Linear(3, 1)
+
+    def loss_of_batch(rng):
+        return network(torch.tensor(rng.normal(size=3), dtype=torch.float32)).square().sum()
+
+    with gradient_finder(network, loss_of_batch, 3) as find_gradient:
+        for step in range(3):
+            loss, _ = find_gradient(7, step)
+            batches = [np.random.default_rng([7, step, core]) for core in range(3)]
+            wanted = sum(map(loss_of_batch, batches)) / 3
+            assert loss == pytest.approx(wanted.item())
+            (slope,) = torch.autograd.grad(wanted, network.weight)
+            torch.testing.assert_close(network.weight.grad, slope)
+            network.weight.data -= 0.1 * slope
+            network.zero_grad()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="The other cores run forks.")
+def test_a_core_that_dies_stops_the_training_in_plain_words(torch):
+    from tools.training.cores import gradient_finder
+
+    network, parent = torch.nn.Linear(3, 1), os.getpid()
+
+    def loss_of_batch(rng):
+        return network.bias.sum() if os.getpid() == parent else os._exit(1)
+
+    with (
+        gradient_finder(network, loss_of_batch, 2) as find_gradient,
+        pytest.raises(SystemExit, match="same command resumes"),
+    ):
+        find_gradient(0, 0)

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from tools.training.cores import LossOfBatch, gradient_finder
 from tools.training.muon import Muon
 
 REPORT_SECONDS = 240
@@ -29,11 +30,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--hold-out", type=int, default=5, help="validate on every Nth artist; 0: none")
     add("--start-from", type=Path, help="a model or a checkpoint to go on from")
     add("--compile", action="store_true", help="for spatial: faster, but needs a C++ compiler")
+    add("--cores", type=int, default=1, help="each adds a batch to every step")
     add("--seed", type=int, default=0)
     add("--bfloat16", action="store_true", help="for spatial: faster where the CPU has it")
 
 
 def prepare(args: Namespace) -> None:
+    if not 1 <= args.cores <= (os.cpu_count() or 1):
+        raise SystemExit(f"--cores must be from 1 to {os.cpu_count() or 1} on this machine.")
     torch.manual_seed(args.seed)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -64,15 +68,12 @@ def read_weights(path: Path) -> dict[str, Tensor]:
 
 def train(
     network: nn.Module,
-    loss_of_batch: Callable[[np.random.Generator], Tensor],
+    loss_of_batch: LossOfBatch,
     validate: Callable[[Any], str],
     export: Callable[[Any], None],
     args: Namespace,
 ) -> None:
-    """Train until the budget is spent. Running the same command again resumes.
-
-    `loss_of_batch` may have found the gradient itself, and then returns a loss that has none.
-    """
+    """Train until the budget is spent. Running the same command again resumes."""
     checkpoint = args.out.with_suffix(".checkpoint")
     if args.out.exists() and not checkpoint.exists():
         raise SystemExit(f"{args.out} exists and has no checkpoint to resume. Choose another name.")
@@ -97,36 +98,35 @@ def train(
         torch.save(state, path.with_suffix(".part"))
         os.replace(path.with_suffix(".part"), path)
 
-    while left() > 0:
-        was_flat = left() >= args.decay
-        started = time.process_time()
-        rate = args.rate * min((steps + 1) / 60, 1, left() / max(args.decay, 1e-9) + 0.01)
-        # Each step has its own seed, so that a run is the same however often it was resumed.
-        loss = loss_of_batch(np.random.default_rng([args.seed, steps]))
-        if loss.requires_grad:
-            torch.autograd.backward(loss)
+    def move(rate: float) -> None:
         finite = nn.utils.clip_grad_norm_(network.parameters(), 2.0).isfinite()
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate
             if finite:
                 optimiser.step()
             optimiser.zero_grad()
-        steps += 1
         with torch.no_grad():
             for mean, now in zip(average.parameters(), network.parameters(), strict=True):
-                mean.lerp_(now, max(0.002, min(1, 12 / steps)))
-        losses.append(loss.item())
-        if steps > first_step + 1:  # The first step compiles.
-            spent += time.process_time() - started
-        if was_flat and left() < args.decay:  # A longer run can go on from here.
-            save(args.out.with_suffix(".flat-checkpoint"))
-        if spent - reported > REPORT_SECONDS or left() <= 0:
-            save(checkpoint)
-            with torch.no_grad():
-                export(average)
-                scores = validate(average)
-            print(
-                f"{spent / 60:.1f} min, step {steps}, loss {np.mean(losses):.3f} {scores}",
-                flush=True,
-            )
-            losses, reported = [], spent
+                mean.lerp_(now, max(0.002, min(1, 12 / (steps + 1))))
+
+    with gradient_finder(network, loss_of_batch, args.cores) as find_gradient:
+        while left() > 0:
+            was_flat = left() >= args.decay
+            started = time.process_time()
+            # Each step has its own seed, so that a run is the same however often it was resumed.
+            loss, seconds_elsewhere = find_gradient(args.seed, steps)
+            move(args.rate * min((steps + 1) / 60, 1, left() / max(args.decay, 1e-9) + 0.01))
+            steps += 1
+            losses.append(loss)
+            if steps > first_step + 1:  # The first step compiles.
+                spent += time.process_time() - started + seconds_elsewhere
+            if was_flat and left() < args.decay:  # A longer run can go on from here.
+                save(args.out.with_suffix(".flat-checkpoint"))
+            if spent - reported > REPORT_SECONDS or left() <= 0:
+                save(checkpoint)
+                with torch.no_grad():
+                    export(average)
+                    scores = validate(average)
+                progress = f"{spent / 60:.1f} min, step {steps}, loss {np.mean(losses):.3f}"
+                print(progress, scores, flush=True)
+                losses, reported = [], spent
