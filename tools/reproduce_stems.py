@@ -8,23 +8,33 @@ command resumes.
 """
 
 import argparse
+import itertools
 import subprocess
 import sys
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-SEED_COMMIT = "24693fc"
+SEED_COMMIT = "66ae761"
 """Both models go on from those of this commit, where this tool has the recipe that made them."""
-FIRST_SEED = 10
+FIRST_SEED = 20
+CORES = 2
 SOUNDFONTS = "MuseScore_General_Full.sf2", "FluidR3_GM.sf2"
 
-MATERIAL = "all --hold-out 0 --extra extra --extra-share 0.65 0.4 0.25 0.45"
-RUNS = {
-    "playback": "--steps 4400 --decay 0.8 --rate 0.0015 --seed 2",
-    "live": "--latency live --blocks 5 --teacher seed-playback.npz "
-    "--steps 2000 --decay 0.8 --rate 0.0015 --seed 3",
+MATERIAL = f"all --hold-out 0 --extra extra --extra-share 0.7 0.4 0.25 0.45 --cores {CORES}"
+STAGES = {
+    "playback": [
+        "-o grown.npz --start-from seed-playback.npz --blocks 10 --backward-blocks 4 --disguised 0 "
+        "--voiceless-floor 0.004 --steps 6200 --decay 0.75 --rate 0.0025 --seed 4",
+        "-o playback.npz --start-from grown.npz --blocks 10 --backward-blocks 4 "
+        "--steps 1200 --decay 0.95 --rate 0.0007 --seed 6",
+    ],
+    "live": [
+        "-o live.npz --start-from seed-live.npz --latency live --blocks 5 --teacher playback.npz "
+        "--disguised 0.1 --steps 1000 --decay 0.95 --rate 0.0007 --seed 5"
+    ],
 }
-"""The options of `train_stems` for each model."""
+"""The runs of `train_stems` for each model, in order."""
 
 
 def find(folder: Path, *patterns: str) -> list[Path]:
@@ -66,15 +76,21 @@ def make_material(work: Path, audio: Path, share: Path) -> None:
         *find(work, "music/music/*.ogg"),
     ]
     speech = find(games, "fillets-ng/sound/*/cs/*.ogg", "fillets-ng/sound/*/nl/*.ogg")
+    singing = ["--clips", 350, "--voices", *find(audio, "voices"), "--speech", *speech]
     batches = [
-        ["--clips", 150, "--soundfont", *find(share / "sounds/sf2", *SOUNDFONTS)],
-        ["--clips", 300, "--voices", *find(audio, "voices"), "--speech", *speech],
-        ["--clips", 700, "--music", *popular],
-        ["--clips", 250, "--music", *orchestral],
+        singing,
+        singing,
+        ["--clips", 200, "--soundfont", *find(share / "sounds/sf2", *SOUNDFONTS)],
+        ["--clips", 1500, "--music", *popular],
+        ["--clips", 450, "--music", *orchestral],
         ["--clips", 60, "--other", *find(games, f"{band}/guitar.ogg")],
     ]
-    for seed, options in enumerate(batches, FIRST_SEED):
+
+    def make(seed: int, options: list[object]) -> None:
         run(work, "make_material", "extra.part", "--seed", seed, *options)
+
+    with ThreadPoolExecutor(CORES) as pool:
+        list(pool.map(make, itertools.count(FIRST_SEED), batches))
     (work / "extra.part").rename(work / "extra")
 
 
@@ -84,12 +100,14 @@ def main() -> None:
     )
     parser.add_argument("work", type=Path, help="a folder for the material and the checkpoints")
     parser.add_argument("audio", type=Path)
-    parser.add_argument("--model", choices=RUNS, help="only this one")
+    parser.add_argument("--model", choices=STAGES, help="only this one")
     parser.add_argument("--root", type=Path, default=Path("/"))
     args = parser.parse_args()
     work, audio = args.work.resolve(), args.audio.resolve()
+    if args.model == "live" and not (work / "playback.npz").exists():
+        raise SystemExit("The playback model teaches the live one. Train it first.")
     link_songs(work, audio)
-    for model in RUNS:
+    for model in STAGES:
         name = f"{SEED_COMMIT}:rtsep/models/stems-{model}.npz"
         shown = subprocess.run(["git", "show", name], stdout=subprocess.PIPE)
         if shown.returncode:
@@ -98,9 +116,9 @@ def main() -> None:
             seed.write_bytes(shown.stdout)
     if not (work / "extra").exists():
         make_material(work, audio, args.root.resolve() / "usr/share")
-    for model in [args.model] if args.model else RUNS:
-        files = "-o", f"{model}.npz", "--start-from", f"seed-{model}.npz"
-        run(work, "train_stems", *MATERIAL.split(), *files, *RUNS[model].split())
+    for model in [args.model] if args.model else STAGES:
+        for stage in STAGES[model]:
+            run(work, "train_stems", *MATERIAL.split(), *stage.split())
 
 
 if __name__ == "__main__":

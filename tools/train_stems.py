@@ -18,22 +18,25 @@ from rtsep.dsp.framing import live_framing, symmetric_framing
 from rtsep.dsp.state import Floats3
 from rtsep.dsp.weights import Weights, save_weights
 from rtsep.methods.streaming.stem_features import HOPS_PER_WINDOW, STEMS
+from rtsep.methods.streaming.stem_network import MOST_BLOCKS
 from tools.training import loop
 from tools.training.multitracks import RATE, Dealer, read_songs
 from tools.training.stem_examples import Example, energies
 from tools.training.stem_network import StemNetwork
 
 LOOKAHEAD_STEPS = {"live": 0, "playback": 4}
+BLOCKS = {"live": 5, "playback": 10}
 STEM_WEIGHTS = torch.tensor([0.55, 0.15, 0.15, 0.15])
 VOCALS_ALONE = torch.tensor([0.7])
 VOCALS_AND_TAUGHT = torch.tensor([0.61, 0.05, 0.05, 0.05])
-BACKING_SHARE = 0.25
+BACKING_SHARE = 0.33
 CLIPS, STEPS = 4, 112
 TAUGHT_SHARE = 0.3
 TAUGHT = torch.tensor([0.5, 0.5, 0.5, 0.5])
 TAUGHT_OVER_BACKING = torch.tensor([0.5, 1, 1, 1])
 """How far `--teacher` moves each stem's target. In a whole band, only it knows the parts."""
 PITCH_WEIGHT = 0.1
+ERROR_FLOOR = 0.01
 ONE_WAY_PERCENT = 30
 """The two heads err differently, so a blend of their masks is better than either."""
 
@@ -48,8 +51,14 @@ def export(network: StemNetwork, path: Path) -> None:
     save_weights(path, "stems", arrays | sizes | timing)
 
 
-def separation_loss(errors: Tensor, energy: Tensor, weights: Tensor) -> Tensor:
-    return 10 * torch.log10(errors / (energy.sum() + 1e-9) + 0.01) @ weights
+def separation_loss(
+    errors: Tensor, energy: Tensor, weights: Tensor, voiceless_floor: float
+) -> Tensor:
+    """Errors far under the floor do not count. The vocals have their own where nobody sings."""
+    whole = energy.sum() + 1e-9
+    floors = torch.full_like(weights, ERROR_FLOOR)
+    floors[0] = (energy[0] / whole + voiceless_floor).clamp(max=ERROR_FLOOR)
+    return 10 * torch.log10(errors / whole + floors) @ weights
 
 
 def pitch_loss(network: StemNetwork, pitches: Tensor, example: Example) -> Tensor:
@@ -62,7 +71,11 @@ def pitch_loss(network: StemNetwork, pitches: Tensor, example: Example) -> Tenso
 
 
 def loss_of_clip(
-    network: StemNetwork, example: Example, weights: Tensor, memory: Tensor
+    network: StemNetwork,
+    example: Example,
+    weights: Tensor,
+    memory: Tensor,
+    voiceless_floor: float = ERROR_FLOOR,
 ) -> tuple[Tensor, Tensor]:
     """Return the loss, and the network's memory at the end of the clip."""
     masks, pitches, memory = network(example.features, memory)
@@ -73,7 +86,7 @@ def loss_of_clip(
         # from the mix, so a blend of it and the truth is a steadier target than the truth.
         unlike = energies(misses[0].sub(misses[1].detach(), alpha=TAUGHT_SHARE))
         errors.append(unlike + TAUGHT_SHARE * (2 - TAUGHT_SHARE) * errors[0].detach())
-    loss = separation_loss(torch.stack(errors), example.energy, weights).mean()
+    loss = separation_loss(torch.stack(errors), example.energy, weights, voiceless_floor).mean()
     return loss + PITCH_WEIGHT * pitch_loss(network, pitches, example), memory
 
 
@@ -130,8 +143,20 @@ def main() -> None:
         help="from --extra, for each stem; or one number, which vocals exceed by half",
     )
     parser.add_argument("--channels", type=int, default=64, choices=range(16, 129, 16))
-    parser.add_argument("--blocks", type=int, default=6, choices=range(1, 9))
-    parser.add_argument("--backward-blocks", type=int, default=3, choices=range(9))
+    parser.add_argument("--blocks", type=int, choices=range(1, MOST_BLOCKS + 1))
+    parser.add_argument("--backward-blocks", type=int, default=4, choices=range(9))
+    parser.add_argument(
+        "--disguised",
+        type=float,
+        default=0.15,
+        help="the share of voices vocoded, growled and so on",
+    )
+    parser.add_argument(
+        "--voiceless-floor",
+        type=float,
+        default=ERROR_FLOOR,
+        help="lower spares instrumentals, and leaves more of an unusual voice in",
+    )
     parser.add_argument("--teacher", type=Path, help="a playback model to learn from")
     parser.add_argument("--validate", type=Path, help="more songs to validate on")
     args = parser.parse_args()
@@ -149,10 +174,11 @@ def main() -> None:
     songs, held_out = read_songs(args.songs, args.hold_out)
     if args.validate:
         held_out += read_songs(args.validate, 0)[0]
-    dealer = Dealer(songs, args.extra, shares)
+    dealer = Dealer(songs, args.extra, shares, args.disguised)
     checks = [Example(clip, framing, lookahead) for song in held_out for clip in cut_up(song)]
     backward_blocks = 0 if live else args.backward_blocks
-    network = StemNetwork(lookahead, args.channels, args.blocks, backward_blocks)
+    blocks = args.blocks or BLOCKS[args.latency]
+    network = StemNetwork(lookahead, args.channels, blocks, backward_blocks)
     frames = framing.window_frames * (STEPS + HOPS_PER_WINDOW - 1) // HOPS_PER_WINDOW
 
     def loss_of_batch(rng: np.random.Generator) -> Tensor:
@@ -170,7 +196,7 @@ def main() -> None:
                 teach(example, stems, teacher, taught)
             # Every other clip starts with the last one's memory, as in the middle of a stream.
             memory = memory if clip % 2 else network.rest()
-            loss, memory = loss_of_clip(network, example, weights, memory)
+            loss, memory = loss_of_clip(network, example, weights, memory, args.voiceless_floor)
             torch.autograd.backward(loss / CLIPS)
             total += loss.detach() / CLIPS
         return total

@@ -25,7 +25,7 @@ from rtsep.session import edits
 from rtsep.session.history import AppliedPreset, State
 from rtsep.session.song import Song
 
-SINGERS_STRENGTH = 0.8
+SINGERS_STRENGTH = 0.75
 _SINGERS_CHANNELS = ("vocals", BACKING_VOCALS, *MICROPHONE_NAMES, MASTER_NAME)
 
 

@@ -16,7 +16,7 @@ def test_a_dropped_song_loses_its_voice_in_one_click(person, tmp_path):
     person.click(person.window.header.tabs["karaoke"])
     person.settle()
     assert sdr(backing, person.export()) > sdr(backing, voice + backing) + 5
-    assert person.session.strength == 0.8
+    assert person.session.strength == 0.75
     person.glance()
     person.slide(person.window.karaoke.strength, 20)
     assert person.session.strength == pytest.approx(0.2, abs=0.02)

@@ -45,7 +45,7 @@ def test_karaoke_starts_strong_only_for_a_person_and_keeps_their_choice(start, s
     assert start(karaoke=True).strength == 0
     session = start(karaoke=True, interactive=True)
     session.open(sung)
-    assert session.strength == 0.8
+    assert session.strength == 0.75
     session.strength = 0
     session.open(song)
     assert session.strength == 0

@@ -127,7 +127,7 @@ def test_the_queue_is_separated_and_the_switch_stays_from_song_to_song(
     session.settle()
     assert (session.method, session.studio_progress.share) == ("demucs", 1)
     session.studio = False
-    assert (session.method, session.strength) == ("stems", 0.8)
+    assert (session.method, session.strength) == ("stems", 0.75)
     session.open(song)
     assert not session.studio
 
@@ -143,7 +143,7 @@ def test_a_person_is_asked_before_a_download_and_the_song_plays_on(
     until(lambda: asked.extend(session.notices) or asked)
     assert isinstance(asked[0].error, ConsentError)
     assert asked[0].text == "Studio quality needs a model, about 84 MB, from a hub. Terms."
-    until(lambda: session.strength == 0.8)
+    until(lambda: session.strength == 0.75)
     assert (session.studio, session.playing) == (False, True)
     session.allow_download()
     until(lambda: session.studio_progress and not session.notices)

@@ -223,6 +223,33 @@ def test_formants_move_and_the_pitch_stays():
         assert 0.5 < 12 * np.log2(centre_hz / 1500) / semitones < 1
 
 
+def test_a_vocoder_has_the_carriers_pitch_and_the_voices_formant_and_timing():
+    from tools.training.formants import vocode
+
+    time, partials = np.arange(RATE) / RATE, 150 * np.arange(1, 30)[:, None]
+    vowel = (np.exp(-(((partials - 1500) / 400) ** 2)) * np.cos(2 * np.pi * partials * time)).sum(0)
+    voice, saw = (
+        np.float32(x[:, None] * [1, 1]) for x in (vowel * (time < 0.5), time * 220 % 1 - 0.5)
+    )
+    robot = vocode(voice, saw)[:, 0]
+    power = np.abs(np.fft.rfft(robot[: RATE // 2])) ** 2
+    assert power[::110].sum() > 0.9 * power.sum()
+    assert 2 * power @ np.arange(len(power)) / power.sum() == pytest.approx(1500, rel=0.05)
+    assert robot[RATE * 6 // 10 :].std() < 1e-3 * robot.std()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_disguise_changes_a_voice_but_not_its_level_and_leaves_silence_silent(seed):
+    from tools.training.disguises import disguise
+
+    voice = song()[0][:RATE]
+    changed = disguise(voice, np.random.default_rng(seed))
+    assert changed.shape == voice.shape
+    assert changed.std() == pytest.approx(voice.std(), rel=1e-3)
+    assert sdr(voice, changed) < 15
+    assert not disguise(0 * voice, np.random.default_rng(seed)).any()
+
+
 @latencies
 def test_the_loss_hears_what_the_engine_plays(torch, latency):
     """Masks that give all to one stem give it the mix, and the others silence."""

@@ -10,11 +10,13 @@ import soxr
 
 from rtsep.dsp.state import Floats3
 from rtsep.methods.streaming.stem_features import STEMS
+from tools.training.disguises import disguise
 from tools.training.formants import move_formants
 
 RATE = 44100
 STEM_FILE_ORDER = ("drums", "bass", "other", "vocals")
 FORMANT_SHARE = 0.4
+LAYERED_SHARES = {"vocals": 0.08, "other": 0.25}
 TYPICAL_DB = np.array([0.0, -1.0, -1.5, 0.0])
 
 
@@ -122,7 +124,7 @@ def rms(audio):
 class Dealer:
     """Mixes stems from different songs, with random pitch, tone, level, width and pan."""
 
-    def __init__(self, songs, extra, extra_shares):
+    def __init__(self, songs, extra, extra_shares, disguised_share=0.0):
         self.songs = songs
         self.levels = [[rms(stem) for stem in song] for song in songs]
         self.playing = [
@@ -134,7 +136,7 @@ class Dealer:
             for s in range(len(STEMS))
         ]
         self.extra = [read_loose(extra, stem) for stem in STEMS]
-        self.extra_shares = extra_shares
+        self.extra_shares, self.disguised_share = extra_shares, disguised_share
         self.backings = read_loose(extra, "backing")
 
     def deal_over_backing(self, frames: int, rng: np.random.Generator) -> Floats3:
@@ -170,8 +172,10 @@ class Dealer:
                 audio = move_formants(audio, rng.normal(-0.7 * shift, 1.2))
             else:
                 audio = excerpt(clip, frames, rng, shift, place)
+            if name == "vocals" and self.disguised_share and rng.random() < self.disguised_share:
+                audio = disguise(audio, rng)
             usual = rms(clip[::37].astype(np.float32))
-            if name == "other" and rng.random() < 0.25:
+            if name in LAYERED_SHARES and rng.random() < LAYERED_SHARES[name]:
                 layer = clips[rng.integers(len(clips))]
                 blend = rng.uniform(0.4, 1) * usual / rms(layer[::37].astype(np.float32))
                 audio += excerpt(layer, frames, rng, rng.uniform(-5, 5))[:, ::-1] * np.float32(

@@ -21,6 +21,7 @@ GROUPS, BAND_CHANNELS, TAPS = 32, 16, 5
 PER_GROUP = BANDS // GROUPS
 COMBS, COMB_BANDS, PITCHES = 4, 304, 192
 MASKS = 2 * len(STEMS)
+MOST_BLOCKS = 12
 MELODY_AFTER = 3
 """The blocks that run before the network looks for the sung pitch."""
 TRIM_SCALE = 0.1
@@ -104,7 +105,7 @@ class StemNetwork(State):
 
 def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) -> StemNetwork:
     """With `two_way`, run the model's backward blocks too."""
-    size, blocks = weights.count("channels", 16, 256), weights.count("blocks", 1, 8)
+    size, blocks = weights.count("channels", 16, 256), weights.count("blocks", 1, MOST_BLOCKS)
     if size % 16:
         raise weights.refusal("channels must be a multiple of 16")
     backward, has_melody = (
