@@ -1,6 +1,6 @@
 """Treatments that make a voice hard to know for one. They are quick enough to run while training.
 
-Without them, the longer a network learns, the surer it is that such a voice is an instrument.
+Without them, a network takes such a voice for an instrument.
 """
 
 import numpy as np
