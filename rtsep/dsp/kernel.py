@@ -1,87 +1,29 @@
-"""The numba flags that every compiled function shares, and the cache of their machine code."""
+"""The numba flags that every compiled function shares, and the ways to compile one."""
 
 import functools
 import gc
-import hashlib
-import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.registry import CPUDispatcher
 
-from rtsep.system.folders import cache_folder
+from rtsep.dsp.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parents[1]
 _FLAGS: dict[str, Any] = {
     "_nrt": False,  # Without numba's runtime, code that allocates does not compile.
     "error_model": "numpy",
     # Not `nnan` or `ninf`: the input guard has to see those values.
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
 }
-
-
-@functools.cache
-def _digest(path: Path) -> str:
-    """Hash a module with all that it imports from rtsep.
-
-    numba looks only at a function's own file, so its cache would outlive a change to a callee.
-    """
-    source = path.read_bytes()
-    digest = hashlib.sha256(source + f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for name in re.findall(rb"^from rtsep\.([\w.]+) import", source, re.MULTILINE):
-        imported = _PACKAGE.joinpath(*name.decode().split(".")).with_suffix(".py")
-        if imported.is_file():
-            digest.update(_digest(imported).encode())
-    return digest.hexdigest()[:16]
-
-
-class _Locator(UserProvidedCacheLocator):
-    """It goes by content and not by path, so that every install of one version shares the code."""
-
-    def __init__(self, function: Callable[..., Any], source: str) -> None:
-        self._py_file, self._lineno = source, function.__code__.co_firstlineno
-        name = f"{Path(source).stem}-{_digest(Path(source))}"
-        self._cache_path = str(cache_folder() / "kernels" / name)
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":
-        locator = cls(function, source)
-        locator.ensure_cache_path()
-        return locator
-
-
-class _CacheFormat(CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class _Cache(FunctionCache):
-    _impl_class = _CacheFormat
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import all of its compiler, which doubles the time to start."""
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # The disk may be full.
-            super().save_overload(signature, compiled)
-
-
-def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
-    with suppress(OSError, RuntimeError):  # With nowhere to write, every run compiles.
-        compiled._cache = _Cache(function)
-    return compiled
 
 
 class _Fragment(JITCodeLibrary):
@@ -129,6 +71,10 @@ class _Entry(CPUDispatcher):
             return super()._compile_for_args(*arguments)
 
 
+def _cache(function: Callable[..., Any]) -> KernelCache:
+    return KernelCache(function, (_FLAGS, _Fragment, _FragmentCompiler, _Kernel))
+
+
 def _fragment(function: Function, **flags: bool) -> Function:
     options = (
         _FLAGS | flags | dict.fromkeys(("nopython", "no_cpython_wrapper", "no_cfunc_wrapper"), True)
@@ -151,18 +97,21 @@ def inline(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """A kernel that Python can call too. It is cached, and releases the GIL."""
     options = _FLAGS | dict.fromkeys(("nopython", "nogil", "no_cfunc_wrapper"), True)
-    return cast(Function, _cached(_Entry(function, targetoptions=options), function))
+    dispatcher = _Entry(function, targetoptions=options)
+    dispatcher._cache = _cache(function)
+    return cast(Function, dispatcher)
 
 
 @functools.cache
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` with the C calling convention. Its `.address` lasts for the process."""
     compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(_FLAGS))
+    compiled._cache = _cache(function)
     with global_compiler_lock:
         collecting = gc.isenabled()
         gc.disable()  # The compiler makes millions of objects, and sweeping them is wasted time.
         try:
-            _cached(compiled, function).compile()
+            compiled.compile()
         finally:
             if collecting:
                 gc.enable()
@@ -170,12 +119,8 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
 
 
 def needs_compiling(function: Callable[..., Any], signature: Any) -> bool:
-    """Whether the cache could hold this C function, and does not."""
-    with suppress(OSError, RuntimeError):
-        cache = _Cache(function)
-        key = cache._index_key(signature, cpu_target.target_context.codegen())
-        return key not in cache._cache_file._load_index()
-    return False
+    """Whether the cache lacks this C function."""
+    return not _cache(function).holds(signature)
 
 
 @contextmanager
