@@ -8,10 +8,10 @@ import rtsep
 
 PACKAGE = Path(__file__).parents[1] / "rtsep"
 LAYERS = (
-    *("errors", "system", "dsp", "locate", "methods", "plugins", "engine", "files", "device"),
-    *("karaoke", "session", "library", "gui", "cli"),
+    *("errors", "system", "dsp", "music", "locate", "methods", "plugins", "engine", "files"),
+    *("device", "karaoke", "session", "library", "gui", "cli"),
 )
-FOR_FACES = ("errors", "system", "dsp", "methods.registry", "session", "gui", "cli")
+FOR_FACES = ("errors", "system", "dsp", "music", "methods.registry", "session", "gui", "cli")
 """Beside the public names. `dsp` is for the kernels that draw."""
 
 MACHINERY = ("player", "channels", "connection", "edits", "analysis", "selectors", "interface")

@@ -10,8 +10,8 @@ from rtsep.files import id3, mp4
 from rtsep.files.changes import Change
 from rtsep.files.code_pages import decode_unmarked
 from rtsep.files.covers import FRONT, Cover
-from rtsep.files.key_names import transposed_key
 from rtsep.files.lyrics import retimed
+from rtsep.music.keys import transposed_key
 
 ID3_NAMES = {
     "title": "TIT2",

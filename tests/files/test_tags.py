@@ -12,9 +12,9 @@ from mutagen import id3
 from rtsep.files.changes import Change
 from rtsep.files.code_pages import decode_unmarked
 from rtsep.files.companions import copy_companions
-from rtsep.files.key_names import transposed_key
 from rtsep.files.reading import AudioFile
 from rtsep.files.tags import read_own_tags
+from rtsep.music.keys import transposed_key
 from tests.files.media import NOISE, PICTURE, RATE, ffmpeg, read, save
 
 WORDS, TIMED = "Paper boats\nOn the canal", [("Paper boats", 600), ("On the canal", 2400)]
