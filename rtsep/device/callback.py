@@ -28,7 +28,7 @@ from rtsep.dsp.native import (
 )
 from rtsep.dsp.rings import Ring, read_ring, ring_count, ring_room, write_ring
 from rtsep.dsp.samples import copy_guarded
-from rtsep.dsp.state import Floats, Ints, Ints2, State, f32, zeros
+from rtsep.dsp.state import Address, Addresses, Addresses2, Floats, Ints2, State, f32, zeros
 from rtsep.engine.controls import MESSAGE_FLOATS, obey
 from rtsep.engine.core import Core
 from rtsep.engine.mixer import sum_of_squares
@@ -55,10 +55,10 @@ _MONOTONIC = 1
 class Patch(State):
     """Which channels carry what. A channel of -1 is not connected."""
 
-    core: int  # The address of the engine whose slots `outputs` means, or 0 for no direct outputs.
-    inputs: Ints2  # (left, right, each microphone; its bridge's address or 0, its channel)
+    core: Address  # Of the engine whose slots `outputs` means, or 0 for no direct outputs.
+    inputs: Addresses2  # (left, right, each microphone; its bridge's address or 0, its channel)
     outputs: Ints2  # (each slot, the main output; left, right)
-    bridges: Ints
+    bridges: Addresses
 
 
 class MicrophoneState(State):
@@ -79,10 +79,10 @@ class RecordingState(State):
 class CallbackState(State):
     """Python writes the first group of numbers, and only the callback writes the second."""
 
-    run: int  # The address of the engine's C function.
-    feed: int  # The address of a `Feed`, or 0 if the music is the input as it comes.
-    recording: int  # The address of a `RecordingState`, or 0.
-    next_core: int  # To change engines, set `warm_up_frames`, then this. `core` follows.
+    run: Address  # Of the engine's C function.
+    feed: Address  # Of a `Feed`, or 0 if the music is the input as it comes.
+    recording: Address  # Of a `RecordingState`, or 0.
+    next_core: Address  # To change engines, set `warm_up_frames`, then this. `core` follows.
     warm_up_frames: int
     engine_latency_frames: int
     paused: int
@@ -90,7 +90,7 @@ class CallbackState(State):
     fade_step: float
     meter_step: float  # For each frame.
 
-    core: int
+    core: Address
     engines: int
     frames: int
     dropouts: int  # Of the feed and the recording. Drivers count their own.
@@ -101,7 +101,7 @@ class CallbackState(State):
     output_power: float
 
     messages: Ring
-    microphones: Ints  # Their addresses.
+    microphones: Addresses
     limiter: Limiter
     message: Floats
     header: Floats

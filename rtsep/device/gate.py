@@ -13,7 +13,7 @@ import numpy as np
 from rtsep.dsp.atomics import barrier, compare_and_swap
 from rtsep.dsp.kernel import entry, inline
 from rtsep.dsp.native import address_of, fence
-from rtsep.dsp.state import Ints, State
+from rtsep.dsp.state import Address, Ints, State
 
 _PATIENCE_SECONDS = 0.5
 
@@ -21,7 +21,7 @@ _PATIENCE_SECONDS = 0.5
 class Gate(State):
     busy: int  # It must be the first field.
     admitted: int  # The serial of the one valid ticket.
-    state: int  # The address of what it guards.
+    state: Address  # Of what it guards.
 
 
 class Ticket(State):
@@ -30,10 +30,10 @@ class Ticket(State):
     serial: int
     input_channels: int
     output_channels: int
-    patch: int  # The address of a `Patch`.
+    patch: Address  # Of a `Patch`.
     frames: int
     xruns: int
-    clock_function: int  # The address of `clock_gettime`, or 0 if the driver measures the load.
+    clock_function: Address  # Of `clock_gettime`, or 0 if the driver measures the load.
     busy_nanoseconds: int
     time: Ints
     gate: Gate

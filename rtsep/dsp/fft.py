@@ -24,7 +24,18 @@ from rtsep.dsp.lanes import (
     transpose,
 )
 from rtsep.dsp.native import address_of, call
-from rtsep.dsp.state import Complexes, Floats, Floats2, Ints, State, f32, floats, unsigned, zeros
+from rtsep.dsp.state import (
+    Address,
+    Complexes,
+    Floats,
+    Floats2,
+    Ints,
+    State,
+    f32,
+    floats,
+    unsigned,
+    zeros,
+)
 
 _ROOT_HALF, _SIN_THIRD = f32(np.sqrt(0.5)), f32(np.sin(2 * np.pi / 3))
 _COS_FIFTH, _SIN_FIFTH = f32(np.cos(2 * np.pi / 5)), f32(np.sin(2 * np.pi / 5))
@@ -32,7 +43,7 @@ _COS_TWO_FIFTHS, _SIN_TWO_FIFTHS = f32(np.cos(4 * np.pi / 5)), f32(np.sin(4 * np
 
 
 class Fft(State):
-    function: int  # Called by address, so that it is compiled once and not into every user.
+    function: Address  # Called by address, so that it is compiled once and not into every user.
     data: Floats2  # Real and imaginary parts, in and out, with some slack at the end.
     work: Floats
     radices: Ints

@@ -6,7 +6,7 @@ from _rtmixer import ffi, lib  # Not `rtmixer`, whose import would load PortAudi
 
 from rtsep.dsp.kernel import inline
 from rtsep.dsp.native import address_of, call
-from rtsep.dsp.state import Floats, State
+from rtsep.dsp.state import Address, Floats, State
 
 _RingBuffer = pa_ringbuffer.init(ffi, lib)
 
@@ -18,11 +18,11 @@ def _address(pointer: object) -> int:
 class Ring(State):
     """The ring's address, and those of its functions: cached machine code cannot hold them."""
 
-    pointer: int
-    read_function: int
-    write_function: int
-    count_function: int
-    room_function: int
+    pointer: Address
+    read_function: Address
+    write_function: Address
+    count_function: Address
+    room_function: Address
 
     def __init__(self, least_floats: int) -> None:
         self._ring = _RingBuffer(4, 1 << (least_floats - 1).bit_length())

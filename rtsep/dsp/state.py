@@ -1,13 +1,15 @@
 """Preallocated state that Python and kernels share by address.
 
-A `State` subclass declares its fields as annotations: `int`, `float` (32 bits), one of the array
-aliases below, or another `State`. A kernel receives one pointer, whatever the size of the state,
-so the audio callback can be handed all of it as PortAudio's `userdata`. Numbers can be assigned on
-both sides. Arrays and nested states are set once, in the constructor, and kept alive by it.
+A `State` subclass declares its fields as annotations: `int`, `float` (32 bits), `Address`, one of
+the array aliases below, or another `State`. A kernel receives one pointer, whatever the size of the
+state, so the audio callback can be handed all of it as PortAudio's `userdata`. Numbers and
+addresses can be assigned on both sides. Arrays and nested states are set once, in the constructor,
+and kept alive by it.
 """
 
 import inspect
-from typing import Annotated, Any, ClassVar, get_args
+from typing import Annotated, Any, ClassVar, NamedTuple, get_args
+from weakref import WeakValueDictionary
 
 import numpy as np
 from llvmlite import ir
@@ -32,6 +34,16 @@ Complexes = Annotated[NDArray[np.complex64], types.complex64[::1]]
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 Ints2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
 
+_HOLDS_ADDRESSES = "addresses"
+Address = Annotated[int, types.int64, _HOLDS_ADDRESSES]
+"""Where a state, an array or a C function is, or 0. Kernels see an integer.
+
+An exported plugin moves its states to other memory, and corrects only the fields of this type and
+the two below. Those arrays may also hold small numbers, such as a table's column of counts.
+"""
+Addresses = Annotated[NDArray[np.int64], types.int64[::1], _HOLDS_ADDRESSES]
+Addresses2 = Annotated[NDArray[np.int64], types.int64[:, ::1], _HOLDS_ADDRESSES]
+
 f32: Any = np.float32
 """Wraps constants in kernels: a bare Python number would turn the whole loop into float64."""
 
@@ -39,6 +51,7 @@ unsigned: Any = np.uint64
 """Wraps a computed index in kernels: the test for a negative one would stop vectorisation."""
 
 _WORD_BYTES = 8
+_ARRAY_DATA_WORD = 4
 _CACHE_LINE_BYTES = 64
 
 
@@ -70,14 +83,17 @@ class State:
 
     _numba_type_: ClassVar[StateType]
     _words: ClassVar[int]
+    _address_fields: ClassVar[set[str]]
     address: int
 
     def __init_subclass__(cls) -> None:
-        fields, cls._words = {}, 0
+        fields, cls._words, cls._address_fields = {}, 0, set()
         for name, annotation in inspect.get_annotations(cls).items():
-            if annotation in (int, float):
-                kind, words = types.int64 if annotation is int else types.float32, 1
-                setattr(cls, name, _number(annotation, cls._words))
+            if _HOLDS_ADDRESSES in get_args(annotation)[2:]:
+                cls._address_fields.add(name)
+            if annotation in (int, float, Address):
+                kind, words = types.float32 if annotation is float else types.int64, 1
+                setattr(cls, name, _number(float if annotation is float else int, cls._words))
             elif get_args(annotation):
                 kind = get_args(annotation)[1]
                 words = 5 + 2 * kind.ndim
@@ -90,6 +106,7 @@ class State:
     def __init__(self, **values: Any) -> None:
         self._memory = np.zeros(self._words, np.int64)
         self.address = self._memory.ctypes.data
+        _LIVING[self.address] = self
         for name, (kind, offset) in self._numba_type_.fields.items():
             value = values.pop(name, 0) if isinstance(kind, types.Number) else values.pop(name)
             if isinstance(kind, types.Array):
@@ -110,6 +127,36 @@ class State:
             setattr(self, name, value)
         if values:
             raise TypeError(f"{type(self).__name__} has no field {', '.join(values)}")
+
+
+_LIVING = WeakValueDictionary[int, State]()
+
+
+def find_state(address: int) -> State | None:
+    """The state at an address, if Python still holds one there."""
+    return _LIVING.get(address)
+
+
+class StateField(NamedTuple):
+    name: str
+    value: Any
+    address: int  # Of the field itself. For an array, of the word that points to its elements.
+    holds_addresses: bool
+
+
+def memory_of(state: State) -> NDArray[np.int64]:
+    """The words that a kernel's pointer leads to."""
+    return state._memory
+
+
+def fields_of(state: State) -> list[StateField]:
+    fields = []
+    for name, (kind, offset) in state._numba_type_.fields.items():
+        word = offset + _ARRAY_DATA_WORD if isinstance(kind, types.Array) else offset
+        address = state.address + word * _WORD_BYTES
+        holds_addresses = name in state._address_fields
+        fields.append(StateField(name, getattr(state, name), address, holds_addresses))
+    return fields
 
 
 def _number(kind: Any, offset: int) -> property:

@@ -21,7 +21,7 @@ from rtsep.dsp.native import (
 )
 from rtsep.dsp.prediction import Predictor, fit_predictor, make_predictor, predict
 from rtsep.dsp.samples import LARGEST_SAMPLE, copy_guarded
-from rtsep.dsp.state import Floats2, Ints, Ints2, State, f32, zeros
+from rtsep.dsp.state import Address, Addresses2, Floats2, Ints, State, f32, zeros
 from rtsep.dsp.stft import Transform, advance, analyse, make_transform, overlap_add
 from rtsep.engine.buses import Buses, make_buses, mix_down, spare
 from rtsep.engine.controls import Controls
@@ -44,12 +44,12 @@ class Core(State):
     bad_samples: int
     mixing: int  # Whether anybody listens to the mix.
     sparing: int  # Whether only the mix is wanted, and the controls follow the rules alone.
-    given_address: int  # Parts that were split beforehand. Set it before each call of `run`.
+    given_address: Address  # Parts that were split beforehand. Set it before each call of `run`.
     given_channels: int  # Floats from one of their frames to the next.
     given: Floats2  # The last window of each.
     arriving: Floats2  # The hop that is coming in: each given part, and last the mix.
     leaving: Floats2  # The hop that is going out: each slot's own sound, and last the mix.
-    steps: Ints2  # (step; the addresses of its function and of its state, and its piece)
+    steps: Addresses2  # (step; the addresses of its function and of its state, and its piece)
     predictor: Predictor
     transform: Transform
     scene: Scene

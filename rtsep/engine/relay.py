@@ -17,7 +17,7 @@ import numpy as np
 from rtsep.dsp.fastmath import copy
 from rtsep.dsp.native import floats_at
 from rtsep.dsp.samples import Audio
-from rtsep.dsp.state import Floats2, Ints2, State, zeros
+from rtsep.dsp.state import Addresses2, Floats2, State, zeros
 from rtsep.engine.processor import Processor
 from rtsep.locate.scene import Relay, Scene, Stage
 
@@ -28,7 +28,7 @@ _FEWEST_BLOCKS = 32  # For fewer, a second processor takes longer to build than 
 
 class Baton(State):
     taking: int
-    arrays: Ints2  # (array, its address and its size)
+    arrays: Addresses2  # (array, its address and its size)
     ring: Floats2  # (hop, all of the arrays)
 
 

@@ -20,7 +20,7 @@ from rtsep.dsp.native import (
     set_float_mode,
 )
 from rtsep.dsp.samples import Audio, copy_guarded
-from rtsep.dsp.state import Floats, Floats2, Floats3, Ints, State, f32, zeros
+from rtsep.dsp.state import Address, Floats, Floats2, Floats3, Ints, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER
 from rtsep.dsp.stft import advance, analyse
 from rtsep.locate.locator import LOCATE, Locator, make_locator
@@ -46,7 +46,7 @@ class Survey(State):
     hop_frames: int
     filled_frames: int
     frames: int
-    locate: int  # The address of the locator's stage.
+    locate: Address  # Of the locator's stage.
     scene: Scene
     locator: Locator
     room: RoomSurvey

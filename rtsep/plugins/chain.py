@@ -4,7 +4,7 @@ import numpy as np
 
 from rtsep.dsp.kernel import kernel
 from rtsep.dsp.native import fence, state_at
-from rtsep.dsp.state import Ints, State
+from rtsep.dsp.state import Address, Addresses, Ints, State
 from rtsep.plugins.fades import Line, make_line
 from rtsep.plugins.slot import Slot
 from rtsep.plugins.specs import MAX_EFFECTS
@@ -15,16 +15,16 @@ _SLOT = Slot._numba_type_
 class Order(State):
     """Never changed once it is made, so one address hands over all of it."""
 
-    slots: Ints
+    slots: Addresses
 
 
 _ORDER = Order._numba_type_
 
 
 class Chain(State):
-    order: int  # The address of the `Order` that is wanted.
+    order: Address  # Of the `Order` that is wanted.
     wanted: int  # How many slots that has.
-    slots: Ints  # Those that run, which includes some on their way out.
+    slots: Addresses  # Those that run, which includes some on their way out.
     count: int
     latency_frames: int  # Of the slots that are heard.
     late: int  # Whether any slot has latency, heard yet or not.

@@ -2,7 +2,7 @@
 
 from rtsep.dsp.kernel import inline
 from rtsep.dsp.native import address_of, call
-from rtsep.dsp.state import Floats, Floats2, Ints, State
+from rtsep.dsp.state import Address, Floats, Floats2, Ints, State
 
 
 class RackState(State):
@@ -12,11 +12,11 @@ class RackState(State):
     powers: Floats  # Each bus's mean square in the last call, after its chain and its fader.
     bypass: int  # Set by the caller, it fades every insert to its dry sound.
     latency_frames: int
-    function: int  # 0 until the first effect, then `(state, samples, frames)` in C.
+    function: Address  # 0 until the first effect, then `(state, samples, frames)` in C.
     # Whether sound has passed, so that a new effect has to fade in. A caller that skips the rack
     # while `function` is 0 must set this, as `run_rack` does.
     started: int
-    routing: int  # The address of the rack's own `Routing`.
+    routing: Address  # Of the rack's own `Routing`.
 
 
 @inline

@@ -14,7 +14,7 @@ from rtsep.dsp.native import (
     set_float_mode,
     state_at,
 )
-from rtsep.dsp.state import Floats, Floats2, Floats3, Ints, State, f32, zeros
+from rtsep.dsp.state import Addresses, Floats, Floats2, Floats3, Ints, State, f32, zeros
 from rtsep.plugins.chain import Chain, rearrange
 from rtsep.plugins.fades import FADE_SECONDS, Line, delay, make_line, set_delay, toward
 from rtsep.plugins.ports import Setup
@@ -23,7 +23,7 @@ from rtsep.plugins.slot import Slot, latency_of, run_slot
 
 
 class Routing(State):
-    chains: Ints  # Addresses, the master's last. A chain is made on its first use.
+    chains: Addresses  # The master's is last. A chain is made on its first use.
     rearranging: int  # While this is set, an older `Order` may be in use.
     arrived: Ints  # Whether each bus was sent its source for this call.
     fade_step: float

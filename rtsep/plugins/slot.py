@@ -13,7 +13,7 @@ from rtsep.dsp.fastmath import copy, fill
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.native import address_of, call, fence
 from rtsep.dsp.samples import copy_guarded
-from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, floats, zeros
+from rtsep.dsp.state import Address, Floats, Floats2, Ints, State, f32, floats, zeros
 from rtsep.plugins.fades import FADE_SECONDS, Line, blend, delay, make_line, set_delay, toward
 from rtsep.plugins.ports import Instance, Ports
 
@@ -24,8 +24,8 @@ JUMP, LINEAR, GEOMETRIC = range(3)
 
 class Slot(State):
     ports: Ports
-    function: int
-    memory: int
+    function: Address
+    memory: Address
     fade_step: float
     longest_frames: int  # The most latency that `dry` can match.
     dry: Line

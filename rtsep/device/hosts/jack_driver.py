@@ -13,7 +13,7 @@ from rtsep.dsp.atomics import barrier, call_for_address
 from rtsep.dsp.fastmath import fill
 from rtsep.dsp.kernel import c_function, inline, kernel
 from rtsep.dsp.native import address_of, call, fence, floats_at, state_at
-from rtsep.dsp.state import Floats, Ints, State, f32, zeros
+from rtsep.dsp.state import Address, Addresses, Floats, State, f32, zeros
 from rtsep.errors import RtsepError
 
 _INPUT_NAMES = ("music_left", "music_right", "microphone_1", "microphone_2")
@@ -25,19 +25,19 @@ _BLOCK_FRAMES = 256
 class Target(State):
     """What one driver has the process thread call. A port's address is 0 while it has none."""
 
-    callback: int
-    data: int
-    inputs: Ints
-    outputs: Ints
+    callback: Address
+    data: Address
+    inputs: Addresses
+    outputs: Addresses
     given: Floats
     made: Floats
 
 
 class Process(State):
-    target: int  # The address of a `Target`, or 0 for silence.
-    buffer_function: int
+    target: Address  # Of a `Target`, or 0 for silence.
+    buffer_function: Address
     xruns: int
-    outputs: Ints  # Every output port that the client has had, since none may be left unwritten.
+    outputs: Addresses  # Every output port that the client has had: none may be left unwritten.
 
 
 _TARGET = Target._numba_type_

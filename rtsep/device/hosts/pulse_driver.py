@@ -16,7 +16,7 @@ from numba import types
 from rtsep.device.hosts.driver import Driver, Request, address_of_function
 from rtsep.dsp.kernel import c_function
 from rtsep.dsp.native import address_of, call
-from rtsep.dsp.state import Floats, Ints, State, zeros
+from rtsep.dsp.state import Address, Floats, Ints, State, zeros
 from rtsep.errors import RtsepError
 
 _USUAL_BUFFER_SECONDS = 0.032
@@ -58,13 +58,13 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {  # The result, and then the arguments
 
 
 class Target(State):
-    callback: int
-    data: int
+    callback: Address
+    data: Address
     channels: int
-    write_function: int
-    peek_function: int
-    drop_function: int
-    latency_function: int
+    write_function: Address
+    peek_function: Address
+    drop_function: Address
+    latency_function: Address
     xruns: int
     microseconds: int  # Between the callback and the device, smoothed.
     results: Ints  # Room for what libpulse's functions hand back.

@@ -16,7 +16,7 @@ from rtsep.dsp.fastmath import fill
 from rtsep.dsp.native import call
 from rtsep.dsp.rings import Ring, read_ring, ring_room, write_ring
 from rtsep.dsp.samples import Audio
-from rtsep.dsp.state import Floats, State, f32, zeros
+from rtsep.dsp.state import Address, Floats, State, f32, zeros
 from rtsep.errors import RtsepError
 from rtsep.plugins.ports import Instance, Ports, Setup, compile_process
 
@@ -42,7 +42,7 @@ class Crossing(State):
     outward: Ring
     back: Ring
     scratch: Floats
-    serve: int  # The C function that does the work at once, or 0 if a thread does.
+    serve: Address  # The C function that does the work at once, or 0 if a thread does.
     owed_samples: int  # They were not back in time, so they are dropped when they come.
     dropouts: int
 

@@ -18,7 +18,7 @@ import numpy as np
 from rtsep.dsp.fastmath import copy
 from rtsep.dsp.kernel import entry
 from rtsep.dsp.native import address_of, as_python, call, fence
-from rtsep.dsp.state import Floats, Ints, State, f32, zeros
+from rtsep.dsp.state import Address, Addresses, Floats, Ints, State, f32, zeros
 from rtsep.errors import RtsepError
 from rtsep.plugins import main_thread
 from rtsep.plugins.formats.binaries import same_float_mode
@@ -122,8 +122,8 @@ class Copy(ABC):
 
 
 class Running(State):
-    run: int
-    runners: Ints
+    run: Address
+    runners: Addresses
     exchange: Exchange
     takes_mid: int
     waits: int

@@ -14,7 +14,18 @@ import numpy as np
 
 from rtsep.dsp.fastmath import clamp
 from rtsep.dsp.native import address_of, call
-from rtsep.dsp.state import Floats, Floats2, Ints, Ints2, State, f32, floats, zeros
+from rtsep.dsp.state import (
+    Address,
+    Addresses,
+    Addresses2,
+    Floats,
+    Floats2,
+    Ints,
+    State,
+    f32,
+    floats,
+    zeros,
+)
 from rtsep.errors import RtsepError
 from rtsep.plugins.formats.memory import copy_bytes
 from rtsep.plugins.formats.roles import (
@@ -35,17 +46,17 @@ from rtsep.plugins.records import Record
 
 
 class Running(State):
-    run: int
-    handles: Ints  # One copy of the plugin, or one for each channel.
+    run: Address
+    handles: Addresses  # One copy of the plugin, or one for each channel.
     takes_mid: int
     controls: Floats  # By port.
     parameter_ports: Ints
     meter_ports: Ints
     limits: Floats2  # (parameter; low, high)
     latency_port: int  # Negative if there is none.
-    atoms: Ints2  # (buffer; its address, and the header that it needs before each run)
-    workers: Ints
-    after_run: int
+    atoms: Addresses2  # (buffer; its address, and the header that it needs before each run)
+    workers: Addresses
+    after_run: Address
 
 
 def _process(ports: Ports, running: Running, frames: int) -> None:

@@ -8,7 +8,7 @@ from numba import types
 from rtsep.dsp.kernel import c_function, kernel
 from rtsep.dsp.native import address_of, as_python, call
 from rtsep.dsp.rings import Ring, read_ring, ring_count, ring_room, write_ring
-from rtsep.dsp.state import Floats, State, zeros
+from rtsep.dsp.state import Address, Floats, State, zeros
 from rtsep.plugins.formats.memory import copy_bytes
 
 _FLOATS = 1 << 14
@@ -26,13 +26,13 @@ class Mailbox(State):
 class Worker(State):
     requests: Mailbox
     responses: Mailbox
-    respond: int
+    respond: Address
     inline: int  # Whether work is done straight after each run, so that timing cannot matter.
     # The plugin's handle and functions.
-    handle: int
-    work: int
-    work_response: int
-    end_run: int
+    handle: Address
+    work: Address
+    work_response: Address
+    end_run: Address
 
 
 def _post(box: Mailbox, size: int, data: int) -> int:

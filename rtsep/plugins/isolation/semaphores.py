@@ -12,7 +12,7 @@ from ctypes import c_char_p, c_int, c_void_p
 
 from rtsep.dsp.kernel import inline
 from rtsep.dsp.native import as_python, call
-from rtsep.dsp.state import State
+from rtsep.dsp.state import Address, State
 
 _FOR_EVER = 0xFFFFFFFF
 
@@ -22,9 +22,9 @@ def _address(function: object) -> int:
 
 
 class Semaphore(State):
-    handle: int
-    post_function: int
-    wait_function: int
+    handle: Address
+    post_function: Address
+    wait_function: Address
 
     def __init__(self, name: str) -> None:
         """Make it, or open the one that another process has made."""

@@ -15,7 +15,7 @@ from numba import types
 
 from rtsep.dsp.kernel import c_function, kernel
 from rtsep.dsp.native import address_of, call
-from rtsep.dsp.state import Ints, Ints2, State
+from rtsep.dsp.state import Address, Addresses, Addresses2, Ints2, State
 from rtsep.plugins.formats.exchange import Exchange, find_control
 from rtsep.plugins.formats.memory import byte_at, load, store
 
@@ -37,18 +37,18 @@ _FRAMES_AT = 8  # Bytes into `layouts.Process`.
 class Host(State):
     version: int
     revision: int
-    data: int
-    name: int
-    vendor: int
-    url: int
-    release: int
-    get_extension: int
-    request_restart: int
-    request_process: int
-    request_callback: int
+    data: Address
+    name: Address
+    vendor: Address
+    url: Address
+    release: Address
+    get_extension: Address
+    request_restart: Address
+    request_process: Address
+    request_callback: Address
     # The rest is rtsep's.
-    extensions: Ints2  # (extension; its name's address, and its own)
-    this_thread: int  # The system's function that tells threads apart.
+    extensions: Addresses2  # (extension; its name's address, and its own)
+    this_thread: Address  # The system's function that tells threads apart.
     main_thread: int
     audio_thread: int  # While the plugin is processing.
     wants_restart: int
@@ -58,9 +58,9 @@ class Host(State):
 
 
 class Events(State):
-    context: int
-    size_or_push: int
-    get: int
+    context: Address
+    size_or_push: Address
+    get: Address
     # The rest is rtsep's.
     exchange: Exchange
     leads: int
@@ -69,13 +69,13 @@ class Events(State):
 
 class Runner(State):
     host: Host
-    plugin: int
-    start_processing: int
-    stop_processing: int
-    process: int
-    flush: int
-    arguments: int  # A `layouts.Process`.
-    masks: Ints  # The address of each output's mask of constant channels.
+    plugin: Address
+    start_processing: Address
+    stop_processing: Address
+    process: Address
+    flush: Address
+    arguments: Address  # A `layouts.Process`.
+    masks: Addresses  # Of each output's mask of constant channels.
     incoming: Events
     outgoing: Events
     processing: int

@@ -12,7 +12,7 @@ from numba import types
 
 from rtsep.dsp.kernel import c_function, inline
 from rtsep.dsp.native import address_of, call, state_at
-from rtsep.dsp.state import Ints, Ints2, State
+from rtsep.dsp.state import Address, Addresses, Addresses2, Ints, State
 from rtsep.plugins.formats.exchange import Exchange, find_control
 from rtsep.plugins.formats.memory import load, store
 
@@ -21,27 +21,27 @@ _OK, _FALSE = 0, 1
 
 
 class Changes(State):
-    methods: int
+    methods: Address
     exchange: Exchange
-    queues: Ints2  # (control; a `Queue`), and a last for ids that the host does not know.
+    queues: Addresses2  # (control; a `Queue`), and a last for ids that the host does not know.
     is_input: int
 
 
 class Queue(State):
     """It has one point, at the start of the block."""
 
-    methods: int
+    methods: Address
     changes: Changes
     control: int
     place: int  # In the exchange's list of changes.
 
 
 class Runner(State):
-    processor: int
-    process: int
-    arguments: int
-    context: int
-    masks: Ints  # The address of each output's mask of silent channels.
+    processor: Address
+    process: Address
+    arguments: Address
+    context: Address
+    masks: Addresses  # Of each output's mask of silent channels.
 
 
 _CHANGES, _QUEUE = Changes._numba_type_, Queue._numba_type_
