@@ -40,6 +40,14 @@ def _no_installed_plugins(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def _no_earlier_takes(monkeypatch, tmp_path_factory):
+    """A test that kills a recording must not leave it to be offered to the user, or to the next."""
+    state = tmp_path_factory.mktemp("state")
+    monkeypatch.setenv("XDG_STATE_HOME", str(state))
+    monkeypatch.setattr("platformdirs.user_state_path", lambda name: state / name)
+
+
+@pytest.fixture(autouse=True)
 def _children_get_their_turn(monkeypatch):
     """The tests keep every core busy, which would starve work in the background."""
     monkeypatch.setattr("rtsep.system.child.run_only_when_idle", lambda _: None)

@@ -4,8 +4,6 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 from rtsep.device.callback import (
     HEADER_FLOATS,
     MICROPHONES,
@@ -19,9 +17,8 @@ from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Floats
 from rtsep.engine.rules import MICROPHONE_NAMES
 from rtsep.errors import RtsepError
-from rtsep.files.encoding import Encoding, check_suffix
-from rtsep.files.naming import safe_name
-from rtsep.files.writing import Spool, finish
+from rtsep.files.naming import names_a_folder
+from rtsep.files.takes import MIX, Take
 from rtsep.locate.scene import RESIDUAL, SLOTS
 
 _POLL_SECONDS = 0.05
@@ -29,38 +26,35 @@ _RING_SECONDS = 8
 
 
 class Recorder:
-    """Records the mix as it is heard, in one file. Give its `state` to the callback."""
+    """Records the mix as it is heard, in one file. Give its `state` to the callback.
+
+    Nothing that is at `path` is replaced without `force`: the take gets a number instead. If the
+    files cannot be written, `error` is set, and `close` saves as much as they hold.
+    """
 
     TRACKS, MOST_TRACKS = RECORD_MIX, 1
 
-    def __init__(self, sample_rate: int, path: Path, suffix: str | None = None) -> None:
-        self.path, self.frames, self._rate = path, 0, sample_rate
+    def __init__(self, sample_rate: int, path: Path, *, force: bool = False) -> None:
+        self.frames, self._rate = 0, sample_rate
         self.error: RtsepError | None = None
-        self._encoding = Encoding(suffix or check_suffix(path), sample_rate, 2, "float")
-        self._spools: dict[Path, Spool] = {}
         self._header: Floats | None = None
-        self._spool(self._first_file())  # Fails now if it cannot be written.
+        self._take = Take(path, sample_rate, folder=self._fills_a_folder(path), force=force)
+        self.path = self._take.path
+        self._begin()  # Fails now if it cannot be written.
         ring = Ring(2 * _RING_SECONDS * sample_rate * self.MOST_TRACKS)
         self.state = RecordingState(tracks=self.TRACKS, ring=ring)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._work, name="rtsep recorder", daemon=True)
         self._thread.start()
 
-    def _first_file(self) -> Path:
-        return self.path
+    def _fills_a_folder(self, path: Path) -> bool:
+        return False
+
+    def _begin(self) -> None:
+        self._take.begin(MIX)
 
     def _write(self, track: int, engine: int, block: Audio) -> None:
-        self._spool(self.path).write(block, self.frames)
-
-    def _complete(self) -> None:
-        """Bring every spool to the full length."""
-        for spool in self._spools.values():
-            spool.write(np.zeros((0, 2), np.float32), self.frames)
-
-    def _spool(self, path: Path) -> Spool:
-        if path not in self._spools:
-            self._spools[path] = Spool(path, self._rate, 2)
-        return self._spools[path]
+        self._take.write(MIX, block, self.frames)
 
     def _drain(self) -> None:
         ring = self.state.ring
@@ -80,27 +74,17 @@ class Recorder:
         try:
             while not self._stop.wait(_POLL_SECONDS):
                 self._drain()
+                self._take.flush()
             self._drain()
+            self._take.flush()
         except RtsepError as error:
             self.error = error
 
     def close(self) -> list[Path]:
-        """Save what was recorded, and return the files."""
+        """Save what was recorded, and return the files. It may raise `IncompleteTakeError`."""
         self._stop.set()
         self._thread.join()
-        if not self.frames:
-            for spool in self._spools.values():
-                spool.discard()
-            return []
-        try:
-            self._complete()
-            finish(dict.fromkeys(self._spools.values(), self._encoding))
-        except RtsepError as error:
-            kept = ", ".join(
-                str(spool.partial) for spool in self._spools.values() if spool.partial.exists()
-            )
-            raise RtsepError(f"{error} The recording so far is kept, as WAV, in: {kept}") from None
-        return list(self._spools)
+        return self._take.finish(self.error)
 
 
 class SourcesRecorder(Recorder):
@@ -108,18 +92,23 @@ class SourcesRecorder(Recorder):
 
     TRACKS, MOST_TRACKS = RECORD_SOURCES, SLOTS
 
-    def __init__(self, sample_rate: int, folder: Path, names: list[dict[int, str]]) -> None:
+    def __init__(
+        self, sample_rate: int, folder: Path, names: list[dict[int, str]], *, force: bool = False
+    ) -> None:
         self._names = names
-        super().__init__(sample_rate, folder, ".wav")
+        super().__init__(sample_rate, folder, force=force)
 
-    def _file(self, slot: int, engine: int) -> Path:
-        return self.path / f"{safe_name(self._names[engine].get(slot, f'region-{slot}'))}.wav"
+    def _name(self, slot: int, engine: int) -> str:
+        return self._names[engine].get(slot, f"region-{slot}")
 
-    def _first_file(self) -> Path:
-        return self._file(RESIDUAL, -1)
+    def _fills_a_folder(self, path: Path) -> bool:
+        return True
+
+    def _begin(self) -> None:
+        self._take.begin(self._name(RESIDUAL, -1))
 
     def _write(self, track: int, engine: int, block: Audio) -> None:
-        self._spool(self._file(track, engine)).write(block, self.frames)
+        self._take.write(self._name(track, engine), block, self.frames)
 
 
 class PerformanceRecorder(Recorder):
@@ -132,28 +121,24 @@ class PerformanceRecorder(Recorder):
     TRACKS, MOST_TRACKS = RECORD_PERFORMANCE, 1 + MICROPHONES
 
     def __init__(
-        self, sample_rate: int, path: Path, round_trip_seconds: Callable[[int], float]
+        self,
+        sample_rate: int,
+        path: Path,
+        round_trip_seconds: Callable[[int], float],
+        *,
+        force: bool = False,
     ) -> None:
-        self._apart = path.is_dir() or not path.suffix
         self._round_trip_seconds, self._early_frames = round_trip_seconds, {0: 0}
-        super().__init__(sample_rate, path, ".wav" if self._apart else None)
+        super().__init__(sample_rate, path, force=force)
 
-    def _first_file(self) -> Path:
-        return self.path / "mix.wav" if self._apart else self.path
+    def _fills_a_folder(self, path: Path) -> bool:
+        return names_a_folder(path)
+
+    def _begin(self) -> None:
+        self._take.begin(MIX, sums_the_others=True)
 
     def _write(self, track: int, engine: int, block: Audio) -> None:
         if track not in self._early_frames:
             self._early_frames[track] = round(self._round_trip_seconds(track - 1) * self._rate)
         name, start = ("backing", *MICROPHONE_NAMES)[track], self.frames - self._early_frames[track]
-        path = self.path / f"{name}.wav" if self._apart else self.path.with_suffix(f".{name}")
-        self._spool(path).write(block[max(0, -start) :], max(0, start))
-
-    def _complete(self) -> None:
-        super()._complete()
-        mix, *tracks = self._spools.values()
-        start = 0
-        for blocks in zip(*(track.blocks(1) for track in tracks), strict=True):
-            mix.write(np.sum(blocks, axis=0), start)
-            start += len(blocks[0])
-        for track in () if self._apart else tracks:
-            self._spools.pop(track.path).discard()
+        self._take.write(name, block[max(0, -start) :], max(0, start))

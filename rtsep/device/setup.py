@@ -49,6 +49,7 @@ class DeviceSetup:
     system: bool = False  # Whether live input is what other programs play.
     direct_outs: bool = False  # Whether every source also goes to outputs of its own.
     direct_channels: tuple[tuple[str, tuple[int, ...]], ...] = ()  # Those of named sources.
+    record_force: bool = False  # Whether `record` may replace a file. If not, it gets a number.
 
 
 @dataclass(frozen=True)

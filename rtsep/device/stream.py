@@ -90,8 +90,9 @@ class Stream:
 
     def __enter__(self) -> Self:
         try:
-            if self.setup.record:
-                self.start_recording(self.setup.record, sources=self.setup.record_sources)
+            if path := self.setup.record:
+                sources, force = self.setup.record_sources, self.setup.record_force
+                self.start_recording(path, sources=sources, force=force)
             if self.feeder:
                 self.feeder.start()
             self.processor.deliver = partial(self._send, self.processor)
@@ -230,16 +231,17 @@ class Stream:
     # Recording
 
     def start_recording(
-        self, path: Path, *, sources: bool = False, performance: bool = False
+        self, path: Path, *, sources: bool = False, performance: bool = False, force: bool = False
     ) -> None:
-        """The caller has checked that `path`, a file or a folder, may be written."""
+        """Without `force`, a take whose name is in use gets a number."""
         self.stop_recording()
+        rate = self.sample_rate
         if performance:
-            self.recorder = PerformanceRecorder(self.sample_rate, path, self._round_trip_seconds)
+            self.recorder = PerformanceRecorder(rate, path, self._round_trip_seconds, force=force)
         elif sources:
-            self.recorder = SourcesRecorder(self.sample_rate, path, self._names)
+            self.recorder = SourcesRecorder(rate, path, self._names, force=force)
         else:
-            self.recorder = Recorder(self.sample_rate, path)
+            self.recorder = Recorder(rate, path, force=force)
         barrier()
         self._state.recording = self.recorder.state.address
 
@@ -278,10 +280,9 @@ class Stream:
             processor.follow(seconds)
 
     def check(self) -> None:
-        """Raise if the thread that feeds or records has failed. Call it often."""
-        for worker in (self.feeder, self.recorder):
-            if worker and worker.error:
-                raise worker.error
+        """Raise if the feeder has failed. Call it often. A recorder's `error` stops no music."""
+        if self.feeder and self.feeder.error:
+            raise self.feeder.error
         if self.buffer_frames != self._told_frames:
             self._tell_buffer()
 

@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -27,6 +28,7 @@ _SOUND_SUFFIXES = {
     ".wv",
 }
 _SILENT_MARKS = (b"\xff\xd8\xff", b"\x89PNG", b"PK\x03\x04", b"%PDF", b"Rar!")
+_FILE_TYPE = re.compile(r"[.](?=\d?[A-Za-z])[A-Za-z0-9]{1,11}")
 _LONGEST_NAME_BYTES = 200
 
 
@@ -40,8 +42,25 @@ def safe_name(text: str) -> str:
     return name.rstrip(". ") or "unnamed"
 
 
+def file_suffix(path: Path) -> str:
+    """The suffix, if it looks like a file type's. "Take 19.30.05" and "Mr. Big" have none."""
+    return path.suffix if _FILE_TYPE.fullmatch(path.suffix) else ""
+
+
+def names_a_folder(path: Path) -> bool:
+    """Whether a destination is a folder. One that does not exist yet is, unless it has a suffix."""
+    return path.is_dir() or not (file_suffix(path) or path.exists())
+
+
+def with_time(path: Path) -> Path:
+    """Replace each `{time}` with the local date and time, written as every system allows."""
+    return Path(str(path).replace("{time}", time.strftime("%Y-%m-%d %H.%M.%S")))
+
+
 def unused_name(path: Path) -> Path:
-    stem, suffix = (path.stem, path.suffix) if path.suffix in FORMATS else (path.name, "")
+    """The path itself if nothing is there, and otherwise the same with a number."""
+    suffix = "" if path.is_dir() else file_suffix(path)
+    stem = path.name.removesuffix(suffix)
     others = (path.with_name(f"{stem} ({n}){suffix}") for n in itertools.count(2))
     return next(p for p in itertools.chain([path], others) if not os.path.lexists(p))
 
@@ -117,10 +136,11 @@ def find_inputs(
         found += [(file, file.relative_to(path)) for file in files]
     named, taken = [], set()
     for file, relative in dict(found).items():
-        name, number = relative.parent / safe_name(relative.stem), 1
+        stem = safe_name(relative.name if file.is_dir() else relative.stem)
+        name, number = relative.parent / stem, 1
         while str(name).casefold() in taken:
             number += 1
-            name = relative.parent / f"{safe_name(relative.stem)} ({number})"
+            name = relative.parent / f"{stem} ({number})"
         taken.add(str(name).casefold())
         named.append((file, name))
     return named

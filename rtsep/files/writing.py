@@ -28,6 +28,7 @@ from rtsep.system import windows
 from rtsep.system.cores import count_cores
 
 _BLOCK_FRAMES = 32768
+_UNKNOWN_LENGTH = 0xFFFFFFFF
 _ROUNDING = (
     1e-5  # A full-scale sample that went through the transforms may come back this much over.
 )
@@ -69,12 +70,12 @@ def temporary_beside(path: Path) -> Path:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the name `path` only if the scope ends well."""
+def replacing(path: Path, partial: Path | None = None) -> Iterator[IO[bytes]]:
+    """A file that takes the name `path` only if the scope ends well. Until then it is `partial`."""
     with explaining(path):
-        partial = temporary_beside(path)
+        partial = partial or temporary_beside(path)
         try:
-            with partial.open("xb+") as file:
+            with partial.open("wb+") as file:
                 yield file
             os.replace(partial, path)
         finally:
@@ -83,7 +84,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 def stream_header(sample_rate: int, channels: int) -> bytes:
     """The start of a WAV of floats whose length is unknown. Players read it to the end."""
-    frame_bytes, unknown = 4 * channels, 0xFFFFFFFF
+    frame_bytes, unknown = 4 * channels, _UNKNOWN_LENGTH
     form = struct.pack(
         "<IHHIIHH", 16, 3, channels, sample_rate, sample_rate * frame_bytes, frame_bytes, 32
     )
@@ -107,14 +108,23 @@ class Pipe:
 
 
 class Spool:
-    """Collects one output. It is a playable WAV itself, so even a killed recording is not lost."""
+    """Collects one output in `partial`, a playable WAV of floats that is hidden unless named."""
 
-    def __init__(self, path: Path, sample_rate: int, channels: int) -> None:
-        self.path, self.channels, self.frames, self.peak = path, channels, 0, 0.0
+    def __init__(
+        self, path: Path, sample_rate: int, channels: int, partial: Path | None = None
+    ) -> None:
+        """If `partial` holds sound already, the spool goes on from its last whole frame."""
+        self.path, self.channels, self.peak = path, channels, 0.0
+        header = stream_header(sample_rate, channels)
+        self._start = len(header)
         with explaining(path):
-            self.partial = temporary_beside(path)
-            self._file = self.partial.open("xb+")
-            self._start = self._file.write(stream_header(sample_rate, channels))
+            self.partial = partial or temporary_beside(path)
+            self.partial.touch()
+            self.frames = max(0, self.partial.stat().st_size - self._start) // (4 * channels)
+            self._file = self.partial.open("rb+")
+            self._file.write(header)
+            if self.frames:
+                self._file.truncate(self._file.seek(self._start + 4 * channels * self.frames))
 
     def __enter__(self) -> Self:
         return self
@@ -131,6 +141,9 @@ class Spool:
                 self._file.truncate(self._file.seek(self._start + 4 * self.channels * at_frame))
             self._file.write(block.data)
         self.frames += len(block)
+        self._note_peak(block)
+
+    def _note_peak(self, block: Audio) -> None:
         self.peak = max(self.peak, float(block.max(initial=0)), -float(block.min(initial=0)))
 
     def blocks(self, gain: float) -> Iterator[Audio]:
@@ -138,9 +151,45 @@ class Spool:
         while len(samples := np.fromfile(self._file, np.float32, self.channels * _BLOCK_FRAMES)):
             yield (samples if gain == 1 else samples * np.float32(gain)).reshape(-1, self.channels)
 
-    def discard(self) -> None:
-        with suppress(OSError):  # The disk may be full, and this is what frees it.
+    def measure_peak(self) -> None:
+        """Read the sound that the file held when it was opened."""
+        for block in self.blocks(1):
+            self._note_peak(block)
+
+    def flush(self) -> None:
+        with explaining(self.path):
+            self._file.flush()
+
+    @property
+    def fits_a_wav(self) -> bool:
+        return self._start + 4 * self.channels * self.frames < _UNKNOWN_LENGTH
+
+    def keep_as(self, path: Path) -> None:
+        """Put the length in the header and rename the file, which needs no room on the disk."""
+        with suppress(OSError):  # With no length, it still plays to its end.
+            if self.fits_a_wav:
+                data_bytes = 4 * self.channels * self.frames
+                for offset, size in (
+                    (4, self._start - 8 + data_bytes),
+                    (self._start - 4, data_bytes),
+                ):
+                    self._file.seek(offset)
+                    self._file.write(struct.pack("<I", size))
+        self.close()
+        with explaining(path):
+            os.replace(self.partial, path)
+
+    @property
+    def encoded(self) -> Path:
+        """The hidden file that it is encoded to. What a crash left there is overwritten."""
+        return self.partial.with_name(f".{self.partial.name}.part")
+
+    def close(self) -> None:
+        with suppress(OSError):  # The disk may be full.
             self._file.close()
+
+    def discard(self) -> None:
+        self.close()
         self.partial.unlink(missing_ok=True)
 
 
@@ -150,14 +199,15 @@ def _notes(path: Path, encoded: Encoded) -> list[str]:
     if encoded.tagger.has_tags:
         with suppress(RtsepError), AudioFile(path) as saved:
             left_out = left_out + encoded.tagger.missing(saved.tags)
-    note = f"The {path.suffix} file was saved without {'; '.join(left_out)}."
-    return encoded.notes + [note] * bool(left_out)
+    if not left_out:
+        return encoded.notes
+    return [*encoded.notes, f"The {path.suffix} file was saved without {'; '.join(left_out)}."]
 
 
 def _save(spool: Spool, encoding: Encoding, gain: float) -> list[str]:
     frames = len(encoding.change.frames(encoding.sample_rate, spool.frames))
     seconds = frames / encoding.sample_rate
-    with replacing(spool.path) as file:
+    with replacing(spool.path, spool.encoded) as file:
         try:
             encoded = encode(spool.blocks(gain), file, encoding, seconds)
         except av.FFmpegError as error:
