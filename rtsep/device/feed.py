@@ -13,9 +13,9 @@ from rtsep.dsp.native import fence
 from rtsep.dsp.rings import Ring
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_STEMS
 
-FEED_CHANNELS = 2 + 2 * MAX_SOURCES
+FEED_CHANNELS = 2 + 2 * MAX_STEMS
 """A frame: the music, and then any parts that were split beforehand."""
 
 CROSSFADE_SECONDS = 0.008

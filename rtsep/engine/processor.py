@@ -26,7 +26,15 @@ from rtsep.locate.acoustics import Acoustics, copy_acoustics
 from rtsep.locate.locator import locating, make_locator
 from rtsep.locate.room import make_room
 from rtsep.locate.route import Routes, follow, make_routes
-from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS, Stage, make_scene
+from rtsep.locate.scene import (
+    MAX_POSITIONS,
+    MAX_REGIONS,
+    MAX_SOURCES,
+    RESIDUAL,
+    SLOTS,
+    Stage,
+    make_scene,
+)
 from rtsep.methods.registry import METHODS, STREAMING
 from rtsep.methods.splitter import make_splitter
 from rtsep.methods.streaming.notes import make_notes
@@ -122,7 +130,7 @@ class Processor:
             settings.method, self.sample_rate, settings.latency, settings.model, heard=self._live
         )
         self.framing, self.splitting = framing, splitting
-        count = len(findings.routes) if findings else settings.sources or MAX_SOURCES
+        count = len(findings.routes) if findings else settings.sources or MAX_POSITIONS
         self.names.update(enumerate(settings.source_names(count)))
         if method.models_rooms:
             self.acoustics = cast(Any, splitting.state).acoustics

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
+from rtsep.locate.scene import MAX_POSITIONS, MAX_SOURCES
 from rtsep.plugins.specs import Effect
 
 MAX_GAIN_DB = 40
@@ -198,12 +199,19 @@ def is_voice(name: str) -> bool:
     return "no" not in words and bool(words & {"vocal", "vocals", "vox", "voice", "acapella"})
 
 
+def _number_of(slot: int) -> int:
+    """Regions count on from the eighth source, unless a source has that number itself."""
+    return 1 + (slot if slot < MAX_SOURCES else slot - MAX_SOURCES + MAX_POSITIONS)
+
+
 def slot_of(selector: str, names: dict[int, str]) -> int:
     """The slot that a name or a number means. Sources are numbered from 1."""
     text = selector.strip().casefold()
     slots = {name.strip().casefold(): slot for slot, name in names.items()}
     numbers = {
-        str(slot + 1): slot for slot, name in names.items() if slot >= 0 and name != MASTER_NAME
+        str(_number_of(slot)): slot
+        for slot, name in sorted(names.items(), reverse=True)
+        if slot >= 0 and name != MASTER_NAME
     }
     if text in numbers and text not in slots:
         return numbers[text]

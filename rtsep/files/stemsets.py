@@ -13,11 +13,12 @@ import soxr
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES
-from rtsep.engine.settings import MOST_SOURCES, Settings
+from rtsep.engine.settings import Settings
 from rtsep.files.bundles import read_sheet, sound_of
 from rtsep.files.mp4 import read_box
 from rtsep.files.naming import is_sound
 from rtsep.files.reading import AudioFile, UnreadableError
+from rtsep.locate.scene import MAX_STEMS
 from rtsep.methods.registry import READY
 from rtsep.methods.whole.request import Part, Request, Split
 from rtsep.methods.whole.tape import Tape, record_tape
@@ -74,10 +75,10 @@ class StemSet(AudioFile):
             with AudioFile(path) as file:
                 self._stems = [(path, track) for track in range(1, file.tracks)]
             names = _stem_names(path, len(self._stems))
-        if not 1 <= len(names) <= MOST_SOURCES:
+        if not 1 <= len(names) <= MAX_STEMS:
             raise UnreadableError(
                 f"Cannot read {path} as stems: it holds {len(names)}. Give a .stem.mp4, or a "
-                f"folder of 1 to {MOST_SOURCES} audio files."
+                f"folder of 1 to {MAX_STEMS} audio files."
             )
         self._open_stems(path, names)
 

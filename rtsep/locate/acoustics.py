@@ -15,7 +15,7 @@ from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Floats3, Ints, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER, Stokes
 from rtsep.locate.bearings import Bearings, cos_sin
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_POSITIONS
 
 _MOST_BINS = 384  # About 4 kHz. Above, the position alone gives the covariance.
 _PRIOR_STEPS = f32(20)  # The position counts as much as this many steps that the source has alone.
@@ -51,9 +51,9 @@ def adapted_bins(framing: Framing) -> int:
 def make_acoustics(framing: Framing) -> Acoustics:
     bins = adapted_bins(framing)
     return Acoustics(
-        active=np.zeros(MAX_SOURCES, np.int64),
-        vectors=zeros(MAX_SOURCES, 3, bins),
-        ownership=zeros(MAX_SOURCES, bins),
+        active=np.zeros(MAX_POSITIONS, np.int64),
+        vectors=zeros(MAX_POSITIONS, 3, bins),
+        ownership=zeros(MAX_POSITIONS, bins),
     )
 
 
@@ -85,14 +85,14 @@ def make_adapter(framing: Framing, acoustics: Acoustics) -> Adapter:
     return Adapter(
         acoustics=acoustics,
         bin_hz=framing.bin_hz,
-        tallies=zeros(MAX_SOURCES, 6, bins),
-        taught=zeros(MAX_SOURCES, 4, bins),
-        activity=zeros(MAX_SOURCES),
+        tallies=zeros(MAX_POSITIONS, 6, bins),
+        taught=zeros(MAX_POSITIONS, 4, bins),
+        activity=zeros(MAX_POSITIONS),
         mix=zeros(3, bins),
         level=zeros(bins),
         coherence=zeros(bins),
         heard=zeros(4, bins),
-        fits=zeros(MAX_SOURCES, 2, bins),
+        fits=zeros(MAX_POSITIONS, 2, bins),
         scratch=zeros(4, bins),
     )
 
@@ -162,7 +162,7 @@ def _weigh_activity(adapter: Adapter, active: Ints) -> None:
     """Leave in the first row of scratch 1 over each bin's density."""
     mixed = adapter.scratch[0]
     fill(mixed, f32(1e-20))
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         activity, density = adapter.activity[slot], adapter.fits[slot, 0]
         for k in range(len(mixed) if active[slot] else 0):
             mixed[k] += activity * density[k]
@@ -176,14 +176,14 @@ def _find_activity(adapter: Adapter, active: Ints) -> None:
     fill(activity, f32(1))
     for _ in range(3):
         _weigh_activity(adapter, active)
-        for slot in range(MAX_SOURCES):
+        for slot in range(MAX_POSITIONS):
             claim, density = f32(0), adapter.fits[slot, 0]
             for k in range(len(loud) if active[slot] else 0):
                 claim += loud[k] * density[k] * inverse[k]
             bins = activity[slot] * claim + _LEAST_ACTIVITY
             activity[slot] = bins**_ACTIVITY_EXPONENT if active[slot] else f32(0)
         whole = total(activity) + f32(1e-20)
-        for slot in range(MAX_SOURCES):
+        for slot in range(MAX_POSITIONS):
             activity[slot] /= whole
     _weigh_activity(adapter, active)
 
@@ -198,12 +198,12 @@ def tally(adapter: Adapter, active: Ints, stokes: Stokes, keep: float) -> None:
     for row in range(1, 4):
         for k in range(len(loud)):
             heard[row, k] = stokes[row, k] / (stokes[0, k] + TINY_POWER)
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         adapter.acoustics.active[slot] = active[slot]
         if active[slot]:
             _fit(adapter, slot)
     _find_activity(adapter, active)
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if not active[slot]:
             continue
         tallies, fits, activity = adapter.tallies[slot], adapter.fits[slot], adapter.activity[slot]

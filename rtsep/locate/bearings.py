@@ -11,9 +11,9 @@ from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.locate.delay_votes import MAX_DELAY_SECONDS
 from rtsep.locate.onsets import Onsets
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_POSITIONS
 
-CANDIDATE = MAX_SOURCES
+CANDIDATE = MAX_POSITIONS
 """After the sources' slots comes one for a position that is on trial."""
 BACKGROUND = CANDIDATE + 1
 
@@ -108,7 +108,7 @@ def take_onsets(bearings: Bearings, coherence: Floats) -> None:
     """
     onsets, spaced = bearings.onsets, False
     size = bearings.size = onsets.count
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         lag = abs(bearings.delay_seconds[slot]) * np.sin(f32(2) * bearings.angle[slot])
         spaced |= bearings.active[slot] != 0 and lag > _SPACED_SECONDS
     bearings.spaced = spaced
@@ -247,7 +247,7 @@ def clarity(bearings: Bearings) -> float:
     """Roughly, the share of the onsets that lie on a source: 1 when dry. Audio thread."""
     nearest, result = bearings.mixed[: bearings.size], f32(0)
     fill(nearest, f32(2))
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         density = bearings.density[slot]
         for index in range(len(nearest) if bearings.active[slot] else 0):
             nearest[index] = smaller(nearest[index], _DENSITY_SCALE / density[index] - _CORE)

@@ -8,7 +8,7 @@ from rtsep.dsp.fastmath import total
 from rtsep.dsp.kernel import inline
 from rtsep.dsp.state import State, f32
 from rtsep.locate.peaks import Peaks
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_POSITIONS
 from rtsep.locate.tracks import Tracks
 
 DIFFUSE_SHARE = 0.33  # For a whole recording. A stream leaves a gap around it, so as not to dither:
@@ -29,7 +29,7 @@ def hear_peaks(dryness: Dryness, peaks: Peaks, tracks: Tracks, keep: float) -> N
     dryness.steps += peaks.count > 0
     dryness.weight = keep * dryness.weight + total(peaks.weight[: peaks.count])
     dryness.explained *= keep
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         dryness.explained += tracks.pulls[slot, 0]
 
 

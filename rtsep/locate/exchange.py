@@ -23,7 +23,7 @@ from rtsep.locate.bearings import (
     turn,
 )
 from rtsep.locate.onsets import Onsets
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_POSITIONS
 
 _DELAY_STEP_SECONDS = f32(2e-5)
 _DELAYS = 105  # Up to a millisecond either way, each at five angles.
@@ -58,13 +58,13 @@ _MOST_RESTING_ROUNDS = 40  # A source may rest for as long as it has convinced, 
 
 # The first job of each part of a round.
 _MEASURE = 1
-_REFINE = _MEASURE + MAX_SOURCES
-_SWEEP = _REFINE + 3 * MAX_SOURCES
+_REFINE = _MEASURE + MAX_POSITIONS
+_SWEEP = _REFINE + 3 * MAX_POSITIONS
 _SWEEP_DELAYS = _SWEEP + -(-_PANS // _PANS_PER_JOB)
 _PROPOSE = _SWEEP_DELAYS + _DELAYS
 _SETTLE = _PROPOSE + 3
 _JUDGE = _SETTLE + 4
-_DECIDE = _JUDGE + 1 + MAX_SOURCES
+_DECIDE = _JUDGE + 1 + MAX_POSITIONS
 JOBS = _DECIDE + 1
 
 
@@ -102,7 +102,7 @@ def _lies_on(
 ) -> bool:
     """Whether a position is only a part of a source. `reach` scales how near that is."""
     longest = f32(0)
-    for other in range(MAX_SOURCES):
+    for other in range(MAX_POSITIONS):
         longest = max(longest, abs(bearings.delay_seconds[other]) * f32(bearings.active[other]))
     radians = _NEAR_RADIANS_WHEN_SPACED if bearings.spaced else _NEAR_RADIANS
     lag = abs(bearings.delay_seconds[slot] - delay_seconds) * np.sin(f32(2) * angle)
@@ -113,7 +113,7 @@ def _lies_on(
 @kernel
 def _is_taken(bearings: Bearings, angle: float, delay_seconds: float) -> bool:
     taken = False
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         taken |= _lies_on(bearings, slot, angle, delay_seconds, f32(1))
     return taken
 
@@ -254,7 +254,7 @@ def _convinces(exchange: Exchange, slot: int) -> bool:
 def _echo_of_candidate(exchange: Exchange) -> int:
     """A source that was found by its echo, now that the candidate explains it better; or -1."""
     bearings = exchange.bearings
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         last, movable = (
             exchange.last_worth[slot],
             bearings.active[slot] and not exchange.fixed[slot],
@@ -271,7 +271,7 @@ def _is_lesser_twin(exchange: Exchange, slot: int) -> bool:
     """Two that began apart can drift onto one source."""
     bearings, lesser = exchange.bearings, False
     place = bearings.angle[slot], bearings.delay_seconds[slot]
-    for other in range(MAX_SOURCES):
+    for other in range(MAX_POSITIONS):
         kept = exchange.fixed[other] != 0 or exchange.held[other] != 0
         greater = kept or bearings.shares[other] > bearings.shares[slot]
         lesser |= greater and _lies_on(bearings, other, place[0], place[1], _TWIN_REACH)
@@ -283,7 +283,7 @@ def _decide(exchange: Exchange) -> None:
     """Only one source changes in a round, since each one's worth depends on the others."""
     bearings, worth, patience = exchange.bearings, exchange.worth, exchange.patience
     weakest, free, spent = -1, -1, False
-    for slot in range((exchange.expected or MAX_SOURCES) - 1, -1, -1):
+    for slot in range((exchange.expected or MAX_POSITIONS) - 1, -1, -1):
         if not bearings.active[slot]:
             free = slot
         elif not (exchange.fixed[slot] or exchange.held[slot]):
@@ -318,7 +318,7 @@ def do_job(exchange: Exchange, coherence: Floats) -> None:
         if bearings.active[job - _MEASURE]:
             measure(bearings, job - _MEASURE)
     elif job < _SWEEP:
-        _refine(exchange, (job - _REFINE) % MAX_SOURCES)
+        _refine(exchange, (job - _REFINE) % MAX_POSITIONS)
     elif job < _SWEEP_DELAYS:
         _sweep_pans(exchange, job - _SWEEP)
     elif job < _PROPOSE:

@@ -13,7 +13,7 @@ from rtsep.locate.learnt import LearntSource
 from rtsep.locate.locator import NEGLIGIBLE_DELAY_SECONDS
 from rtsep.locate.room_survey import lay_out, leftness, sounds_diffuse
 from rtsep.locate.route import Route
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_POSITIONS
 from rtsep.locate.survey import ANGLE, DELAY, HISTOGRAM_ANGLES, WEIGHT, Survey
 
 _STILL_ANGLE = np.radians(1.2)
@@ -230,7 +230,7 @@ def conclude(survey: Survey, count: int | None, learnt: tuple[LearntSource, ...]
     routes = [route for merit, route in ranked if merit >= (_WHEN_EXPECTED if count else 1)]
     strongest = max(tracks, key=lambda track: track.energy, default=None)
     return Findings(
-        routes=sorted(routes[: count or MAX_SOURCES], key=lambda route: route.angle),
+        routes=sorted(routes[: count or MAX_POSITIONS], key=lambda route: route.angle),
         point_seconds=point_seconds,
         sharpness=survey.exact_energy / (survey.all_energy + 1e-30),
         dominance=strongest.energy / (sum(track.energy for track in tracks) + 1e-30)

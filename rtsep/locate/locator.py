@@ -19,7 +19,7 @@ from rtsep.locate.peaks import (
     measure_purity,
     pick_peaks,
 )
-from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, newest
+from rtsep.locate.scene import MAX_POSITIONS, Scene, Stage, newest
 from rtsep.locate.search import Search, is_worth_trying, make_search, remember, try_candidate
 from rtsep.locate.tracks import Tracks, follow, make_tracks
 
@@ -60,7 +60,7 @@ def make_locator(framing: Framing, *, with_delay: bool, count: int | None) -> Lo
         picker=picker,
         fresh=make_peaks(most_peaks),
         search=make_search(count or 0),
-        tracks=make_tracks(own.hop_seconds, most_peaks, count or MAX_SOURCES, with_delay),
+        tracks=make_tracks(own.hop_seconds, most_peaks, count or MAX_POSITIONS, with_delay),
     )
 
 
@@ -72,7 +72,7 @@ def locating(locator: Locator) -> Stage:
 
 def _step(scene: Scene, locator: Locator) -> int:
     tracks = locator.tracks
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         tracks.held[slot] = scene.held[slot]
     for _ in range(0 if scene.hops % locator.hops_per_phase else locator.phases_per_hop):
         phase = locator.phase
@@ -93,7 +93,7 @@ def _step(scene: Scene, locator: Locator) -> int:
             )
         elif locator.trying and (phase == 2 or tracks.with_delay):
             try_candidate(locator.search, tracks, phase == 3)
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         angle, delay = tracks.angle[slot], tracks.delay_seconds[slot]
         scene.serial[slot], scene.awake[slot] = tracks.serial[slot], tracks.awake[slot]
         scene.angle[slot], scene.inverted[slot] = angle, tracks.inverted[slot]

@@ -26,7 +26,7 @@ from rtsep.locate.learnt import LearntSource
 from rtsep.locate.locator import Locator
 from rtsep.locate.onsets import collect, make_onsets
 from rtsep.locate.peaks import is_silent
-from rtsep.locate.scene import MAX_SOURCES, Scene, Stage
+from rtsep.locate.scene import MAX_POSITIONS, Scene, Stage
 from rtsep.locate.teaching import teach
 from rtsep.locate.tracks import is_established, take_over
 
@@ -70,7 +70,7 @@ def make_room(
         taught=bool(learnt),
         tasks_per_hop=-(-_TASKS * framing.hop_frames // own.hop_frames),
         steps_per_hop=framing.hop_frames / own.hop_frames,
-        serial=np.zeros(MAX_SOURCES, np.int64),
+        serial=np.zeros(MAX_POSITIONS, np.int64),
     )
     teach(learnt, room.exchange, room.adapter)
     room.serial[: len(learnt)] = 1 + np.arange(len(learnt))
@@ -84,10 +84,10 @@ def _enter(room: Room) -> None:
     """Sources that have proved themselves, or that a person has taken hold of, carry on."""
     tracks, exchange, bearings = room.locator.tracks, room.exchange, room.exchange.bearings
     room.adapter.acoustics.diffuse, exchange.job = 1, 0
-    bearings.active[MAX_SOURCES] = 0
+    bearings.active[MAX_POSITIONS] = 0
     sum_up_mix(room.adapter, bearings)
     set_clarity(room.adapter.acoustics, exchange.clarity)
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if not exchange.fixed[slot]:
             stays = tracks.awake[slot] != 0 and (
                 tracks.held[slot] != 0 or is_established(tracks, slot)
@@ -103,7 +103,7 @@ def _enter(room: Room) -> None:
 @inline
 def _leave(room: Room) -> None:
     bearings, room.adapter.acoustics.diffuse = room.exchange.bearings, 0
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if bearings.active[slot] and room.exchange.held[slot]:
             place = bearings.angle[slot], bearings.delay_seconds[slot], bearings.inverted
             take_over(room.locator.tracks, slot, room.serial[slot], *place)
@@ -131,7 +131,7 @@ def _do_task(room: Room) -> None:
         tally(adapter, bearings.active, room.locator.picker.instant, keep)
     elif adapter.acoustics.diffuse:
         set_clarity(adapter.acoustics, room.exchange.clarity)
-        for slot in range(MAX_SOURCES):
+        for slot in range(MAX_POSITIONS):
             if bearings.active[slot]:
                 revise(adapter, bearings, slot)
 
@@ -145,7 +145,7 @@ def _search(room: Room) -> None:
     while room.jobs_due >= 1:
         room.jobs_due -= f32(1)
         do_job(exchange, room.adapter.coherence)
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if exchange.arrived[slot]:
             tracks.last_serial += 1
             exchange.arrived[slot], room.serial[slot] = 0, tracks.last_serial
@@ -155,7 +155,7 @@ def _search(room: Room) -> None:
 
 def _step(scene: Scene, room: Room) -> int:
     acoustics, bearings = room.adapter.acoustics, room.exchange.bearings
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         room.exchange.held[slot] = scene.held[slot]
     if room.steps != room.locator.steps and not is_silent(room.locator.picker):
         room.steps, room.task = room.locator.steps, 0
@@ -166,7 +166,7 @@ def _step(scene: Scene, room: Room) -> int:
     if not acoustics.diffuse:
         return 0
     _search(room)
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         scene.serial[slot], scene.awake[slot] = room.serial[slot], bearings.active[slot]
         scene.angle[slot], scene.inverted[slot] = bearings.angle[slot], bearings.inverted
         scene.delay_seconds[slot] = bearings.delay_seconds[slot]

@@ -32,7 +32,7 @@ from rtsep.locate.learnt import LearntSource
 from rtsep.locate.locator import Locator
 from rtsep.locate.onsets import Onsets, collect, make_onsets
 from rtsep.locate.peaks import is_silent
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_POSITIONS
 from rtsep.locate.teaching import teach
 
 _ONSETS = 4096
@@ -106,7 +106,7 @@ def _search(kept: Floats3, exchange: Exchange, adapter: Adapter, rounds: int) ->
     for _ in range(rounds):
         for _ in range(JOBS):
             do_job(exchange, adapter.coherence)
-        for slot in range(MAX_SOURCES):  # No source is merely resting: all was heard.
+        for slot in range(MAX_POSITIONS):  # No source is merely resting: all was heard.
             exchange.patience[slot] = 0
 
 
@@ -116,9 +116,9 @@ def _learn(kept: Floats3, exchange: Exchange, adapter: Adapter) -> None:
     take_onsets(bearings, adapter.coherence)
     set_clarity(adapter.acoustics, exchange.clarity)
     for done in range(_PASSES + 1):
-        for slot in range(MAX_SOURCES):
+        for slot in range(MAX_POSITIONS):
             revise(adapter, bearings, slot)
-        for slot in range(MAX_SOURCES if done < _PASSES else 0):
+        for slot in range(MAX_POSITIONS if done < _PASSES else 0):
             forget(adapter, slot)
         for step in range(len(kept) if done < _PASSES else 0):
             tally(adapter, bearings.active, kept[step], f32(1))
@@ -134,7 +134,7 @@ def lay_out(
     teach(learnt, exchange, adapter)
     kept = room.kept[: -(-room.steps // room.stride)]
     _search(kept, exchange, adapter, _ROUNDS if room.onsets.count else 0)
-    found = [slot for slot in range(len(learnt), MAX_SOURCES) if bearings.active[slot]]
+    found = [slot for slot in range(len(learnt), MAX_POSITIONS) if bearings.active[slot]]
     angles, delays = bearings.angle.tolist(), bearings.delay_seconds.tolist()
     found.sort(key=lambda slot: leftness(angles[slot], delays[slot]))
     order = [*range(len(learnt)), *reversed(found)]

@@ -13,7 +13,12 @@ from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import c_function, inline
 from rtsep.dsp.state import Floats, Floats3, Ints, State, zeros
 
-MAX_SOURCES = 8
+MAX_POSITIONS = 8
+"""The most sources that a method finds by position. They have the first slots."""
+MAX_STEMS = 12
+"""The most parts that can come split beforehand."""
+MAX_SOURCES = 16
+"""Slots for sources of every kind. Those inside a split stem come after the stems."""
 MAX_REGIONS = 4
 RESIDUAL = MAX_SOURCES + MAX_REGIONS
 SLOTS = RESIDUAL + 1
@@ -34,6 +39,7 @@ class Scene(State):
     awake: Ints  # Whether the slot has a part in this hop.
     spared: Ints  # Whether that part may stay in the residual, unmade.
     held: Ints  # Whether a person's controls are on it.
+    parent: Ints  # The slot of the stem that this one is a part of, or -1.
     inverted: Ints
     angle: Floats
     delay_seconds: Floats
@@ -49,6 +55,7 @@ def make_scene(framing: Framing, lookahead_hops: int) -> Scene:
         spectra=zeros(lookahead_hops + 1, 4, framing.bins),
         parts=zeros(SLOTS, 4, framing.bins),
         phasors=zeros(SLOTS, 2, framing.bins),
+        parent=np.full(SLOTS, -1, np.int64),
         **{
             name: np.zeros(SLOTS, np.int64)
             for name in ("serial", "awake", "spared", "held", "inverted")

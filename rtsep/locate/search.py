@@ -9,7 +9,7 @@ from rtsep.locate.candidates import Candidate, convinces, gather, make_candidate
 from rtsep.locate.delay_votes import make_ballot, vote_on_delay
 from rtsep.locate.pan_windows import PanAxis, make_pan_axis, next_window
 from rtsep.locate.peaks import Peaks, agreement, copy_peaks, make_peaks, phase_miss
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_POSITIONS
 from rtsep.locate.tracks import Tracks, admit, explain
 
 _RECENT_PEAKS = 1024  # A power of two.
@@ -100,7 +100,7 @@ def _needed_score(search: Search, tracks: Tracks, delayed: bool) -> float:
     """A delayed candidate had more ways to fit by chance, unless other delays are known."""
     needed, awake, delays_seen = _CONVINCING, 0, False
     opposed = False
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if tracks.awake[slot]:
             awake += 1
             lag = abs(tracks.delay_seconds[slot]) * np.sin(f32(2) * tracks.angle[slot])

@@ -26,7 +26,7 @@ from rtsep.dsp.stft import advance, analyse
 from rtsep.locate.locator import LOCATE, Locator, make_locator
 from rtsep.locate.peaks import CELL_HZ, CELLS
 from rtsep.locate.room_survey import RoomSurvey, hear_room, make_room_survey
-from rtsep.locate.scene import MAX_SOURCES, Scene, make_scene
+from rtsep.locate.scene import MAX_POSITIONS, Scene, make_scene
 
 WEIGHT, ANGLE, DELAY = range(3)
 """Rows of the log: the weight of the peaks, and that times each of the others."""
@@ -76,10 +76,10 @@ def make_survey(
         histogram=zeros(len(HISTOGRAM_ANGLES)),
         scratch=zeros(3, len(locator.picker.impurity)),
         steps_per_point=2,
-        serial=np.zeros(MAX_SOURCES, np.int64),
-        log=zeros(MAX_SOURCES, 3, _POINTS),
-        support=zeros(MAX_SOURCES, CELLS),
-        energy=zeros(MAX_SOURCES),
+        serial=np.zeros(MAX_POSITIONS, np.int64),
+        log=zeros(MAX_POSITIONS, 3, _POINTS),
+        support=zeros(MAX_POSITIONS, CELLS),
+        energy=zeros(MAX_POSITIONS),
     )
 
 
@@ -88,14 +88,14 @@ def _log_positions(survey: Survey) -> None:
     tracks, fresh, log = survey.locator.tracks, survey.locator.fresh, survey.log
     if survey.scene.hops // survey.steps_per_point == _POINTS:
         survey.steps_per_point *= 2
-        for slot in range(MAX_SOURCES):
+        for slot in range(MAX_POSITIONS):
             for row in range(3):
                 points = log[slot, row]
                 for point in range(_POINTS // 2):
                     points[point] = points[2 * point] + points[2 * point + 1]
                 fill(points[_POINTS // 2 :], f32(0))
     point = survey.scene.hops // survey.steps_per_point
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if survey.serial[slot] != tracks.serial[slot]:
             survey.serial[slot], survey.energy[slot] = tracks.serial[slot], 0
             fill(survey.support[slot], f32(0))
@@ -139,7 +139,7 @@ def _log_energy(survey: Survey) -> None:
     stokes, top = picker.smoothed, min(int(_TALLY_HZ / picker.bin_hz), len(picker.impurity))
     for k in range(4, top):
         power, nearest, least = stokes[0, k], -1, f32(2)
-        for slot in range(MAX_SOURCES):
+        for slot in range(MAX_POSITIONS):
             if tracks.awake[slot] and power > 0:
                 twice = f32(2) * tracks.angle[slot]
                 phase = f32(2 * np.pi) * f32(k) * picker.bin_hz * tracks.delay_seconds[slot] + f32(

@@ -12,7 +12,7 @@ from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.locate.candidates import Candidate, breadth
 from rtsep.locate.delay_votes import MAX_DELAY_SECONDS
 from rtsep.locate.peaks import CELL_HZ, CELLS, Peaks, agreement, phase_miss
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_POSITIONS
 
 # Angles are in radians, and a whole pan from left to right is π/2.
 
@@ -89,12 +89,12 @@ def make_tracks(step_seconds: float, most_peaks: int, limit: int, with_delay: bo
         step_seconds=step_seconds,
         limit=limit,
         with_delay=with_delay,
-        covariance=zeros(MAX_SOURCES, 3),
-        support=zeros(MAX_SOURCES, CELLS),
-        pulls=zeros(MAX_SOURCES, 5),
-        fits=zeros(MAX_SOURCES, most_peaks),
-        **{name: np.zeros(MAX_SOURCES, np.int64) for name in flags},
-        **{name: zeros(MAX_SOURCES) for name in (*values, "heard_seconds", "idle_seconds")},
+        covariance=zeros(MAX_POSITIONS, 3),
+        support=zeros(MAX_POSITIONS, CELLS),
+        pulls=zeros(MAX_POSITIONS, 5),
+        fits=zeros(MAX_POSITIONS, most_peaks),
+        **{name: np.zeros(MAX_POSITIONS, np.int64) for name in flags},
+        **{name: zeros(MAX_POSITIONS) for name in (*values, "heard_seconds", "idle_seconds")},
     )
 
 
@@ -123,7 +123,7 @@ def _share_out(tracks: Tracks, peaks: Peaks) -> None:
     fits, pulls = tracks.fits, tracks.pulls
     for index in range(peaks.count):
         slot, fit = 0, f32(0)
-        for other in range(MAX_SOURCES):
+        for other in range(MAX_POSITIONS):
             if tracks.awake[other] and fits[other, index] > fit:
                 slot, fit = other, fits[other, index]
         if fit < _LEAST_FIT:
@@ -187,7 +187,7 @@ def follow(tracks: Tracks, peaks: Peaks, may_sleep: bool) -> None:
     for index in range(peaks.count):
         peaks.unexplained[index] = peaks.weight[index]
     fade = f32(1) - tracks.step_seconds / _SUPPORT_SECONDS
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         fill(tracks.pulls[slot], f32(0))
         if tracks.awake[slot]:
             explain(tracks, slot, peaks, tracks.fits[slot])
@@ -195,7 +195,7 @@ def follow(tracks: Tracks, peaks: Peaks, may_sleep: bool) -> None:
             for cell in range(CELLS):
                 support[cell] *= fade
     _share_out(tracks, peaks)
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if not tracks.awake[slot]:
             continue
         _move(tracks, slot)
@@ -232,7 +232,7 @@ def _visitor(tracks: Tracks, one: int, other: int) -> int:
 def _returning_slot(tracks: Tracks, candidate: Candidate) -> int:
     """The slot of a source that has fallen silent and could be this candidate, or -1."""
     best, nearest = -1, f32(1)
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if tracks.serial[slot] and (
             not tracks.awake[slot] or tracks.idle_seconds[slot] > _SILENT_SECONDS
         ):
@@ -303,7 +303,7 @@ def take_over(
 def admit(tracks: Tracks, candidate: Candidate) -> int:
     """Give a convincing candidate a slot, and return it, or -1 if it needs none. Audio thread."""
     angle, delay = candidate.angle, candidate.delay_seconds
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if (
             tracks.awake[slot]
             and distance_to(tracks, slot, angle, delay, candidate.inverted) < _SAME_PLACE_RADIANS

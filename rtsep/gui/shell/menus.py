@@ -245,7 +245,7 @@ class Menus:
     def _source(self, menu: QMenu) -> None:
         selection, session, add = self._selection, self._session, partial(self._add, menu)
         pick = menu.addMenu("Select")
-        for key in (*range(MAX_SOURCES), RESIDUAL):
+        for key in (*range(min(MAX_SOURCES, 9)), RESIDUAL):
             text, number = ("Residual", 0) if key == RESIDUAL else (f"Source {key + 1}", key + 1)
             self._add(
                 pick, text, str(number), partial(selection.select, key), partial(self._exists, key)

@@ -18,7 +18,7 @@ from rtsep.dsp.pitch import PitchFinder, find_pitch, harmonic_mask, make_pitch_f
 from rtsep.dsp.state import Floats, Floats2, Floats3, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER
 from rtsep.dsp.stft import Spectrum
-from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, due
+from rtsep.locate.scene import MAX_POSITIONS, Scene, Stage, due
 from rtsep.methods.streaming.directions import wiener
 from rtsep.methods.streaming.guard import Guard, hold_levels, make_guard
 from rtsep.methods.streaming.masks import (
@@ -78,10 +78,10 @@ def make_ase(framing: Framing) -> Stage:
         finder=make_pitch_finder(framing),
         pitch_every=max(1, round(0.023 / framing.hop_seconds)),
         spread=1.5 if framing.is_asymmetric else 1,
-        harmonic=zeros(MAX_SOURCES, bins),
-        estimates=zeros(MAX_SOURCES, 2, bins),
+        harmonic=zeros(MAX_POSITIONS, bins),
+        estimates=zeros(MAX_POSITIONS, 2, bins),
         rest=zeros(4, framing.bins),
-        **{name: zeros(MAX_SOURCES) for name in by_slot},
+        **{name: zeros(MAX_POSITIONS) for name in by_slot},
         **{name: zeros(bins) for name in ("power", "active", "split", "shared")},
     )
     return Stage(_step, state)

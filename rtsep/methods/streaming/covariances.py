@@ -11,7 +11,7 @@ from rtsep.dsp.state import Floats, Floats2, Floats3, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER, Stokes
 from rtsep.dsp.stft import Spectrum
 from rtsep.locate.acoustics import Acoustics, make_acoustics
-from rtsep.locate.scene import MAX_SOURCES, Scene
+from rtsep.locate.scene import MAX_POSITIONS, Scene
 from rtsep.methods.streaming.directions import Directions, make_directions, steer, whiten
 
 
@@ -26,8 +26,8 @@ def make_covariances(framing: Framing) -> Covariances:
     return Covariances(
         directions=make_directions(framing),
         acoustics=make_acoustics(framing),
-        vectors=zeros(MAX_SOURCES, 3, framing.bins),
-        made_for=zeros(MAX_SOURCES, 4),
+        vectors=zeros(MAX_POSITIONS, 3, framing.bins),
+        made_for=zeros(MAX_POSITIONS, 4),
     )
 
 

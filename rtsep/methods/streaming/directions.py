@@ -13,7 +13,7 @@ from rtsep.dsp.lanes import LANES, conjugate, load_apart, scaled, store_apart
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER, Stokes
 from rtsep.dsp.stft import Spectrum
-from rtsep.locate.scene import MAX_SOURCES, Scene
+from rtsep.locate.scene import MAX_POSITIONS, Scene
 
 
 class Directions(State):
@@ -28,10 +28,10 @@ class Directions(State):
 
 def make_directions(framing: Framing) -> Directions:
     return Directions(
-        slots=np.zeros(MAX_SOURCES, np.int64),
-        cos2=zeros(MAX_SOURCES),
-        sin2=zeros(MAX_SOURCES),
-        steered=zeros(MAX_SOURCES, 2),
+        slots=np.zeros(MAX_POSITIONS, np.int64),
+        cos2=zeros(MAX_POSITIONS),
+        sin2=zeros(MAX_POSITIONS),
+        steered=zeros(MAX_POSITIONS, 2),
         model=zeros(4, framing.bins),
         whitened=zeros(4, framing.bins),
     )
@@ -56,7 +56,7 @@ def _make_phasors(per_bin: float, offset: float, cosine: Floats, sine: Floats) -
 def steer(directions: Directions, scene: Scene) -> None:
     """Take this hop's positions from the scene. Audio thread."""
     count = 0
-    for slot in range(MAX_SOURCES):
+    for slot in range(MAX_POSITIONS):
         if not scene.awake[slot]:
             continue
         delay, inverted, last = (

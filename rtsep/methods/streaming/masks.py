@@ -11,7 +11,7 @@ from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import kernel
 from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
 from rtsep.dsp.stereo import Stokes, measure_stokes
-from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, due
+from rtsep.locate.scene import MAX_POSITIONS, Scene, Stage, due
 from rtsep.methods.streaming.directions import (
     Directions,
     make_directions,
@@ -38,8 +38,8 @@ def make_masks(framing: Framing) -> Masks:
     return Masks(
         directions=make_directions(framing),
         stokes=zeros(4, framing.bins),
-        misfits=zeros(MAX_SOURCES, framing.bins),
-        gains=zeros(MAX_SOURCES, framing.bins),
+        misfits=zeros(MAX_POSITIONS, framing.bins),
+        gains=zeros(MAX_POSITIONS, framing.bins),
         least=zeros(framing.bins),
         score=zeros(framing.bins),
     )

@@ -14,7 +14,7 @@ from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, Ints, State, f32, floats, zeros
 from rtsep.dsp.weights import Weights
 from rtsep.locate.acoustics import Acoustics
-from rtsep.locate.scene import MAX_SOURCES, Scene, Stage, due, newest
+from rtsep.locate.scene import MAX_POSITIONS, Scene, Stage, due, newest
 from rtsep.methods.streaming.covariances import split, update_covariances
 from rtsep.methods.streaming.guard import Guard, hold_levels, make_guard
 from rtsep.methods.streaming.spatial_features import (
@@ -100,11 +100,11 @@ def make_spatial(weights: Weights, framing: Framing) -> Stage:
         lanes=lanes,
         dry=dry,
         room=room,
-        x=zeros(MAX_SOURCES, size, bins + 2 * _MARGIN),
-        memory=zeros(blocks, MAX_SOURCES, size, bins),
-        waiting=zeros(ring, MAX_SOURCES, size, bins + 2 * _MARGIN),
-        fitted=zeros(ring, MAX_SOURCES, framing.bins),
-        variances=zeros(MAX_SOURCES, framing.bins),
+        x=zeros(MAX_POSITIONS, size, bins + 2 * _MARGIN),
+        memory=zeros(blocks, MAX_POSITIONS, size, bins),
+        waiting=zeros(ring, MAX_POSITIONS, size, bins + 2 * _MARGIN),
+        fitted=zeros(ring, MAX_POSITIONS, framing.bins),
+        variances=zeros(MAX_POSITIONS, framing.bins),
         **{name: zeros(size, bins) for name in ("mean", "shared", "change")},
     )
     return Stage(_step, state)

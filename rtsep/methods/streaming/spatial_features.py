@@ -9,7 +9,7 @@ from rtsep.dsp.pitch import PitchFinder, find_pitch, harmonic_mask, make_pitch_f
 from rtsep.dsp.state import Floats, Floats2, Floats3, State, f32, floats, zeros
 from rtsep.dsp.stereo import TINY_POWER, Stokes, measure_stokes, smooth_stokes
 from rtsep.locate.acoustics import adapted_bins
-from rtsep.locate.scene import MAX_SOURCES, Scene, newest
+from rtsep.locate.scene import MAX_POSITIONS, Scene, newest
 from rtsep.methods.streaming.covariances import (
     Covariances,
     add_up,
@@ -49,7 +49,7 @@ class Evidence(State):
 
 def make_evidence(framing: Framing) -> Evidence:
     bins = adapted_bins(framing)
-    features = zeros(MAX_SOURCES, ROOM_FEATURES, bins)
+    features = zeros(MAX_POSITIONS, ROOM_FEATURES, bins)
     features[:, 11] = 0.6 * np.log((np.arange(bins) + 2) * framing.bin_hz / 700)
     stretch = framing.window_frames / framing.sample_rate / 0.093
     return Evidence(
@@ -62,13 +62,13 @@ def make_evidence(framing: Framing) -> Evidence:
         instant=zeros(4, framing.bins),
         short=zeros(4, framing.bins),
         long=zeros(4, bins),
-        variances=zeros(MAX_SOURCES, framing.bins),
-        long_variances=zeros(MAX_SOURCES, bins),
-        scratch=zeros(MAX_SOURCES, bins),
-        power=zeros(MAX_SOURCES, framing.bins_below(1e4)),
-        envelopes=zeros(MAX_SOURCES, bins),
+        variances=zeros(MAX_POSITIONS, framing.bins),
+        long_variances=zeros(MAX_POSITIONS, bins),
+        scratch=zeros(MAX_POSITIONS, bins),
+        power=zeros(MAX_POSITIONS, framing.bins_below(1e4)),
+        envelopes=zeros(MAX_POSITIONS, bins),
         spans=zeros(bins // _SPAN + 2),
-        harmonics=zeros(MAX_SOURCES, bins),
+        harmonics=zeros(MAX_POSITIONS, bins),
         features=floats(features),
     )
 

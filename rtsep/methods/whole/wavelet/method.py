@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from rtsep.dsp.state import Floats2
-from rtsep.locate.scene import MAX_SOURCES
+from rtsep.locate.scene import MAX_POSITIONS
 from rtsep.methods.whole.request import Part, Request, Split
 from rtsep.methods.whole.tape import Tape
 from rtsep.methods.whole.wavelet.bank import Bank, Coefficients, centres_hz, step_frames
@@ -87,7 +87,7 @@ def _loud_spans(analyser: _Analyser, tick: Callable[[], None]) -> list[range]:
 
 def _survey(analyser: _Analyser, request: Request) -> Instruments | None:
     spans, scalograms, sounding = _loud_spans(analyser, lambda: request.progress(0)), [], []
-    most = min(request.sources or _MOST_UNASKED, MAX_SOURCES)
+    most = min(request.sources or _MOST_UNASKED, MAX_POSITIONS)
     for index, span in enumerate(spans):
         request.progress(_SURVEY_SHARE * index / len(spans))
         scalograms.append(analyser.analyse(span).scalogram)
