@@ -102,6 +102,9 @@ def entry(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+_C_FUNCTIONS: dict[int, CFunc] = {}
+
+
 @functools.cache
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` with the C calling convention. Its `.address` lasts for the process."""
@@ -115,7 +118,13 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
         finally:
             if collecting:
                 gc.enable()
+    _C_FUNCTIONS[compiled.address] = compiled
     return compiled
+
+
+def find_c_function(address: int) -> Any:
+    """What `c_function` returned with this address, or None."""
+    return _C_FUNCTIONS.get(address)
 
 
 def needs_compiling(function: Callable[..., Any], signature: Any) -> bool:
