@@ -131,6 +131,10 @@ def _fingerprint(*roots: object) -> str:
     return digest.hexdigest()[:24]
 
 
+def kernel_folder() -> Path:
+    return cache_folder() / "kernels"
+
+
 class KernelCache(NullCache):
     """It goes by content and not by path, so that every install of one version shares the code.
 
@@ -147,7 +151,7 @@ class KernelCache(NullCache):
         module = self._function.__module__.rpartition(".")[2]
         name = f"{module}.{self._function.__name__.strip('<>')}"
         digest = _fingerprint(self._function, signature, setting)
-        return cache_folder() / "kernels" / f"{name}-{digest}.kernel"
+        return kernel_folder() / f"{name}-{digest}.kernel"
 
     def holds(self, signature: Any) -> bool:
         return read_checked(self._path(signature)) is not None

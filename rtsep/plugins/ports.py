@@ -93,6 +93,9 @@ class Instance:
         """What is wrong with a plugin that still runs."""
         return None
 
+    def close(self) -> None:
+        """End its process, if it has one. Its memory goes with the last reference to it."""
+
     def set_block(self, frames: int) -> None:
         """Hear how many frames the sound card asks for at once."""
 

@@ -205,6 +205,19 @@ class Rack:
             self.state.started = 0
             self._settle()
 
+    def close(self) -> None:
+        """End the plugins' processes and free the plugins. No audio thread may be running it."""
+        with self._lock:
+            self.state.function = 0
+            for insert in self._retired:
+                insert.instance.close()
+            for entries in self._entries:
+                for entry in entries:
+                    if entry.insert:
+                        entry.insert.instance.close()
+                    entry.insert = None
+            self._retired = []
+
     def _install(self, chain: int, entries: list[_Entry]) -> None:
         room_frames = self.longest_frames
         for entry in entries:
@@ -245,6 +258,7 @@ class Rack:
                 f"{info.id} would delay its chain by more than {self.longest_frames} frames, "
                 "so it is bypassed."
             )
+            insert.instance.close()
             return 0
         entry.insert = insert
         return latency_frames
@@ -297,4 +311,7 @@ class Rack:
 
             barrier()
             self._old_orders.clear()
-            self._retired = [insert for insert in self._retired if insert.slot.mounted]
+            unmounted = [insert for insert in self._retired if not insert.slot.mounted]
+            self._retired = [insert for insert in self._retired if insert not in unmounted]
+            for insert in unmounted:
+                insert.instance.close()

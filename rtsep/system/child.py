@@ -1,26 +1,30 @@
-"""Runs heavy work, such as a large model, in a child process.
+"""Starts every child process: for large models, for compiling, and for other people's plugins.
 
-There it cannot hold the interpreter's lock or crash the sound, and all its memory returns when it
-is closed.
+Work in a child cannot hold the interpreter's lock or crash the sound, and all its memory returns
+when the child is closed. A child also ends with its parent, however that dies.
 
     with ChildProcess("The aligner") as child:
         words = child.call(align, voice, text, progress=show)
 
 A function goes by its name, so it must lie at the top of a module, and should import its heavy
 packages itself. Whatever it keeps, by `functools.cache` say, is there for the next call.
+
+A child with a `main` of its own exchanges messages instead. The parent uses `send` and `receive`,
+and the child `receive_from_parent` and `send_to_parent`.
 """
 
 import os
 import pickle
-import queue
+import pkgutil
 import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from contextlib import suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import IO, Any, Self, TypeVar
 
 from rtsep.errors import RtsepError
@@ -31,7 +35,7 @@ Result = TypeVar("Result")
 NICENESS = 10
 """A tenth of a busy core, where there is no idle class. At 19, any busy program would stop it."""
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # Windows delivers Ctrl-C only between waits.
 _LENGTH_BYTES = 8
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 _KEEP_FREED_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**32)}
@@ -41,9 +45,9 @@ _START = """
 import os, sys
 if hasattr(os, "nice"):
     os.nice(int(sys.argv[1]))
-sys.path = sys.argv[2:]
-from rtsep.system.child import serve
-serve()
+sys.path = sys.argv[3:]
+from rtsep.system.child import run_child
+run_child(sys.argv[2])
 """
 
 
@@ -75,50 +79,79 @@ def run_only_when_idle(pid: int) -> None:
             os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
 
 
-def _send(pipe: IO[bytes], message: bytes) -> None:
+def _write(pipe: IO[bytes], message: bytes) -> None:
     pipe.write(len(message).to_bytes(_LENGTH_BYTES, "little"))
     pipe.write(message)
     pipe.flush()
 
 
-def _receive(pipe: IO[bytes]) -> bytes:
-    size = int.from_bytes(pipe.read(_LENGTH_BYTES), "little")
-    if not size or len(message := pipe.read(size)) < size:
-        raise EOFError
-    return message
+def _write_all(pipe: IO[bytes], messages: SimpleQueue[bytes]) -> None:
+    """An empty message ends it."""
+    with suppress(OSError), pipe:
+        while message := messages.get():
+            _write(pipe, message)
+
+
+def _read_all(pipe: IO[bytes], messages: SimpleQueue[bytes]) -> None:
+    """Return when the other process has gone."""
+    with suppress(OSError, MemoryError, OverflowError), pipe:  # A plugin may scribble on it.
+        while size := int.from_bytes(pipe.read(_LENGTH_BYTES), "little"):
+            if len(message := pipe.read(size)) < size:
+                return
+            messages.put(message)
+
+
+def _launch(main: str, background: bool) -> "subprocess.Popen[bytes]":
+    """The child has a process group of its own, since Ctrl-C is for the parent to answer."""
+    environment, flags = _KEEP_FREED_MEMORY | dict(os.environ), 0
+    if background:
+        environment |= dict.fromkeys(_THREAD_VARIABLES, str(_background_threads()))
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
+        if background:
+            flags |= subprocess.BELOW_NORMAL_PRIORITY_CLASS
+    arguments = [str(NICENESS if background else 0), main, *map(os.path.abspath, sys.path)]
+    process = subprocess.Popen(
+        # With -P, stray modules in the present folder are not imported.
+        [sys.executable, "-P", "-c", _START, *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=environment,
+        process_group=None if sys.platform == "win32" else 0,
+        creationflags=flags,
+    )
+    if background:
+        run_only_when_idle(process.pid)
+    return process
 
 
 class ChildProcess:
-    """One thread at a time may `call`. Any may `close`.
+    """One thread at a time may wait for it. Any thread may `send` or `close`.
 
     `title` begins its errors' sentences. In the `background` it has a low priority and leaves a
-    core free; without, it is as fast as it can be.
+    core free; without, it is as fast as it can be. `main` is the `module:function` that it runs.
     """
 
-    def __init__(self, title: str, *, background: bool = True) -> None:
-        self._title, self._share = title, 0.0
-        environment, flags = _KEEP_FREED_MEMORY | dict(os.environ), 0
-        if background:
-            environment |= dict.fromkeys(_THREAD_VARIABLES, str(_background_threads()))
-        if sys.platform == "win32":
-            flags = subprocess.CREATE_NO_WINDOW
-            flags |= subprocess.BELOW_NORMAL_PRIORITY_CLASS * background
-        niceness, paths = str(NICENESS * background), map(os.path.abspath, sys.path)
+    def __init__(
+        self, title: str, *, background: bool = True, main: str = f"{__name__}:answer_calls"
+    ) -> None:
         try:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, niceness, *paths],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=environment,
-                creationflags=flags,
-            )
+            self.process = process = _launch(main, background)
         except OSError as error:
             raise ChildDiedError(f"{title} cannot start: {first_line(error)}.") from None
-        self.pid = self._process.pid
-        self._piping = threading.Lock()
-        if background:
-            run_only_when_idle(self.pid)
+        self.pid, self._title = process.pid, title
+        self._outbox, self._inbox = SimpleQueue[bytes](), SimpleQueue[bytes]()
+        jobs = (
+            (_write_all, (process.stdin, self._outbox)),
+            (_read_all, (process.stdout, self._inbox)),
+        )
+        self._writer, self._reader = (
+            threading.Thread(target=job, args=arguments, name="rtsep child", daemon=True)
+            for job, arguments in jobs
+        )
+        self._writer.start()
+        self._reader.start()
 
     def __enter__(self) -> Self:
         return self
@@ -126,18 +159,25 @@ class ChildProcess:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _exchange(self, request: bytes, answer: "Future[tuple[str, Any]]") -> None:
-        requests, replies = self._process.stdin, self._process.stdout
-        assert requests
-        assert replies
-        try:
-            with self._piping:
-                _send(requests, request)
-                while (reply := pickle.loads(_receive(replies)))[0] == "progress":
-                    self._share = reply[1]
-            answer.set_result(reply)
-        except Exception:  # A broken or closed pipe, or half a reply.
-            answer.set_result(("died", None))
+    def send(self, message: object) -> None:
+        """It never waits. If the child has died, `receive` finds that out."""
+        self._outbox.put(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+
+    def receive(self, seconds: float) -> Any:
+        """Return the next message. Raise `TimeoutError` if it hangs, and `EOFError` if it dies."""
+        deadline, has_ended = time.monotonic() + seconds, False
+        while True:
+            try:
+                return pickle.loads(self._inbox.get(timeout=_POLL_SECONDS))
+            except pickle.UnpicklingError:
+                raise EOFError from None
+            except Empty:
+                if has_ended:
+                    raise EOFError from None
+            # A process that the work started may keep the pipe open, so the child is asked too.
+            has_ended = not self._reader.is_alive() or self.process.poll() is not None
+            if not has_ended and time.monotonic() >= deadline:
+                raise TimeoutError
 
     def call(
         self,
@@ -150,84 +190,123 @@ class ChildProcess:
         Many times a second, `progress` is told what the function last gave to `report`. It raises
         to cancel, which closes the child.
         """
-        answer: Future[tuple[str, Any]] = Future()
-        self._share, request = 0.0, pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
-        threading.Thread(
-            target=self._exchange, args=(request, answer), name="rtsep child", daemon=True
-        ).start()
+        self.begin(function, *arguments)
+        return self.result(progress)
+
+    def begin(self, function: Callable[..., object], *arguments: object) -> None:
+        """The first half of `call`, so that several children can work at once."""
+        self.send((function, arguments))
+
+    def result(self, progress: Callable[[float], None]) -> Any:
+        """The second half of `call`."""
         try:
-            while not wait([answer], _POLL_SECONDS).done:
-                progress(self._share)
+            kind, value = self._await_answer(progress)
         except BaseException:
             self.close()
             raise
-        kind, value = answer.result()
-        if kind == "died":
-            self.close()
-            raise ChildDiedError(
-                f"{self._title} stopped unexpectedly, perhaps for lack of memory. "
-                "Close other programs, and try again."
-            )
         if kind == "refused":
             raise value
         if kind == "failed":
             raise RtsepError(f"{self._title} failed: {value}.")
         return value
 
+    def _await_answer(self, progress: Callable[[float], None]) -> tuple[str, Any]:
+        share = 0.0
+        while True:
+            try:
+                kind, value = self.receive(0)
+            except TimeoutError:
+                kind, value = "progress", share
+            except EOFError:
+                raise ChildDiedError(
+                    f"{self._title} stopped unexpectedly, perhaps for lack of memory. "
+                    "Close other programs, and try again."
+                ) from None
+            if kind != "progress":
+                return kind, value
+            progress(share := value)
+
+    def cause_of_death(self) -> str:
+        """Close a child that has stopped answering, and say in a few words what ended it."""
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(2)
+        self.close()
+        status = self.process.returncode
+        if status < 0:
+            return signal.strsignal(-status) or f"signal {-status}"
+        return f"exit status {status:#x}" if status > 255 else f"exit status {status}"
+
     def close(self) -> None:
-        """End it at once, whatever it is doing."""
-        self._process.kill()
-        self._process.wait()
-        # A process that the work started may hold the pipes open, and is not waited for.
-        if self._piping.acquire(timeout=1):
-            for pipe in filter(None, (self._process.stdin, self._process.stdout)):
-                with suppress(OSError):
-                    pipe.close()
-            self._piping.release()
+        """End it at once, whatever it is doing. A plugin's own exit code could hang."""
+        self.process.kill()
+        self.process.wait()
+        self._outbox.put(b"")
+        for thread in (self._writer, self._reader):  # They close the pipes.
+            if thread is not threading.current_thread():
+                thread.join(1)
 
 
-_replies: IO[bytes] | None = None
-_replying = threading.Lock()
+# The rest runs in the child.
+
+_from_parent = SimpleQueue[bytes]()
+_to_parent: IO[bytes] | None = None
+_sending = threading.Lock()
 
 
-def _reply(kind: str, value: object) -> None:
-    if _replies:
-        message = pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL)
-        with _replying:
-            _send(_replies, message)
+def receive_from_parent() -> Any:
+    return pickle.loads(_from_parent.get())
+
+
+def send_to_parent(message: object) -> None:
+    """Outside a child it does nothing."""
+    if _to_parent:
+        pickled = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        with _sending:
+            _write(_to_parent, pickled)
 
 
 def report(share: float) -> None:
-    """For the work to call, with the share that is done. Outside a child it does nothing."""
-    _reply("progress", share)
+    """For the work to call, with the share that is done."""
+    send_to_parent(("progress", share))
 
 
-def _listen(pipe: IO[bytes], requests: "queue.SimpleQueue[bytes]") -> None:
+def answer_calls() -> None:
+    while True:
+        try:
+            function, arguments = receive_from_parent()
+            send_to_parent(("done", function(*arguments)))
+        except RtsepError as error:
+            send_to_parent(("refused", error))
+        except (Exception, SystemExit) as error:
+            send_to_parent(("failed", first_line(error)))
+
+
+def _listen_to_parent(pipe: IO[bytes]) -> None:
     """The pipe ends with the parent, however that dies, and then so does the work."""
-    with suppress(EOFError, OSError):
-        while True:
-            requests.put(_receive(pipe))
+    _read_all(pipe, _from_parent)
     os._exit(0)
 
 
-def serve() -> None:
-    """The child's whole life."""
-    global _replies
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the parent to answer.
+def _crash_quietly() -> None:
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.windll.kernel32.SetErrorMode(0x8003)  # A crash opens no dialog.
+    else:
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(OSError):  # Short of memory, Linux is to kill this rather than the player.
         Path("/proc/self/oom_score_adj").write_text("1000")
-    # Packages print as they please, so the calls travel on descriptors of their own.
-    pipe, _replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+
+
+def run_child(main: str) -> None:
+    global _to_parent
+    _crash_quietly()
+    # Packages and plugins print and read as they please, so messages get descriptors of their own.
+    pipe, _to_parent = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(nowhere, 1)
-    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
-    while True:
-        try:
-            function, arguments = pickle.loads(requests.get())
-            _reply("done", function(*arguments))
-        except RtsepError as error:
-            _reply("refused", error)
-        except (Exception, SystemExit) as error:
-            _reply("failed", first_line(error))
+    threading.Thread(target=_listen_to_parent, args=(pipe,), daemon=True).start()
+    pkgutil.resolve_name(main)()

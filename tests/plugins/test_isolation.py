@@ -97,6 +97,15 @@ def test_an_export_is_the_same_as_without_isolation_and_outlives_a_crash():
     assert rack.faults(0) == ("clap:Strict crashed (Segmentation fault), so it is bypassed.",)
 
 
+def test_closing_the_rack_ends_the_process_though_the_plugin_is_still_held():
+    rack = rack_with(isolated())
+    held, process = rack.insert(0, 0), process_of(rack)
+    rack.close()
+    assert process.poll() is not None
+    assert held.failed
+    assert rack.effects(0) == (isolated(),)
+
+
 def test_a_removed_plugin_leaves_no_process_and_no_file():
     rack = rack_with(isolated())
     process = process_of(rack)

@@ -4,23 +4,22 @@ It is sent a record and settings, and then calls by name. It sends [kind, conten
 a "result" or an "error" for the loading and for each call, and "news" of the window.
 """
 
-import json
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from rtsep.dsp.native import as_python
 from rtsep.plugins import main_thread
-from rtsep.plugins.children import connect_to_parent
 from rtsep.plugins.formats import host_of
 from rtsep.plugins.isolation.link import LATENCY, Link, compile_child_side, open_link
 from rtsep.plugins.ports import Instance, Setup
 from rtsep.plugins.records import SettingsError, read_record
+from rtsep.system.child import receive_from_parent, send_to_parent
 
 _NEWS_SECONDS = 0.03
 _PRIORITY = 60  # Just below that of most audio servers' clients.
@@ -35,11 +34,11 @@ def _run_audio(instance: Instance, link: Link) -> None:
 
 
 class _Server:
-    def __init__(self, replies: TextIO) -> None:
-        self._replies, self._told = replies, list[object]([None, None])
+    def __init__(self) -> None:
+        self._told = list[object]([None, None])
 
     def _send(self, kind: str, content: object = None) -> None:
-        print(json.dumps([kind, content]), file=self._replies)
+        send_to_parent((kind, content))
 
     def answer(self, name: str, arguments: list[Any]) -> None:
         function: Callable[..., object] = getattr(self if name == "load" else self._instance, name)
@@ -52,10 +51,8 @@ class _Server:
             if name != "show":
                 self._send("result", self._instance.sidechain_channels)
 
-    def load(
-        self, data: dict[str, Any], settings: dict[str, Any], values: list[float], path: str
-    ) -> None:
-        record, setup = read_record(data), Setup(**settings)
+    def load(self, data: dict[str, Any], setup: Setup, values: list[float], path: str) -> None:
+        record = read_record(data)
         host, link = host_of(record.origin.kind), open_link(Path(path), record.info, setup)
         getattr(host, "compile_host", lambda: None)()
         compile_child_side()
@@ -67,28 +64,20 @@ class _Server:
 
     def _tell_news(self) -> None:
         while edit := self._instance.take_edit():
-            self._send("edit", [list(edit.values.items()), edit.state])
+            self._send("edit", edit)
         news: list[object] = [self._instance.window_size, self._instance.warning()]
         if news != self._told:
             self._told = news
             self._send("news", news)
 
 
-def _listen(messages: Iterator[Any], server: _Server) -> None:
-    """The pipe closes if the parent dies, and then even a hung plugin must end."""
-    with suppress(ValueError):
-        for name, arguments in messages:
-            main_thread.post(partial(server.answer, name, arguments))
-    os._exit(0)
+def _listen(server: _Server) -> None:
+    while True:
+        main_thread.post(partial(server.answer, *receive_from_parent()))
 
 
 def main() -> None:
-    messages, replies = connect_to_parent()
     main_thread.adopt()
-    threading.Thread(target=_listen, args=(messages, _Server(replies)), daemon=True).start()
+    threading.Thread(target=_listen, args=(_Server(),), daemon=True).start()
     while True:
         main_thread.pump(1)
-
-
-if __name__ == "__main__":
-    main()

@@ -7,13 +7,13 @@ import threading
 import time
 import weakref
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rtsep.errors import RtsepError
-from rtsep.plugins.children import START_SECONDS, Child
 from rtsep.plugins.isolation.link import (
     DONE,
     FAILED,
@@ -27,8 +27,10 @@ from rtsep.plugins.isolation.link import (
 from rtsep.plugins.isolation.semaphores import forget_name
 from rtsep.plugins.ports import Edit, Instance, Setup
 from rtsep.plugins.records import Record, SettingsError, write_record
-from rtsep.plugins.scan.probes import limit_seconds
+from rtsep.plugins.scan.probes import START_SECONDS, limit_seconds
+from rtsep.system.child import ChildProcess
 
+_MAIN = "rtsep.plugins.isolation.child:main"
 _WATCH_SECONDS = 0.05
 _WINDOW_SECONDS = 15  # A face waits for these calls.
 _MEMORY_FOLDER = "/dev/shm"  # Elsewhere the system's cache keeps the file in memory.
@@ -39,7 +41,7 @@ class _Watcher(threading.Thread):
 
     def __init__(self, link: Link, setup: Setup, patience_seconds: float) -> None:
         super().__init__(name="isolated plugin", daemon=True)
-        self.child = Child("rtsep.plugins.isolation.child")
+        self.child = ChildProcess("The isolated plugin", background=False, main=_MAIN)
         self.link, self._setup, self.patience_seconds = link, setup, patience_seconds
         self.replies: queue.Queue[tuple[str, Any]] = queue.Queue()
         self.edits: deque[Edit] = deque()
@@ -71,9 +73,9 @@ class _Watcher(threading.Thread):
 
     def _hear(self, kind: str, content: Any) -> None:
         if kind == "edit":
-            self.edits.append(Edit(dict(content[0]), content[1]))
+            self.edits.append(content)
         elif kind == "news":
-            self.window_size, self.warning = content[0] and tuple(content[0]), content[1]
+            self.window_size, self.warning = content
         else:
             self.replies.put((kind, content))
 
@@ -114,20 +116,27 @@ class Isolated(Instance):
         descriptor, name = tempfile.mkstemp(prefix="rtsep-", dir=folder)
         os.close(descriptor)
         path = Path(name)
+        self._close: Callable[[], object] = lambda: None
         try:
             self.memory = open_link(path, record.info, setup)
             self._watcher = watcher = _Watcher(
                 self.memory, setup, limit_seconds(record.origin.kind)
             )
-            weakref.finalize(self, _end, watcher, path)
+            self._close = weakref.finalize(self, _end, watcher, path)
             watcher.start()
-            settings = vars(setup) | {"files": dict(setup.files)}
+            settings = replace(setup, files=dict(setup.files))
             watcher.child.send(["load", [write_record(record), settings, list(values), name]])
             watcher.reply(START_SECONDS)
             self.sidechain_channels = watcher.reply(watcher.patience_seconds)
+        except BaseException:
+            self.close()
+            raise
         finally:
             _forget(path)
         self.set_block(setup.max_frames)
+
+    def close(self) -> None:
+        self._close()
 
     def set_block(self, frames: int) -> None:
         """A block is served by whole calls, which all come at once."""

@@ -1,6 +1,7 @@
-"""The scanner's child process. It reads a probe on each line, and answers with two lines.
+"""The scanner's child process. It answers each probe with two messages.
 
-The first says that rtsep's own code is ready and the plugin's time has begun.
+The first says that rtsep's own code is ready and the plugin's time has begun. The second is the
+answer, in JSON, as the cache will keep it.
 """
 
 import faulthandler
@@ -14,10 +15,10 @@ import numpy as np
 
 from rtsep.errors import RtsepError
 from rtsep.plugins import main_thread
-from rtsep.plugins.children import connect_to_parent
 from rtsep.plugins.formats import describer_of, host_of
 from rtsep.plugins.formats.lilv import LilvMissingError, installed_plugins
 from rtsep.plugins.records import Origin, SettingsError, read_record, write_record
+from rtsep.system.child import receive_from_parent, send_to_parent
 
 _GRACE_SECONDS = 5
 
@@ -75,14 +76,14 @@ def _reason(error: BaseException) -> str:
 
 
 def main() -> None:
-    probes, replies = connect_to_parent()
     main_thread.adopt()
-    for task, kind, seconds, arguments in probes:
+    while True:
+        task, kind, seconds, arguments = receive_from_parent()
         module = host_of(kind) if task == "trial" else describer_of(kind)
         if hasattr(module, "compile_host"):
             module.compile_host()
-        print("true", file=replies)
-        # If the parent is killed, a hung plugin must not spin for ever.
+        send_to_parent(True)
+        # If the parent is killed, a plugin that hangs with the GIL must not spin for ever.
         faulthandler.dump_traceback_later(seconds + _GRACE_SECONDS, exit=True)
         try:
             answer = json.dumps({"result": _TASKS[task](*arguments)})
@@ -91,8 +92,4 @@ def main() -> None:
             passing = isinstance(error, LilvMissingError | ImportError | OSError)
             answer = json.dumps({"error": _reason(error), "passing": passing})
         faulthandler.cancel_dump_traceback_later()
-        print(answer, file=replies)
-
-
-if __name__ == "__main__":
-    main()
+        send_to_parent(answer)

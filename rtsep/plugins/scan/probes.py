@@ -1,5 +1,6 @@
 """Asks questions of plugins in child processes, so that a crash or a hang costs one answer."""
 
+import json
 import os
 import queue
 import threading
@@ -10,13 +11,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from rtsep.errors import check_number
-from rtsep.plugins.children import START_SECONDS, Child
 from rtsep.plugins.scan import cache
+from rtsep.system.child import ChildProcess
 from rtsep.system.cores import count_cores
 
 Answer = dict[str, Any]
 """Either "result", or "error": a reason that reads on from "because"."""
 
+START_SECONDS = 300
+"""For a child's imports and compiling, which are no fault of a plugin."""
+
+_MAIN = "rtsep.plugins.scan.child:main"
 _LIMIT_VARIABLE = "RTSEP_PLUGIN_SECONDS"
 _DOING = {"index": "listed", "survey": "scanned", "trial": "first tried", "preset": "asked"}
 # A Python plugin is compiled in its trial, and the others are asked for many values' texts.
@@ -46,14 +51,14 @@ def limit_seconds(kind: str) -> float:
     return factor * check_number(_LIMIT_VARIABLE, given, 0.1, 3600)
 
 
-def _ask(child: Child, probe: Probe) -> Answer:
+def _ask(child: ChildProcess, probe: Probe) -> Answer:
     """An error that is "passing" may not come again, and so is not remembered."""
     seconds, when = limit_seconds(probe.kind), f"when it was {_DOING[probe.task]}"
     child.send([probe.task, probe.kind, seconds, probe.arguments])
     started = False
     try:
         started = child.receive(START_SECONDS)
-        return child.receive(seconds)
+        return json.loads(child.receive(seconds))
     except TimeoutError:  # The machine may only have been busy.
         child.close()
         return {"error": f"it hung for {seconds:g} s {when}", "passing": True}
@@ -71,7 +76,7 @@ class Prober:
         self._threads = ThreadPoolExecutor(count_cores(), "plugin scan")
         self.depth = 4 * count_cores()  # So many waiting probes keep every child busy.
         self._own, self._lock = threading.local(), threading.Lock()
-        self._children: list[Child] = []
+        self._children: list[ChildProcess] = []
         self._closed, self._waiting = False, 0
         self._done: queue.Queue[tuple[Probe, Answer | BaseException]] = queue.Queue()
 
@@ -117,7 +122,8 @@ class Prober:
                 if self._closed:
                     return {}
                 if fresh := not child or child.process.poll() is not None:
-                    child = self._own.child = Child("rtsep.plugins.scan.child")
+                    child = ChildProcess("The plugin scanner", background=False, main=_MAIN)
+                    self._own.child = child
                     self._children.append(child)
             assert child
             answer = _ask(child, probe)

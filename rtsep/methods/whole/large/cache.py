@@ -2,6 +2,7 @@
 
 A song's entry is a folder, with its layout and a file for each segment that is done. Each file
 appears whole, by a rename, so programs can share an entry, and one that is killed loses nothing.
+Each also has a checksum: one that is damaged is dropped, and so separated again.
 """
 
 import json
@@ -17,15 +18,16 @@ import numpy as np
 
 from rtsep.errors import RtsepError
 from rtsep.methods.whole.large.model import Layout, Segment, Sound
+from rtsep.system.checked import read_checked, write_checked
 from rtsep.system.folders import cache_folder
 
 LIMIT_BYTES = 4 * 2**30  # About 75 minutes of four stems at 44.1 kHz.
-FORMAT = 2
+FORMAT = 3
 FRAME_BYTES = 4
 """A part is 16-bit, scaled to its peak in the segment. The residual takes up the rounding."""
 
 _FULL_SCALE = 32767
-_LAYOUT, _SEGMENT = "layout.json", ".segment"
+_LAYOUT, _SEGMENT = "layout", ".segment"
 _in_use: dict[int, Path] = {}
 
 
@@ -55,6 +57,7 @@ class Entry:
     def __init__(self, key: str, parts: int) -> None:
         self._root, self._parts = cache_folder() / "stems", parts
         self.folder = self._root / key
+        self._checked: dict[int, object] = {}  # By segment: its file as it was when found whole.
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.folder).close()
@@ -71,16 +74,9 @@ class Entry:
     def close(self) -> None:
         self._close()
 
-    def _write(self, name: str, *contents: bytes) -> None:
+    def _write(self, name: str, content: bytes) -> None:
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            handle, partial = tempfile.mkstemp(".partial", dir=self.folder)
-            try:
-                with open(handle, "wb") as file:
-                    file.writelines(contents)
-                os.replace(partial, self.folder / name)
-            finally:
-                Path(partial).unlink(missing_ok=True)
+            write_checked(self.folder / name, content)
         except OSError as error:
             raise RtsepError(
                 f"Cannot keep the separated sound: {str(error.strerror).lower()}. "
@@ -91,10 +87,10 @@ class Entry:
         self._write(_LAYOUT, json.dumps([layout.segments, layout.taper]).encode())
 
     def layout(self) -> Layout | None:
-        with suppress(OSError, ValueError, TypeError):
-            segments, taper = json.loads((self.folder / _LAYOUT).read_bytes())
-            return Layout(tuple(Segment(*map(int, segment)) for segment in segments), taper)
-        return None
+        if not (content := read_checked(self.folder / _LAYOUT)):
+            return None
+        segments, taper = json.loads(content)
+        return Layout(tuple(Segment(*segment) for segment in segments), taper)
 
     def done(self) -> frozenset[int]:
         names = (path.stem for path in self.folder.glob(f"*{_SEGMENT}"))
@@ -103,20 +99,30 @@ class Entry:
     def keep(self, index: int, parts: Sound) -> None:
         steps = np.abs(parts).max(axis=(1, 2), initial=1e-20) / np.float32(_FULL_SCALE)
         samples = np.rint(parts / steps[:, None, None]).astype("<i2")
-        self._write(f"{index}{_SEGMENT}", steps.astype("<f4").tobytes(), samples.tobytes())
+        self._write(f"{index}{_SEGMENT}", steps.astype("<f4").tobytes() + samples.tobytes())
         _make_room(self._root)
 
+    def _is_whole(self, index: int, path: Path) -> bool:
+        """A segment is read in many pieces, so it is checked again only if its file changes."""
+        status = path.stat()
+        stamp = status.st_ino, status.st_size, status.st_mtime_ns
+        if self._checked.get(index) != stamp and read_checked(path) is None:
+            return False
+        self._checked[index] = stamp
+        return True
+
     def recall(self, index: int, frames: int, first: int, last: int) -> Sound | None:
-        """Read part of a segment of `frames`. One that is gone or cut short gives None."""
+        """Read part of a segment of `frames`. One that is gone or damaged gives None."""
         path, header = self.folder / f"{index}{_SEGMENT}", 4 * self._parts
-        samples = np.empty((self._parts, last - first, 2), "<i2")
+        samples = np.zeros((self._parts, last - first, 2), "<i2")
         with suppress(OSError):
+            if not self._is_whole(index, path):
+                path.unlink()
+                return None
             with path.open("rb") as file:
-                if os.fstat(file.fileno()).st_size == header + self._parts * frames * FRAME_BYTES:
-                    steps = np.frombuffer(file.read(header), "<f4")
-                    for part, wanted in enumerate(samples):
-                        file.seek(header + (part * frames + first) * FRAME_BYTES)
-                        file.readinto(wanted.data)
-                    return samples * steps[:, None, None]
-            path.unlink()
+                steps = np.frombuffer(file.read(header), "<f4")
+                for part, wanted in enumerate(samples):
+                    file.seek(header + (part * frames + first) * FRAME_BYTES)
+                    file.readinto(wanted.data)
+            return samples * steps[:, None, None]
         return None

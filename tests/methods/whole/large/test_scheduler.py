@@ -131,9 +131,18 @@ class TestTheCache:
         export(slow_model, noise(10))
         (entry,) = stem_cache.iterdir()
         os.truncate(entry / "1.segment", 100)
-        (entry / "layout.json").write_text("[")
+        (entry / "2.segment").write_bytes(bytes((entry / "2.segment").stat().st_size))
+        (entry / "layout").write_text("[]")
         export(slow_model, noise(10))
-        assert len(slow_model.runs()) == 4
+        assert len(slow_model.runs()) == 5
+        with listening(slow_model, noise(10)) as work:
+            assert work.read(0, RATE).any()
+            with (entry / "0.segment").open("r+b") as file:
+                file.seek(1000)
+                file.write(bytes(100))
+            os.utime(entry / "0.segment", (0, 0))  # The file system's clock may be coarse.
+            assert work.read(0, RATE) is None
+            until(lambda: work.read(0, RATE) is not None)
         with listening(slow_model, noise(10)) as work:
             shutil.rmtree(stem_cache)
             assert work.read(0, RATE) is None
