@@ -16,7 +16,9 @@ from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
+from zlib import crc32
 
+import inflate64
 import numpy as np
 
 from rtsep.errors import RtsepError
@@ -31,7 +33,7 @@ from rtsep.karaoke.pictures import graphics_reel
 
 _WATCHED = (
     *("rtsep.files.lyrics", "rtsep.files.bundles", "rtsep.files.playlists"),
-    *("rtsep.karaoke.night", "rtsep.karaoke.pictures", "zipfile"),
+    *("rtsep.karaoke.night", "rtsep.karaoke.pictures", "zipfile", "pysubs2"),
 )
 
 
@@ -52,7 +54,8 @@ def _check_sound(lyrics: Lyrics) -> None:
 
 
 def check_lyrics(data: bytes) -> None:
-    retimed(data, ".txt", 0.8, 2, "new.wav")
+    with suppress(RtsepError):  # A newer version of a format is refused.
+        retimed(data, ".txt", 0.8, 2, "new.wav")
     try:
         lyrics = parse_lyrics(decode_lyrics(data)[0])
     except RtsepError as error:
@@ -98,14 +101,45 @@ def _zipped() -> bytes:
     return data.getvalue()
 
 
+def zipped_like_windows(members: dict[str, bytes]) -> bytes:
+    """An archive in Deflate64: the packed bytes are written as if stored, and relabelled."""
+    with ZipFile(buffer := BytesIO(), "w") as archive:
+        for name, content in members.items():
+            deflater = inflate64.Deflater()
+            archive.writestr(name, deflater.deflate(content) + deflater.flush())
+            member = archive.getinfo(name)
+            member.compress_type, member.file_size, member.CRC = 9, len(content), crc32(content)
+    return buffer.getvalue()
+
+
 READERS: dict[str, tuple[Callable[[bytes], None], bytes]] = {
-    "lrc": (check_lyrics, b"[offset:5]\n[00:20][00:01.00]<00:01.00>Pa<00:01.20>per [00:02]\nla\n"),
+    "lrc": (
+        check_lyrics,
+        b"[offset:5]\n[00:20][00:01.00]<00:01.00>Pa<00:01.20>per [00:02]\nla\n"
+        b"[00:03]v2:a [bg:<0:4>b]\n[0:5]F:c",
+    ),
     "subtitles": (check_lyrics, b"1\n00:00:01,000 --> 00:00:02,000\n<i>a</i><00:01.500> &amp;\n\n"),
     "ultrastar": (check_lyrics, b"#BPM:15,0\n#GAP:1\n#RELATIVE:yes\nP1\n: 0 2 0 a~\n- 3 4\nE"),
+    "substation": (
+        check_lyrics,
+        b"[Events]\nDialogue: 0,0:00:01.00,0:00:03.00,A,Ann,0,0,0,,"
+        b"{\\k50}Pa|x{\\kf5\\p1}m{\\p0}\\N\n"
+        b"Comment: 0,0:00:01.00,0:00:03.00,A,Bo,0,0,0,karaoke,{\\kt9\\K9}#{\\k1} \n",
+    ),
+    "ttml": (
+        check_lyrics,
+        b'<tt tickRate="9"><body><div begin="1t"><p begin="0:01.5" dur="2s" agent="a">a<br/>'
+        b'<span begin="2" end="3:0:1:2">b</span> <span role="x-bg"><span begin="3f">c</span></span>'
+        b'<span role="x-translation">d</span></p><p agent="b" ruby="text">e</p></div></body></tt>',
+    ),
     "tag": (check_timed_tag, b"\x01Pa\0\x02per\0\x09\nSail"),
     "graphics": (check_graphics, b"".join(bytes([9, n]).ljust(24, b"\1") for n in (1, 6, 24, 30))),
     "playlist": (check_playlist, b'#EXTM3U\n"a b.mp3"\nfile:///C:/a%20b.mp3\nrtp://a\n'),
     "archive": (check_archive, _zipped()),
+    "deflate64": (
+        check_archive,
+        zipped_like_windows({"a.mp3": b"sound" * 9, "a.cdg": b"graphics"}),
+    ),
     "night": (
         check_night,
         b'{"version":1,"folders":["a"],"queue":[{"path":"a","singer":"b"}],"songs":{"a":{"key":1}}}',
@@ -115,6 +149,7 @@ READERS: dict[str, tuple[Callable[[bytes], None], bytes]] = {
 
 def _fuzz(name: str, folder: Path, seconds: int) -> None:
     import atheris
+    import pysubs2  # noqa: F401
 
     for module_name, module in list(sys.modules.items()):
         if module_name.startswith(_WATCHED):

@@ -11,7 +11,7 @@ from rich.progress import Progress
 from rtsep.cli.console import say, show
 from rtsep.errors import RtsepError
 from rtsep.session import words
-from rtsep.session.values import Lyrics, UnknownEncodingError, clock, read_lyrics
+from rtsep.session.values import Lyrics, clock, read_lyrics
 
 
 def _as_json(lyrics: Lyrics) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def _timed(args: Namespace, rows: tuple[str, ...] | None) -> Lyrics:
 
 
 def _find(args: Namespace) -> words.Belongings:
-    if args.song.suffix.lower() in (".lrc", ".srt", ".vtt") and not (args.align or args.transcribe):
+    if words.is_words(args.song) and not (args.align or args.transcribe):
         return words.Belongings(lyrics=read_lyrics(args.song, args.encoding))
     found = words.load(args.song, args.encoding)
     if args.align:
@@ -50,19 +50,18 @@ def _find(args: Namespace) -> words.Belongings:
     if not found.lyrics:
         advice = "Put an .lrc file beside it, or add --align TEXT_FILE or --transcribe."
         cause = " ".join(found.lyrics.remarks) or f"No words were found for {args.song}. {advice}"
-        raise UnknownEncodingError(cause) if found.needs_encoding else RtsepError(cause)
+        raise RtsepError(cause)
     return found
 
 
 def lyrics(args: Namespace) -> int:
     if args.out:
         words.check_target(args.out, [args.song], force=args.force)
-    try:
-        found = _find(args)
-    except UnknownEncodingError as error:
-        raise RtsepError(f"{error} For example: --encoding cp1252") from None
+    found = _find(args)
     for remark in found.lyrics.remarks:
         say(remark)
+    if found.lyrics.guessed_encoding:
+        say("If its letters are wrong, name the right code page, as in --encoding cp1251.")
     if args.out:
         if not found.lyrics.lines:
             raise RtsepError("These words have no times to save. Add --align TEXT_FILE.")

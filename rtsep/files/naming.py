@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from rtsep.errors import RtsepError
-from rtsep.files.companions import COMPANION_SUFFIXES
 from rtsep.files.encoding import FORMATS
+from rtsep.files.lyrics.reading import COMPANION_SUFFIXES
 from rtsep.files.reading import PIPE, AudioFile
 from rtsep.files.reports import REPORT_NAME
 from rtsep.system import windows

@@ -188,6 +188,11 @@ class AudioFile:
                 file.seek(0)
                 if not (head := file.read(12)):
                     raise self._refusal("it is empty")
+                if head[:4] == b"MThd" or head[8:] == b"RMID":
+                    raise self._refusal(
+                        "it is a MIDI file, which has notes but no recorded sound. Use a "
+                        "recording of the song, or have a synthesiser make one"
+                    )
                 self.tags = read_own_tags(file)
                 self._big_endian = head[:4] == b"RIFX"
                 self._wav = head[8:] == b"WAVE"

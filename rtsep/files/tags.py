@@ -1,5 +1,6 @@
 """What a file says of its sound, in one form for every container, and how it follows a change."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -82,6 +83,9 @@ _TIMED = re.compile(r"cuesheet|loop_?(start|end|length)|serato|traktor|time_refe
 _STALE_FRAMES = {"RVA2", "RVAD", "RGAD", "EQU2", "EQUA", "MLLT", "ASPI", "SEEK", "TSIZ", "AENC"}
 _REBUILT_FRAMES = {"APIC", "CHAP", "CTOC"}
 _TIMED_FRAMES = {"ETCO", "SYTC", "POSS", "GEOB", "PRIV"}  # DJs' cue points are in the last two.
+_GAIN_TAGS = (("r128_track_gain", -23, 1 / 256), ("replaygain_track_gain", -18, 1))
+_GAIN = re.compile(r"([-+]?\d{1,6}(?:[.,]\d{1,20})?) ?(?:dB|LU)?", re.IGNORECASE)
+_SOUND_CHECK = re.compile(r"\s*([0-9A-Fa-f]{8}) ([0-9A-Fa-f]{8})")
 _LRC_STAMP = re.compile(r"\[\d+:\d\d")
 
 
@@ -104,6 +108,19 @@ def cleaned(metadata: Mapping[str, str]) -> dict[str, str]:
         for pair in metadata.items()
     )
     return {name: value for name, value in pairs if value and not _STALE.match(name)}
+
+
+def stated_loudness(metadata: Mapping[str, str]) -> float | None:
+    """The loudness in LUFS that a ReplayGain, Opus or Sound Check tag implies."""
+    tags = {name.lower(): value for name, value in metadata.items()}
+    candidates = []
+    for name, reference_lufs, db_per_unit in _GAIN_TAGS:
+        if gain := _GAIN.fullmatch(tags.get(name, "").strip()):
+            candidates.append(reference_lufs - db_per_unit * float(gain[1].replace(",", ".")))
+    if found := _SOUND_CHECK.match(tags.get("itunnorm", "")):
+        thousandths = max(int(found[1], 16), int(found[2], 16), 1)  # Of the reference's power.
+        candidates.append(-18 + 10 * math.log10(thousandths / 1000))
+    return next((lufs for lufs in candidates if -60 < lufs < 20), None)
 
 
 def entry_of(frame: id3.Frame) -> tuple[str, str] | None:
@@ -150,6 +167,7 @@ class Tags:
     chapters: Sequence[Chapter] = ()
     id3_tag: id3.Tag = field(default_factory=id3.Tag)  # For another ID3 tag to keep its frames.
     old_id3: bytes = b""
+    loudness_lufs: float | None = None  # As a tag states it. It is never written to a new file.
 
     @property
     def cover(self) -> Cover | None:
@@ -212,4 +230,6 @@ def with_containers_tags(own: Tags, container: Any, track: Any, covers: list[Cov
         )
         for chapter in container.chapters()
     ]
-    return replace(own, text=text, covers=own.covers or covers, chapters=chapters)
+    lufs = stated_loudness({**container.metadata, **track.metadata})
+    covers = list(own.covers) or covers
+    return replace(own, text=text, covers=covers, chapters=chapters, loudness_lufs=lufs)

@@ -36,7 +36,8 @@ class Singer:
         self._heard_until, self._has_sung = -np.inf, False
 
     def sings(self, note: Note) -> bool:
-        return not (self.part and note.part) or note.part == self.part
+        """The two microphones share further parts between them, in turn."""
+        return not (self.part and note.part) or note.part % 2 == self.part % 2
 
     def _near(self, seconds: float) -> range:
         """The notes that may be sounding: a duet has two at once."""

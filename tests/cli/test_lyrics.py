@@ -43,7 +43,9 @@ def test_it_saves_the_timing_and_replaces_nothing_unasked(rtsep_command, trio_fi
     ("content", "more", "cause"),
     [
         (None, [], "--transcribe"),
-        ("Пісня".encode("cp1251"), [], "--encoding"),
+        ("Пісня".encode("cp1251"), ["--encoding", "nonsense"], "cp1251"),
+        (b"#VERSION:2.0.0\n#BPM:600\n: 0 4 0 la", [], "newer"),
+        (b"#TITLE:Boats\n#MP3:trio.wav\n: 0 4 0 la", [], "#BPM"),
         (b"Plain", ["-o", "new.lrc"], "no times"),
         (b"Plain", ["-o", "new.mp3"], ".lrc"),
         (b"Plain", ["--align", "absent.txt"], "absent.txt"),

@@ -6,7 +6,6 @@ from rtsep.errors import RtsepError
 from rtsep.files.lyrics import (
     Line,
     Note,
-    UnknownEncodingError,
     find_lyrics,
     parse_lyrics,
     read_lyrics,
@@ -36,7 +35,18 @@ ULTRASTAR = (
     "#TITLE:Boats\n#MP3:a.mp3\n#BPM:150,0\n#GAP:1000\n: 0 2 0 Pa\n: 2 2 2 per\n* 5 3 -1  boa\n"
     ": 8 2 4 ~ts\n- 12\nF 30 10 0 Sail\nE\n: 99 1 1 never"
 )
-FORMATS = {"lrc": WORDS, "srt": SRT, "vtt": VTT, "ultrastar": ULTRASTAR}
+ASS = (
+    "[Script Info]\nScriptType: v4.00+\n\n[Events]\n"
+    "Dialogue: 0,0:00:01.00,0:00:02.00,Default,,0,0,0,,{\\an8\\k20}Pa{\\kf30}per {\\K50}boats\n"
+    "Comment: 0,0:00:02.00,0:00:03.00,Default,,0,0,0,,never\n"
+    "Dialogue: 0,0:00:03.50,0:00:05.00,Default,,0,0,0,,{\\k50}{\\k100}Sail\n"
+)
+TTML = (
+    '<tt xmlns="http://www.w3.org/ns/ttml"><body><div>\n<p begin="00:01.000" end="2.0">'
+    '<span begin="1.0" end="1.5">Paper</span>\n  <span begin="1500ms" end="2s">boats</span></p>\n'
+    '<p begin="0:00:04" end="5"><span begin="4" dur="1s">Sail</span></p></div></body></tt>'
+)
+FORMATS = {"lrc": WORDS, "srt": SRT, "vtt": VTT, "ultrastar": ULTRASTAR, "ass": ASS, "ttml": TTML}
 
 
 def starts(lines):
@@ -89,12 +99,29 @@ def test_choruses_translations_word_times_and_the_offset(read):
     assert [lyrics.index_at(seconds) for seconds in (0, 4.5, 19, 99)] == [-1, 0, 1, 2]
 
 
-def test_a_code_page_is_asked_for_and_never_guessed(read):
-    data = "[00:01]ok\n[00:02]Пісня".encode("cp1251")
-    with pytest.raises(UnknownEncodingError, match="Line 2"):
-        read(data)
-    assert read(data, "cp1251").lines[1].text == "Пісня"
+@pytest.mark.parametrize(
+    ("page", "first", "second"),
+    [
+        ("gbk", "纸船在河上", "慢慢地漂向远方"),
+        ("big5", "紙船在河上", "慢慢地漂向遠方"),
+        ("cp932", "紙の船が川を", "ゆっくり流れていく"),
+        ("cp949", "종이배가 강 위에", "천천히 흘러간다"),
+        ("cp1251", "Бумажный кораблик плывёт по реке", "и ветер несёт лодку к морю"),
+        ("cp1252", "El barco de papel se fue mañana", "¿Dónde está mi corazón?"),
+    ],
+)
+def test_a_code_page_is_guessed_and_the_guess_is_named(read, page, first, second):
+    lyrics = read(f"[00:01.00]{first}\n[00:04.00]{second}\n".encode(page))
+    assert lyrics.rows == (first, second)
+    assert lyrics.guessed_encoding in lyrics.remarks[0]
+
+
+def test_a_chosen_code_page_overrules_the_guess_but_not_unicode(read):
+    lyrics = read("[00:01]ok\n[00:02]Пісня".encode("cp1251"), "cp1251")
+    assert (lyrics.rows[1], lyrics.remarks) == ("Пісня", ())
     assert read(CLEAN, "cp1251").lines == LINES
+    with pytest.raises(RtsepError, match="Unknown encoding 'hex'"):
+        read(CLEAN.encode("cp1252"), "hex")
 
 
 @pytest.mark.parametrize(
@@ -112,7 +139,10 @@ def test_a_refusal_names_the_file_and_the_cause(read, text, cause):
         read(text)
 
 
-@pytest.mark.parametrize("name", ["A.b.stem.LRC", "a.b.lrc", "A.b.stem.mp4.lrc"])
+@pytest.mark.parametrize(
+    "name",
+    ["A.b.stem.LRC", "a.b.lrc", "A.b.stem.mp4.lrc", "a.b.elrc", "a.b.TTML", "A.b.stem.en-GB.vtt"],
+)
 def test_lyrics_are_found_beside_the_song(tmp_path, name):
     (tmp_path / "A.lrc").touch()
     assert find_lyrics(tmp_path / "A.b.stem.mp4") is None
@@ -138,7 +168,7 @@ def test_every_format_gives_the_same_lines_and_words(read, kind):
 @pytest.mark.parametrize("kind", FORMATS)
 def test_retiming_scales_the_times_and_keeps_the_rest(read, kind, encoding):
     text = FORMATS[kind].replace("♪", "").replace("Sail", "Sàil").replace("\n", "\r\n")
-    data = retimed(text.encode(encoding), ".txt", 0.5, 2, "néw.flac")
+    data = retimed(text.encode(encoding), ".txt", 0.5, 2, "néw.flac", "cp1252")
     lyrics = read(data, "cp1252")
     assert [(n.seconds, n.end, n.text) for n in lyrics.lines] == [
         (2, 4, "Paper boats"),
@@ -188,7 +218,7 @@ def test_odd_lines_of_the_other_formats_are_skipped_and_named(read):
     assert (lyrics.rows, lyrics.remarks[0][:15]) == (("Sail",), "Skipped line 2:")
     lyrics = read(ULTRASTAR.replace(": 2 2 2", ": 2 x 2"))
     assert (lyrics.rows, lyrics.remarks[0][:15]) == (("Pa boats", "Sail"), "Skipped line 6:")
-    lyrics = read("[00:01]Пісня моя\n[00:02]a".encode() + b"\xff")
+    lyrics = read("[00:01]Пісня моя\n[00:02]a".encode() + b"\xff", "utf-8")
     assert (lyrics.rows[0], lyrics.remarks) == ("Пісня моя", ("Some of its letters are damaged.",))
 
 
@@ -243,7 +273,7 @@ def test_letters_light_up_as_they_are_sung(read):
     ]
 
 
-@settings(max_examples=300)
+@settings(max_examples=400)
 @given(
     kind=st.sampled_from(sorted(FORMATS)),
     encoding=st.sampled_from(["utf-8", "utf-16"]),

@@ -40,7 +40,7 @@ def test_lyrics_follow_the_song_and_the_queue_goes_on(person, stems, song, tmp_p
     person.open(stems)
     window, prompter = person.window, person.window.stage.scene
     person.click(window.header.tabs["karaoke"])
-    person.until(lambda: "Choose the file's encoding" in person.notice)
+    person.until(lambda: "is not Unicode" in person.notice)
     person.glance()
     person.pick(window.stage.encoding, "cp1251")
     person.press("Space", "Home", "Right")

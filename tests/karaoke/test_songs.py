@@ -11,13 +11,16 @@ from hypothesis import strategies as st
 
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
+from rtsep.files.changes import Change
+from rtsep.files.companions import copy_companions
 from rtsep.files.playlists import read_playlist
 from rtsep.files.stemsets import open_input
 from rtsep.karaoke import songbook
 from rtsep.karaoke.belongings import find_belongings
 from rtsep.karaoke.night import Habit, Turn, parse_night, read_night
+from tests.files.media import ffmpeg
 from tests.karaoke.material import COLOURS, TUNE, disc, sung
-from tools.fuzz import READERS
+from tools.fuzz import READERS, zipped_like_windows
 
 RATE = 8000
 VOICE, BAND = sung(TUNE, RATE, seconds=1), sung(TUNE, RATE, -5, seconds=1)
@@ -56,7 +59,7 @@ def test_the_most_finely_timed_words_win_and_unreadable_ones_are_named(tmp_path)
     (tmp_path / "song.txt").write_text(SHEET.format(""), "utf-8")
     (tmp_path / "audio.lrc").write_bytes("[00:01]<00:01>Пісня".encode("cp1251"))
     found = find_belongings(path)
-    assert (found.title, found.artist, found.lyrics.rows) == ("Boats", "Åsa", ("Paper",))
+    assert (found.title, found.artist, len(found.lyrics.melody)) == ("Boats", "Åsa", 2)
     assert found.needs_encoding
     assert "audio.lrc" in found.lyrics.remarks[0]
     found = find_belongings(path, "cp1251")
@@ -148,7 +151,7 @@ def test_the_saved_night_opens_whole():
         parse_night(json.dumps({"version": 2}).encode())
 
 
-@pytest.mark.parametrize("reader", ["playlist", "archive", "night", "tag"])
+@pytest.mark.parametrize("reader", ["playlist", "archive", "deflate64", "night", "tag"])
 @settings(max_examples=100)
 @given(
     st.lists(st.tuples(st.integers(0, 220), st.integers(0, 3), st.binary(max_size=3)), max_size=4)
@@ -158,3 +161,57 @@ def test_a_damaged_file_is_read_or_refused(reader, cuts):
     for start, length, other in cuts:
         data[start : start + length] = other
     check(bytes(data))
+
+
+@pytest.mark.parametrize("code_page", [None, "cp1250"])
+def test_the_name_of_its_sound_tells_an_ultrastar_files_code_page(tmp_path, code_page):
+    sound = song(tmp_path / "Łódka.wav")
+    text = "#TITLE:Łódka\n#MP3:Łódka.wav\n#BPM:150\n: 0 4 0 Łód\n: 5 4 2 ka\n: 10 8 4  płynie"
+    (tmp_path / "song.txt").write_bytes(text.encode("cp1250"))
+    for path in (tmp_path / "song.txt", sound):
+        found = find_belongings(path, code_page)
+        assert (found.title, found.lyrics.rows) == ("Łódka", ("Łódka płynie",))
+    copies, notes = copy_companions(sound, tmp_path / "out" / "Żółć.wav", Change(), force=False)
+    song(tmp_path / "out" / "Żółć.wav")
+    assert (find_belongings(copies[0]).lyrics.rows, notes) == (("Łódka płynie",), [])
+
+
+def test_an_archive_opens_as_windows_packs_it(tmp_path):
+    sound, graphics = song(tmp_path / "a.wav").read_bytes(), disc((0, *COLOURS), (300, *COLOURS))
+    data = zipped_like_windows({"a.wav": sound, "a.cdg": graphics})
+    (tmp_path / "a.zip").write_bytes(data)
+    assert find_belongings(tmp_path / "a.zip").graphics.read_bytes() == graphics
+    (tmp_path / "b.zip").write_bytes(data[:200] + bytes(8) + data[208:])
+    with pytest.raises(RtsepError, match="damaged"):
+        open_input(tmp_path / "b.zip")
+
+
+def test_a_playlist_ignores_letter_case_and_composition(tmp_path):
+    paths = [song(tmp_path / "Pop" / name) for name in ("Paper Boats.wav", "E\u0301te\u0301.wav")]
+    (tmp_path / "a.m3u8").write_text("D:\\Music\\POP\\paper boats.WAV\npop/Été.wav", "utf-8")
+    songs, remarks = read_playlist(tmp_path / "a.m3u8")
+    assert [found.samefile(path) for found, path in zip(songs, paths, strict=True)] == [True] * 2
+    assert remarks == ()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec"), [("mkv", "copy"), ("mkv", "srt"), ("mp4", "mov_text")]
+)
+def test_words_come_from_a_subtitle_track(tmp_path, monkeypatch, suffix, codec):
+    monkeypatch.chdir(tmp_path)
+    song(tmp_path / "in.wav", np.tile(VOICE, 4))
+    Path("words.ass").write_text(
+        "[Script Info]\nScriptType: v4.00+\n\n[Events]\n"
+        "Format: Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text\n"
+        "Dialogue: 0,0:00:01.00,0:00:03.00,Default,,0,0,0,,{\\k50}Pa{\\k50}per, {\\k100}boats\n"
+    )
+    ffmpeg(f"-i in.wav -i words.ass -c:a alac -c:s {codec} a.{suffix}")
+    (line,) = find_belongings(tmp_path / f"a.{suffix}").lyrics.lines
+    assert (line.seconds, line.end, line.text) == (1, 3, "Paper, boats")
+    assert [each.seconds for each in line.syllables] == ([1, 1.5, 2] if codec == "copy" else [])
+
+
+def test_a_midi_file_is_named_as_one(tmp_path):
+    (tmp_path / "a.kar").write_bytes(b"MThd\0\0\0\6\0\0\0\1\0\x60MTrk\0\0\0\4\0\xff\x2f\0")
+    with pytest.raises(RtsepError, match=r"MIDI file.*no recorded sound"):
+        open_input(tmp_path / "a.kar")

@@ -4,7 +4,15 @@ import re
 from dataclasses import replace
 
 from rtsep.files.lyrics.text import MAX_CHARACTERS, Skipped, narrowed, printable, rows
-from rtsep.files.lyrics.words import Line, Lyrics, Syllable, check_size, in_order, line_of
+from rtsep.files.lyrics.words import (
+    BACKING,
+    Line,
+    Lyrics,
+    Syllable,
+    check_size,
+    in_order,
+    line_of,
+)
 
 _TIME = r" {0,3}(\d{1,4}) ?[:.] ?(\d{1,2})(?:([:.,])(\d{1,6}))?(?:[.,](\d{1,6}))? {0,3}"
 _STAMP = re.compile(rf"\s*\[{_TIME}\]")
@@ -13,6 +21,9 @@ _TAG = re.compile(r"\s*\[\s*([^\W\d][\w -]{0,30}|#):([^\]]*)\]")
 _OFFSET = re.compile(r"([-+]?\d{1,8}(?:[.,]\d{1,9})?)?(?:ms)?")
 _HEADING = re.compile(r"\s*\[(?!\s*-?\d+\s*[:.]\s*\d)[^\]]*\]")
 _SCALED_TAG = re.compile(rf"(?i)\[ ?(?:offset ?: ?([-+]?\d{{1,8}}(?:\.\d+)?) ?|length ?:{_TIME})\]")
+_VOICE = re.compile(rf"\s*(?:<{_TIME}>\s*)?(?P<marker>(?P<voice>[vV]\d{{1,4}}|[MFD男女合]) ?:)")
+_BACKING = re.compile(r"(?i)\[bg:((?:[^\[\]]|\[[\d:.]{1,12}\])*)\]?")
+_GENDERS = {"M": 1, "F": 2, "D": 0, "男": 1, "女": 2, "合": 0}  # Each holds until the next marker.
 _MOST_STAMP_CHARACTERS = 20 * MAX_CHARACTERS
 
 
@@ -28,7 +39,7 @@ def clock(seconds: float) -> str:
     return f"{minutes:02}:{hundredths / 100:05.2f}"
 
 
-def _lines_of(typed: str, times: list[float]) -> list[Line]:
+def _lines_of(typed: str, times: list[float], part: int) -> list[Line]:
     """A chorus is written once with several times, and its words are timed for one of them."""
     stamps = list(_ANY_STAMP.finditer(narrowed(typed)))
     starts, stops = [0, *(s.end() for s in stamps)], [*(s.start() for s in stamps), None]
@@ -37,7 +48,7 @@ def _lines_of(typed: str, times: list[float]) -> list[Line]:
     own = min(times, key=lambda seconds: abs(seconds - marks[0])) if marks else times[0]
     marks = [own, *marks]
     pieces = zip(marks, [*marks[1:], marks[-1]], texts, strict=True)
-    line = line_of(Syllable(*piece) for piece in pieces if piece[2]) or Line(own, own, "")
+    line = line_of((Syllable(*piece) for piece in pieces if piece[2]), part) or Line(own, own, "")
     if texts[0].strip() and len(line.syllables) == 1:
         line = replace(line, syllables=())
     if line.seconds - own < 1:  # Further back, the line's time is only when to show it.
@@ -45,10 +56,25 @@ def _lines_of(typed: str, times: list[float]) -> list[Line]:
     return [line.moved(seconds - own) for seconds in times]
 
 
+def _backing_lines(typed: str, lead_seconds: float) -> list[Line]:
+    """The words of a `[bg:...]`. Without times of their own, they go with the lead's line."""
+    stamp = _ANY_STAMP.match(narrowed(typed).lstrip())
+    lines = _lines_of(typed, [_seconds_of(stamp) if stamp else lead_seconds], BACKING)
+    return [line for line in lines if line.text and len(line.text) <= MAX_CHARACTERS]
+
+
+def _part_of(voice: str) -> int:
+    if voice in _GENDERS:
+        return _GENDERS[voice]
+    return number if (number := int(voice[1:])) < BACKING else 0  # v1000 is everybody.
+
+
 def parse_lrc(text: str) -> Lyrics:
     """It has no lines if nothing in the text is timed."""
     lines, skipped, offset_seconds, syllables = list[Line](), Skipped(), 0.0, 0
-    for number, typed in enumerate(rows(text), 1):
+    lasting_part, lead_seconds = 0, 0.0
+    for number, whole_row in enumerate(rows(text), 1):
+        typed, backing = _BACKING.sub("", whole_row), _BACKING.findall(whole_row)
         row, times, end = narrowed(typed), list[float](), 0
         while found := _STAMP.match(row, end) or (None if times else _HEADING.match(row, end)):
             if found.re is _STAMP:
@@ -72,7 +98,17 @@ def parse_lrc(text: str) -> Lyrics:
         else:
             syllables += len(times) * len(_ANY_STAMP.findall(row, end))
             check_size(len(lines) + len(times), syllables)
-            lines += _lines_of(typed[end:], times)
+            words, part, lead_seconds = typed[end:], lasting_part, times[0]
+            if voice := _VOICE.match(row[end:]):
+                words = words[: voice.start("marker")] + words[voice.end() :]
+                part = _part_of(voice["voice"])
+                lasting_part = part if voice["voice"] in _GENDERS else 0
+            lines += _lines_of(words, times, part)
+        for words in backing:
+            lines += _backing_lines(words[:_MOST_STAMP_CHARACTERS], lead_seconds)
+            check_size(len(lines), syllables)
+    if {line.part for line in lines if line.text} - {BACKING} == {1}:  # A soloist needs no part.
+        lines = [replace(line, part=0) if line.part == 1 else line for line in lines]
     return Lyrics(
         in_order([line.moved(-offset_seconds) for line in lines]), remarks=skipped.remarks
     )
@@ -94,10 +130,16 @@ def to_lrc(lyrics: Lyrics, title: str = "", artist: str = "") -> str:
         if line.syllables:
             first, reached = "", ""
             for seconds, end, text in line.syllables:
-                first += f"<{clock(seconds)}>" * (clock(seconds) != reached)
+                if clock(seconds) != reached:
+                    first += f"<{clock(seconds)}>"
                 reached = clock(end)
                 first += f"{_written(text)}<{reached}>"
-        out += [f"[{clock(line.seconds)}]{text}" for text in (first, *translations)]
+        if line.part == BACKING:
+            start = "" if line.syllables else f"<{clock(line.seconds)}>"
+            out.append(f"[bg:{start}{first.replace('[', '(').replace(']', ')')}]")
+            continue
+        voice = f"v{line.part}:" if line.part else ""
+        out += [f"[{clock(line.seconds)}]{voice}{text}" for text in (first, *translations)]
         following = lyrics.lines[index + 1 : index + 2]
         if not line.syllables and not (following and following[0].seconds <= line.end + 0.01):
             out.append(f"[{clock(line.end)}]")

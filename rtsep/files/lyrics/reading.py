@@ -9,29 +9,38 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtsep.errors import RtsepError
+from rtsep.files.code_pages import CODE_PAGES, DecodedText, decode_text, is_text_encoding
 from rtsep.files.lyrics.cdg import retime_cdg
 from rtsep.files.lyrics.lrc import parse_lrc, retime_lrc
+from rtsep.files.lyrics.substation import is_substation, parse_substation, retime_substation
 from rtsep.files.lyrics.subtitles import has_cues, parse_subtitles, retime_subtitles
 from rtsep.files.lyrics.text import (
     MAX_BYTES,
     MAX_CHARACTERS,
     Skipped,
-    decode,
     naming,
     printable,
     read_bytes,
     rows,
-    unicode_encoding,
 )
+from rtsep.files.lyrics.ttml import is_ttml, parse_ttml, retime_ttml
 from rtsep.files.lyrics.ultrastar import header_of, parse_ultrastar, retime_ultrastar
 from rtsep.files.lyrics.words import Lyrics, Syllable, check_size, in_order, line_of
 
-SUFFIXES = (".lrc", ".srt", ".vtt", ".txt")
+TIMED_SUFFIXES = (".lrc", ".elrc", ".ttml", ".ass", ".ssa", ".srt", ".vtt")
+SUFFIXES = (*TIMED_SUFFIXES, ".txt")
+COMPANION_SUFFIXES = (*SUFFIXES, ".cdg")
+LANGUAGE = re.compile(r"\.[a-z]{2,3}(?:[-_][a-z0-9]{2,12}){0,3}(?:\.(?:default|forced|sdh|cc))?$")
+"""What downloaders and media servers put before a subtitle's suffix, as in `clip.en-GB.vtt`."""
+
+_NAMED_ENCODING = re.compile(
+    rb"""(?im)(?:^[ \t]*#[ \t]*ENCODING[ \t]*:[ \t]*|\A<\?xml[^>]{1,80}encoding=["'])"""
+    rb"([\w-]{1,30})"
+)
 _HEADING = re.compile(
     r"(?i)\[[^\]]*\]|\(?(?:intro|outro|verse|(?:pre-?)?chorus|refrain|bridge)(?: ?\d+)?(?:\)|:)"
     r"|(?:verse|chorus)(?: ?\d+)?"
 )
-_ULTRASTAR_PAGE = "cp1252"  # What its editors wrote before the format moved to UTF-8.
 
 
 def folded(name: str) -> str:
@@ -40,13 +49,22 @@ def folded(name: str) -> str:
 
 
 def beside(song: Path, *suffixes: str) -> Path | None:
-    """The file with a song's name and the first of these suffixes, in any letter case."""
+    """The file with a song's name and the first of these suffixes, in any letter case.
+
+    Failing that, timed words may have a language in their name.
+    """
     with suppress(OSError, ValueError):
         there = {folded(n): n for n in os.listdir(song.parent) if n.lower().endswith(suffixes)}
         for suffix in suffixes:
             for stem in (song.stem, song.name, song.stem.removesuffix(".stem")):
                 name = there.get(folded(stem + suffix))
                 if name and (path := song.with_name(name)).is_file():
+                    return path
+        for suffix in (suffix for suffix in suffixes if suffix in TIMED_SUFFIXES):
+            # A video site marks the language that is really sung as "-orig".
+            for key in sorted(there, key=lambda key: ("-orig." not in key, key)):
+                stem = LANGUAGE.sub("", key.removesuffix(suffix))
+                if stem == folded(song.stem) and (path := song.with_name(there[key])).is_file():
                     return path
     return None
 
@@ -70,7 +88,11 @@ def parse_lyrics(text: str) -> Lyrics:
     """Text in any of the formats, as from a file, a tag or the clipboard."""
     if len(text) > MAX_BYTES:
         raise RtsepError(f"It is larger than the limit of {MAX_BYTES // 2**20} MB.")
-    if header_of(text):
+    if is_ttml(text):
+        lyrics = parse_ttml(text)
+    elif is_substation(text):
+        lyrics = parse_substation(text)
+    elif header_of(text):
         lyrics = parse_ultrastar(text)
     elif has_cues(text):
         lyrics = parse_subtitles(text)
@@ -81,24 +103,26 @@ def parse_lyrics(text: str) -> Lyrics:
     return lyrics
 
 
-def decode_lyrics(data: bytes, code_page: str | None = None) -> tuple[str, tuple[str, ...]]:
-    """The text, and what had to be assumed."""
-    if not (code_page or unicode_encoding(data)) and (header := header_of(data.decode("latin-1"))):
-        named = header.get("ENCODING", "").lower()
-        if re.fullmatch(r"cp125\d", named):
-            return data.decode(named, "replace"), ()
-        remark = "It is not UTF-8, so it was read as Western European text."
-        return data.decode(_ULTRASTAR_PAGE, "replace"), (remark,)
-    text = decode(data, code_page)
-    return text, ("Some of its letters are damaged.",) * ("\ufffd" in text)
+def decode_lyrics(data: bytes, code_page: str | None = None) -> DecodedText:
+    """A file that is not Unicode is read in `code_page`, or else in the one that it names."""
+    if not code_page and (named := _NAMED_ENCODING.search(data)):
+        name = named[1].decode()
+        code_page = name if is_text_encoding(name) else None
+    return decode_text(data, code_page)
 
 
 def read_lyrics(path: Path, code_page: str | None = None) -> Lyrics:
     """`code_page` names the encoding to use if the file is not Unicode."""
     with naming("lyrics", path):
-        text, remarks = decode_lyrics(read_bytes(path), code_page)
+        text, encoding, is_guess = decode_lyrics(read_bytes(path), code_page)
         lyrics = parse_lyrics(text)
-        return replace(lyrics, remarks=(*remarks, *lyrics.remarks))
+    if is_guess:
+        language = CODE_PAGES.get(encoding, encoding)
+        remark = f"{printable(path.name)} is not Unicode, and was read as {language} ({encoding})."
+        return replace(lyrics, remarks=(remark, *lyrics.remarks), guessed_encoding=encoding)
+    if "\ufffd" in text:
+        return replace(lyrics, remarks=("Some of its letters are damaged.", *lyrics.remarks))
+    return lyrics
 
 
 def from_timed_tag(entries: Sequence[tuple[float, str]]) -> Lyrics:
@@ -121,7 +145,12 @@ def from_timed_tag(entries: Sequence[tuple[float, str]]) -> Lyrics:
 
 
 def retimed(
-    data: bytes, suffix: str, tempo: float, semitones: float = 0, sound_name: str | None = None
+    data: bytes,
+    suffix: str,
+    tempo: float,
+    semitones: float = 0,
+    sound_name: str | None = None,
+    code_page: str | None = None,
 ) -> bytes:
     """A file's content for the song at another tempo and key. All else in it stays as it is.
 
@@ -129,13 +158,21 @@ def retimed(
     """
     if suffix.lower() == ".cdg":
         return data if tempo == 1 else retime_cdg(data, tempo)
-    encoding = unicode_encoding(data) or "ascii"
-    errors = "surrogateescape" if encoding in ("ascii", "utf-8") else "replace"
-    text = data.decode(encoding, errors)
+    text, encoding, is_guess = decode_lyrics(data, code_page)
+    if is_guess and (sound_name or "").isascii():  # A wrong guess must change no byte.
+        text, encoding = data.decode("latin-1"), "latin-1"
     if header_of(text):
-        if sound_name and encoding == "ascii":
-            sound_name = sound_name.encode(_ULTRASTAR_PAGE, "replace").decode(encoding, errors)
         text = retime_ultrastar(text, tempo, round(semitones), sound_name)
-    elif tempo != 1:
+    elif tempo == 1:
+        return data
+    elif is_ttml(text):
+        text = retime_ttml(text, tempo)
+    elif is_substation(text):
+        text = retime_substation(text, tempo)
+    else:
         text = retime_subtitles(text, tempo) if has_cues(text) else retime_lrc(text, tempo)
-    return text.encode(encoding, errors)
+    try:
+        return text.encode(encoding)
+    except UnicodeError:  # The new name has letters that the file's code page lacks.
+        text = re.sub(r"(?im)^#ENCODING:[^\r\n]*", "#ENCODING:UTF8", text)
+        return text.encode(errors="replace")

@@ -1,33 +1,22 @@
 """Text files as people save them, and what every reader of lyrics and lists does with a line."""
 
-import codecs
 import re
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from rtsep.errors import RtsepError
+from rtsep.files.code_pages import decode_text
 
 MAX_BYTES = 1024 * 1024
 MAX_CHARACTERS = 1000
 _MOST_REMARKS = 5
 
-_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's.
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
 _ASCII = {code + 0xFEE0: code for code in b"0123456789[]:.,<>+-#*"} | {0x2212: ord("-")}
 _UNSEEN = re.compile(
     "\x1b\\[[0-9;]{0,20}m|[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufeff]"
 )
-
-
-class UnknownEncodingError(RtsepError):
-    """The file is in a code page, and nothing in it says which."""
 
 
 class Skipped:
@@ -41,8 +30,9 @@ class Skipped:
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        more = len(self._remarks) - _MOST_REMARKS
-        return (*self._remarks[:_MOST_REMARKS], *[f"Skipped {more} more."] * (more > 0))
+        if (more := len(self._remarks) - _MOST_REMARKS) > 0:
+            return (*self._remarks[:_MOST_REMARKS], f"Skipped {more} more.")
+        return tuple(self._remarks)
 
 
 @contextmanager
@@ -64,31 +54,6 @@ def read_bytes(path: Path, most_bytes: int = MAX_BYTES) -> bytes:
     return data
 
 
-def unicode_encoding(data: bytes) -> str | None:
-    """The form of Unicode that the bytes are in, even if a few of them are damaged."""
-    if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
-        return marked
-    if len(body := data.rstrip(b"\0")) // 8 < body.count(0):
-        return "utf-16-le" if body[1::2].count(0) > body[::2].count(0) else "utf-16-be"
-    text = data.decode("utf-8", "surrogateescape")
-    damaged = len(re.findall("[\udc80-\udcff]", text))
-    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    return "utf-8" if 5 * damaged <= beyond_ascii else None
-
-
-def decode(data: bytes, code_page: str | None = None) -> str:
-    """`code_page` names the encoding to use if the bytes are not Unicode."""
-    if encoding := unicode_encoding(data):
-        return data.decode(encoding, "replace")
-    with suppress(ValueError, LookupError):
-        return data.decode(code_page or "utf-8")
-    before = re.split("[\udc80-\udcff]", data.decode("utf-8", "surrogateescape"), maxsplit=1)[0]
-    raise UnknownEncodingError(
-        f"Line {len(rows(before))} is not {code_page or 'UTF-8'} text. "
-        "Choose the file's encoding, or save it as UTF-8."
-    )
-
-
 def rows(text: str) -> list[str]:
     return [row.strip("\ufeff\u200b\0\x1a") for row in re.split("\r{0,2}\n|[\r\u2028]", text)]
 
@@ -103,3 +68,15 @@ def printable(text: str) -> str:
     return unicodedata.normalize(
         "NFC", re.sub(" +", " ", _UNSEEN.sub("", re.sub(r"\s", " ", text)))
     )
+
+
+class UnknownEncodingError(RtsepError):
+    """The file is in a code page, and nothing in it says which."""
+
+
+def unicode_encoding(data: bytes) -> str:
+    return decode_text(data).encoding
+
+
+def decode(data: bytes) -> str:
+    return decode_text(data).text

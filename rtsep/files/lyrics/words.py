@@ -13,6 +13,10 @@ from rtsep.files.lyrics.text import printable
 MAX_LINES = 10_000
 MAX_SYLLABLES = 100_000
 MAX_SECONDS = 100 * 3600
+MAX_PARTS = 9
+BACKING = MAX_PARTS + 1
+"""The part of the backing singers. Part 0 is everybody's, and a duet has parts 1 and 2."""
+
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff"  # Kana and Chinese characters.
 _WORD = re.compile(rf"[{_UNSPACED}][^\w\s]*\s*|[^\s{_UNSPACED}]+\s*")
 _SLOWEST_LETTER_SECONDS, _LAST_NOTE_SECONDS = 0.15, 1.5
@@ -44,6 +48,10 @@ class Line:
     text: str  # Empty for a rest. Further rows are translations.
     syllables: tuple[Syllable, ...] = ()  # If they are timed. Together they spell the first row.
     part: int = 0
+
+    @property
+    def is_backing(self) -> bool:
+        return self.part == BACKING
 
     @property
     def words(self) -> list[Syllable]:
@@ -92,6 +100,7 @@ class Lyrics:
     untimed: tuple[str, ...] = ()  # The lines of plain text, which has no others.
     melody: tuple[Note, ...] = ()
     remarks: tuple[str, ...] = ()  # What was skipped or assumed, for a person to read.
+    guessed_encoding: str = ""  # The code page, if nothing said which it is.
 
     def __bool__(self) -> bool:
         return bool(self.lines or self.untimed)
@@ -104,6 +113,14 @@ class Lyrics:
     def index_at(self, seconds: float) -> int:
         """The line that began last, or -1 before the first."""
         return bisect.bisect_right(self.lines, seconds, key=lambda line: line.seconds) - 1
+
+
+def parts_of(singers: Iterable[str]) -> dict[str, int]:
+    """Number the singers that a file names, in the order of entry. A soloist needs no part."""
+    names = list(dict.fromkeys(filter(None, singers)))
+    if not 2 <= len(names) <= MAX_PARTS:
+        return {}
+    return {name: part for part, name in enumerate(names, 1)}
 
 
 def longest_seconds(text: str) -> float:
@@ -148,20 +165,36 @@ def check_size(lines: int, syllables: int) -> None:
         )
 
 
+def _voices(sung: list[Line]) -> list[Line]:
+    """Of lines that start together, each part keeps its own, and the others are translations."""
+    by_text: dict[str, Line] = {}
+    for line in sung:
+        same = by_text.setdefault(line.text, line)
+        if line.part not in (same.part, BACKING):  # Two parts that sing the same words.
+            by_text[line.text] = replace(same, part=0)
+    by_part: dict[int, list[Line]] = {}
+    for line in by_text.values():
+        part = line.part or next((part for part in by_part if part != BACKING), 0)
+        by_part.setdefault(part, []).append(line)
+    return [
+        replace(lines[0], text="\n".join(line.text for line in lines))
+        for _, lines in sorted(by_part.items())
+    ]
+
+
 def in_order(lines: Sequence[Line]) -> tuple[Line, ...]:
     """Join lines that share a time, as translations do, and give each line an end."""
     check_size(len(lines), sum(len(line.syllables) for line in lines))
     ordered = sorted(lines, key=lambda line: line.seconds)
     moments = [list(group) for _, group in groupby(ordered, lambda line: line.seconds)]
-    result = []
-    for index, moment in enumerate(moments):
-        if sung := [line for line in moment if line.text]:
-            text = "\n".join(dict.fromkeys(line.text for line in sung))
-            part = sung[0].part if len({line.part for line in sung}) == 1 else 0
-            line, following = replace(sung[0], text=text, part=part), moments[index + 1 : index + 2]
-            limit = following[0][0].seconds if following else float("inf")
-            rest_follows = following and not any(other.text for other in following[0])
+    result: list[Line] = []
+    limit, rest_follows = float("inf"), False
+    for moment in reversed(moments):
+        sung = [line for line in moment if line.text]
+        for line in reversed(_voices(sung)):
             if rest_follows and not line.syllables:
                 line = replace(line, end=limit)
             result.append(_ended(line, limit))
-    return tuple(result)
+        if any(line.part != BACKING for line in moment):  # Backing singers end nobody's line.
+            limit, rest_follows = moment[0].seconds, not sung
+    return tuple(reversed(result))

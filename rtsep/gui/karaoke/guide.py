@@ -7,11 +7,11 @@ from itertools import pairwise
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from rtsep.gui.karaoke.prompter import LIT
+from rtsep.gui.karaoke.prompter import LIT, colour_of
 from rtsep.gui.widgets import theme
 from rtsep.session.values import Note, Singer
 
-SINGER_COLOURS = LIT[1:]
+SINGER_COLOURS = LIT[1:3]
 _BEHIND_SECONDS, _AHEAD_SECONDS = 1.6, 4.8
 _LONGEST_NOTE_SECONDS = 20
 _FEWEST_SEMITONES, _MARGIN_SEMITONES = 12, 2.5
@@ -57,7 +57,7 @@ def draw_guide(
     for index in range(first, last):
         if (note := melody[index]).end < seconds - _BEHIND_SECONDS:
             continue
-        colour = LIT[note.part] if note.part else LIT[0] if note.golden else theme.INK
+        colour = colour_of(note.part) if note.part or note.golden else theme.INK
         bar(note, note.end, theme.tint(colour, 0.8 if note.end > seconds else 0.3))
         if note.seconds < seconds:
             share = max((singer.share_of(index) for singer in singers), default=0.8)

@@ -2,19 +2,38 @@
 
 import functools
 import math
+import unicodedata
 
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QTextLayout, QTextOption
+from PySide6.QtGui import QColor, QPainter, QRegion, QTextLayout, QTextOption
 
 from rtsep.gui.widgets import theme
 from rtsep.session.values import Line, Lyrics
 
-LIT = (theme.SOLOED, "#6fd3ff", "#ff9ad5")
-"""The colours of everybody's words, and of each part of a duet."""
+LIT = (theme.SOLOED, "#6fd3ff", "#ff9ad5", "#8fe39a", "#c3a6ff")
+"""The colours of everybody's words, and of the parts of a duet or a group."""
 
 BREAK_SECONDS, _COUNT = 5.0, 3
 _SCROLL_SECONDS, _LINGER_SECONDS = 0.3, 0.6
-_GAP, _TRANSLATION = 0.3, 0.6  # Of the type's size.
+_GAP, _TRANSLATION, _BACKING = 0.3, 0.6, 0.7  # Of the type's size.
+_LAST_LINE_SECONDS = 3.0  # After the words have ended, they fade within this time.
+
+
+def colour_of(part: int) -> str:
+    """Parts beyond the fourth use the colours again."""
+    return LIT[1 + (part - 1) % (len(LIT) - 1)] if part else LIT[0]
+
+
+def direction_of(text: str) -> Qt.LayoutDirection:
+    """That of most of its words, so that one foreign word does not turn a line round."""
+    kinds = [
+        next((kind for c in word if (kind := unicodedata.bidirectional(c)) in ("L", "R", "AL")), "")
+        for word in text.split()
+    ]
+    from_the_right = kinds.count("R") + kinds.count("AL")
+    if from_the_right and from_the_right >= kinds.count("L"):
+        return Qt.LayoutDirection.RightToLeft
+    return Qt.LayoutDirection.LeftToRight
 
 
 @functools.lru_cache(64)
@@ -25,6 +44,7 @@ def _laid_out(text: str, pixels: int, width: int) -> QTextLayout:
         layout, top = QTextLayout(text, theme.font(pixels, bold=True)), 0.0
         option = QTextOption(Qt.AlignmentFlag.AlignHCenter)
         option.setWrapMode(QTextOption.WrapMode.WrapAtWordBoundaryOrAnywhere)
+        option.setTextDirection(direction_of(text))
         layout.setTextOption(option)
         layout.setCacheEnabled(True)
         layout.beginLayout()
@@ -42,8 +62,10 @@ def _laid_out(text: str, pixels: int, width: int) -> QTextLayout:
     return best
 
 
-def _rows(text: str, pixels: int, width: int) -> list[QTextLayout]:
-    first, *translations = text.split("\n")[:3]
+def _rows(line: Line, pixels: int, width: int) -> list[QTextLayout]:
+    first, *translations = line.text.split("\n")[:3]
+    if line.is_backing:
+        pixels = round(_BACKING * pixels)
     smaller = round(_TRANSLATION * pixels)
     return [_laid_out(first, pixels, width), *(_laid_out(t, smaller, width) for t in translations)]
 
@@ -52,27 +74,37 @@ def _lit_boxes(layout: QTextLayout, characters: float) -> list[QRectF]:
     def units(count: int) -> int:  # Qt counts in UTF-16.
         return len(layout.text()[:count].encode("utf-16-le")) // 2
 
-    whole, share = units(int(characters)), characters % 1
+    whole, following = units(int(characters)), units(int(characters) + 1)
     boxes = []
     for piece in map(layout.lineAt, range(layout.lineCount())):
-        box = piece.naturalTextRect()
-        if whole >= piece.textStart() + piece.textLength():
-            boxes.append(box.adjusted(-8, 0, 8, 0))
-        elif whole >= piece.textStart() and characters:
-            places = piece.textStart(), whole, units(int(characters) + 1)
-            start, before, after = (piece.cursorToX(place)[0] for place in places)  # type: ignore[index]
-            left, right = sorted((start, before + share * (after - before)))
-            boxes.append(QRectF(left, box.top(), right - left, box.height()))
+        row, start = piece.naturalTextRect(), piece.textStart()
+        if whole >= start + piece.textLength():
+            boxes.append(row.adjusted(-8, 0, 8, 0))
+        elif whole >= start:
+            # Where directions mix, the letters that have been sung are not all side by side.
+            runs = piece.glyphRuns(start, whole - start) if whole > start else []
+            spans = [run.boundingRect() for run in runs]
+            for run in piece.glyphRuns(whole, following - whole):
+                letter = run.boundingRect()
+                unsung = (1 - characters % 1) * letter.width()
+                if run.isRightToLeft():
+                    spans.append(letter.adjusted(unsung, 0, 0, 0))
+                else:
+                    spans.append(letter.adjusted(0, 0, -unsung, 0))
+            boxes += [QRectF(s.left(), row.top(), s.width(), row.height()) for s in spans]
     return boxes
 
 
 def _write(painter: QPainter, layout: QTextLayout, colour: QColor, lit: float, light: str) -> None:
     painter.setPen(colour)
     layout.draw(painter, QPointF())
-    painter.setPen(QColor(light))
-    for box in _lit_boxes(layout, lit):
+    if boxes := _lit_boxes(layout, lit) if lit else []:
+        sung = QRegion()
+        for box in boxes:
+            sung += box.toRect()
         painter.save()
-        painter.setClipRect(box, Qt.ClipOperation.IntersectClip)
+        painter.setPen(QColor(light))
+        painter.setClipRegion(sung, Qt.ClipOperation.IntersectClip)
         layout.draw(painter, QPointF())
         painter.restore()
 
@@ -81,13 +113,18 @@ def _turn_seconds(lines: tuple[Line, ...], index: int) -> float:
     """When a line moves up to be the one that is read."""
     if not index:
         return -math.inf
-    return min(lines[index - 1].end + _LINGER_SECONDS, lines[index].seconds - _SCROLL_SECONDS / 2)
+    before, line = lines[index - 1], lines[index]
+    if before.part != line.part and before.end > line.seconds:  # Both are being sung.
+        later = lines[index + 1 : index + 2]
+        return min(before.end, later[0].seconds) if later else before.end
+    return min(before.end + _LINGER_SECONDS, line.seconds - _SCROLL_SECONDS / 2)
 
 
 def focus_at(lyrics: Lyrics, seconds: float) -> int:
-    index = max(lyrics.index_at(seconds), 0)
-    turns = index + 1 < len(lyrics.lines) and seconds >= _turn_seconds(lyrics.lines, index + 1)
-    return index + turns
+    index = min(lyrics.index_at(seconds) + 1, len(lyrics.lines) - 1)
+    while seconds < _turn_seconds(lyrics.lines, index):
+        index -= 1
+    return index
 
 
 def _draw_countdown(painter: QPainter, at: QPointF, size: float, left: float, whole: float) -> None:
@@ -114,32 +151,36 @@ def draw_words(
     focus = focus_at(lyrics, seconds)
     moved = min(1, (seconds - _turn_seconds(lines, focus)) / _SCROLL_SECONDS)
     lag = (1 - moved) ** 2
-    rest = lines[focus].seconds - (lines[focus - 1].end if focus else 0)
+    rest = lines[focus].seconds - max((line.end for line in lines[:focus][-4:]), default=0)
+    ended_seconds = seconds - max(line.end for line in lines[-4:])
     resting = rest > BREAK_SECONDS or not focus
 
     def height_of(index: int) -> float:
-        rows = _rows(lines[index].text, pixels, width)
+        rows = _rows(lines[index], pixels, width)
         return sum(row.boundingRect().height() for row in rows) + _GAP * pixels
 
     painter.save()
     painter.setClipRect(box.adjusted(-pixels, 0, pixels, 0))
     first = max(focus - 1, 0)
-    top = box.top() + 1.5 * pixels - (1 - lag) * height_of(first) * bool(focus)
+    top = box.top() + 1.5 * pixels - ((1 - lag) * height_of(first) if focus else 0)
     for index in range(first, len(lines)):
         line, height = lines[index], height_of(index)
         if index > focus and top + height - lag * height_of(first) > box.bottom() + _GAP * pixels:
             break
-        opacity = 1 if index == focus else 0.7 if index == focus + 1 else 0.45
+        opacity = 0.7 if index == focus + 1 else 0.45
+        if index == focus or line.seconds - _LINGER_SECONDS < seconds <= line.end:
+            opacity = 1
         if index < focus and line.end < seconds:
             hidden = resting or height > 2 * pixels
             opacity = lag + (1 - lag) * (0 if hidden else 0.35)
-        if index == len(lines) - 1:
-            opacity *= min(1, max(0, 3 + line.end - seconds))
+        opacity *= min(1, max(0, _LAST_LINE_SECONDS - ended_seconds))
         painter.save()
         painter.setOpacity(opacity)
         painter.translate(box.left(), top)
-        ink = QColor(LIT[line.part]).lighter(135) if line.part else QColor("white")
-        for number, row in enumerate(_rows(line.text, pixels, width)):
+        ink = QColor(colour_of(line.part)).lighter(115) if line.part else QColor("white")
+        if line.is_backing:
+            ink = QColor(theme.DIM).lighter(120)
+        for number, row in enumerate(_rows(line, pixels, width)):
             _write(painter, row, ink, 0 if number else line.sung_at(seconds), LIT[0])
             painter.translate(0, row.boundingRect().height())
         painter.restore()
