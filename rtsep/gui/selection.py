@@ -25,6 +25,10 @@ class Selection(QObject):
         """Those that have a part of the plane."""
         return [channel for key, channel in self.session.channels.items() if key <= RESIDUAL]
 
+    def audible(self) -> list[Channel]:
+        """All channels but those that are always silent."""
+        return [channel for channel in self.session.channels.values() if channel.usable]
+
     def select(self, key: int | None) -> None:
         before, self.selected = self.selected, key if key in self.session.channels else None
         if self.selected != before:

@@ -73,6 +73,15 @@ class Person:
             keys = QKeySequence(chord)[0]
             QTest.keyClick(QApplication.focusWindow(), keys.key(), keys.keyboardModifiers())
 
+    def enter(self, figure, text):
+        """Click a reading, and type over it."""
+        self.click(figure)
+        for character in text:
+            QTest.keyClick(QApplication.focusWindow(), character)
+        self.press("Return")
+        self.glance()
+        self.glance()
+
     def pick(self, choice, value):
         self.click(choice)
         view = choice.view()

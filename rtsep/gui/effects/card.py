@@ -15,7 +15,11 @@ from rtsep.gui.effects.slot import Slot
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, Label, ShortLabel, column, describe, row
 from rtsep.gui.widgets.dials import Fader
+from rtsep.gui.widgets.figures import Figure
+from rtsep.gui.widgets.units import typed_value, value_label
+from rtsep.session.scales import SLOT_SCALES
 
+_AMOUNT = SLOT_SCALES[0]
 _COLUMNS = 6
 _METER_COLUMNS, _MOST_METERS = 3, 24
 _CELLS_AT_ONCE = 60  # Some plugins have thousands of parameters.
@@ -50,6 +54,13 @@ class Card(QFrame):
         describe(self.wet, f"{title} amount", "How much of the sound goes through this effect")
         self.wet.moved.connect(lambda percent: turn("wet", percent / 100))
         self.wet.reset.connect(lambda: turn("wet", 1))
+        self.amount = Figure(
+            f"{title} amount in per cent",
+            "Click to type the amount",
+            slot.selection.notices.guarded(lambda text: turn("wet", typed_value(_AMOUNT, text))),
+        )
+        self.amount.setFixedWidth(44)
+        self.wet.typing_wanted.connect(self.amount.begin_typing)
         self.up, self.down, self.remove = (
             Button(
                 "",
@@ -79,7 +90,8 @@ class Card(QFrame):
             (ShortLabel(title, "title"), 1),
             Label("Amount", "small"),
             self.wet,
-            8,
+            self.amount,
+            4,
             self.up,
             self.down,
             self.remove,
@@ -119,7 +131,9 @@ class Card(QFrame):
         self.power.setChecked(not effect.bypass)
         self.power.setText("Off" if effect.bypass else "On")
         self.wet.display(100 * effect.wet)
+        self.amount.say(value_label(_AMOUNT, effect.wet))
         self.wet.setEnabled(not effect.bypass)
+        self.amount.setEnabled(not effect.bypass)
         self.fault.say(fault or "")
         self.fault.setVisible(bool(fault))
         running = self._slot.running

@@ -7,9 +7,9 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from rtsep import Parameter
-from rtsep.gui.effects.parameters import value_label
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import describe
+from rtsep.gui.widgets.units import value_label
 from rtsep.gui.widgets.wording import plain
 from rtsep.session.scales import share_of
 

@@ -12,28 +12,13 @@ from rtsep.errors import RtsepError
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets.basic import Button, Choice, ShortLabel, column, describe, row
 from rtsep.gui.widgets.dials import Knob
-from rtsep.gui.widgets.wording import MINUS, hertz
+from rtsep.gui.widgets.figures import Figure
+from rtsep.gui.widgets.units import typed_value, value_label
 from rtsep.session.scales import share_of, value_at
 from rtsep.session.values import to_number
 
 CELL_PIXELS = 100
 _STEPS = 1000
-
-
-def value_label(parameter: Parameter, value: float) -> str:
-    if parameter.choices:
-        return min(parameter.choices, key=lambda choice: abs(choice[1] - value))[0]
-    if parameter.unit == "Hz" and value >= 100:
-        return hertz(value)
-    if (
-        not parameter.unit
-        and parameter.low == 0
-        and parameter.high <= 1
-        and parameter.kind == "number"
-    ):
-        return f"{value:.0%}"
-    number = f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
-    return f"{number.replace('-', MINUS)} {parameter.unit}".strip()
 
 
 class ParameterCell(QWidget):
@@ -46,7 +31,14 @@ class ParameterCell(QWidget):
     ) -> None:
         super().__init__()
         self.parameter, self._value = parameter, math.nan
-        name, self.reading = ShortLabel(parameter.label, "small"), ShortLabel()
+        name = ShortLabel(parameter.label, "small")
+        self.reading = Figure(
+            f"{parameter.label} value",
+            "Click to type a value",
+            selection.notices.guarded(lambda text: change(typed_value(parameter, text))),
+        )
+        self.reading.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.reading.setEnabled(parameter.kind not in ("choice", "switch"))
         self.control: Knob | Choice | Button
         if parameter.kind == "choice":
             self.control = Choice(parameter.label, "", lambda value: change(float(str(value))), 8)
@@ -67,14 +59,15 @@ class ParameterCell(QWidget):
             describe(knob, parameter.label, f"{parameter.label}. Double-click for the default.")
             knob.moved.connect(lambda steps: change(value_at(parameter, steps / _STEPS)))
             knob.reset.connect(lambda: change(parameter.default))
+            knob.typing_wanted.connect(self.reading.begin_typing)
             knob.sliderPressed.connect(selection.hold)
             knob.sliderReleased.connect(selection.release)
-        for label in (name, self.reading):
-            label.setAlignment(Qt.AlignmentFlag.AlignCenter)
-            label.setFixedHeight(16)
+        name.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        name.setFixedHeight(16)
+        self.reading.setFixedHeight(18)
         middle = column(None, row(None, self.control, None, gap=0), None, gap=0)
         self.setLayout(column(name, (middle, 1), self.reading, gap=1))
-        self.setFixedSize(CELL_PIXELS, 78)
+        self.setFixedSize(CELL_PIXELS, 80)
 
     def display(self, given: object) -> None:
         parameter, control, value = self.parameter, self.control, self.parameter.default

@@ -7,13 +7,12 @@ from functools import partial
 from PySide6.QtWidgets import QMenu, QSizePolicy, QWidget
 
 from rtsep import Channel, PluginInfo, RtsepError
-from rtsep.gui.effects.parameters import value_label
 from rtsep.gui.remix.lane import LANE_HEIGHT, Lane
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets.basic import Button, Label, ShortLabel, column, frame, row, scrolling
-from rtsep.gui.widgets.wording import decibels, literal
+from rtsep.gui.widgets.units import value_label
+from rtsep.gui.widgets.wording import literal
 from rtsep.session.scales import SCALES, SLOT_SCALES
-from rtsep.system.text import pan_label
 
 _GAP = 3
 _MOST_SHOWN = 3
@@ -39,12 +38,7 @@ class _Row(QWidget):
         self.head.setFixedWidth(left)
         lane.setFixedWidth(width)
         self.title.say(lane.channel.title)
-        label = {"gain_db": decibels, "pan": pan_label}.get(
-            lane.control, partial(value_label, lane.scale)
-        )
-        self.reading.say(
-            ("On" if value else "Off") if lane.scale.kind == "switch" else label(value)
-        )
+        self.reading.say(value_label(lane.scale, value))
         lane.refresh()
 
 

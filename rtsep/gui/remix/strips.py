@@ -1,5 +1,6 @@
 """The mixer: a strip for each source, region, the residual, the microphone and the master."""
 
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import QPoint, QRectF, Qt, Signal
@@ -9,16 +10,27 @@ from PySide6.QtWidgets import QWidget
 from rtsep import Channel
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
-from rtsep.gui.widgets.basic import Button, Label, ShortLabel, column, describe, row, scrolling
-from rtsep.gui.widgets.dials import GainFader, Knob, Meter
+from rtsep.gui.widgets.basic import (
+    SCROLL_BAR_PIXELS,
+    Button,
+    Label,
+    ShortLabel,
+    column,
+    describe,
+    row,
+    scrolling,
+)
+from rtsep.gui.widgets.dials import Dial, GainFader, Knob, Meter
+from rtsep.gui.widgets.figures import Figure
+from rtsep.gui.widgets.units import typed_decibels, typed_pan
 from rtsep.gui.widgets.wording import decibels, literal, tip
-from rtsep.session.values import MAX_REGIONS, MAX_SOURCES, RESIDUAL
+from rtsep.session.values import MASTER, MAX_REGIONS, MAX_SOURCES, RESIDUAL
 from rtsep.system.text import pan_label
 
 MIXER_WIDTH = 376
-_HEIGHT = 62
+_HEIGHT = 58
 _CHAIN_PIXELS = 116
-_BADGE = QRectF(10, 8, 28, 18)
+_BADGE = QRectF(10, 6, 28, 18)
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
@@ -44,11 +56,11 @@ class Strip(QWidget):
         for dial in (self.fader, self.pan):
             dial.sliderPressed.connect(selection.hold)
             dial.sliderReleased.connect(selection.release)
-        self.gain, self.place = Label(role="small"), Label(role="small")
-        self.gain.setFixedWidth(54)
+        self.gain = self._figure("gain_db", typed_decibels, self.fader)
+        self.gain.setFixedSize(60, 20)
         self.gain.setAlignment(_RIGHT)
-        self.place.setFixedWidth(34)
-        self.place.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.place = self._figure("pan", typed_pan, self.pan)
+        self.place.setFixedSize(38, 18)
         for button in (self.mute, self.solo):
             button.setFixedSize(22, 22)
         self.chain.setFixedHeight(19)
@@ -56,7 +68,7 @@ class Strip(QWidget):
         level = column(self.fader, row(self.meter, margins=(6, 0)), gap=1)
         bottom = row(self.mute, self.solo, 2, (level, 1), self.gain, gap=3)
         panning = column(None, row(None, self.pan, None, gap=0), self.place, None, gap=0)
-        self.setLayout(row((column(top, bottom, gap=2), 1), panning, gap=6, margins=(10, 7)))
+        self.setLayout(row((column(top, bottom, gap=2), 1), panning, gap=4, margins=(10, 5)))
         self.setFixedHeight(_HEIGHT)
         for widget in (self.solo, self.pan, self.place):
             policy = widget.sizePolicy()
@@ -65,6 +77,17 @@ class Strip(QWidget):
             if key > RESIDUAL:
                 widget.hide()
         self._seen: dict[str, object] = {}
+
+    def _figure(self, control: str, read: Callable[[str], float], dial: Dial) -> Figure:
+        selection = self._mixer.selection
+
+        def enter(text: str) -> None:
+            selection.set(self.key, control, read(text), merge=False)
+
+        figure = Figure("", "", selection.notices.guarded(enter), "reading")
+        figure.setFocusPolicy(Qt.FocusPolicy.ClickFocus)  # The keys reach it by Enter on its dial.
+        dial.typing_wanted.connect(figure.begin_typing)
+        return figure
 
     def controls(self) -> list[QWidget]:
         return [self.mute, self.solo, self.fader, self.pan, self.chain]
@@ -81,7 +104,7 @@ class Strip(QWidget):
             self.note.say(channel.note or "")
         if self._differs("look", selected, channel.present, channel.badge, bool(channel.automated)):
             self.update()
-        if self._differs("name", channel.title, channel.usable, bool(channel.automated)):
+        if self._differs("name", channel.title, bool(channel.automated)):
             self._introduce(channel)
         if self._differs("gain", channel.gain_db, self.fader.isSliderDown()):
             self.fader.display(10 * channel.gain_db)
@@ -115,10 +138,11 @@ class Strip(QWidget):
         describe(self.solo, f"Solo {title}", f"Hear only {title} (S)")
         describe(self.fader, f"{title} gain", f"Gain of {title}. Double-click for 0 dB.")
         describe(self.pan, f"{title} pan", f"Drag to pan {title}. Double-click to put it back.")
+        describe(self.gain, f"{title} gain in decibels", "Click to type a gain, such as -6 or off")
+        describe(self.place, f"{title} place", "Click to type a pan, such as L30, C or R100")
         describe(self.meter, f"{title} level")
         self.note.setToolTip(tip("The note that it is playing"))
         self.chain.setAccessibleName(f"{title} effects")
-        self.setEnabled(channel.usable)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         channel, selected = self.channel, self._mixer.selection.selected == self.key
@@ -146,7 +170,11 @@ class Strip(QWidget):
 
 
 class Mixer(QWidget):
-    """Sources fill it from the top and the rest stands at the bottom, so no strip has to move."""
+    """Sources fill it from the top and the rest stands at the bottom, so no strip has to move.
+
+    A channel that is always silent has no strip. No strip is taken away for that while the
+    pointer is over the mixer.
+    """
 
     effects_wanted = Signal(int)
     menu_wanted = Signal(int, QPoint)
@@ -167,7 +195,8 @@ class Mixer(QWidget):
         self._vacant.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._sources = column((self._vacant, 100), self.add_region, None, gap=4)
         self._fixed = column(gap=4)
-        self._area = scrolling(self._sources)
+        self._area = scrolling(self._sources, steady=True)
+        self._fixed.setContentsMargins(0, 0, SCROLL_BAR_PIXELS, 0)
         self._frame = 0
         self._selected: int | None = None
         self.setLayout(column((self._area, 1), self._fixed, gap=4))
@@ -179,8 +208,8 @@ class Mixer(QWidget):
         if key < RESIDUAL:
             # In order of arrival, but sources that arrive together are in order of slot.
             self._sources.insertWidget(self._sources.count() - 3, strip)
-        else:
-            self._fixed.insertWidget(sum(RESIDUAL <= k < key for k in self.strips), strip)
+        else:  # The master is lowest, and each newcomer goes on top.
+            self._fixed.insertWidget(-1 if key == MASTER else 0, strip)
         self.strips[key] = strip
         previous: QWidget = self._area
         for each in sorted(self.strips):
@@ -193,12 +222,15 @@ class Mixer(QWidget):
         renewed = {k for k, s in self.strips.items() if s.channel is not channels.get(k)}
         if any(key < MAX_SOURCES for key in renewed):  # Another method: the regions go last again.
             renewed |= {key for key in self.strips if key < RESIDUAL}
+        shown = {channel.key for channel in self.selection.audible()}
+        if not self.underMouse():
+            renewed |= self.strips.keys() - shown
         for key in renewed:
             gone = self.strips.pop(key)
             (self._sources if key < RESIDUAL else self._fixed).removeWidget(gone)
             gone.hide()
             gone.deleteLater()
-        for key in sorted(channels):
+        for key in sorted(shown | self.strips.keys()):
             if key not in self.strips:
                 self._add(channels[key])
             selected = key == self.selection.selected

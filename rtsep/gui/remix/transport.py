@@ -76,13 +76,13 @@ class Transport(QFrame):
             checkable=True,
         )
         self.write = Button(
-            "Record moves",
-            "While this is on and the song plays, what you change is recorded (W)",
+            "Write moves",
+            "While this is on and the song plays, what you change is kept as moves (W)",
             lambda: setattr(session, "recording_moves", not session.recording_moves),
-            role="record",
+            role="write",
+            picture="write",
             checkable=True,
         )
-        self.write.setIcon(icon("record", theme.RECORDING))
         self.lanes = Button("Lanes", "Draw how a fader, a pan or an effect's knob moves over time")
         self.compare = compare_button(session)
         times = column(None, self.time, self.length, None, gap=0)

@@ -82,7 +82,7 @@ class Waveform(QWidget):
                 painter.drawRects(
                     [QRectF(_BAR_PIXELS * n, middle - h, 2, 2 * h) for n, h in enumerate(heights)]
                 )
-            painter.setPen(theme.RECORDING)
+            painter.setPen(theme.WRITING)
             for x in {round(self.x_of(move.seconds)) for move in self._moves}:
                 painter.drawLine(QLineF(x, self.height() - 4, x, self.height()))
         return picture

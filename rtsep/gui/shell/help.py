@@ -16,7 +16,7 @@ TOPICS = {
         "Sing": "Choose Karaoke. The large fader sets how much of the voice stays, and songs that "
         "you drop wait in the queue.",
         "Listen live": "Choose Live, pick an input and an output, and press Start.",
-        "Change things over time": "Press Record moves and move a fader as the song plays, or "
+        "Change things over time": "Press Write moves and move a fader as the song plays, or "
         "choose Lanes and draw the moves.",
         "Keep your work": "Save writes a small remix file that you can go on with. Export writes "
         "the sound. Every edit can be undone.",

@@ -70,9 +70,7 @@ class Layout(QMainWindow):
         self.words, self.singers_screen = WordsEditor(self, session), SingersScreen(session)
         above = row((self.stage, 1), self.mixer, self.karaoke)
         self._work = frame(column((above, 1), self.transport, self.lanes, self.live))
-        page = column(
-            self.header, self.notices, (self.home, 1), (self._work, 1), self.status, gap=6
-        )
+        page = column(self.header, (self.home, 1), (self._work, 1), self.status, gap=6)
         page.setContentsMargins(10, 2, 10, 4)
         self.setCentralWidget(frame(page))
 
@@ -99,6 +97,7 @@ class Layout(QMainWindow):
         }
         for widget in sorted(shown, key=shown.__getitem__):  # Both at once would grow the window.
             widget.setVisible(shown[widget])
+        self.notices.float_over(self.home if mode == "home" else self.stage)
         if mode == "home":
             self.home.show_recent(self.preferences.recent)
         elif mode != "karaoke" and self.stage.view in ("lyrics", "songs"):

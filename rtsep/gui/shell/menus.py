@@ -190,7 +190,7 @@ class Menus:
         add("Loop", "L", transport.toggle_loop, song, lambda: session.loop)
         add("Start the loop here", "I", lambda: transport.mark_loop(start=True), song)
         add("End the loop here", "O", lambda: transport.mark_loop(start=False), song)
-        switch("Record moves", "W", "recording_moves", song)
+        switch("Write moves", "W", "recording_moves", song)
         self._conditions.append((menu.addMenu(self._window.lanes.menu), song))
         menu.addSeparator()
         add("Key down", "K", lambda: steps.step_key(session, -1), song)

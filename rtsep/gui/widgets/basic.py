@@ -25,6 +25,8 @@ from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.icons import icon
 from rtsep.gui.widgets.wording import literal, plain, tip
 
+SCROLL_BAR_PIXELS = 10
+
 Box = TypeVar("Box", bound=QBoxLayout)
 Item = QWidget | QLayout | tuple[QWidget | QLayout, int] | int | None
 """A widget or a layout, perhaps with its stretch; a gap in pixels; or None for a spring."""
@@ -213,8 +215,14 @@ def frame(layout: QLayout, role: str = "") -> QFrame:
     return made
 
 
-def scrolling(layout: QLayout) -> QScrollArea:
+def scrolling(layout: QLayout, *, steady: bool = False) -> QScrollArea:
+    """With `steady`, the scroll bar's room is always kept, so that its coming moves nothing."""
     area = QScrollArea()
+    if steady:
+        area.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+        bar = area.verticalScrollBar()
+        bar.setEnabled(False)
+        bar.rangeChanged.connect(lambda _, most: bar.setEnabled(most > 0))
     area.setWidgetResizable(True)
     area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QSizePolicy, QSlider, QWidget
 
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, Label, describe, row
+from rtsep.gui.widgets.figures import Figure
 
 _LOWEST_DB, _HIGHEST_DB = -48, 12
 _METER_RANGE_DB = 60
@@ -18,10 +19,14 @@ _OWN_KEYS = (Qt.Key.Key_Left, Qt.Key.Key_Right, Qt.Key.Key_Home, *_RESET_KEYS)
 
 
 class Dial(QSlider):
-    """A slider that tells a person's moves from the program's. A double click or Delete resets."""
+    """A slider that tells a person's moves from the program's.
+
+    A double click or Delete resets it, and Enter asks to type its value.
+    """
 
     moved = Signal(int)
     reset = Signal()
+    typing_wanted = Signal()
 
     def __init__(self, low: int, high: int, step: int, colour: str = theme.ACCENT) -> None:
         super().__init__(Qt.Orientation.Horizontal)
@@ -61,6 +66,8 @@ class Dial(QSlider):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() in _RESET_KEYS:
             self.reset.emit()
+        elif event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.typing_wanted.emit()
         else:
             super().keyPressEvent(event)
 
@@ -212,13 +219,29 @@ class Meter(QWidget):
 
 
 class Stepper(QWidget):
-    """A figure between a minus and a plus. Calls `step` with -1 or 1."""
+    """A figure between a minus and a plus. Calls `step` with -1 or 1.
 
-    def __init__(self, name: str, step: Callable[[int], object], *, large: bool = False) -> None:
+    With `enter`, the figure can be typed over, as `explanation` says.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        step: Callable[[int], object],
+        *,
+        large: bool = False,
+        enter: Callable[[str], object] | None = None,
+        explanation: str = "",
+    ) -> None:
         super().__init__()
         self.down = Button("", f"{name} down", lambda: step(-1), role="step", picture="minus")
         self.up = Button("", f"{name} up", lambda: step(1), role="step", picture="plus")
-        self.figure = Label("", "figure" if large else "")
+        self.figure: Figure | Label
+        if enter:
+            self.figure = Figure(name, explanation, enter, "figure" if large else "value")
+            self.figure.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        else:
+            self.figure = Label("", "figure" if large else "")
         self.figure.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.figure.setMinimumWidth(44)
         for button in (self.down, self.up):

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QAccessible, QAccessibleAnnouncementEvent
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer
+from PySide6.QtGui import QAccessible, QAccessibleAnnouncementEvent, QMouseEvent
 from PySide6.QtWidgets import QFrame, QMessageBox, QProgressBar, QWidget
 
 from rtsep import Notice, RtsepError, Session, Topic
@@ -16,6 +16,7 @@ from rtsep.gui.widgets.wording import plain
 from rtsep.session.tasks import Task
 from rtsep.session.values import ConsentError
 
+_INSET = 6
 _MOST_CHARACTERS = 600
 _REMARK_MILLISECONDS = 6000
 _REFUSAL_SECONDS = 20
@@ -34,6 +35,7 @@ class _Shown:
 class NoticeBar(QFrame):
     """Holds one notice for each topic. It shows the newest error, or else the newest of all.
 
+    It floats over the foot of another widget, so that its coming and going moves nothing.
     The session's notices come and go with their causes. The window's own have names for topics.
     """
 
@@ -49,7 +51,29 @@ class NoticeBar(QFrame):
         close = Button("", "Dismiss this message", self.dismiss, role="flat", picture="close")
         self.setLayout(row((self.label, 1), *self.buttons, close, margins=(12, 5)))
         self._topic: str | Topic = ""
+        self._ground: QWidget | None = None
         self.hide()
+
+    def float_over(self, ground: QWidget) -> None:
+        if self._ground:
+            self._ground.removeEventFilter(self)
+        self._ground = ground
+        ground.installEventFilter(self)
+        self.setParent(ground)
+        self._show()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Resize:
+            self._place()
+        return False
+
+    def _place(self) -> None:
+        if self._ground and (layout := self.layout()):
+            room = self._ground.rect().adjusted(_INSET, _INSET, -_INSET, -_INSET)
+            layout.invalidate()
+            room.setTop(room.bottom() + 1 - layout.totalHeightForWidth(room.width()))
+            self.setGeometry(room)
+            self.raise_()
 
     def tell(self, topic: str | Topic, text: str, *offers: Offer, error: bool = False) -> None:
         self.notices.pop(topic, None)
@@ -68,6 +92,15 @@ class NoticeBar(QFrame):
             yield
         except RtsepError as error:
             self.complain(error)
+
+    def guarded(self, enter: Callable[[str], object]) -> Callable[[str], None]:
+        """For typed text, which `enter` may refuse."""
+
+        def try_to_enter(text: str) -> None:
+            with self.guard():
+                enter(text)
+
+        return try_to_enter
 
     def refresh(self, offers_for: Callable[[Notice], list[Offer]]) -> None:
         state, when = self._refused
@@ -106,6 +139,10 @@ class NoticeBar(QFrame):
             if index < len(notice.offers):
                 button.setText(notice.offers[index][0])
                 describe(button, notice.offers[index][0])
+        self._place()
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        event.accept()  # It is not for what lies under the bar.
 
 
 class StatusLine(QWidget):

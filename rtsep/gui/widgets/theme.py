@@ -16,6 +16,7 @@ ACCENT = "#7db4ff"
 MUTED = "#ff8a5c"
 SOLOED = "#ffd84d"
 RECORDING = "#ff5d6c"
+WRITING = "#c9a0ff"  # Moves, which must not look like a recording of sound.
 READY = "#5fd6a0"
 
 _SHEET = f"""
@@ -31,6 +32,7 @@ QMenu::item:disabled {{ color: {FAINT}; }}
 QMenu::separator {{ height: 1px; background: {LINE}; margin: 5px 8px; }}
 
 QFrame[role=panel] {{ background: {PANEL}; border-radius: 8px; }}
+QFrame[role=popup] {{ background: {PANEL}; border: 1px solid {FAINT}; }}
 QFrame[role=stage] {{ background: {STAGE}; border: 1px solid {LINE}; border-radius: 8px; }}
 QLabel[role=vacant] {{
     color: {DIM}; border: 1px dashed {HOVER}; border-radius: 8px; padding: 24px;
@@ -65,6 +67,7 @@ QPushButton[role=mute], QPushButton[role=solo], QPushButton[role=step] {{
 QPushButton[role=mute]:checked {{ background: {MUTED}; color: {GROUND}; }}
 QPushButton[role=solo]:checked {{ background: {SOLOED}; color: {GROUND}; }}
 QPushButton[role=record]:checked {{ background: {RECORDING}; color: {GROUND}; }}
+QPushButton[role=write]:checked {{ background: {WRITING}; color: {GROUND}; }}
 QPushButton[role=chain] {{
     background: transparent; color: {DIM}; border-color: {LINE}; font-size: 11px; padding: 1px 8px;
 }}
@@ -85,6 +88,14 @@ QPushButton::menu-indicator {{ width: 0; }}
 QComboBox, QLineEdit {{
     background: {RAISED}; border: 1px solid transparent; border-radius: 6px; padding: 5px 9px;
 }}
+QLineEdit[role=value], QLineEdit[role=reading], QLineEdit[role=figure] {{
+    background: transparent; border-radius: 4px; padding: 0;
+}}
+QLineEdit[role=box] {{ padding: 0; }}
+QLineEdit[role=reading] {{ color: {DIM}; font-size: 11px; }}
+QLineEdit[role=figure] {{ font-size: 17px; }}
+QLineEdit[role]:hover, QLineEdit[role]:focus {{ background: {HOVER}; color: {INK}; }}
+QLineEdit[role]:disabled {{ background: transparent; color: {FAINT}; }}
 QComboBox {{ combobox-popup: 0; padding-right: 22px; }}
 QComboBox:hover {{ background: {HOVER}; }}
 QComboBox:disabled {{ background: transparent; color: {FAINT}; border-color: {LINE}; }}
@@ -102,6 +113,11 @@ QScrollBar:vertical {{ background: transparent; width: 10px; }}
 QScrollBar::handle:vertical {{
     background: {FAINT}; border-radius: 3px; min-height: 28px; margin: 0 0 0 4px;
 }}
+QScrollBar:horizontal {{ background: transparent; height: 10px; }}
+QScrollBar::handle:horizontal {{
+    background: {FAINT}; border-radius: 3px; min-width: 28px; margin: 4px 0 0 0;
+}}
+QScrollBar::handle:disabled {{ background: transparent; }}
 QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; width: 0; }}
 QScrollBar::add-page, QScrollBar::sub-page {{ background: transparent; }}
 QProgressBar {{ background: {RAISED}; border: none; border-radius: 3px; max-height: 6px; }}
