@@ -35,12 +35,22 @@ class Chain(State):
     line: Line  # Makes up the difference from the slowest chain.
     share: float  # How much of its sound takes `line`, and not the main path's.
     quiet_frames: int  # Since `line` was last given sound.
+    target: int  # The bus that it fed in the last call, or -1 for the main path.
+    inner_line: Line  # Its own input waits here for the slowest of the buses that feed it,
+    inner_frames: int  # which is this late,
+    inner_late: int  # and which may have latency that is not yet heard.
 
 
 def make_chain(longest_frames: int, max_frames: int) -> Chain:
     line = make_line(longest_frames, max_frames)
     slots = np.zeros(3 * MAX_EFFECTS, np.int64)
-    return Chain(slots=slots, line=line, quiet_frames=line.ring.shape[1])
+    return Chain(
+        slots=slots,
+        line=line,
+        quiet_frames=line.ring.shape[1],
+        target=-1,
+        inner_line=make_line(longest_frames, max_frames),
+    )
 
 
 @kernel

@@ -107,6 +107,7 @@ class Rack:
         self.state = RackState(
             inputs=zeros(buses, 2 * max_frames),
             gains=np.ones(buses, np.float32),
+            parents=np.full(buses, -1, np.int64),
             used=np.zeros(buses, np.int64),
             powers=zeros(buses),
         )
@@ -194,7 +195,11 @@ class Rack:
             min(self.longest_frames, sum(insert.latency_frames for insert in _inserts(entries)))
             for entries in self._entries
         )
-        return max(buses, default=0) + master
+        paths = (
+            frames + (buses[parent] if parent >= 0 else 0)
+            for frames, parent in zip(buses, self.state.parents, strict=True)
+        )
+        return min(self.longest_frames, max(paths, default=0)) + master
 
     def reset(self) -> None:
         """Forget all sound, and start again without a fade."""

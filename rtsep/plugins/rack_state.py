@@ -8,6 +8,7 @@ from rtsep.dsp.state import Address, Floats, Floats2, Ints, State
 class RackState(State):
     inputs: Floats2  # (bus, interleaved stereo). The caller fills it for every used bus.
     gains: Floats  # The caller's fader for each bus, after its chain.
+    parents: Ints  # The bus that each one feeds, or -1. Such a bus feeds no other.
     used: Ints  # Whether the caller should send a bus its source.
     powers: Floats  # Each bus's mean square in the last call, after its chain and its fader.
     bypass: int  # Set by the caller, it fades every insert to its dry sound.

@@ -1,10 +1,14 @@
-"""A rack's C function: the buses' chains, the delays that align them, and the master's chain."""
+"""A rack's C function: the buses' chains, the delays that align them, and the master's chain.
+
+A bus may feed another, as one instrument's feeds its stem's. That bus's input is then a main path
+of its own, with the same alignment.
+"""
 
 import numpy as np
 from numba import types
 
 from rtsep.dsp.fastmath import fill
-from rtsep.dsp.kernel import c_function, entry, kernel
+from rtsep.dsp.kernel import c_function, entry, inline, kernel
 from rtsep.dsp.native import (
     FLUSH_DENORMALS,
     fence,
@@ -63,7 +67,7 @@ def _split(samples: Floats, sound: Floats2, frames: int) -> None:
 def _run_chain(
     state: RackState, routing: Routing, chain: Chain, sound: Floats2, frames: int, snap: bool
 ) -> None:
-    latency_frames = chain.late = 0
+    latency_frames, chain.late = chain.inner_frames, chain.inner_late
     for index in range(chain.count):
         slot = state_at(_SLOT, chain.slots[index])
         bus = slot.key_bus
@@ -76,7 +80,7 @@ def _run_chain(
 
 @kernel
 def _fade_and_share(
-    routing: Routing, chain: Chain, sound: Floats2, frames: int, gain: float
+    routing: Routing, chain: Chain, sound: Floats2, main: Floats2, frames: int, gain: float
 ) -> float:
     """Apply a bus's fader, give the main path its share, and return its mean square.
 
@@ -86,12 +90,12 @@ def _fade_and_share(
     start, slope, energy = chain.gain, (gain - chain.gain) / f32(frames), f32(0)
     share, goal, step = chain.share, f32(chain.late), routing.fade_step
     for channel in range(2):
-        row, main = sound[channel], routing.main[channel]
+        row, joined = sound[channel], main[channel]
         for frame in range(frames):
             sample = row[frame] * (start + slope * f32(frame + 1))
             energy += sample * sample
             row[frame] = sample * toward(share, goal, step * f32(frame + 1))
-            main[frame] += sample - row[frame]
+            joined[frame] += sample - row[frame]
     if share or goal:
         chain.quiet_frames = -frames
     chain.gain, chain.share = gain, toward(share, goal, step * f32(frames))
@@ -107,18 +111,88 @@ def _start_line(line: Line, delay_frames: int) -> None:
 
 
 @kernel
-def _align(routing: Routing, chain: Chain, sound: Floats2, frames: int, wanted_frames: int) -> None:
+def _align(
+    routing: Routing, chain: Chain, sound: Floats2, main: Floats2, frames: int, wanted_frames: int
+) -> None:
     """Add a bus to the main path through its own line, which runs until it holds only zeros."""
     line = chain.line
     if chain.quiet_frames < line.ring.shape[1]:
         chain.quiet_frames += frames
         delay(line, sound, frames, wanted_frames, routing.fade_step)
         for channel in range(2):
-            row, main = sound[channel], routing.main[channel]
+            row, joined = sound[channel], main[channel]
             for frame in range(frames):
-                main[frame] += row[frame]
+                joined[frame] += row[frame]
     else:
         set_delay(line, wanted_frames)
+
+
+@inline
+def _target_of(state: RackState, routing: Routing, bus: int) -> int:
+    """A bus feeds its parent while that is in use, and otherwise the main path, which is -1."""
+    parent = state.parents[bus]
+    return parent if parent >= 0 and routing.arrived[parent] else -1
+
+
+@inline
+def _is_fed(state: RackState, routing: Routing, target: int) -> bool:
+    fed = False
+    for bus in range(len(state.used)):
+        fed |= routing.chains[bus] != 0 and _target_of(state, routing, bus) == target
+    return fed
+
+
+@inline
+def _fader_of(state: RackState, bus: int, target: int) -> float:
+    """A bus that goes past its parent takes the parent's fader along."""
+    parent = state.parents[bus]
+    return state.gains[bus] * (state.gains[parent] if parent != target else f32(1))
+
+
+@kernel
+def _join(
+    state: RackState,
+    routing: Routing,
+    target: int,
+    main: Floats2,
+    line: Line,
+    frames: int,
+    snap: bool,
+) -> tuple[int, int]:
+    """Run the buses that feed a target, and add them to its sound, `main`, all aligned.
+
+    Return by how many frames the sum is late, and whether any of their slots has latency.
+    """
+    chains, slowest_frames, late = routing.chains, 0, 0
+    for bus in range(len(state.used)):
+        if not chains[bus] or _target_of(state, routing, bus) != target:
+            continue
+        chain, sound = state_at(_CHAIN, chains[bus]), routing.buses[bus]
+        state.powers[bus] = 0
+        if routing.arrived[bus]:
+            _run_chain(state, routing, chain, sound, frames, snap)
+            gain = _fader_of(state, bus, target)
+            if snap or not chain.running or chain.target != target:
+                chain.gain = gain
+            if snap:
+                chain.share = chain.late
+            state.powers[bus] = _fade_and_share(routing, chain, sound, main, frames, gain)
+            slowest_frames, late = max(slowest_frames, chain.latency_frames), late | chain.late
+        chain.running, chain.target = routing.arrived[bus], target
+    if snap:
+        _start_line(line, slowest_frames)
+    delay(line, main, frames, slowest_frames, routing.fade_step)
+    for bus in range(len(state.used)):
+        if not chains[bus] or _target_of(state, routing, bus) != target:
+            continue
+        chain = state_at(_CHAIN, chains[bus])
+        wanted_frames = slowest_frames - chain.latency_frames
+        if snap:
+            _start_line(chain.line, wanted_frames)
+        _align(routing, chain, routing.buses[bus], main, frames, wanted_frames)
+        ringing = chain.quiet_frames <= max(chain.line.delay_frames, chain.line.next_frames)
+        state.used[bus] = chain.wanted > 0 or chain.count > 0 or chain.is_key > 0 or ringing
+    return slowest_frames, late
 
 
 def _process(state: RackState, address: int, frames: int) -> int:
@@ -142,38 +216,22 @@ def _process(state: RackState, address: int, frames: int) -> int:
     routing.rearranging = 0
 
     _split(samples, routing.main, frames)
-    slowest_frames = 0
     for bus in range(buses):
-        if chains[bus]:
-            chain, sound = state_at(_CHAIN, chains[bus]), routing.buses[bus]
-            state.powers[bus] = 0
-            if state.used[bus]:
-                _split(state.inputs[bus], sound, frames)
-                _run_chain(state, routing, chain, sound, frames, snap)
-                if snap or not chain.running:
-                    chain.gain = state.gains[bus]
-                if snap:
-                    chain.share = chain.late
-                state.powers[bus] = _fade_and_share(routing, chain, sound, frames, state.gains[bus])
-                slowest_frames = max(slowest_frames, chain.latency_frames)
-            else:
-                fill(flatten(sound), f32(0))
-            chain.running = state.used[bus]
-
-    if buses:
-        if snap:
-            _start_line(routing.line, slowest_frames)
-        delay(routing.line, routing.main, frames, slowest_frames, routing.fade_step)
+        if chains[bus] and routing.arrived[bus]:
+            _split(state.inputs[bus], routing.buses[bus], frames)
+        elif chains[bus]:
+            fill(flatten(routing.buses[bus]), f32(0))
     for bus in range(buses):
         if chains[bus]:
             chain = state_at(_CHAIN, chains[bus])
-            if snap:
-                _start_line(chain.line, slowest_frames - chain.latency_frames)
-            _align(
-                routing, chain, routing.buses[bus], frames, slowest_frames - chain.latency_frames
-            )
-            ringing = chain.quiet_frames <= max(chain.line.delay_frames, chain.line.next_frames)
-            state.used[bus] = chain.wanted > 0 or chain.count > 0 or chain.is_key > 0 or ringing
+            chain.inner_frames = chain.inner_late = 0
+            if _is_fed(state, routing, bus):
+                chain.inner_frames, chain.inner_late = _join(
+                    state, routing, bus, routing.buses[bus], chain.inner_line, frames, snap
+                )
+    slowest_frames = 0
+    if buses:
+        slowest_frames = _join(state, routing, -1, routing.main, routing.line, frames, snap)[0]
 
     if chains[buses]:
         master = state_at(_CHAIN, chains[buses])
