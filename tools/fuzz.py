@@ -28,12 +28,19 @@ from rtsep.files.lyrics.cdg import commands_of
 from rtsep.files.lyrics.reading import decode_lyrics, from_timed_tag
 from rtsep.files.lyrics.text import printable
 from rtsep.files.playlists import parse_playlist
+from rtsep.karaoke.lrclib import best_words, parse_records
 from rtsep.karaoke.night import parse_night
 from rtsep.karaoke.pictures import graphics_reel
 
 _WATCHED = (
     *("rtsep.files.lyrics", "rtsep.files.bundles", "rtsep.files.playlists"),
-    *("rtsep.karaoke.night", "rtsep.karaoke.pictures", "zipfile", "pysubs2"),
+    *(
+        "rtsep.karaoke.night",
+        "rtsep.karaoke.lrclib",
+        "rtsep.karaoke.pictures",
+        "zipfile",
+        "pysubs2",
+    ),
 )
 
 
@@ -94,6 +101,12 @@ def check_night(data: bytes) -> None:
         assert parse_night(night.to_bytes()) == night
 
 
+def check_lrclib(data: bytes) -> None:
+    with suppress(RtsepError):
+        if lyrics := best_words(parse_records(data), 10):
+            _check_sound(lyrics)
+
+
 def _zipped() -> bytes:
     with ZipFile(data := BytesIO(), "w", ZIP_DEFLATED) as archive:
         archive.writestr("a.mp3", b"sound")
@@ -140,9 +153,11 @@ READERS: dict[str, tuple[Callable[[bytes], None], bytes]] = {
         check_archive,
         zipped_like_windows({"a.mp3": b"sound" * 9, "a.cdg": b"graphics"}),
     ),
-    "night": (
-        check_night,
-        b'{"version":1,"folders":["a"],"queue":[{"path":"a","singer":"b"}],"songs":{"a":{"key":1}}}',
+    "night": (check_night, (Path(__file__).parents[1] / "tests/saved/karaoke-2.json").read_bytes()),
+    "lrclib": (
+        check_lrclib,
+        b'[{"trackName":"a","artistName":null,"duration":9.5,"instrumental":false,'
+        b'"plainLyrics":"a","syncedLyrics":"[00:01.00] a\\n[00:02.00] "}]',
     ),
 }
 

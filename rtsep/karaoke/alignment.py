@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ _SILENT_LETTER_COST, _PAUSE_IN_WORD_COST, _PAUSE_IN_LINE_COST = 4.0, 0.15, 0.05 
 _SUNG_DB, _SILENT_DB = -18, -30
 _LONGEST_HOLD_SECONDS = 8
 _LONGEST_LINE, _BREATH_SECONDS = 40, 1.2
+_SLACK_SECONDS = 1.0  # By how much a line's own time may be wrong.
 _DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
@@ -69,7 +71,19 @@ def _states(rows: Sequence[str], letters: Letters) -> tuple[list[int], list[_Wor
     return states, words
 
 
-def _best_path(scores: NDArray[np.float32], states: list[int]) -> NDArray[np.intp]:
+def _bounds(words: list[_Word], starts: Sequence[float], steps: int) -> NDArray[np.intp]:
+    """The first and last state at each step, if each line is sung before the next starts."""
+    firsts = [min(w.first for w in words if w.row == row) for row in range(len(starts))]
+    blanks = np.array([*firsts, words[-1].last + 4]) - 1  # The one before each line, and the last.
+    seconds = np.arange(steps) * STEP_SECONDS
+    ended = np.searchsorted(starts[1:], seconds - _SLACK_SECONDS)
+    begun = np.searchsorted(starts, seconds + _SLACK_SECONDS)
+    return np.column_stack([blanks[ended], blanks[begun]])
+
+
+def _best_path(
+    scores: NDArray[np.float32], states: list[int], bounds: NDArray[np.intp] | None
+) -> NDArray[np.intp]:
     """The state at each step. A blank may be leapt, unless it parts a letter from its double."""
     columns, count = np.array(states), len(states)
     leap_cost = np.full(count, -np.inf, np.float32)
@@ -82,6 +96,8 @@ def _best_path(scores: NDArray[np.float32], states: list[int]) -> NDArray[np.int
         nearer = np.maximum(stay, advance)
         moved[step] = np.packbits(advance > stay), np.packbits(leap > nearer)
         best[2:] = np.maximum(nearer, leap) + row[columns]
+        if bounds is not None:
+            best[: 2 + bounds[step, 0]] = best[3 + bounds[step, 1] :] = -np.inf
     state = count - 1 - int(best[-2] > best[-1])
     if not np.isfinite(best[state + 2]):
         raise RtsepError("The text is too long for the song. Check that it is this song's.")
@@ -100,8 +116,9 @@ def check_text(rows: Sequence[str]) -> None:
         raise RtsepError(f"The text has more than the limit of {MAX_LETTERS} letters.")
 
 
-def align(rows: Sequence[str], letters: Letters) -> Lyrics:
-    """`rows` are the lines as they are sung, with every repeat written out."""
+def _timed_rows(
+    rows: Sequence[str], letters: Letters, row_seconds: Sequence[float] = ()
+) -> list[Line | None]:
     check_text(rows)
     levels = letters.levels_db
     if not (levels > _SUNG_DB).any():
@@ -109,7 +126,8 @@ def align(rows: Sequence[str], letters: Letters) -> Lyrics:
     around = np.convolve(10 ** (levels / 10), np.ones(5) / 5)[2:-2]  # Consonants are quiet.
     levels = 10 * np.log10(around)
     states, words = _states(rows, letters)
-    path = _best_path(_scores(letters, levels), states)
+    bounds = _bounds(words, row_seconds, len(levels)) if row_seconds else None
+    path = _best_path(_scores(letters, levels), states, bounds)
     starts = np.searchsorted(path, [word.first for word in words])
     phrases: list[list[Syllable]] = [[] for _ in rows]
     for word, start, following in zip(words, starts, [*starts[1:], len(path)], strict=True):
@@ -120,8 +138,26 @@ def align(rows: Sequence[str], letters: Letters) -> Lyrics:
         phrases[word.row].append(
             Syllable(int(start) * STEP_SECONDS, int(stop) * STEP_SECONDS, word.text)
         )
-    lines: list[Line] = [line for line in map(line_of, phrases) if line]
+    return list(map(line_of, phrases))
+
+
+def align(rows: Sequence[str], letters: Letters) -> Lyrics:
+    """`rows` are the lines as they are sung, with every repeat written out."""
+    lines = filter(None, _timed_rows(rows, letters))
     return Lyrics(in_order([line for line in lines if any(map(str.isalnum, line.text))]))
+
+
+def refine(lyrics: Lyrics, letters: Letters) -> Lyrics:
+    """Time the words of timed lines. Each line stays near its own time, and keeps its part."""
+    lines = [line for line in lyrics.lines if not line.is_backing]
+    rows = [line.text.partition("\n")[0] for line in lines]
+    timed = _timed_rows(rows, letters, [line.seconds for line in lines])
+    result = [line for line in lyrics.lines if line.is_backing]
+    for line, row, new in zip(lines, rows, timed, strict=True):
+        if new and any(map(str.isalnum, row)):
+            line = replace(new, text=new.text + line.text.removeprefix(row), part=line.part)
+        result.append(line)
+    return replace(lyrics, lines=in_order(result))
 
 
 def _broken(words: Sequence[Syllable]) -> list[Sequence[Syllable]]:

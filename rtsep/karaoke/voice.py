@@ -15,6 +15,7 @@ from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.files.reading import AudioFile
 from rtsep.files.stemsets import StemSet, open_input
+from rtsep.karaoke.loudness import LoudnessMeter
 
 Mono = NDArray[np.float32]
 Progress = Callable[[float], None]
@@ -28,22 +29,32 @@ def no_progress(share: float) -> None:
     pass
 
 
-def _voice_blocks(file: AudioFile) -> Iterator[Audio]:
+def _voice_and_backing(file: AudioFile) -> Iterator[tuple[Audio, Audio]]:
     plan = file.plan(Settings()) if isinstance(file, StemSet) else None
     if not (plan and plan.split and any(is_voice(part.name) for part in plan.split.parts)):
         plan = plan_recording(Settings("stems", "offline"), file.sample_rate, file.blocks)
     rendering = Rendering(file.sample_rate, plan, mix=False, parts=True)
     for _, mix, parts in rendering.run(file.blocks()):
         names = rendering.processor.names
-        yield sum((part for s, part in parts.items() if is_voice(names[s])), np.zeros_like(mix))
+        voice, backing = np.zeros_like(mix), np.zeros_like(mix)
+        for slot, part in parts.items():
+            total = voice if is_voice(names[slot]) else backing
+            total += part
+        yield voice, backing
 
 
 def separate_voice(song: Path, progress: Progress = no_progress) -> Mono:
     """Ready-made stems give their own voice."""
+    return voice_and_backing_lufs(song, progress)[0]
+
+
+def voice_and_backing_lufs(song: Path, progress: Progress) -> tuple[Mono, float | None]:
     with open_input(song) as file:
+        meter = LoudnessMeter(file.sample_rate)
         resampler = soxr.ResampleStream(file.sample_rate, VOICE_RATE, 1)
         pieces, seconds = [], 0.0
-        for block in _voice_blocks(file):
+        for block, backing in _voice_and_backing(file):
+            meter.hear(backing)
             seconds += len(block) / file.sample_rate
             if max(seconds, file.seconds or 0) > 60 * MAX_MINUTES:
                 raise RtsepError(
@@ -52,7 +63,8 @@ def separate_voice(song: Path, progress: Progress = no_progress) -> Mono:
                 )
             pieces.append(resampler.resample_chunk(block.mean(axis=1)))
             progress(min(1, seconds / (file.seconds or np.inf)))
-        return np.concatenate([*pieces, resampler.resample_chunk(np.zeros(0, np.float32), True)])
+        pieces.append(resampler.resample_chunk(np.zeros(0, np.float32), True))
+        return np.concatenate(pieces), meter.lufs
 
 
 def levels_db(voice: Mono, hop_frames: int) -> NDArray[np.float64]:

@@ -6,7 +6,9 @@ import soundfile
 
 from rtsep.engine.rules import is_voice
 from rtsep.errors import RtsepError
+from rtsep.files.lyrics import parse_lyrics
 from rtsep.karaoke import alignment
+from rtsep.karaoke.alignment import refine
 from rtsep.karaoke.melody import find_melody, in_octave_of, note_name, range_of
 from rtsep.karaoke.scoring import Singer
 from rtsep.karaoke.voice import VOICE_RATE, separate_voice
@@ -109,3 +111,11 @@ def test_stems_give_their_own_voice(tmp_path):
     soundfile.write(tmp_path / "organ.wav", sung(TUNE, VOICE_RATE, 5), VOICE_RATE)
     assert np.abs(separate_voice(tmp_path) - voice).max() < 1e-4
     assert not is_voice("no_vocals")
+
+
+def test_timed_lines_get_word_times_and_stay_near_their_own():
+    letters = heard([(1, "paper"), (2, "boats"), (6.3, "paper"), (7, "boats"), (9, "sail")], 12)
+    lyrics = parse_lyrics("[00:06]v1:Paper boats\n[00:06]Bateaux\n[00:08]♪\n[00:09.2]v2:Sail")
+    first, _, last = refine(lyrics, letters).lines
+    assert (first.text, first.part, last.part) == ("Paper boats\nBateaux", 1, 2)
+    assert [word.seconds for word in (*first.words, *last.words)] == [6.3, 7, 9]

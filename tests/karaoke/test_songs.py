@@ -1,4 +1,3 @@
-import json
 import zipfile
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from rtsep.files.playlists import read_playlist
 from rtsep.files.stemsets import open_input
 from rtsep.karaoke import songbook
 from rtsep.karaoke.belongings import find_belongings
-from rtsep.karaoke.night import Habit, Turn, parse_night, read_night
 from tests.files.media import ffmpeg
 from tests.karaoke.material import COLOURS, TUNE, disc, sung
 from tools.fuzz import READERS, zipped_like_windows
@@ -142,16 +140,42 @@ def test_songs_are_found_by_any_words_and_read_only_once(tmp_path):
     assert (books[0], books[-1], opened) == (3, 3, ["New"])
 
 
-def test_the_saved_night_opens_whole():
-    night = read_night(Path(__file__).parents[1] / "saved" / "karaoke-1.json")
-    assert night.queue == (Turn(Path("songs/boats.mp3"), "Åsa", "Paper Boats"),)
-    assert night.songs == {"songs/boats.mp3": Habit(-2, 0.9, 0.3, "cp1251")}
-    assert parse_night(night.to_bytes()) == night
-    with pytest.raises(RtsepError, match="newer"):
-        parse_night(json.dumps({"version": 2}).encode())
+def test_the_list_has_lengths_marks_and_covers_and_none_of_our_recordings(tmp_path, monkeypatch):
+    monkeypatch.setattr("platformdirs.user_music_dir", lambda: tmp_path)
+    for name in ("rtsep/take.wav", "moved/backing.wav", "moved/microphone.wav", "b/audio.wav"):
+        song(tmp_path / name)
+    for name in (
+        "Bare.wav",
+        "Worded.wav",
+        "Stems/vocals.wav",
+        "Stems/drums.wav",
+        "Stems/other.wav",
+    ):
+        song(tmp_path / name)
+    (tmp_path / "worded.en.vtt").touch()
+    (tmp_path / "b" / "song.txt").write_text(SHEET.format("#START:0.25\n#COVER:c.jpg\n"), "utf-8")
+    (tmp_path / "b" / "c.jpg").write_bytes(b"own")
+    (tmp_path / "Folder.JPG").write_bytes(b"shared")
+    zipped(tmp_path / "Disc.zip", {"a.mp3": b"", "a.cdg": bytes(24 * 600)})
+
+    def marks():
+        *_, (book, _) = songbook.scan([tmp_path])
+        return {s.title: (s.seconds, s.has_words, s.has_notes) for s in book.listings}
+
+    assert marks() == {
+        "Bare": (1, False, False),
+        "Boats": (0.75, True, True),
+        "Disc": (2, True, False),
+        "Stems": (1, False, False),
+        "Worded": (1, True, False),
+    }
+    (tmp_path / "Bare.lrc").touch()
+    assert marks()["Bare"] == (1, True, False)
+    covers = [songbook.cover_of(tmp_path / name) for name in ("b/song.txt", "Bare.wav", "Stems")]
+    assert covers == [b"own", b"shared", b""]
 
 
-@pytest.mark.parametrize("reader", ["playlist", "archive", "deflate64", "night", "tag"])
+@pytest.mark.parametrize("reader", ["playlist", "archive", "deflate64", "night", "lrclib", "tag"])
 @settings(max_examples=100)
 @given(
     st.lists(st.tuples(st.integers(0, 220), st.integers(0, 3), st.binary(max_size=3)), max_size=4)
