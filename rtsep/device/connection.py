@@ -12,15 +12,17 @@ from rtsep.device.bridge import Bridge
 from rtsep.device.callback import MAIN_OUTPUT, Patch
 from rtsep.device.devices import PULSE_HOSTS, Device
 from rtsep.device.gate import Gate, Ticket, admit, held, revoke
-from rtsep.device.hosts.device import JACK, within
+from rtsep.device.hosts.device import JACK, SILENT, within
 from rtsep.device.hosts.driver import Channel, Request
-from rtsep.device.hosts.pulse import Routing, system_input
+from rtsep.device.hosts.pulse import Routing, is_bypassed, system_input
 from rtsep.device.links import POLL_SECONDS, Link, open_input, open_output
-from rtsep.device.setup import DeviceSetup, Ends, find_again
+from rtsep.device.setup import DeviceSetup, Ends, find_again, with_default_output
+from rtsep.device.virtual import VirtualInputs
 from rtsep.dsp.atomics import barrier
 from rtsep.errors import RtsepError
 
 _RETRY_SECONDS = 1
+_DEFAULT_SECONDS = 2  # Between looks at the default output.
 _ROUTING_SECONDS = 6
 _MOST_CHANNELS = 32
 _LARGEST_AUTOMATIC_SECONDS = 0.2
@@ -43,6 +45,8 @@ class Connection:
         self._output: Link[Ticket] | None = None
         self._inputs: dict[str, Link[Bridge]] = {}
         self._routing: Routing | None = None
+        self._virtual: VirtualInputs | None = None
+        self._absent: set[str] = set()  # The JACK clients that have gone.
         self._engine: tuple[int, dict[int, str]] = (0, {})  # Its address, and its slots' names.
         self._patches: deque[tuple[Patch, object]] = deque(maxlen=_KEPT_PATCHES)
         self._patched_engine = self._engine
@@ -56,6 +60,8 @@ class Connection:
             self._connect()
         self._advise()
         self._thread.start()
+        if self.ends.output.host not in (JACK, SILENT, "ALSA"):  # Their defaults do not change.
+            threading.Thread(target=self._watch_default, name="rtsep default", daemon=True).start()
 
     def change(self, setup: DeviceSetup, ends: Ends) -> None:
         """If it fails, all is as it was."""
@@ -86,6 +92,7 @@ class Connection:
             self._release_routing()
             self._close_inputs(keep=())
             self._close_output()
+            self._remove_virtual_inputs()
         finally:
             if locked:
                 self._lock.release()
@@ -112,16 +119,27 @@ class Connection:
             channels = max(channels, min(ends.output.outputs, _MOST_CHANNELS))
         if ends.output.host == JACK:
             return Request(self._rate, None, ends.output)
-        chosen = setup.output or setup.output_channels or ends.routed or ends.direct
+        chosen = self._output_is_chosen or ends.routed or self._virtual
         monitored = any(channel and channel.device.monitors for channel in ends.inputs)
-        follows = ends.output.host in PULSE_HOSTS and not (chosen or monitored)
-        return Request(self._rate, self._buffer_frames, ends.output, channels, None, 0, follows)
+        return Request(
+            *(self._rate, self._buffer_frames, ends.output, channels),
+            follows_default=ends.output.host in PULSE_HOSTS and not (chosen or monitored),
+            offer=self._virtual.offer if self._virtual else None,
+        )
+
+    @property
+    def _output_is_chosen(self) -> bool:
+        return bool(self.setup.output or self.setup.output_channels or self.ends.direct)
 
     def _open_output(self) -> Link[Ticket]:
-        """Where one stream can have both ends, the first input joins it, for the least delay."""
+        """The first input shares the output's stream, for the least delay, if they are one device.
+
+        Two devices have two clocks, so then the input needs a bridge.
+        """
         request, source = self._output_request(), next(filter(None, self.ends.inputs), None)
-        host = self.ends.output.host
-        if source and source.device.host == host and host not in (JACK, *PULSE_HOSTS):
+        output = self.ends.output
+        is_same = source and source.device.outputs and str(source.device) == str(output)
+        if source and is_same and output.host not in (JACK, *PULSE_HOSTS):
             channels = self._input_channels(source.device)
             with suppress(RtsepError):  # They may share no rate.
                 both = request._replace(input=source.device, input_channels=channels)
@@ -155,6 +173,28 @@ class Connection:
             with suppress(RtsepError):  # The next start will do it.
                 within(_ROUTING_SECONDS, "The sound server", routing.close)
 
+    def _remove_virtual_inputs(self) -> None:
+        virtual, self._virtual = self._virtual, None
+        if virtual:
+            self._close_inputs(keep=())
+            self._close_output()
+            with suppress(RtsepError):  # The next start will do it.
+                within(_ROUTING_SECONDS, "The sound server", virtual.close)
+
+    def _settle_virtual_inputs(self) -> None:
+        """They outlast the output's stream, so that other programs stay connected to them."""
+        wanted = self.setup.direct_outs and self.ends.output.host in PULSE_HOSTS
+        if self._virtual and not (wanted and self._virtual.exists):
+            self._remove_virtual_inputs()
+        if wanted and not self._virtual:
+            try:
+                self._virtual = within(
+                    _ROUTING_SECONDS, "The sound server", VirtualInputs, VirtualInputs.close
+                )
+            except RtsepError as error:
+                if str(error) not in self.notices:
+                    self.notices.append(str(error))
+
     def _open_input(self, device: Device, output: Link[Ticket]) -> None:
         link, channels = self._inputs.get(str(device)), self._input_channels(device)
         if link and link.data.input_channels >= channels and not link.gone:
@@ -168,6 +208,7 @@ class Connection:
         """Bring the drivers into line with `ends`. Whatever already serves plays on untouched."""
         if not self.ends.routed:
             self._release_routing()
+        self._settle_virtual_inputs()
         if self._output and not self._output_serves(self._output):
             self._close_inputs(keep=())
             self._close_output()
@@ -232,6 +273,9 @@ class Connection:
         output = self._output
         if not output or output.stalled:
             return self.ends.output
+        for device in (self.ends.output, *(c.device for c in self.ends.inputs if c)):
+            if device.host == JACK and device.name in self._absent:
+                return device
         patch = self._patches[-1][0]
         for channel, (_, number) in zip(self.ends.inputs, patch.inputs, strict=True):
             link = channel and self._inputs.get(str(channel.device))
@@ -284,8 +328,11 @@ class Connection:
             with self._lock:
                 if self._closing.is_set():
                     return
-                for link in filter(None, (self._output, *self._inputs.values())):
+                links = list(filter(None, (self._output, *self._inputs.values())))
+                for link in links:
                     link.poll()
+                if all(link.flowing for link in links):  # A server that is frozen would not answer.
+                    self._absent = {name for link in links for name in link.driver.mend()}
                 silent = self._silent_device()
                 self.lost = f"{silent} {_STOPPED}" if silent else None
                 self._measure_load()
@@ -304,6 +351,31 @@ class Connection:
                     self._adapt()
                 xruns, next_second = self.xruns, time.monotonic() + _RETRY_SECONDS
 
+    def _watch_default(self) -> None:
+        """A look at the devices can be slow, so it has a thread of its own, and holds no lock."""
+        while not self._closing.wait(_DEFAULT_SECONDS):
+            with suppress(RtsepError):
+                self._follow_default()
+
+    def _follow_default(self) -> None:
+        before, output = self.ends, self._output
+        ends = before
+        if not (self._output_is_chosen or (output and output.request.follows_default)):
+            ends = with_default_output(before, system=self.setup.system)
+        bypassed = bool(self._routing) and within(_ROUTING_SECONDS, "The sound server", is_bypassed)
+        with self._lock:
+            if self._closing.is_set() or self.ends != before or (ends is before and not bypassed):
+                return
+            self._release_routing()
+            self.change(self.setup, ends)
+            if ends is not before:
+                self.notices.append(f"The sound now plays on {ends.output.name}.")
+            else:
+                self.notices.append(
+                    "The system's output was changed, so other programs have been sent to rtsep "
+                    f"again. It plays on {ends.output.name}."
+                )
+
     def _measure_load(self) -> None:
         output, load = self._output, None
         if output and output.flowing and (load := output.driver.load) is None:
@@ -312,7 +384,8 @@ class Connection:
             if frames > before[1]:
                 now = max(0, busy - before[0]) / 1e9 * self._rate / (frames - before[1])
                 load = self.load + 0.3 * (now - self.load)
-        self.load = load if load is not None else self.load * (not self.lost)
+        if load is not None or self.lost:
+            self.load = load or 0
 
     @property
     def running(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from rtsep.device.hosts import jack, portaudio, pulse
-from rtsep.device.hosts.device import JACK, PIPEWIRE, PULSE, Device, within
+from rtsep.device.hosts.device import JACK, PIPEWIRE, PULSE, AbsentDeviceError, Device, within
 from rtsep.errors import RtsepError
 
 __all__ = ["PULSE_HOSTS", "Device", "find_device", "list_devices"]
@@ -91,10 +91,12 @@ def find_device(query: str | None, kind: str, *, prefer: Collection[str] = ()) -
         if query is None and devices[0].host in PULSE_HOSTS:
             break  # The server holds the cards, so ALSA has no other default to offer.
     if not found and query is None:
-        raise RtsepError(f"There is no {kind} device. Connect one. Files can still be saved.")
+        raise AbsentDeviceError(
+            f"There is no {kind} device. Connect one. Files can still be saved."
+        )
     if not found:
         names = "; ".join(str(d) for d in list_devices() if getattr(d, f"{kind}s")) or "none"
-        raise RtsepError(f"No {kind} device matches {query!r}. There are: {names}.")
+        raise AbsentDeviceError(f"No {kind} device matches {query!r}. There are: {names}.")
     if len(found) > 1:
         names = "; ".join(f"{device.number} {device}" for device in found)
         raise RtsepError(f"Several {kind} devices match {query!r}: {names}. Give the number.")

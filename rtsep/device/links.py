@@ -15,6 +15,7 @@ from rtsep.device.hosts import jack_driver, pulse_driver
 from rtsep.device.hosts.device import JACK, SILENT, NoAnswerError, keep_for_ever, within
 from rtsep.device.hosts.driver import NO_DEVICE, Clock, Driver, Request, address_of_function
 from rtsep.device.hosts.portaudio_driver import PortAudioDriver
+from rtsep.device.virtual import TappedDriver, compile_tap
 from rtsep.dsp.kernel import c_function
 from rtsep.locate.scene import SLOTS
 
@@ -41,7 +42,7 @@ def _make_driver(request: Request) -> Driver:
     if device.host == JACK:
         return jack_driver.JackDriver(request, SLOTS)
     if device.host in PULSE_HOSTS:
-        return pulse_driver.PulseDriver(request)
+        return TappedDriver(request) if request.offer else pulse_driver.PulseDriver(request)
     return PortAudioDriver(request)
 
 
@@ -53,6 +54,8 @@ class Link(Generic[Data]):
     ) -> None:
         if request.output is not NO_DEVICE:
             compile_drivers()  # Now, so that the deadline on the host need not allow for it.
+        if request.offer:
+            compile_tap()
 
         def start() -> tuple[Driver, Data]:
             driver = _make_driver(request)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtsep.device.devices import PULSE_HOSTS, Device, find_device, list_devices
+from rtsep.device.hosts.device import AbsentDeviceError
 from rtsep.device.hosts.driver import NO_DEVICE, Channel, Pair
-from rtsep.device.hosts.pulse import system_input
+from rtsep.device.hosts.pulse import VIRTUAL_SINK, system_input
 from rtsep.errors import RtsepError, check_count
 
 LEAST_BUFFER_FRAMES, MOST_BUFFER_FRAMES = 16, 16384
@@ -76,7 +77,7 @@ def _pair(asked: tuple[int, ...] | None, device: Device, kind: str) -> Pair:
     available = getattr(device, f"{kind}s")
     channels = asked or (1, min(2, available))
     if wrong := [channel for channel in channels if not 1 <= channel <= available]:
-        raise RtsepError(
+        raise AbsentDeviceError(  # A JACK client adds its ports one at a time.
             f"{device} has {kind} channels 1 to {available}, not {wrong[0]}. Choose among those."
         )
     return channels[0] - 1, channels[-1] - 1
@@ -100,7 +101,7 @@ def _system_ends(setup: DeviceSetup) -> tuple[Device, Device, str]:
         return system_input(host), find_device(setup.output, "output", prefer=[host]), ""
     cables = [device for device in devices if _CABLE.search(device.name)]
     if not (source := next((cable for cable in cables if cable.inputs), None)):
-        raise RtsepError(_TO_INSTALL.get(sys.platform, _NO_SERVER))
+        raise AbsentDeviceError(_TO_INSTALL.get(sys.platform, _NO_SERVER))
     ways_in = [cable for cable in cables if cable.outputs]
     advice = ""
     if not any(cable.default_output for cable in ways_in):
@@ -124,7 +125,7 @@ def _check_for_loops(ends: Ends) -> None:
         names = {re.sub("(In|Out)put", "", end.name) for end in (channel.device, ends.output)}
         if len(names) == 1 and _CABLE.search(ends.output.name):
             raise RtsepError(f"{ends.output.name} leads back to the input. Choose another output.")
-        if channel.device.monitors and channel.device.monitors == ends.output.key:
+        if channel.device.monitors and channel.device.monitors in (ends.output.key, VIRTUAL_SINK):
             raise RtsepError(
                 f"{channel.device.name} is what rtsep itself plays, so it would feed back. To hear "
                 "other programs, use system audio."
@@ -138,6 +139,20 @@ def _check_for_loops(ends: Ends) -> None:
     for name, pair in ends.direct.items():
         if not set(pair).isdisjoint(ends.main):
             raise RtsepError(f"The mix plays on the channels that {name} asks for. Choose others.")
+
+
+def with_default_output(ends: Ends, *, system: bool) -> Ends:
+    """The same ends, but playing to the device that is now the default of the output's host."""
+    host = ends.output.host
+    default = find_device(None, "output", prefer=[host])
+    if system and _CABLE.search(default.name):  # The default then says nothing of the speakers.
+        present = str(ends.output) in map(str, list_devices())
+        default = ends.output if present else _without_cables(None, "output", host)
+    if default.host != host or str(default) == str(ends.output):
+        return ends
+    moved = replace(ends, output=default, main=_pair(None, default, "output"))
+    _check_for_loops(moved)
+    return moved
 
 
 def find_ends(setup: DeviceSetup, *, live: bool, output: Device | None = None) -> Ends:

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -146,9 +147,9 @@ def test_system_audio_and_a_microphone_on_another_device_are_heard(pulse, use, t
     until(lambda: pulse.routing() == before)
 
 
-def test_an_output_that_goes_is_never_fed_back_and_is_found_again(pulse, use, tmp_path):
+def test_a_chosen_output_that_goes_is_never_fed_back_and_is_found_again(pulse, use, tmp_path):
     use(pulse).play("notes.wav")
-    with Stream(PLAIN, DeviceSetup(system=True, buffer_frames=4096)) as stream:
+    with Stream(PLAIN, DeviceSetup(output="speakers", system=True, buffer_frames=4096)) as stream:
         play_for(stream, 0.5)
         pulse.pactl("unload-module", pulse.speakers_module)
         assert "Speakers" in until(lambda: stream.lost)
@@ -156,6 +157,87 @@ def test_an_output_that_goes_is_never_fed_back_and_is_found_again(pulse, use, tm
         pulse.add_sink("speakers")
         until(lambda: not stream.lost and stream.input_db > -30)
         assert levels(take(stream, tmp_path)) == pytest.approx([0.1] * 3, abs=0.005)
+
+
+def heard_from(source, seconds=1):
+    """What another program gets from a source of the sound server."""
+    shape = "--format=float32le", f"--rate={CARD_RATE}", "--channels=2", "--latency-msec=200"
+    with subprocess.Popen(["parec", f"--device={source}", *shape], stdout=subprocess.PIPE) as other:
+        data = other.stdout.read(8 * CARD_RATE * (1 + seconds))
+        other.kill()
+    return np.frombuffer(data, np.float32).reshape(-1, 2)[CARD_RATE:]
+
+
+def hears(source, expected):
+    """A busy machine may drop out in one second, but not in all."""
+    until(lambda: levels(heard_from(source)) == pytest.approx(expected, abs=0.006))
+
+
+def test_system_audio_follows_a_new_default_output_and_is_not_bypassed(pulse, use):
+    use(pulse).play("notes.wav")
+    headset = pulse.add_sink("headset")
+    with Stream(PLAIN, DeviceSetup(system=True, buffer_frames=4096)) as stream:
+        until(lambda: len(stream.processor.sources()) == 3)
+        stream.find("nearest 0.6")[0].mute = True
+        pulse.pactl("set-default-sink", "headset")
+        until(lambda: "The sound now plays on Headset." in stream.take_notices())
+        assert pulse.routing()["default"] == "rtsep_system_audio"
+        hears("headset.monitor", [0.1, 0.1, 0])
+        pulse.pactl("unload-module", headset)
+        until(lambda: stream.output.name != "Headset" and not stream.lost)
+
+
+def test_the_mix_and_each_source_are_virtual_inputs_until_the_sound_stops(pulse, use):
+    use(pulse).play("notes.wav")
+
+    def sources():
+        return {row.split()[1] for row in pulse.pactl("list", "short", "sources").splitlines()}
+
+    before, routing = sources(), pulse.routing()
+    with Stream(PLAIN, DeviceSetup(system=True, direct_outs=True, buffer_frames=4096)) as stream:
+        until(lambda: len(stream.processor.sources()) == 3)
+        (source,) = stream.find("nearest 0.6")
+        source.mute = True
+        hears("rtsep.mix", [0.1, 0.1, 0])
+        hears(f"rtsep.{source.name}", [0, 0, 0.1])
+        assert not [notice for notice in stream.take_notices() if "no channels" in notice]
+        assert pulse.pactl("get-default-source") == "microphone"
+        with pytest.raises(RtsepError, match="would feed back"):
+            Stream(PLAIN, DeviceSetup(input="rtsep mix"))
+    until(lambda: (sources(), pulse.routing()) == (before, routing))
+
+
+def test_virtual_inputs_that_a_crash_left_go_at_the_next_look_at_the_devices(pulse, use):
+    use(pulse)
+    crash = "kept = virtual.VirtualInputs(); kept.offer(['', 'Bén \"x']); os._exit(0)"
+    run(sys.executable, "-c", f"import os; from rtsep.device import virtual; {crash}")
+    assert "rtsep Bén _x" in pulse.pactl("list", "sources")
+    until(lambda: list_devices() and "rtsep" not in pulse.pactl("list", "short", "sources"))
+
+
+def test_a_jack_input_that_restarts_is_connected_again(jack, use):
+    use(jack)
+    sine = "jack_simple_client", "synth"
+    with ExitStack() as stack:
+
+        def start():
+            synth = stack.enter_context(subprocess.Popen(sine, stderr=subprocess.DEVNULL))
+            stack.callback(synth.kill)
+            return synth
+
+        synth = start()
+        until(lambda: "synth:output2" in run("jack_lsp"))
+        stream = stack.enter_context(Stream(PLAIN, DeviceSetup(input="synth")))
+        until(lambda: stream.input_db > -30)
+        synth.terminate()
+        assert "synth" in until(lambda: stream.lost)
+        until(lambda: stream.input_db < -60)
+        start()
+        until(lambda: stream.input_db > -30 and not stream.lost)
+        until(lambda: "synth:output1" in run("jack_lsp", "-c", "rtsep:music_left"))
+        run("jack_disconnect", "synth:output1", "rtsep:music_left")
+        play_for(stream, 0.5)
+        assert "synth" not in run("jack_lsp", "-c", "rtsep:music_left"), "a person's patch stays"
 
 
 STALLED = """

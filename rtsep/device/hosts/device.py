@@ -43,7 +43,11 @@ def told_apart(devices: Iterable[Device]) -> list[Device]:
     return result
 
 
-class NoAnswerError(RtsepError):
+class AbsentDeviceError(RtsepError):
+    """A device or its server cannot be had now, but may come if one waits."""
+
+
+class NoAnswerError(AbsentDeviceError):
     def __init__(self, what: object) -> None:
         super().__init__(f"{what} does not answer. Restart it, or choose another device.")
 

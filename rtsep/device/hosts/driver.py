@@ -3,7 +3,7 @@
 import ctypes
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ class Request(NamedTuple):
     input: Device | None = None
     input_channels: int = 0
     follows_default: bool = False  # Whether the host may move the output to a new default.
+    offer: Callable[[Sequence[str]], dict[str, int]] | None = None  # See `VirtualInputs.offer`.
 
     def __str__(self) -> str:
         return " with ".join(dict.fromkeys(str(end) for end in (self.input, self.output) if end))
@@ -73,6 +74,10 @@ class Driver:
         pairs = ((left, left + 1) for left in range(0, self.output_channels - 1, 2))
         free = (pair for pair in pairs if used.isdisjoint(pair))
         return given | dict(zip((n for n in direct if n not in given), free, strict=False))
+
+    def mend(self) -> set[str]:
+        """Connect again to the programs that have restarted, and name those that are still away."""
+        return set()
 
     @property
     def may_resume(self) -> bool:

@@ -2,11 +2,13 @@
 
 import atexit
 import ctypes
+import errno
 import functools
 import os
 import sys
 import threading
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 from ctypes import POINTER, c_char_p, c_int, c_uint32, c_ulong, c_void_p
 from typing import Any
@@ -30,6 +32,9 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {  # The result, and then the arguments
     "get_ports": (POINTER(c_char_p), c_void_p, c_char_p, c_char_p, c_ulong),
     "free": (None, c_void_p),
     "port_register": (c_void_p, c_void_p, c_char_p, c_char_p, c_ulong, c_ulong),
+    "port_by_name": (c_void_p, c_void_p, c_char_p),
+    "port_connected_to": (c_int, c_void_p, c_char_p),
+    "get_uuid_for_client_name": (c_void_p, c_void_p, c_char_p),
     "port_get_latency_range": (None, c_void_p, c_int, c_void_p),
     "connect": (c_int, c_void_p, c_char_p, c_char_p),
     "disconnect": (c_int, c_void_p, c_char_p, c_char_p),
@@ -74,7 +79,9 @@ class Client:
         self.name = os.fsdecode(library().jack_get_client_name(pointer))
         self.sample_rate = int(library().jack_get_sample_rate(pointer))
         self.ports: dict[str, int] = {}
-        self.connections: set[tuple[str, str]] = set()  # Those that rtsep made.
+        self.connections: dict[tuple[str, str], bytes | None] = {}
+        """Those that rtsep asked for, each with the id of the client that it was made to."""
+
         self.state: Any = None  # Of the process callback, once there is one.
         self._on_shutdown = _Notification(lambda _: setattr(self, "alive", False))
         library().jack_on_shutdown(pointer, self._on_shutdown, None)
@@ -102,12 +109,58 @@ class Client:
             self.ports[name] = self._call("port_register", name.encode(), _AUDIO, flags, 0) or 0
         return self.ports[name]
 
+    def _ends_of(self, connection: tuple[str, str]) -> tuple[str, str]:
+        """This client's port, and then the other's."""
+        source, sink = connection
+        return (source, sink) if source.startswith(f"{self.name}:") else (sink, source)
+
+    def _find_port(self, name: str) -> int:
+        return self._call("port_by_name", os.fsencode(name)) or 0
+
+    def _owner_of(self, port: str) -> bytes | None:
+        """The id of the port's client, which is a new one each time that its program starts."""
+        if not self._find_port(port):
+            return None
+        text = self._call("get_uuid_for_client_name", os.fsencode(port.partition(":")[0]))
+        if not text:
+            return b""
+        owner = ctypes.string_at(text)
+        library().jack_free(text)
+        return owner
+
+    def _connect(self, connection: tuple[str, str]) -> None:
+        """It fails while the other client is still starting, and `mend` then tries again."""
+        owner = self._owner_of(self._ends_of(connection)[1])
+        made = self._call("connect", *map(os.fsencode, connection)) in (0, errno.EEXIST)
+        self.connections[connection] = owner if made else None
+
     def reconnect(self, old: set[tuple[str, str]], new: set[tuple[str, str]]) -> None:
         """What is in both is left as people have patched it since."""
-        for function, pairs in (("disconnect", old - new), ("connect", new - old)):
-            for pair in pairs:
-                self._call(function, *map(os.fsencode, pair))
-        self.connections = self.connections - old | new
+        for connection in old - new:
+            self._call("disconnect", *map(os.fsencode, connection))
+            del self.connections[connection]
+        for connection in new - old:
+            self._connect(connection)
+
+    def mend(self, ports: Collection[int]) -> set[str]:
+        """Connect these ports again to clients that have restarted. Return the absent clients.
+
+        A connection that a person has taken away stays away, since its client is still the same.
+        """
+        absent = set()
+        for connection, known in list(self.connections.items()):
+            own, other = self._ends_of(connection)
+            port = self.ports.get(own.partition(":")[2])
+            if not self.alive or not port or port not in ports:
+                continue
+            if library().jack_port_connected_to(port, os.fsencode(other)):
+                continue
+            if (owner := self._owner_of(other)) is None:
+                self.connections[connection] = None
+                absent.add(other.partition(":")[0])
+            elif owner != known:
+                self._connect(connection)
+        return absent
 
     @property
     def period_frames(self) -> int:

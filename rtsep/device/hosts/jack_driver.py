@@ -7,7 +7,7 @@ from numba import types
 
 from rtsep.device.bridge import FRAME_BITS
 from rtsep.device.hosts import jack
-from rtsep.device.hosts.device import JACK
+from rtsep.device.hosts.device import JACK, AbsentDeviceError
 from rtsep.device.hosts.driver import Channel, Driver, Pair, Request, address_of_function
 from rtsep.dsp.atomics import barrier, call_for_address
 from rtsep.dsp.fastmath import fill
@@ -114,7 +114,7 @@ class JackDriver(Driver):
         super().__init__(request)
         process, on_xrun = (c_function(*routine).address for routine in ROUTINES)
         if not (client := jack.find_client(to_use=True)):
-            raise RtsepError("The JACK server has stopped. Start it again.")
+            raise AbsentDeviceError("The JACK server has stopped. Start it again.")
         if request.sample_rate != client.sample_rate:
             client.in_use = False
             raise RtsepError(
@@ -189,6 +189,9 @@ class JackDriver(Driver):
             {pair for pair in client.connections if pair[0].startswith(own)}, connections
         )
         return given
+
+    def mend(self) -> set[str]:
+        return self._client.mend({*self._target.inputs.tolist(), *self._target.outputs.tolist()})
 
     @property
     def may_resume(self) -> bool:

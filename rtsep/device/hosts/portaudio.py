@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from rtsep.device.hosts.device import Device, told_apart
+from rtsep.device.hosts.device import AbsentDeviceError, Device, told_apart
 from rtsep.errors import RtsepError
 from rtsep.system.folders import cache_folder
 
@@ -47,7 +47,7 @@ def bindings() -> Any:
     except OSError:
         linux = "sudo apt install libportaudio2 (on Fedora: sudo dnf install portaudio)"
         remedy = linux if sys.platform == "linux" else "pip install --force-reinstall sounddevice"
-        raise RtsepError(
+        raise AbsentDeviceError(
             f"Playing sound needs the PortAudio library. Install it with: {remedy}"
         ) from None
     except Exception as error:  # sounddevice's own error class is out of reach if its import fails.
@@ -56,7 +56,7 @@ def bindings() -> Any:
 
 
 def _not_started(reason: object) -> RtsepError:
-    return RtsepError(f"The sound system did not start: {reason}. Check that it is running.")
+    return AbsentDeviceError(f"The sound system did not start: {reason}. Check that it is running.")
 
 
 def _load_copy() -> Any:

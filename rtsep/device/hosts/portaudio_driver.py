@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rtsep.device.hosts.device import Device
+from rtsep.device.hosts.device import AbsentDeviceError, Device
 from rtsep.device.hosts.driver import Driver, Request
 from rtsep.device.hosts.portaudio import WASAPI, Library, bindings
 from rtsep.errors import RtsepError
@@ -19,7 +19,7 @@ class PortAudioDriver(Driver):
         self._wasapi: Any = None
 
     def _refusal(self, reason: str) -> RtsepError:
-        return RtsepError(
+        return AbsentDeviceError(
             f"Cannot open {self.request}: {reason}. Check that it is connected and free."
         )
 

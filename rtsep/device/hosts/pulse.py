@@ -6,18 +6,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from rtsep.device.hosts.device import PIPEWIRE, PULSE, Device, told_apart
+from rtsep.device.hosts.device import PIPEWIRE, PULSE, AbsentDeviceError, Device, told_apart
 from rtsep.errors import RtsepError
 
 SAMPLE_RATE = 48000  # The server converts, if its device runs at another.
 SINK_NAME = "rtsep_system_audio"
 """The sink that the system's sound is sent to, and also the client that answers for it."""
 
+VIRTUAL_SINK = "rtsep_virtual"
+"""The sink whose channels feed the virtual inputs, and also the client that answers for them."""
+
+VIRTUAL_SOURCE = "rtsep"
+"""A virtual input's name is this, a dot, and the name of what it carries."""
+
 _PREVIOUS_DEFAULT = "rtsep.previous"  # A property of that sink, so that it outlives a crash.
-_SETTLING_SECONDS = 1
+SETTLING_SECONDS = 1
 
 
-def _connect(name: str) -> Any:
+def connect(name: str) -> Any:
     """None if there is no server, or no library for it."""
     if sys.platform != "linux":
         return None
@@ -35,7 +41,7 @@ def _connect(name: str) -> Any:
 
 
 @contextmanager
-def _unless_refused() -> Iterator[None]:
+def unless_refused() -> Iterator[None]:
     """A stream may end at any moment, or forbid a move, and the server itself may go."""
     import pulsectl
 
@@ -50,7 +56,7 @@ def _own_sink(server: Any) -> Any:
 def _set_default(server: Any, name: str) -> None:
     """Return once programs that follow the default have had time to."""
     server.sink_default_set(name)
-    deadline = time.monotonic() + _SETTLING_SECONDS
+    deadline = time.monotonic() + SETTLING_SECONDS
     while server.server_info().default_sink_name != name and time.monotonic() < deadline:
         time.sleep(0.02)
 
@@ -67,20 +73,31 @@ def _restore(server: Any, origins: dict[int, str]) -> None:
     for stream in server.sink_input_list():
         home = origins[stream.index] if origins.get(stream.index) in sinks else default
         if home in sinks and (stream.sink == own.index or stream.index in origins):
-            with _unless_refused():
+            with unless_refused():
                 server.sink_input_move(stream.index, sinks[home])
     server.module_unload(own.owner_module)
 
 
+def remove_virtual_inputs(server: Any) -> None:
+    """The sink goes last, or the server would move its listeners to a real microphone."""
+    own = [module for module in server.module_list() if VIRTUAL_SINK in (module.argument or "")]
+    for module in sorted(own, key=lambda module: module.name == "module-null-sink"):
+        with unless_refused():
+            server.module_unload(module.index)
+
+
 def _devices(server: Any) -> Iterator[Device]:
-    if not any(client.name == SINK_NAME for client in server.client_list()):
+    clients = [client.name for client in server.client_list()]
+    if SINK_NAME not in clients:
         _restore(server, {})  # What a crash left.
+    if VIRTUAL_SINK not in clients:
+        remove_virtual_inputs(server)
     info, own = server.server_info(), _own_sink(server)
     host = PIPEWIRE if "pipewire" in info.server_name.lower() else PULSE
     default = info.default_sink_name
     default = own.proplist.get(_PREVIOUS_DEFAULT) if own and default == SINK_NAME else default
     for sink in server.sink_list():
-        if sink.name != SINK_NAME:
+        if sink.name not in (SINK_NAME, VIRTUAL_SINK):
             yield Device(
                 *(0, sink.description, host, 0, len(sink.channel_list), SAMPLE_RATE),
                 default_output=sink.name == default,
@@ -88,22 +105,31 @@ def _devices(server: Any) -> Iterator[Device]:
                 output_names=tuple(sink.channel_list),
             )
     for source in server.source_list():
-        if source.monitor_of_sink_name != SINK_NAME:
+        if source.monitor_of_sink_name not in (SINK_NAME, VIRTUAL_SINK):
+            is_virtual = source.name.startswith(f"{VIRTUAL_SOURCE}.")
             yield Device(
                 *(0, source.description, host, len(source.channel_list), 0, SAMPLE_RATE),
                 default_input=source.name == info.default_source_name,
                 key=source.name,
                 input_names=tuple(source.channel_list),
-                monitors=source.monitor_of_sink_name or "",
+                monitors=VIRTUAL_SINK if is_virtual else source.monitor_of_sink_name or "",
             )
 
 
 def list_devices() -> list[Device]:
     """It first puts back any routing that a crash has left."""
-    if server := _connect("rtsep"):
-        with server, _unless_refused():
+    if server := connect("rtsep"):
+        with server, unless_refused():
             return told_apart(_devices(server))
     return []
+
+
+def is_bypassed() -> bool:
+    """Whether another sink has been made the default since a `Routing` was put in place."""
+    if server := connect("rtsep"):
+        with server, unless_refused():
+            return bool(_own_sink(server)) and server.server_info().default_sink_name != SINK_NAME
+    return False
 
 
 def system_input(host: str) -> Device:
@@ -117,10 +143,10 @@ class Routing:
 
     def __init__(self, output: Device) -> None:
         self._origins: dict[int, str] = {}
-        self._server = server = _connect(SINK_NAME)
+        self._server = server = connect(SINK_NAME)
         if not server:
-            raise RtsepError("The sound server has stopped. Start it again.")
-        with _unless_refused():
+            raise AbsentDeviceError("The sound server has stopped. Start it again.")
+        with unless_refused():
             if sum(client.name == SINK_NAME for client in server.client_list()) > 1:
                 server.close()
                 raise RtsepError("Another rtsep has the system's sound. Close that one first.")
@@ -141,7 +167,7 @@ class Routing:
         shape = f"rate={SAMPLE_RATE} format=float32le channels=2 norewinds=1"
         arguments = f'sink_name={SINK_NAME} {shape} sink_properties="{properties}"'
         server.module_load("module-null-sink", arguments)
-        deadline = time.monotonic() + _SETTLING_SECONDS
+        deadline = time.monotonic() + SETTLING_SECONDS
         while not _own_sink(server) and time.monotonic() < deadline:
             time.sleep(0.02)
         own = server.get_sink_by_name(SINK_NAME)
@@ -152,11 +178,11 @@ class Routing:
             # A module's stream may be how a virtual output reaches the card, so it carries ours.
             is_program = stream.proplist.get("application.name") not in (None, "rtsep")
             if is_program and home in (default, output.key):
-                with _unless_refused():
+                with unless_refused():
                     server.sink_input_move(stream.index, own.index)
                     if home != default:
                         self._origins[stream.index] = home
 
     def close(self) -> None:
-        with self._server, _unless_refused():
+        with self._server, unless_refused():
             _restore(self._server, self._origins)

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from rtsep.device.hosts.device import AbsentDeviceError
 from rtsep.device.hosts.driver import Driver, Request, address_of_function
 from rtsep.dsp.kernel import c_function
 from rtsep.dsp.native import address_of, call
 from rtsep.dsp.state import Address, Floats, Ints, State, zeros
-from rtsep.errors import RtsepError
 
 _USUAL_BUFFER_SECONDS = 0.032
-_BLOCK_FRAMES = 1024
+BLOCK_FRAMES = 1024
 _OPENING_SECONDS = 8
 _PRIORITY = 5  # As PulseAudio's own threads ask for.
 _FLOAT32, _NO_AUTOSPAWN, _UNSET = 5, 1, 0xFFFFFFFF
@@ -76,8 +76,8 @@ def _on_request(stream: int, size: int, target: Target) -> None:
     frame_bytes, results, made = 4 * target.channels, target.results, address_of(target.made)
     first, second = address_of(results), address_of(results[1:])
     if len(target.made):
-        for start in range(0, size // frame_bytes, _BLOCK_FRAMES):
-            count = min(_BLOCK_FRAMES, size // frame_bytes - start)
+        for start in range(0, size // frame_bytes, BLOCK_FRAMES):
+            count = min(BLOCK_FRAMES, size // frame_bytes - start)
             call(target.callback, (0, made, count, 0, 0, target.data))
             call(target.write_function, (stream, made, count * frame_bytes, 0, 0, 0))
     else:
@@ -129,7 +129,7 @@ class PulseDriver(Driver):
             drop_function=address_of_function(pulse.pa_stream_drop),
             latency_function=address_of_function(pulse.pa_stream_get_latency),
             results=np.zeros(2, np.int64),
-            made=zeros(request.output_channels * _BLOCK_FRAMES),
+            made=zeros(request.output_channels * BLOCK_FRAMES),
         )
         self._loop = pulse.pa_threaded_mainloop_new()
         api = pulse.pa_threaded_mainloop_get_api(self._loop)
@@ -155,7 +155,9 @@ class PulseDriver(Driver):
             time.sleep(0.005)
         number = _library().pa_context_errno(self._context)
         reason = _library().pa_strerror(number).decode().lower() if number else "it does not answer"
-        raise RtsepError(f"Cannot open {self.request}: {reason}. Check that it is connected.")
+        raise AbsentDeviceError(
+            f"Cannot open {self.request}: {reason}. Check that it is connected."
+        )
 
     def _new_stream(self, pulse: Any) -> tuple[bytes | None, int]:
         """Return the device's name and the flags to connect with."""
