@@ -37,6 +37,7 @@ def _no_installed_plugins(monkeypatch):
     """Scanning a musician's collection could take minutes."""
     for variable in PATH_VARIABLES.values():
         monkeypatch.setenv(variable, "")
+    monkeypatch.setattr("rtsep.plugins.search_paths._usual_folders", lambda _: [])
 
 
 @pytest.fixture(autouse=True)

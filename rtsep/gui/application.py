@@ -43,7 +43,7 @@ def compile_ahead(window: Window) -> None:
 
 def run(path: Path | None) -> int:
     application = make_application()
-    main_thread.adopt()
+    main_thread.adopt(has_toolkit=True)
     window, told = Window(), set[str]()
 
     def report(_: type[BaseException], error: BaseException, __: TracebackType | None) -> None:

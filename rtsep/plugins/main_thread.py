@@ -3,7 +3,7 @@
 Both specifications want it to stay the same, and on macOS and Windows to be the program's first.
 A program lends that thread with `adopt`, and then calls `pump` often. Where none does, a thread is
 started for the purpose. Either way it also runs the timers and watches the files that plugins
-ask for.
+ask for, and on Windows and macOS it delivers the system's messages to them.
 """
 
 import atexit
@@ -20,10 +20,12 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from rtsep.errors import RtsepError
+from rtsep.system import messages
 
 Result = TypeVar("Result")
 
 _WAKE_SECONDS = 0.1  # Windows delivers Ctrl-C only between waits.
+_MESSAGE_SECONDS = 0.01  # The system's messages cannot be waited for together with files.
 _PATIENCE_SECONDS = 60
 
 
@@ -45,6 +47,7 @@ class _Loop:
     def __init__(self) -> None:
         self.owner: threading.Thread | None = None
         self.lent = self.turning = False
+        self.has_toolkit = False  # Whether a toolkit such as Qt delivers the system's messages.
         self.tasks: deque[Callable[[], object]] = deque()
         self.watches: set[Watch] = set()
         self.lock = threading.RLock()  # The garbage collector may post while it is held.
@@ -70,7 +73,7 @@ class _Loop:
         """A library's own exit code must not meet a thread that is still inside it."""
         owner, self.owner = self.owner, threading.current_thread()
         self.watches.clear()
-        if owner and not self.lent:
+        if owner and owner is not self.owner and not self.lent:
             self.ring()
             owner.join(2)
 
@@ -83,6 +86,9 @@ class _Loop:
                 self.turning = False
 
     def _turn(self, longest_seconds: float) -> None:
+        if messages.HAS_MESSAGE_LOOP and not self.has_toolkit:
+            messages.dispatch_messages()
+            longest_seconds = min(longest_seconds, _MESSAGE_SECONDS)
         watches = list(self.watches)
         soonest = min((watch.due for watch in watches), default=float("inf"))
         seconds = 0 if self.tasks else max(0, min(longest_seconds, soonest - time.monotonic()))
@@ -122,11 +128,12 @@ def _attempt(action: Callable[[], object]) -> None:
 _loop = _Loop()
 
 
-def adopt() -> None:
+def adopt(*, has_toolkit: bool = False) -> None:
     """Lend the calling thread, unless plugins have one already."""
     with _loop.lock:
         if not _loop.owner:
             _loop.owner, _loop.lent = threading.current_thread(), True
+            _loop.has_toolkit = has_toolkit
             _loop.ring()
 
 

@@ -31,5 +31,7 @@ def _usual_folders(kind: str) -> list[str]:
 def search_path(kind: str) -> list[str]:
     given = os.environ.get(PATH_VARIABLES[kind])
     folders = _usual_folders(kind) if given is None else given.split(os.pathsep)
+    if kind == "clap" and given:  # Its specification adds to the usual folders. Empty means none.
+        folders += _usual_folders(kind)
     real = (os.path.realpath(os.path.expanduser(folder)) for folder in folders if folder)
     return [folder for folder in dict.fromkeys(real) if os.path.isdir(folder)]

@@ -8,8 +8,11 @@ from rtsep import RtsepError
 from rtsep.device.devices import find_device, list_devices
 from rtsep.device.hosts import jack, portaudio, pulse
 from rtsep.device.hosts.device import Device, told_apart
-from rtsep.device.hosts.driver import Driver, Request
+from rtsep.device.hosts.driver import Clock, Driver, Request
 from rtsep.device.setup import DeviceSetup, find_ends
+from rtsep.device.stream import Stream
+from tests.device.test_stream import PLAIN
+from tests.listening import until
 
 WINDOWS = ("MME", "Windows DirectSound", "Windows WASAPI", "Windows WDM-KS")
 CABLE = ["CABLE Input (VB-Audio Virtual Cable)", "CABLE Output (VB-Audio Virtual Cable)"]
@@ -76,3 +79,39 @@ def test_sources_take_the_free_pairs_of_an_interface():
     driver = Driver(Request(48000, output_channels=8))
     given = driver.connect_outputs((2, 3), {"vocals": None, "drums": (4, 4), "a": None, "b": None})
     assert given == {"": (2, 3), "drums": (4, 4), "vocals": (0, 1), "a": (6, 7)}
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """The requests that PortAudio gets. Its streams run on the clock that needs no card."""
+    requests = []
+
+    def open_stream(request):
+        requests.append(request)
+        return Clock(request)
+
+    monkeypatch.setattr("rtsep.device.links.PortAudioDriver", open_stream)
+    monkeypatch.setattr("rtsep.device.connection._DEFAULT_SECONDS", 0.05)
+    return requests
+
+
+def test_only_the_two_ends_of_one_device_share_a_stream(machine, opened, monkeypatch):
+    machine(["Core Audio"], ["Speakers"], ["USB Microphone"])
+    with Stream(PLAIN, DeviceSetup()):
+        assert list(map(str, opened)) == ["Speakers (Core Audio)", "USB Microphone (Core Audio)"]
+    interface = Device(0, "Interface", "Core Audio", 2, 2, 48000, True, True)
+    monkeypatch.setattr(portaudio, "list_devices", lambda: [interface])
+    with Stream(PLAIN, DeviceSetup()):
+        assert [(request.input, request.output) for request in opened[2:]] == [(interface,) * 2]
+
+
+@pytest.mark.parametrize("hosts", [WINDOWS, ["Core Audio"]])
+def test_the_output_follows_the_system_s_default_unless_it_was_chosen(machine, opened, hosts):
+    machine(hosts, ["Speakers"], ["Line In"])
+    with Stream(PLAIN, DeviceSetup()) as free, Stream(PLAIN, DeviceSetup(output="speak")) as chosen:
+        machine(hosts, ["Headphones", "Speakers"], ["Line In"])
+        until(lambda: free.take_notices() == ["The sound now plays on Headphones."])
+        assert "Headphones" in [request.output.name for request in opened if request.output]
+        machine(hosts, ["Speakers"], ["Line In"])
+        until(lambda: free.output.name == "Speakers")
+        assert not chosen.take_notices()

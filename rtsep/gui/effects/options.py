@@ -1,5 +1,6 @@
 """What an effect has beside its parameters: presets, a side-chain, files, a window, isolation."""
 
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -73,6 +74,8 @@ class Options(QWidget):
         if not self.presets.view().isVisible():
             self.presets.display(None)
         self.isolate.setChecked(effect.isolate or bool(running and running.isolated))
-        self.own_window.setEnabled(bool(running and not running.failed))
+        # Only X11 can show another process's window inside one of ours.
+        is_out_of_reach = running and running.isolated and sys.platform != "linux"
+        self.own_window.setEnabled(bool(running and not running.failed and not is_out_of_reach))
         for name, label in self.files.items():
             label.say(Path(str(effect.values.get(name, ""))).name or "No file")
