@@ -37,16 +37,25 @@ def _tile(_: Any, weights: Any, inputs: Any, x: Any, x_row: Any, out: Any, out_r
             element(out, builder.mul(out_row, word(row)), vector) for row in range(TILE_ROWS)
         ]
         sums = [cgutils.alloca_once_value(builder, builder.load(t, align=4)) for t in targets]
-        with cgutils.for_range(builder, inputs) as loop:
-            values = builder.load(element(x, builder.mul(loop.index, x_row), vector), align=4)
+
+        def add_input(channel: Any) -> None:
+            values = builder.load(element(x, builder.mul(channel, x_row), vector), align=4)
             for row, total in enumerate(sums):
-                index = builder.add(builder.mul(inputs, word(row)), loop.index)
+                index = builder.add(builder.mul(inputs, word(row)), channel)
                 weight = builder.load(element(weights, index, ir.FloatType()))
                 lone = builder.insert_element(vector(None), weight, word(0))
                 product = builder.fmul(
                     builder.shuffle_vector(lone, lone, everywhere), values, flags=fast
                 )
                 builder.store(builder.fadd(builder.load(total), product, flags=fast), total)
+
+        # The networks spend their time in this loop, so it is unrolled by hand.
+        paired = builder.and_(inputs, word(-2))
+        with cgutils.for_range_slice(builder, word(0), paired, word(2)) as (channel, _):
+            add_input(channel)
+            add_input(builder.add(channel, word(1)))
+        with builder.if_then(builder.icmp_signed("<", paired, inputs)):
+            add_input(paired)
         for target, total in zip(targets, sums, strict=True):
             builder.store(builder.load(total), target, align=4)
         return context.get_dummy_value()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import event
 from numba.core.ccallback import CFunc
@@ -33,6 +34,9 @@ class _Fragment(JITCodeLibrary):
     the way up. That doubles the wait on the first run.
     """
 
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -50,6 +54,30 @@ class _Fragment(JITCodeLibrary):
 class _FragmentCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _Fragment(self.state.targetctx.codegen(), "kernel")
+        return super().define_pipelines()
+
+
+class _Program(JITCodeLibrary):
+    """A C function with all of its kernels, which is optimised once, as a whole.
+
+    Loops are vectorised but not unrolled. That would double LLVM's work, to gain 2 % at most.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.loop_vectorization, options.slp_vectorization = True, False
+        options.loop_unrolling = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _ProgramCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _Program(self.state.targetctx.codegen(), "program")
+        self.state.library.enable_object_caching()
         return super().define_pipelines()
 
 
@@ -72,7 +100,7 @@ class _Entry(CPUDispatcher):
 
 
 def _cache(function: Callable[..., Any]) -> KernelCache:
-    return KernelCache(function, (_FLAGS, _Fragment, _FragmentCompiler, _Kernel))
+    return KernelCache(function, (_FLAGS, _Fragment, _Program, _Kernel))
 
 
 def _fragment(function: Function, **flags: bool) -> Function:
@@ -86,7 +114,9 @@ def _fragment(function: Function, **flags: bool) -> Function:
 
 def kernel(function: Function) -> Function:
     """A compiled function that cannot allocate. Only other compiled code can call it."""
-    return _fragment(function)
+    # Unless told, numba would copy `forceinline` from the first caller, and so merge whole trees of
+    # kernels into one function, which takes LLVM minutes.
+    return _fragment(function, forceinline=False)
 
 
 def inline(function: Function) -> Function:
@@ -108,7 +138,9 @@ _C_FUNCTIONS: dict[int, CFunc] = {}
 @functools.cache
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` with the C calling convention. Its `.address` lasts for the process."""
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, dict(_FLAGS))
+    compiled = CFunc(
+        function, (signature.args, signature.return_type), {}, dict(_FLAGS), _ProgramCompiler
+    )
     compiled._cache = _cache(function)
     with global_compiler_lock:
         collecting = gc.isenabled()
