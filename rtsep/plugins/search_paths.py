@@ -3,6 +3,7 @@
 import os
 import sys
 import sysconfig
+from pathlib import Path
 
 PATH_VARIABLES = {
     "ladspa": "LADSPA_PATH",
@@ -26,6 +27,13 @@ def _usual_folders(kind: str) -> list[str]:
     libraries = "lib", "lib64", f"lib/{sysconfig.get_config_var('MULTIARCH') or ''}"
     system = [f"{root}/{lib}/{kind}" for root in ("/usr/local", "/usr") for lib in libraries]
     return [f"~/.{kind}", *system]
+
+
+def user_folder(kind: str) -> Path:
+    """Where a user's own plugins go, which takes no administrator."""
+    if sys.platform == "win32" and kind != "lv2":
+        return Path(_usual_folders(kind)[1])
+    return Path(_usual_folders(kind)[0]).expanduser()
 
 
 def search_path(kind: str) -> list[str]:
