@@ -18,7 +18,8 @@ MAX_BYTES = 32 * 2**20
 MAX_NUDGE_SECONDS = 30
 MAX_BREAK_SECONDS = 600
 MAX_HISTORY = 1000
-QUIETEST_DB, LOUDEST_DB = -60, 12
+MAX_TURNS = 50_000
+QUIETEST_DB, LOUDEST_DB = -48, 12
 LONGEST_SINGER = 60
 NIGHTS_APART_SECONDS = 6 * 3600
 _LATEST = 1e11
@@ -46,11 +47,12 @@ class Turn:
 
 @dataclass(frozen=True)
 class Performance:
-    """A turn that was sung."""
+    """A turn that is over."""
 
     turn: Turn
     when: float  # It ended then, by `time.time`.
     scores: tuple[int | None, ...] = ()  # Out of 100, for each microphone.
+    skipped: bool = False  # The host went on before half of it was sung.
 
     @property
     def best_score(self) -> int | None:
@@ -63,7 +65,6 @@ class Bookmark:
 
     turn: Turn
     seconds: float = 0
-    microphones: bool = False  # Whether they were on.
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,16 @@ class Habit:
 class HouseRules:
     """How the host runs the night."""
 
-    music_db: float = 0  # The music's volume. The microphones have their own.
+    music_db: float = 0  # The music's volume, which is off at its lowest.
     even_loudness: bool = True
     fair_turns: bool = True
     break_seconds: float | None = 15  # Before each song. None waits for Play.
     break_music: Path | None = None  # A folder.
     look_up_words: bool | None = None  # On LRCLIB. None until the user has been asked.
+
+    @property
+    def music_gain(self) -> float:
+        return 10 ** (self.music_db / 20) if self.music_db > QUIETEST_DB else 0
 
 
 @dataclass(frozen=True)
@@ -133,7 +138,7 @@ def standings(history: Sequence[Performance]) -> list[Standing]:
     """Each named singer, with the best score first."""
     by_singer: dict[str, list[Performance]] = {}
     for performance in history:
-        if performance.turn.singer:
+        if performance.turn.singer and not performance.skipped:
             by_singer.setdefault(singer_key(performance.turn.singer), []).append(performance)
     result = []
     for sung in by_singer.values():
@@ -196,12 +201,12 @@ def _turn(given: dict[str, Any], place: int = 0) -> Turn:
 def _performance(given: dict[str, Any]) -> Performance:
     scores = (s if s is None else check_count("A score", s, 0, 100) for s in given["scores"])
     when = check_number("A time", given["when"], 0, _LATEST)
-    return Performance(_turn(given["turn"]), when, tuple(scores))
+    return Performance(_turn(given["turn"]), when, tuple(scores), bool(given.get("skipped")))
 
 
 def _bookmark(given: dict[str, Any]) -> Bookmark:
     seconds = check_number("A place", given["seconds"], 0, _LATEST)
-    return Bookmark(_turn(given["turn"]), seconds, bool(given.get("microphones")))
+    return Bookmark(_turn(given["turn"]), seconds)
 
 
 def parse_night(data: bytes) -> Night:

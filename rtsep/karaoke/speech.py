@@ -32,8 +32,12 @@ class Letters(NamedTuple):
         return {symbol: index for index, symbol in enumerate(self.alphabet.tolist()) if symbol}
 
 
+def has_extra() -> bool:
+    return all(map(importlib.util.find_spec, ("torch", "transformers", "anyascii")))
+
+
 def check_extra() -> None:
-    if not all(map(importlib.util.find_spec, ("torch", "transformers", "anyascii"))):
+    if not has_extra():
         raise RtsepError(
             "Timing words needs the lyrics extra. In rtsep's folder, run: "
             "python tools/run.py install lyrics"

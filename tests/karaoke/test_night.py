@@ -45,8 +45,8 @@ def test_version_2_opens_whole():
     night = read_night(SAVED / "karaoke-2.json")
     assert night.queue == (Turn(BOATS, "Åsa", "Paper Boats", -2, 0.9, "a1"),)
     assert night.singers == {habit_key("BO", BOATS): Habit(3)}
-    assert night.history == (Performance(Turn(BOATS, "Bo", id="b2"), 1.8e9, (81, None)),)
-    assert [(b.turn.id, b.seconds, b.microphones) for b in night.bookmarks] == [("c3", 42.5, True)]
+    assert night.history == (Performance(Turn(BOATS, "Bo", id="b2"), 1.8e9, (81, None), True),)
+    assert [(b.turn.id, b.seconds) for b in night.bookmarks] == [("c3", 42.5)]
     assert night.rules == HouseRules(-6, False, False, None, Path("lounge"), True)
     assert parse_night(night.to_bytes()) == night
 
