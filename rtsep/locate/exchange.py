@@ -54,7 +54,10 @@ _LOYALTY = f32(0.7)  # and for a source that is known already.
 _REPLACING_RATIO = f32(1.3)  # With no slot free, a candidate must be worth this times a source.
 _LEFT_TO_AN_ECHO = f32(0.5)  # Of its worth, at most, once its own source is on trial.
 _RESTING_WORTH = f32(0.03)  # With less, it has no onsets for a candidate to take.
-_MOST_RESTING_ROUNDS = 40  # A source may rest for as long as it has convinced, up to 8 seconds.
+MOST_RESTING_ROUNDS = 40  # A source may rest for as long as it has convinced, up to 8 seconds.
+
+# A source is the one that was in a seat before if its differences, in these units, sum to under 1.
+SEAT_RADIANS, SEAT_SECONDS = f32(0.3), f32(2e-4)
 
 # The first job of each part of a round.
 _MEASURE = 1
@@ -77,6 +80,7 @@ class Exchange(State):
     best: float  # The likelihood with the candidate.
     fixed: Ints  # These by slot. A source that was learnt never moves or goes,
     held: Ints  # and one with a person's controls on it never goes.
+    reserved: Ints  # Whether the slot waits for the source that was last at its position.
     arrived: Ints  # Set when the slot passes to a new source. The caller clears it.
     patience: Ints  # Rounds that it may yet fail to convince.
     worth: Floats  # What the likelihood loses without it.
@@ -85,7 +89,7 @@ class Exchange(State):
 
 
 def make_exchange(onsets: Onsets, expected: int) -> Exchange:
-    flags = ("fixed", "held", "arrived", "patience")
+    flags = ("fixed", "held", "reserved", "arrived", "patience")
     return Exchange(
         bearings=make_bearings(onsets),
         expected=expected,
@@ -279,6 +283,22 @@ def _is_lesser_twin(exchange: Exchange, slot: int) -> bool:
 
 
 @inline
+def _slot_for_candidate(exchange: Exchange, free: int) -> int:
+    """The slot that is reserved at its place. Failing that, `free`, unless that is another's."""
+    bearings, best, least = exchange.bearings, free, f32(np.inf)
+    for slot in range(exchange.expected or MAX_POSITIONS):
+        if not bearings.active[slot]:
+            distance = f32(1)  # A slot that is nobody's beats one that is reserved far away.
+            if exchange.reserved[slot]:
+                turn = bearings.angle[slot] - bearings.angle[CANDIDATE]
+                lag = bearings.delay_seconds[slot] - bearings.delay_seconds[CANDIDATE]
+                distance = abs(turn) / SEAT_RADIANS + abs(lag) / SEAT_SECONDS
+            if distance < least:
+                best, least = slot, distance
+    return best
+
+
+@inline
 def _decide(exchange: Exchange) -> None:
     """Only one source changes in a round, since each one's worth depends on the others."""
     bearings, worth, patience = exchange.bearings, exchange.worth, exchange.patience
@@ -288,7 +308,7 @@ def _decide(exchange: Exchange) -> None:
             free = slot
         elif not (exchange.fixed[slot] or exchange.held[slot]):
             change = 1 if _convinces(exchange, slot) else -1
-            patience[slot] = min(patience[slot] + change, _MOST_RESTING_ROUNDS)
+            patience[slot] = min(patience[slot] + change, MOST_RESTING_ROUNDS)
             if _is_lesser_twin(exchange, slot):
                 patience[slot] = -1
             if weakest < 0 or (patience[slot] >= 0, worth[slot]) < (not spent, worth[weakest]):
@@ -300,7 +320,7 @@ def _decide(exchange: Exchange) -> None:
     elif outdone and (spent or free < 0):
         _seat_candidate(exchange, weakest)
     elif free >= 0 and (convinces or exchange.insistent):
-        _seat_candidate(exchange, free)
+        _seat_candidate(exchange, _slot_for_candidate(exchange, free))
     elif spent and not exchange.expected:
         bearings.active[weakest] = 0
     bearings.active[CANDIDATE] = 0

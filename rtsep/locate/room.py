@@ -27,7 +27,7 @@ from rtsep.locate.locator import Locator
 from rtsep.locate.onsets import collect, make_onsets
 from rtsep.locate.peaks import is_silent
 from rtsep.locate.scene import MAX_POSITIONS, Scene, Stage
-from rtsep.locate.teaching import teach
+from rtsep.locate.teaching import Seat, teach
 from rtsep.locate.tracks import is_established, take_over
 
 _ONSETS = 2048
@@ -59,6 +59,7 @@ def make_room(
     acoustics: Acoustics,
     count: int | None,
     learnt: tuple[LearntSource, ...],
+    seats: dict[int, Seat] | None = None,
 ) -> Stage:
     """It follows the locator's stage, and keeps `acoustics` up to date for the method."""
     own = symmetric_framing(framing.sample_rate)
@@ -72,9 +73,10 @@ def make_room(
         steps_per_hop=framing.hop_frames / own.hop_frames,
         serial=np.zeros(MAX_POSITIONS, np.int64),
     )
-    teach(learnt, room.exchange, room.adapter)
-    room.serial[: len(learnt)] = 1 + np.arange(len(learnt))
-    locator.tracks.last_serial = len(learnt)
+    teach(learnt, room.exchange, room.adapter, seats)
+    present = np.flatnonzero(room.exchange.bearings.active[:MAX_POSITIONS])
+    room.serial[present] = 1 + np.arange(len(present))
+    locator.tracks.last_serial = len(present)
     room.exchange.clarity = float(np.mean([source.clarity for source in learnt] or 0.4))
     return Stage(_step, room)
 
@@ -88,7 +90,7 @@ def _enter(room: Room) -> None:
     sum_up_mix(room.adapter, bearings)
     set_clarity(room.adapter.acoustics, exchange.clarity)
     for slot in range(MAX_POSITIONS):
-        if not exchange.fixed[slot]:
+        if not (exchange.fixed[slot] or exchange.reserved[slot]):
             stays = tracks.awake[slot] != 0 and (
                 tracks.held[slot] != 0 or is_established(tracks, slot)
             )
