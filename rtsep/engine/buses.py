@@ -3,6 +3,8 @@
 Sources without effects share one inverse transform. Each chain in use has a *bus*, with a transform
 of its own, and its fader comes after the chain. Overlap-add is linear, so a source can change
 between the two ways in any hop, and the sum stays whole.
+
+The parts of a stem go through the stem's bus, after their own if they have one.
 """
 
 import numpy as np
@@ -25,6 +27,7 @@ class Buses(State):
     rack: RackState
     route: Ints  # Each slot's bus in this hop, or -1.
     open: Ints  # Whether each bus was in use in the last hop.
+    levels: Floats  # Each bus's fader in the last hop, times its stem's.
     spectrum: Spectrum
     pending: Floats2  # Overlap-add in progress for each bus, interleaved.
     output: Floats  # Likewise for the mix. Its first hop is complete.
@@ -37,6 +40,7 @@ def make_buses(framing: Framing, rack: RackState) -> Buses:
         rack=rack,
         route=np.zeros(SLOTS, np.int64),
         open=np.zeros(count, np.int64),
+        levels=zeros(count),
         spectrum=zeros(4, framing.bins),
         pending=zeros(count, 2 * framing.synthesis_frames),
         output=zeros(2 * framing.synthesis_frames),
@@ -60,7 +64,7 @@ def spare(buses: Buses, controls: Controls, mixer: Mixer, scene: Scene) -> None:
 
 
 @inline
-def _route(buses: Buses, controls: Controls, mixer: Mixer) -> bool:
+def _route(buses: Buses, controls: Controls, mixer: Mixer, scene: Scene) -> bool:
     """Choose each slot's way, and return whether any bus is open.
 
     Sources that share a bus have its fader at the loudest of theirs.
@@ -72,15 +76,30 @@ def _route(buses: Buses, controls: Controls, mixer: Mixer) -> bool:
             advance(buses.pending[bus], 2 * buses.hop_frames)
         if buses.open[bus] and not used:
             for index in range(len(buses.output)):
-                buses.output[index] += rack.gains[bus] * buses.pending[bus, index]
+                buses.output[index] += buses.levels[bus] * buses.pending[bus, index]
             fill(buses.pending[bus], f32(0))
         buses.open[bus], rack.gains[bus] = used, f32(0)
         any_open |= used
     for slot in range(SLOTS):
         bus = int(controls.values[slot, BUS]) if controls.values[slot, BUS] >= 0 else slot
-        buses.route[slot] = bus if buses.open[bus] else -1
-        rack.gains[bus] = max(rack.gains[bus], mixer.gains[slot])
+        parent = rack.parents[slot] = scene.parent[slot]
+        buses.route[slot] = bus if buses.open[bus] else -1 if parent < 0 else buses.route[parent]
+        rack.gains[bus] = max(rack.gains[bus], mixer.faders[slot])
+    for bus in range(len(buses.open)):
+        parent = rack.parents[bus]
+        buses.levels[bus] = rack.gains[bus] * (rack.gains[parent] if parent >= 0 else f32(1))
     return any_open
+
+
+@inline
+def _send_level(buses: Buses, mixer: Mixer, scene: Scene, slot: int, fader: float) -> float:
+    """What a slot's part is multiplied by on its way into its bus, whose fader is still to come."""
+    parent = scene.parent[slot]
+    if parent >= 0 and buses.route[slot] != buses.route[parent]:
+        return f32(1)
+    if fader > 0:
+        return mixer.gains[slot] / fader
+    return f32(1) if parent < 0 else mixer.faders[slot]
 
 
 @kernel
@@ -91,26 +110,33 @@ def _gather(buses: Buses, mixer: Mixer, scene: Scene, bus: int, fader: float) ->
         fill(buses.spectrum[row], f32(0))
         for slot in range(SLOTS):
             if scene.awake[slot] and not scene.spared[slot] and buses.route[slot] == bus:
-                gain = mixer.gains[slot] / fader if fader > 0 else f32(1)
+                gain = _send_level(buses, mixer, scene, slot, fader)
                 add_part(mixer, scene, slot, gain, row, buses.spectrum[row])
                 found |= gain != 0
     return found
 
 
 @inline
-def _meter(buses: Buses, mixer: Mixer) -> None:
-    """Sources that share a bus share its power, in proportion to what they send it."""
+def _meter(buses: Buses, mixer: Mixer, scene: Scene) -> None:
+    """Sources that share a bus share its power, in proportion to what they send it.
+
+    A stem's meter shows it with all of its parts.
+    """
     for slot in range(SLOTS):
-        bus, sent = buses.route[slot], mixer.power[slot] * mixer.gains[slot] ** 2
-        if bus < 0:
+        bus, sent = buses.route[slot], mixer.rest_power[slot] * mixer.gains[slot] ** 2
+        parent = scene.parent[slot]
+        if bus < 0 or (parent >= 0 and bus == buses.route[parent]):
             mixer.heard[slot] = sent
             continue
         others = f32(0)
         for other in range(SLOTS):
-            if other != slot and buses.route[other] == bus:
+            if other != slot and buses.route[other] == bus and scene.parent[other] != slot:
                 others += mixer.power[other] * mixer.gains[other] ** 2
         power = buses.rack.powers[bus] * (sent / (sent + others) if others > 1e-20 else f32(1))
         mixer.heard[slot] += mixer.meter_step * (power - mixer.heard[slot])
+    for slot in range(SLOTS):
+        if scene.parent[slot] >= 0 and buses.route[scene.parent[slot]] < 0:
+            mixer.heard[scene.parent[slot]] += mixer.heard[slot]
 
 
 @inline
@@ -134,7 +160,7 @@ def mix_down(
     """Complete the next hop of `output`, as the controls ask. Audio thread."""
     rack, at_rest = buses.rack, glide(mixer, controls, scene)
     advance(buses.output, 2 * buses.hop_frames)
-    at_rest &= not _route(buses, controls, mixer)
+    at_rest &= not _route(buses, controls, mixer, scene)
     for bus in range(-1, len(buses.open)):
         if bus >= 0 and not buses.open[bus]:
             continue
@@ -147,5 +173,5 @@ def mix_down(
             copy(pending, rack.inputs[bus])
     rack.bypass = controls.values[MASTER, SOLO] != 0
     run_rack(rack, buses.output[: 2 * buses.hop_frames])
-    _meter(buses, mixer)
+    _meter(buses, mixer, scene)
     _master(buses, controls, mixer, scene.hops == 0)

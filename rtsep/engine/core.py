@@ -13,11 +13,11 @@ from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import c_function, inline, kernel
 from rtsep.dsp.native import (
     FLUSH_DENORMALS,
-    address_of,
     call,
     float_mode,
     floats_at,
     set_float_mode,
+    state_at,
 )
 from rtsep.dsp.prediction import Predictor, fit_predictor, make_predictor, predict
 from rtsep.dsp.samples import LARGEST_SAMPLE, copy_guarded
@@ -34,6 +34,8 @@ from rtsep.plugins.rack_state import RackState
 ANALYSE, MEASURE, MIX, TAP, FINISH = range(5)
 """The steps that are not stages. They stand where a stage has its function's address."""
 
+_SCENE = Scene._numba_type_
+
 
 class Core(State):
     hop_frames: int
@@ -49,7 +51,7 @@ class Core(State):
     given: Floats2  # The last window of each.
     arriving: Floats2  # The hop that is coming in: each given part, and last the mix.
     leaving: Floats2  # The hop that is going out: each slot's own sound, and last the mix.
-    steps: Addresses2  # (step; the addresses of its function and of its state, and its piece)
+    steps: Addresses2  # (step; the addresses of its function, its state and its scene, its piece)
     predictor: Predictor
     transform: Transform
     scene: Scene
@@ -74,8 +76,12 @@ def make_core(
     spread_frames: int,
 ) -> Core:
     """The caller keeps `stages` alive."""
-    pieces = [(s.compile(), s.state.address, piece) for s in stages for piece in range(s.pieces)]
-    own = [(step, 0, 0) for step in (ANALYSE, MEASURE, MIX, TAP, FINISH)]
+    pieces = [
+        (stage.compile(), stage.state.address, (stage.scene or scene).address, piece)
+        for stage in stages
+        for piece in range(stage.pieces)
+    ]
+    own = [(step, 0, 0, 0) for step in (ANALYSE, MEASURE, MIX, TAP, FINISH)]
     return Core(
         hop_frames=framing.hop_frames,
         mixing=True,
@@ -156,10 +162,10 @@ def _work(core: Core) -> None:
         elif step[0] == FINISH:
             _finish(core)
         else:
-            if core.sparing and not step[2]:
+            if core.sparing and not step[3]:
                 spare(core.buses, core.controls, core.mixer, scene)
-            scene.piece = step[2]
-            call(step[0], (address_of(scene), step[1]))
+            state_at(_SCENE, step[2]).piece = step[3]
+            call(step[0], (step[2], step[1]))
 
 
 @inline

@@ -2,6 +2,9 @@
 
 A slot has a gain and a 2x2 matrix, which glide towards what its controls ask for. Overlap-add then
 crossfades from one hop's to the next.
+
+A slot with a parent is a part of that stem. The stem's controls act on it too, and the stem's own
+slot plays what its parts leave.
 """
 
 import numpy as np
@@ -31,15 +34,21 @@ _BALANCE_SECONDS = 1.0
 
 class Mixer(State):
     positioned: int  # Whether the method gives its sources' angles. If not, their balance does.
+    alone: int  # The only slot that is heard, through its stem's effects, or -1 for all.
     glide_step: float
     meter_step: float
     balance_step: float
     power_scale: float  # From a spectrum's sum of squares to the mean square of its two channels.
-    gains: Floats
+    gains: Floats  # All that a slot's part is multiplied by, with its stem's fader and any solo.
+    faders: Floats  # A slot's own fader alone, which comes after its effects.
+    wanted_faders: Floats
+    has_soloed_part: Ints
     matrices: Floats2  # (slot; left from left and from right, right from left and from right)
     sounding: Ints
     squares: Floats2  # (slot, left and right): this hop's sums.
     power: Floats
+    rest_power: Floats  # The same, but a stem's is only that of what its parts leave.
+    has_parts: Ints
     sums: (
         Floats2  # Of each hop's power, and of that times angle and times delay. Python empties it.
     )
@@ -51,18 +60,23 @@ def make_mixer(framing: Framing, *, positioned: bool) -> Mixer:
     window = framing.windows()[0]
     return Mixer(
         positioned=positioned,
+        alone=-1,
         glide_step=framing.step(_GLIDE_SECONDS),
         meter_step=framing.step(_METER_SECONDS),
         balance_step=framing.step(_BALANCE_SECONDS),
         power_scale=window.sum() ** 2 / (4 * len(window) * (window**2).sum()),
-        gains=zeros(SLOTS),
         sums=zeros(SLOTS, 3),
         heard=zeros(SLOTS + 1),
         matrices=zeros(SLOTS, 4),
-        sounding=np.zeros(SLOTS, np.int64),
         squares=zeros(SLOTS, 2),
-        power=zeros(SLOTS),
         balance=zeros(SLOTS, 2),
+        **{
+            name: zeros(SLOTS)
+            for name in ("gains", "faders", "wanted_faders", "power", "rest_power")
+        },
+        **{
+            name: np.zeros(SLOTS, np.int64) for name in ("sounding", "has_parts", "has_soloed_part")
+        },
     )
 
 
@@ -86,14 +100,18 @@ def _take(part: Floats, residual: Floats) -> float:
 
 @inline
 def _leave_residual(scene: Scene, squares: Floats2) -> None:
-    """Row by row, so that the residual stays in the first cache while the parts go by."""
+    """Row by row, so that the residual stays in the first cache while the parts go by.
+
+    A stem comes before its parts, so it is still whole when it is taken from the mix.
+    """
     fill(flatten(squares), f32(0))
     for row in range(4):
         residual = scene.parts[RESIDUAL, row]
         copy(scene.spectra[due(scene), row], residual)
         for slot in range(RESIDUAL):
             if scene.awake[slot] and not scene.spared[slot]:
-                squares[slot, row // 2] += _take(scene.parts[slot, row], residual)
+                whole = RESIDUAL if scene.parent[slot] < 0 else scene.parent[slot]
+                squares[slot, row // 2] += _take(scene.parts[slot, row], scene.parts[whole, row])
         squares[RESIDUAL, row // 2] += sum_of_squares(residual)
 
 
@@ -102,10 +120,17 @@ def measure(mixer: Mixer, scene: Scene) -> None:
     """Make the residual what the sources leave of the mix, and meter every part. Audio thread."""
     _leave_residual(scene, mixer.squares)
     for slot in range(SLOTS):
+        mixer.has_parts[slot] = 0
+        if scene.awake[slot] and scene.parent[slot] >= 0:
+            mixer.has_parts[scene.parent[slot]] = 1
+    for slot in range(SLOTS):
         left, right = mixer.squares[slot, 0], mixer.squares[slot, 1]
         power = (left + right) * mixer.power_scale
         mixer.power[slot] += mixer.meter_step * (power - mixer.power[slot])
-        if slot >= MAX_SOURCES or not mixer.positioned:
+        if mixer.has_parts[slot]:
+            power = sum_of_squares(flatten(scene.parts[slot])) * mixer.power_scale
+        mixer.rest_power[slot] += mixer.meter_step * (power - mixer.rest_power[slot])
+        if slot >= MAX_SOURCES or not (mixer.positioned or scene.parent[slot] >= 0):
             balance = mixer.balance[slot]
             balance[0] += mixer.balance_step * (left - balance[0])
             balance[1] += mixer.balance_step * (right - balance[1])
@@ -151,6 +176,36 @@ def is_at_rest(mixer: Mixer, slot: int) -> bool:
     return straight and mixer.gains[slot] == 1
 
 
+@inline
+def _after(
+    first: tuple[float, float, float, float], then: Floats
+) -> tuple[float, float, float, float]:
+    """The product of two matrices."""
+    return (
+        then[0] * first[0] + then[1] * first[2],
+        then[0] * first[1] + then[1] * first[3],
+        then[2] * first[0] + then[3] * first[2],
+        then[2] * first[1] + then[3] * first[3],
+    )
+
+
+@inline
+def _is_chosen(mixer: Mixer, values: Floats2, slot: int) -> bool:
+    """Whether a solo means all of this slot. A solo inside a stem narrows the stem's own."""
+    return slot >= 0 and values[slot, SOLO] != 0 and not mixer.has_soloed_part[slot]
+
+
+@inline
+def _aim(mixer: Mixer, values: Floats2, slot: int, parent: int, soloing: bool) -> float:
+    """Set a slot's wanted fader, and return its wanted gain. Its stem's must have been set."""
+    heard = not soloing or _is_chosen(mixer, values, slot) or _is_chosen(mixer, values, parent)
+    is_open = values[slot, MUTE] == 0 and (heard or mixer.has_soloed_part[slot] != 0)
+    fader = mixer.wanted_faders[slot] = values[slot, GAIN] if is_open else f32(0)
+    if not heard:
+        return f32(0)
+    return fader if parent < 0 else fader * mixer.wanted_faders[parent]
+
+
 @kernel
 def glide(mixer: Mixer, controls: Controls, scene: Scene) -> bool:
     """Move the matrices on by a hop, and return whether all are at rest. Audio thread."""
@@ -159,14 +214,24 @@ def glide(mixer: Mixer, controls: Controls, scene: Scene) -> bool:
         if slot < MAX_SOURCES and controls.owner[slot] != scene.serial[slot]:
             hand_over(controls, slot, scene.serial[slot], scene.angle[slot])
         scene.held[slot] = is_touched(controls, slot)
-        soloing |= scene.serial[slot] != 0 and values[slot, SOLO] != 0
+        mixer.has_soloed_part[slot] = 0
+        if scene.serial[slot] != 0 and values[slot, SOLO] != 0:
+            soloing = True
+            if scene.parent[slot] >= 0:
+                mixer.has_soloed_part[scene.parent[slot]] = 1
     bypass = values[MASTER, SOLO] != 0
     for slot in range(SLOTS):
-        silent = values[slot, MUTE] != 0 or (soloing and values[slot, SOLO] == 0)
-        gain = f32(1) if bypass else f32(0) if silent else values[slot, GAIN]
+        parent = scene.parent[slot]
+        gain = f32(1) if bypass else _aim(mixer, values, slot, parent, soloing)
+        fader = f32(1) if bypass else mixer.wanted_faders[slot]
+        if mixer.alone >= 0 and slot != mixer.alone:
+            gain, fader = f32(0), fader if slot == scene.parent[mixer.alone] else f32(0)
         target = _move(scene.angle[slot], f32(OWN_PAN) if bypass else values[slot, PAN])
+        if parent >= 0:
+            target = _after(target, mixer.matrices[parent])
         matrix, step = mixer.matrices[slot], mixer.glide_step if mixer.sounding[slot] else f32(1)
         mixer.gains[slot] = _towards(mixer.gains[slot], gain, step)
+        mixer.faders[slot] = _towards(mixer.faders[slot], fader, step)
         for index in range(4):
             matrix[index] = _towards(matrix[index], target[index], step)
         mixer.sounding[slot] = scene.awake[slot] and scene.hops >= len(scene.spectra) - 1

@@ -14,6 +14,7 @@ from rtsep.engine.plan import Plan as Plan
 from rtsep.engine.rules import is_place
 from rtsep.engine.settings import Settings
 from rtsep.engine.stand_in import split_stems
+from rtsep.engine.stem_survey import needs_stem_survey, survey_stems
 from rtsep.errors import RtsepError
 from rtsep.locate.contrast import TOO_LIVE, TOO_LIVE_CONTRAST, contrast
 from rtsep.locate.findings import Findings, conclude
@@ -44,6 +45,8 @@ def implied_method(settings: Settings) -> tuple[str, str] | None:
         return "stems", "a model was given"
     if settings.strength:
         return "stems", "a strength was given"
+    if settings.split or any(region.stem for region in settings.regions):
+        return "stems", "the settings divide a stem"
     if any(name in STREAMING["stems"].parts for name in named):
         return "stems", "the settings name a stem"
     if any(is_place(name) or name.removeprefix("source-").isdigit() for name in named):
@@ -154,7 +157,8 @@ def plan_recording(
     notes += [TOO_LIVE] if contrast(room) < TOO_LIVE_CONTRAST else []
     use = settings.latency == "offline" and not STREAMING[name].parts
     resolved = replace(settings, method=name)
-    return Plan(resolved, findings if use else None, notes, reason=reason, doubt=doubt)
+    plan = Plan(resolved, findings if use else None, notes, reason=reason, doubt=doubt)
+    return survey_stems(plan, sample_rate, read()) if needs_stem_survey(plan) else plan
 
 
 def closing_notes(settings: Settings, found: int, bad_samples: int, *, mono: bool) -> list[str]:

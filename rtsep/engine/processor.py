@@ -16,6 +16,7 @@ from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Floats, Floats2, Floats3, f32
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import controls, snapshots
+from rtsep.engine.branches import Tree, stem_slot
 from rtsep.engine.core import RUN, compile_run, make_core
 from rtsep.engine.patching import patch
 from rtsep.engine.plan import Plan
@@ -48,12 +49,24 @@ def _bus_of(names: dict[int, str], source: str) -> int | None:
 
 
 class Processor:
-    """`live` says that a sound card sets the pace, so that nothing may wait for a plugin."""
+    """`live` says that a sound card sets the pace, so that nothing may wait for a plugin.
+
+    With `watching`, it looks for sources inside every stem. With `only_finding`, it looks inside
+    the stems that are to be split, and does not split them.
+    """
 
     def __init__(
-        self, sample_rate: int, plan: Plan, *, with_pitch: bool = True, live: bool = False
+        self,
+        sample_rate: int,
+        plan: Plan,
+        *,
+        with_pitch: bool = True,
+        live: bool = False,
+        watching: bool = False,
+        only_finding: bool = False,
     ) -> None:
         self.sample_rate, self._with_pitch, self._live = sample_rate, with_pitch, live
+        self._tree_options = {"watching": watching, "only_finding": only_finding}
         self._build(plan)
 
     def _build(self, plan: Plan) -> None:
@@ -65,6 +78,12 @@ class Processor:
         self._stages: list[Stage] = []
         self.acoustics: Acoustics | None = None
         lookahead_hops, angles = self._build_stages()
+        scene = make_scene(self.framing, lookahead_hops)
+        stems = {} if self.by_position else dict(self.names)
+        method = METHODS[settings.method]
+        self.tree = Tree(settings.split, stems, method, self.framing, scene, **self._tree_options)
+        self.names |= self.tree.names
+        self._stages += self.tree.stages
         if self._with_pitch:
             self._stages.append(make_notes(self.framing))
         compile_together([RUN, *(stage.routine for stage in self._stages)])
@@ -81,9 +100,12 @@ class Processor:
         patching = patch(settings, self.names, pans, finds_places=self.by_position)
         self.rack = Rack(sample_rate, patching.buses, framing.hop_frames, live=self._live)
         self.rack.bus_of = partial(_bus_of, self.names)
+        self.rack.state.parents[:SLOTS] = scene.parent
+        for slot, region in enumerate(settings.regions, MAX_SOURCES):
+            self.rack.state.parents[slot] = self._stem_of(region)
         for chain, effects in patching.chains.items():
             self.rack.set_effects(chain, effects)
-        table, scene = controls.make_controls(patching.rows), make_scene(framing, lookahead_hops)
+        table = controls.make_controls(patching.rows)
         parts = plan.split.parts if plan.split else []
         scene.delay_seconds[: len(parts)] = [part.delay_seconds for part in parts]
         self.core = make_core(
@@ -105,7 +127,7 @@ class Processor:
         self._bypass, self._pinned = False, 0
         scene.angle[: len(angles or [])] = angles or []
         for slot in self.names:
-            if slot >= MAX_SOURCES or not self.by_position:
+            if slot >= MAX_SOURCES or slot in stems:
                 scene.serial[slot] = scene.awake[slot] = 1
             elif plan.findings:
                 scene.serial[slot] = slot + 1
@@ -183,7 +205,7 @@ class Processor:
         kept = {
             slot: source
             for slot, source in self.sources().items()
-            if slot >= MAX_SOURCES or not self.by_position
+            if slot >= MAX_SOURCES or not (self.by_position or self.tree.is_found_as_it_plays(slot))
         }
         kept[RESIDUAL], master = self.residual, self.master
         chains = {strip: strip.effects for strip in (*kept.values(), master)}
@@ -252,7 +274,11 @@ class Processor:
         try:
             slots = [slot_of(selector, self.names | {controls.MASTER: MASTER_NAME})]
         except RtsepError:
-            pans = {slot: s.position for slot, s in sources.items() if slot < MAX_SOURCES}
+            pans = {
+                slot: source.position
+                for slot, source in sources.items()
+                if slot < MAX_SOURCES and slot not in self.tree.names
+            }
             slots = pick_by_place(selector, pans) if is_place(selector) else []
         return [strips[slot] for slot in slots if slot in strips]
 
@@ -293,9 +319,13 @@ class Processor:
             )
         return free[0]
 
+    def _stem_of(self, region: Region) -> int:
+        return -1 if region.stem is None else stem_slot(region.stem, self.tree.stems)
+
     def _bound(self, slot: int, region: Region) -> None:
+        values = *region.pan, *region.hz, self._stem_of(region)
         self.regions[slot] = region
-        for column, value in enumerate((*region.pan, *region.hz), controls.PAN_LOW):
+        for column, value in enumerate(values, controls.PAN_LOW):
             self.set_control(slot, column, value)
 
     def _pin(self, slot: int, region: Region) -> LiveSource:
@@ -305,7 +335,7 @@ class Processor:
         return self._handle(slot, self._pinned)
 
     def add_region(self, region: Region) -> LiveSource:
-        slot = self._slot_for(region)
+        slot, _ = self._slot_for(region), self._stem_of(region)
         self.names[slot] = region.name
         for column in range(controls.BUS + 1):
             self.set_control(slot, column, controls.AT_REST[column])

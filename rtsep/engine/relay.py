@@ -52,7 +52,8 @@ def _hand_on(processor: Processor, relay: Relay, ring: Floats2, *, taking: bool)
     )
     first = steps[:, 1].tolist().index(processor.splitting.state.address)
     others = steps[first : first + relay.piece] if taking else steps[first + relay.piece : -1]
-    others[:] = [(stage.compile(), stage.state.address, piece) for piece in range(len(others))]
+    addresses = stage.compile(), stage.state.address, processor.core.scene.address
+    others[:] = [(*addresses, piece) for piece in range(len(others))]
     return stage
 
 
@@ -64,7 +65,7 @@ class SecondCore:
 
     def _start(self, relay: Relay) -> Processor:
         real = self._processor
-        bare = replace(real.settings, rules=(), moves=(), regions=(), bindings=())
+        bare = replace(real.settings, rules=(), moves=(), regions=(), bindings=(), split=())
         ahead = Processor(real.sample_rate, replace(real.plan, settings=bare), with_pitch=False)
         hops = math.ceil((_BLOCKS_AHEAD + 2) * _BLOCK_FRAMES / real.framing.hop_frames)
         ring = zeros(hops, sum(array.size for array in relay.arrays))

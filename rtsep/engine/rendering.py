@@ -15,6 +15,7 @@ from rtsep.engine.planning import Plan, closing_notes, is_mono
 from rtsep.engine.processor import Processor
 from rtsep.engine.relay import SecondCore
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, is_place, pick_by_place, slot_of
+from rtsep.engine.stem_survey import needs_stem_survey, survey_stems
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.system.cores import count_cores
 
@@ -42,10 +43,12 @@ class Summary:
 
 class Rendering:
     def __init__(self, sample_rate: int, plan: Plan, *, mix: bool, parts: bool) -> None:
+        if plan.tapes and needs_stem_survey(plan):
+            plan = survey_stems(plan, sample_rate, plan.tapes[0].blocks())
         self.plan, self.processor = plan, Processor(sample_rate, plan, with_pitch=False)
         self.processor.core.mixing, self.processor.core.sparing = (
             mix,
-            not (parts or plan.settings.moves),
+            not (parts or plan.settings.moves or plan.settings.split),
         )
         self.frames, self._second_core = 0, SecondCore(self.processor)
         self._with_parts, self._mono = parts, True
@@ -58,7 +61,8 @@ class Rendering:
     def run(self, blocks: Iterable[Audio], *, fine: bool = False) -> Iterator[Rendered]:
         """Take blocks of stereo, and yield as many frames, aligned. `fine` yields more often."""
         processor, early = self.processor, self.processor.latency_frames
-        if self.plan.tapes and not (fine or processor.core.mixing or self.plan.settings.regions):
+        divided = self.plan.settings.regions or self.plan.settings.split
+        if self.plan.tapes and not (fine or processor.core.mixing or divided):
             yield from self._copy(blocks)
             return
         room = np.empty(SLOTS * BLOCK_FRAMES * 2, np.float32)
@@ -110,13 +114,27 @@ class Rendering:
         self._sums += core.mixer.sums
         core.mixer.sums.fill(0)
 
+    def _is_split(self, stem: int) -> bool:
+        parents = self.processor.core.scene.parent
+        return any(parents[slot] == stem for slot in self._found if slot < MAX_SOURCES)
+
+    def _name(self, slot: int) -> str:
+        """What a split stem's sources leave must not pass for the whole stem."""
+        name = self.processor.names[slot]
+        return f"rest-of-{name}" if self._is_split(slot) else name
+
+    def whole(self, parts: dict[int, Audio], stem: int) -> Audio:
+        """A stem's sound, with that of the sources and regions inside it."""
+        parents = self.processor.core.scene.parent
+        return sum((part for slot, part in parts.items() if parents[slot] == stem), parts[stem])
+
     def summaries(self) -> list[Summary]:
         """Once `run` has ended: each source, and last the residual. Levels need `parts`."""
         hop_frames = self.processor.framing.hop_frames
         return [
             Summary(
                 slot=slot,
-                name=self.processor.names[slot],
+                name=self._name(slot),
                 pan=float(np.clip(angle_to_pan(angle / energy), -1, 1)),
                 delay_frames=float(delay / energy * self.processor.sample_rate),
                 level_db=float(10 * np.log10(energy * hop_frames / max(self.frames, 1) + 1e-12)),
@@ -130,11 +148,13 @@ class Rendering:
         strip = self.processor.sources_by_slot.get(slot) or self.processor.sources().get(slot)
         rules = (rule for rule in reversed(self.plan.settings.rules) if rule.name)
         given = (rule.name for rule in rules if strip in self.processor.find(rule.source))
-        return next(given, None) or self.processor.names[slot]
+        title = next(given, None) or self.processor.names[slot]
+        return f"rest-of-{title}" if self._is_split(slot) else title
 
     def _unmatched_rules(self) -> list[str]:
         """Those that asked for a position where no source was."""
-        if not self.processor.core.mixing or not (self.processor.by_position or self.plan.split):
+        may_miss = self.processor.by_position or self.plan.split or self.plan.settings.split
+        if not (self.processor.core.mixing and may_miss):
             return []
         found = {s.slot: s.pan for s in self.summaries() if s.slot < MAX_SOURCES}
         listed = ", ".join(f"{self.processor.names[s]} at {pan:+.2f}" for s, pan in found.items())
@@ -153,4 +173,9 @@ class Rendering:
         settings, bad = self.plan.settings, self.processor.core.bad_samples
         found = len(self._found) - len(settings.regions)
         closing = closing_notes(settings, found, bad // 2 if self._mono else bad, mono=self._mono)
+        closing += [
+            f"No two sources stand apart in {branch.split.stem}, so it was left whole."
+            for branch in self.processor.tree.branches
+            if not self._found & branch.names.keys()
+        ]
         return self.plan.notes + self.processor.faults() + closing + self._unmatched_rules()

@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
-from rtsep.locate.scene import MAX_POSITIONS, MAX_SOURCES
+from rtsep.locate.scene import MAX_PER_STEM, MAX_POSITIONS, MAX_SOURCES
+from rtsep.methods.registry import AUTO, BACKING_VOCALS, METHODS
 from rtsep.plugins.specs import Effect
 
 MAX_GAIN_DB = 40
@@ -14,6 +16,10 @@ LONGEST_NAME = 64
 MASTER_NAME, MICROPHONE_NAME = "master", "microphone"
 MICROPHONE_NAMES = MICROPHONE_NAME, "microphone-2"
 CONTROLS = ("gain_db", "pan", "mute", "solo")
+BACKING = "backing"
+SPLITTING_METHODS = tuple(
+    name for name, m in METHODS.items() if m.chooses or (m.streams and m.by_position)
+)
 _THIRD = 1 / 3
 _PLACES = {
     "left": (-2, -_THIRD),
@@ -139,14 +145,20 @@ def keep_vocals(keep: object) -> Rule:
 
 @dataclass(frozen=True)
 class Region:
-    """A rectangle of the frequency-azimuth plane, as a source of its own."""
+    """A rectangle of the frequency-azimuth plane, as a source of its own.
+
+    With a `stem`, it takes from that stem alone, and the stem's controls act on it too.
+    """
 
     name: str
     pan: tuple[float, float] = (-1, 1)
     hz: tuple[float, float] = (0, HIGHEST_HZ)
+    stem: str | None = None
 
     def __post_init__(self) -> None:
         check_name("A region", self.name)
+        if self.stem is not None:
+            check_name("A region's stem", self.stem)
         for what, bounds, low, high in (("pan", self.pan, -1, 1), ("hz", self.hz, 0, HIGHEST_HZ)):
             if not isinstance(bounds, tuple | list) or len(bounds) != 2:
                 raise RtsepError(
@@ -158,6 +170,66 @@ class Region:
                     f"A region's {what} must run from low to high, not {first:g} to {last:g}."
                 )
             object.__setattr__(self, what, (first, last))
+
+
+@dataclass(frozen=True)
+class StemSplit:
+    """Split a stem again, by position, into sources such as "other-1" and "other-2".
+
+    Without `pans`, they are found. What fits none of them stays in the stem. The method "backing"
+    instead moves the voices at the sides to a new stem, "backing-vocals", and leaves the lead.
+    """
+
+    stem: str
+    method: str = AUTO  # That is the filter made for stems. Otherwise, a method for whole mixes.
+    pans: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        check_name("A stem to split", self.stem)
+        object.__setattr__(self, "stem", self.stem.strip())
+        check_choice("method for splitting a stem", self.method, (*SPLITTING_METHODS, BACKING))
+        if self.takes_backing:
+            if self.pans:
+                raise RtsepError("Backing voices are always taken from the sides. Give no pans.")
+            object.__setattr__(self, "pans", ())
+        if self.pans is None:
+            return
+        if not isinstance(self.pans, tuple | list) or len(self.pans) > MAX_PER_STEM:
+            raise RtsepError(
+                f"A split's pans must be a list of up to {MAX_PER_STEM} numbers, not {self.pans!r}."
+            )
+        object.__setattr__(self, "pans", tuple(map(check_pan, self.pans)))
+
+    @property
+    def takes_backing(self) -> bool:
+        return self.method == BACKING
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of all the sources that it could have."""
+        if self.takes_backing:
+            return (BACKING_VOCALS,)
+        return tuple(f"{self.stem}-{number + 1}" for number in range(MAX_PER_STEM))
+
+
+def to_splits(given: object) -> tuple[StemSplit, ...]:
+    """Each is a `StemSplit`, a stem's name, or a name with a method, as in "other:duet".
+
+    If a stem is named twice, the later entry counts.
+    """
+    if isinstance(given, str) or not isinstance(given, Sequence):
+        raise RtsepError(f'The stems to split must be a list, such as ["other"], not {given!r}.')
+    splits = {}
+    for entry in given:
+        if isinstance(entry, StemSplit):
+            split = entry
+        elif isinstance(entry, str) and ":" in entry:
+            stem, method = entry.rsplit(":", 1)
+            split = StemSplit(stem, method.strip().lower())
+        else:
+            split = StemSplit(entry)
+        splits[split.stem.casefold()] = split
+    return tuple(splits.values())
 
 
 def _plain(selector: str) -> str:

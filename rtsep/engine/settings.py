@@ -5,9 +5,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, Binding, Move, Region, Rule, is_place
+from rtsep.engine.rules import (
+    MASTER_NAME,
+    MICROPHONE_NAMES,
+    Binding,
+    Move,
+    Region,
+    Rule,
+    StemSplit,
+    is_place,
+    to_splits,
+)
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.locate.learnt import LearntSource, check_one_line
+from rtsep.locate.scene import MAX_STEMS
 from rtsep.methods.registry import AUTO, LATENCIES, MDX, MDX_SUFFIX, METHODS, VARIANTS
 
 MOST_SOURCES = 8
@@ -35,10 +46,12 @@ class Settings:
     variant: str | None = None
     strength: float = 0.0
     learnt: tuple[LearntSource, ...] = ()  # Kept under any method, so that none is lost.
+    split: tuple[StemSplit, ...] = ()  # Likewise.
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice("latency", self.latency, LATENCIES)
+        object.__setattr__(self, "split", to_splits(self.split))
         is_onnx = self.model and self.model.suffix.lower() == MDX_SUFFIX
         if is_onnx and self.method in _taking("model"):  # Only one method can mean that.
             object.__setattr__(self, "method", MDX)
@@ -64,6 +77,7 @@ class Settings:
         for what, entries, most in (
             ("rules", self.rules, MOST_RULES),
             ("MIDI bindings", self.bindings, MOST_RULES),
+            ("stems to split", self.split, MAX_STEMS),
             ("moves", self.moves, MOST_MOVES),
             ("instruments", self.instruments, MOST_SOURCES),
             ("learnt sources", self.learnt, self.sources or MOST_SOURCES),

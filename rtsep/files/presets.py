@@ -12,7 +12,7 @@ from typing import Any
 import platformdirs
 import tomlkit
 
-from rtsep.engine.rules import Binding, Move, Region, Rule
+from rtsep.engine.rules import Binding, Move, Region, Rule, StemSplit, to_splits
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.locate.learnt import LearntSource
@@ -20,7 +20,7 @@ from rtsep.methods.registry import LATENCIES, METHODS, VARIANTS
 from rtsep.plugins.catalogue import anchored, check_effect
 from rtsep.plugins.specs import Effect
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 256 * 1024
 _MAX_BYTES_WITH_STATES = 32 * 1024 * 1024
 _STATE = re.compile(r'^state = "[\w+/=]*+"$', re.MULTILINE)
@@ -34,9 +34,10 @@ SETTINGS_KEYS = (
     "moves",
     "inactive",
     "learnt",
+    "split",
 )
 _KNOWN_NAMES = {*METHODS, *LATENCIES}.union(*VARIANTS.values())
-_LISTS = ("regions", "rules", "moves", "bindings")
+_LISTS = ("regions", "rules", "moves", "bindings", "split")
 _LONGEST_KEY_PARTS = 16
 _PACKAGE = Path(__file__).parents[1]
 _SHIPPED = next(
@@ -145,6 +146,15 @@ def _learnt(table: dict[str, Any]) -> LearntSource:
         ) from None
 
 
+def _splits(entries: Any) -> tuple[StemSplit, ...]:
+    """Each is a stem's name, or a table that says more."""
+    if not isinstance(entries, list):
+        raise RtsepError('Write the stems to split like this: split = ["other"]')
+    tables = [entry for entry in entries if not isinstance(entry, str)]
+    checked = iter(_tables("split", tables, _names(StemSplit)))
+    return to_splits([e if isinstance(e, str) else StemSplit(**next(checked)) for e in entries])
+
+
 def _known_name(value: Any) -> Any:
     """Capitals do not matter. A mistake stays as typed, so that `line_of` can find it."""
     return value.lower() if isinstance(value, str) and value.lower() in _KNOWN_NAMES else value
@@ -165,6 +175,8 @@ def _values(table: Mapping[str, Any]) -> dict[str, Any]:
     values |= {"instruments": tuple(instruments)} if instruments else {}
     learnt = _tables("learnt", table.get("learnt", []), _names(LearntSource))
     values |= {"learnt": tuple(map(_learnt, learnt))} if learnt else {}
+    if splits := _splits(table.get("split", [])):
+        values["split"] = splits
     return values | {
         "regions": tuple(Region(**region) for region in regions),
         "rules": tuple(map(_rule, rules)),
@@ -184,7 +196,10 @@ def inactive_in(table: Mapping[str, Any]) -> tuple[str, ...]:
 def without_sources(values: dict[str, Any], sources: Collection[str]) -> dict[str, Any]:
     """`values` are fields of `Settings`."""
     lists = (key for key in ("rules", "moves", "bindings") if key in values)
-    return values | {k: tuple(e for e in values[k] if e.source not in sources) for k in lists}
+    kept = {k: tuple(e for e in values[k] if e.source not in sources) for k in lists}
+    for key in {"split", "regions"} & values.keys():
+        kept[key] = tuple(entry for entry in values[key] if entry.stem not in sources)
+    return values | kept
 
 
 def table_to_settings(table: Mapping[str, Any]) -> Settings:
@@ -213,6 +228,7 @@ def settings_to_table(settings: Settings, inactive: Collection[str] = ()) -> dic
         "moves": [
             [m.seconds, m.source, m.control, m.value, *["ramp"] * m.ramp] for m in settings.moves
         ],
+        "split": list(map(_table_of, settings.split)),
         "region": list(map(_table_of, settings.regions)),
         "rule": list(map(_table_of, settings.rules)),
         "midi": list(map(_table_of, settings.bindings)),

@@ -1,6 +1,7 @@
 """What the stages of a hop pass along: the mix, where the sources are, and each one's part of it.
 
-Sources live in *slots*: first those that a method finds, then pinned regions, then the residual.
+Sources live in *slots*: first those that a method finds, then those inside split stems, then
+pinned regions, and last the residual.
 """
 
 from collections.abc import Callable
@@ -19,6 +20,8 @@ MAX_STEMS = 12
 """The most parts that can come split beforehand."""
 MAX_SOURCES = 16
 """Slots for sources of every kind. Those inside a split stem come after the stems."""
+MAX_PER_STEM = 4
+"""The most sources that one stem can be split into."""
 MAX_REGIONS = 4
 RESIDUAL = MAX_SOURCES + MAX_REGIONS
 SLOTS = RESIDUAL + 1
@@ -47,13 +50,17 @@ class Scene(State):
     pitch_confidence: Floats
 
 
-def make_scene(framing: Framing, lookahead_hops: int) -> Scene:
+def make_scene(
+    framing: Framing, lookahead_hops: int, *, shared: tuple[Floats3, Floats3] | None = None
+) -> Scene:
+    """`shared` gives it another scene's memory for its `spectra` and its `parts`."""
+    spectra, parts = shared or (zeros(n, 4, framing.bins) for n in (lookahead_hops + 1, SLOTS))
     scene = Scene(
         bin_hz=framing.bin_hz,
         hop_seconds=framing.hop_seconds,
         samples=zeros(2 * framing.window_frames),
-        spectra=zeros(lookahead_hops + 1, 4, framing.bins),
-        parts=zeros(SLOTS, 4, framing.bins),
+        spectra=spectra,
+        parts=parts,
         phasors=zeros(SLOTS, 2, framing.bins),
         parent=np.full(SLOTS, -1, np.int64),
         **{
@@ -101,6 +108,7 @@ class Stage(NamedTuple):
     state: State
     pieces: int = 1
     relay: Relay | None = None
+    scene: Scene | None = None  # Its own, if it works on one stem and not on the mix.
 
     @property
     def routine(self) -> tuple[Callable[[Scene, Any], int], Any]:

@@ -82,7 +82,7 @@ def test_each_shipped_preset_runs(name):
         ("cc = 20", "cc = 200", "line 32: .*0 to 127"),
         ("cc = 20", "a." * 50000 + "b = 1", "limit of 16"),
         ('"spatial"', "\u201cspatial\u201d", "straight quotes"),
-        ("version = 1", "version = 3", "newer rtsep"),
+        ("version = 1", "version = 4", "newer rtsep"),
         ("true", "yes", "line 11"),
         ("[12000, 20000]", "[5]", "two numbers"),
         ("[12000, 20000]", "[" * 5000, "not valid TOML"),
