@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from rtsep.errors import RtsepError
 from rtsep.plugins.specs import Effect, Parameter, PluginInfo
-from rtsep.session.events import Ended, Event, Notice, Opened, Saved, Topic
+from rtsep.session.events import Edited, Ended, Event, EventListener, Notice, Opened, Saved, Topic
 
 if TYPE_CHECKING:
     from rtsep.device.stream import DeviceSetup
@@ -33,10 +33,12 @@ __version__ = "0.1.0"
 __all__ = [
     "Channel",
     "DeviceSetup",
+    "Edited",
     "Effect",
     "Ended",
     "Engine",
     "Event",
+    "EventListener",
     "LearntSource",
     "LiveSource",
     "Notice",

@@ -1,8 +1,12 @@
 """The public functions and classes. `rtsep/__init__.py` exports them."""
 
+import functools
+import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, Protocol, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,16 +16,28 @@ from rtsep.engine.automation import Automation
 from rtsep.engine.planning import plan_recording, plan_stream
 from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
-from rtsep.engine.rules import HIGHEST_HZ, Region, Rule, keep_vocals
+from rtsep.engine.rules import (
+    HIGHEST_HZ,
+    MASTER_NAME,
+    Region,
+    Rule,
+    is_place,
+    keep_vocals,
+    pick_by_place,
+    slot_of,
+)
 from rtsep.engine.settings import PathLike, Settings, check_learnt_name, to_learnt, to_path
 from rtsep.engine.sources import LiveSource, Strip, check_effects
 from rtsep.errors import RtsepError, check_choice
 from rtsep.files.presets import make_settings
 from rtsep.locate.learnt import LearntSource
-from rtsep.locate.scene import RESIDUAL, SLOTS
+from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.locate.sound_check import learn
 from rtsep.methods.registry import BY_POSITION, METHODS, VOCAL_METHODS
 from rtsep.plugins.specs import Effect
+from rtsep.system.attributes import WarnsOfMistakes
+
+_Options = ParamSpec("_Options")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +65,66 @@ class Separation:
     """Sentences for a person: why `auto` chose as it did, or why there are few sources."""
     midi: bytes | None = field(default=None, repr=False)
     """From "bayes": the notes that it heard, as the content of a MIDI file."""
+    sample_rate: int = field(default=0, repr=False)
+    """Of every source's audio."""
+
+    def __getitem__(self, name: str) -> Source:
+        """The one source that a name, a number from 1, or a place such as "left" picks."""
+        pans = {index: source.pan for index, source in enumerate(self.sources)}
+        names = {index: source.name for index, source in enumerate(self.sources)}
+        return self.sources[_pick_one(name, names, pans)]
+
+    def __contains__(self, name: object) -> bool:
+        return any(name in (source, source.name) for source in self.sources)
+
+    def __iter__(self) -> Iterator[Source]:
+        return iter(self.sources)
+
+
+def _pick_one(selector: str, names: dict[int, str], pans: dict[int, float]) -> int:
+    if not isinstance(selector, str):
+        raise RtsepError(f"Pick a source by its name, such as 'vocals', and not by {selector!r}.")
+    if selector in names.values() or not is_place(selector):
+        return slot_of(selector, names)
+    if len(found := pick_by_place(selector, pans)) != 1:
+        listed = ", ".join(f"{names[each]} at {pan:+.2f}" for each, pan in pans.items())
+        raise RtsepError(f"{selector!r} picks {len(found)} sources. Found: {listed or 'none'}.")
+    return found[0]
+
+
+class _Separate(Protocol[_Options]):
+    @overload
+    def __call__(
+        self, audio: PathLike, *given: _Options.args, **options: _Options.kwargs
+    ) -> Separation: ...
+
+    @overload
+    def __call__(
+        self, audio: ArrayLike, sample_rate: int, *given: _Options.args, **options: _Options.kwargs
+    ) -> Separation: ...
+
+
+def _reading_files(
+    function: Callable[Concatenate[ArrayLike, int, _Options], Separation],
+) -> _Separate[_Options]:
+    """Let a file's path stand for both the audio and its rate."""
+
+    @functools.wraps(function)
+    def separate(audio: Any, *given: Any, **options: Any) -> Separation:
+        if not isinstance(audio, str | os.PathLike):
+            return function(audio, *given, **options)
+        from rtsep.files.reading import AudioFile  # It loads FFmpeg, which arrays do not need.
+
+        if "sample_rate" in options or (given and not isinstance(given[0], str)):
+            raise RtsepError("A file has a sample rate of its own. Leave that argument out.")
+        with AudioFile(Path(audio)) as file:
+            stereo = np.concatenate([np.zeros((0, 2), np.float32), *map(np.copy, file.blocks())])
+        sound = stereo[:, 0] if file.channels == 1 else stereo
+        result = function(sound, file.sample_rate, *given, **options)
+        result.notes[:0] = file.notes
+        return result
+
+    return cast(_Separate[_Options], separate)
 
 
 def learn_source(audio: ArrayLike, sample_rate: int, name: str) -> LearntSource:
@@ -70,6 +146,7 @@ def _learnt_for(method: str | None, learnt: Sequence[LearntSource]) -> tuple[Lea
     return sources
 
 
+@_reading_files
 def separate(
     audio: ArrayLike,
     sample_rate: int,
@@ -87,7 +164,7 @@ def separate(
 
     Args:
         audio: Floats shaped (frames, channels), or (frames,) for mono. More than two channels are
-            mixed down to stereo.
+            mixed down to stereo. Or a file's path, and then `sample_rate` is left out.
         sample_rate: In hertz, from 8000 to 192000.
         method: "spatial", "pan", "duet", "dasss" or "ase" split by position, "stems" by instrument,
             and "centre" into vocals and backing. "auto" picks "spatial" or "stems". "cosine",
@@ -139,7 +216,7 @@ def separate(
     if given.ndim == 2 and given.shape[1] > 2:
         notes.insert(0, f"Mixed {given.shape[1]} channels down to stereo: {DOWNMIX_RULE}.")
     midi = plan.split.files.get("notes.mid") if plan.split else None
-    return Separation(found, residual.audio, plan.settings.method, notes, midi)
+    return Separation(found, residual.audio, plan.settings.method, notes, midi, rate)
 
 
 def remove_vocals(
@@ -177,6 +254,8 @@ def remix(
     sample_rate: int,
     preset: PathLike | None = None,
     *,
+    mute: str | Sequence[str] = (),
+    solo: str | Sequence[str] = (),
     effects: Mapping[str, Sequence[Effect]] | None = None,
     method: str | None = None,
     latency: str | None = None,
@@ -186,14 +265,17 @@ def remix(
 
     Args:
         preset: The name or the path of a preset. The other arguments apply on top of it.
+        mute, solo: A source's name or place, or a list of them.
         effects: A chain for each of some sources, such as "vocals", "left" or "master".
 
     The other arguments, and the errors, are those of `separate`.
     """
     if not isinstance(effects or {}, Mapping):
         raise RtsepError(f"The effects must be a dict of lists, by source, not {effects!r}.")
-    rules = tuple(
-        Rule(str(source), effects=check_effects(chain)) for source, chain in (effects or {}).items()
+    rules = (
+        *(Rule(source, mute=True) for source in _selectors("mute", mute)),
+        *(Rule(source, solo=True) for source in _selectors("solo", solo)),
+        *(Rule(str(s), effects=check_effects(chain)) for s, chain in (effects or {}).items()),
     )
     settings = make_settings(
         preset, {}, method=method, latency=latency, rules=rules, strength=strength
@@ -201,17 +283,27 @@ def remix(
     return _mix(audio, sample_rate, settings)
 
 
+def _selectors(what: str, given: str | Sequence[str]) -> Sequence[str]:
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, Sequence | set) or not all(isinstance(name, str) for name in names):
+        raise RtsepError(f"{what} must be a source's name or a list of names, not {given!r}.")
+    return names
+
+
 def _mix(audio: ArrayLike, sample_rate: int, settings: Settings) -> Audio:
     given, rate = check_audio(audio), check_rate(sample_rate)
     stereo = to_stereo(given)
     result = np.empty_like(stereo)
     plan = plan_recording(settings, rate, lambda: [stereo])
-    for start, mix, _ in Rendering(rate, plan, mix=True, parts=False).run([stereo]):
+    rendering = Rendering(rate, plan, mix=True, parts=False)
+    for start, mix, _ in rendering.run([stereo]):
         result[start : start + len(mix)] = mix
+    for fault in rendering.processor.faults():  # No `notes` come with an array.
+        warnings.warn(fault, stacklevel=3)
     return shaped_like(result, given)
 
 
-class Engine:
+class Engine(WarnsOfMistakes):
     """Separates and remixes a stream, block by block.
 
     `method` ("auto" by default, which on a stream is "spatial"), `latency` ("live" by default),
@@ -219,6 +311,9 @@ class Engine:
     path of a preset, and fills in what is not given; its moves are timed from the first frame.
     Call `process`, `split` and `reset` from one thread at a time; the rest, from any.
     """
+
+    _fixed = ("method", "latency", "model", "preset", "learnt", "sample_rate")
+    _fixed_advice = "An engine keeps its {name}. Make another with Engine({name}=...)."
 
     def __init__(
         self,
@@ -302,6 +397,20 @@ class Engine:
     def sources(self) -> list[LiveSource]:
         """What it hears now, with any silent source that has controls on it, and the regions."""
         return list(self._processor.sources().values())
+
+    def __getitem__(self, name: str) -> LiveSource:
+        """The source, the region or the residual of that name, or the one source in that place."""
+        sources = self._processor.sources() | {RESIDUAL: self.residual}
+        if name == MASTER_NAME:
+            return cast(LiveSource, self.master)
+        pans = {slot: s.position for slot, s in sources.items() if slot < MAX_SOURCES}
+        return sources[_pick_one(name, {slot: s.name for slot, s in sources.items()}, pans)]
+
+    def __contains__(self, name: object) -> bool:
+        return any(name in (source, source.name) for source in self)
+
+    def __iter__(self) -> Iterator[LiveSource]:
+        return iter(self.sources)
 
     @property
     def residual(self) -> LiveSource:

@@ -1,5 +1,7 @@
 import ast
+import dataclasses
 import graphlib
+import importlib
 from pathlib import Path
 
 import pytest
@@ -8,13 +10,19 @@ import rtsep
 
 PACKAGE = Path(__file__).parents[1] / "rtsep"
 LAYERS = (
-    *("errors", "system", "dsp", "music", "locate", "methods", "plugins", "engine", "files"),
-    *("device", "karaoke", "session", "library", "gui", "cli"),
+    *("errors", "system", "dsp", "music", "locate", "methods", "plugins", "engine", "standalone"),
+    *("files", "device", "karaoke", "session", "library", "remote", "gui", "cli"),
 )
 FOR_FACES = ("errors", "system", "dsp", "music", "methods.registry", "session", "gui", "cli")
 """Beside the public names. `dsp` is for the kernels that draw."""
 
-MACHINERY = ("player", "channels", "connection", "edits", "analysis", "selectors", "interface")
+PLAIN_FUNCTIONS = ("engine.rules", "files.naming", "files.writing", "plugins.values")
+"""They work on names, numbers and paths alone."""
+
+MACHINERY = (
+    *("player", "stream_owner", "analyst", "analysis", "history", "opener"),
+    *("channels", "selectors", "edits", "studio", "takes"),
+)
 """The parts of `rtsep.session` that only `Session` itself may use."""
 
 
@@ -60,12 +68,26 @@ def test_there_are_no_import_circles():
     graphlib.TopologicalSorter({m: set(imports(m)) for m in MODULES}).prepare()
 
 
+def is_plain_data(module, name):
+    """A constant, an error or an immutable record, none of which can reach the sound."""
+    thing = getattr(importlib.import_module(module), name)
+    if not isinstance(thing, type):
+        return name.isupper() and isinstance(thing, int | float | str | tuple | dict | frozenset)
+    is_frozen = dataclasses.is_dataclass(thing) and thing.__dataclass_params__.frozen
+    return is_frozen or issubclass(thing, Exception | tuple)
+
+
 def test_the_faces_reach_the_engine_devices_and_files_only_through_the_session():
     for module in filter(lambda name: within(name, "gui", "cli"), MODULES):
         for name in filter(lambda name: name.startswith("rtsep."), imports(module)):
-            assert within(name, *FOR_FACES), f"{module} imports {name}"
             assert not within(name, *(f"session.{part}" for part in MACHINERY)), module
         for node in ast.walk(MODULES[module]):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("rtsep.") for alias in node.names), module
+            is_ours = isinstance(node, ast.ImportFrom) and node.module.startswith("rtsep.")
+            if is_ours and not within(node.module, *FOR_FACES, *PLAIN_FUNCTIONS):
+                for alias in node.names:
+                    assert is_plain_data(node.module, alias.name), f"{module}: {alias.name}"
             if isinstance(node, ast.ImportFrom) and node.module == "rtsep":
                 assert {alias.name for alias in node.names} <= {*rtsep.__all__, "__version__"}
             if isinstance(node, ast.Attribute) and node.attr[0] == "_" and node.attr[1] != "_":

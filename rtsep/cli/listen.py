@@ -20,8 +20,8 @@ from rtsep.cli.keyboard import keyboard
 from rtsep.cli.keys import Keys
 from rtsep.cli.options import state_from
 from rtsep.errors import RtsepError, check_count, check_number
+from rtsep.files.remixes import Remix
 from rtsep.session.batch import songs_in
-from rtsep.session.history import State
 from rtsep.session.installed import main_thread
 from rtsep.session.values import PIPE
 
@@ -169,7 +169,7 @@ def _start(session: Session, args: Namespace, paths: list[Path]) -> None:
         session.play()
 
 
-def listen(args: Namespace, state: State | None = None) -> int:
+def listen(args: Namespace, state: Remix | None = None) -> int:
     """Play each input in turn or, with none, the sound card's input."""
     state = state or state_from(args, latency="live" if args.command == "live" else "playback")
     paths = songs_in(args.inputs, state, say)

@@ -7,8 +7,8 @@ from typing import Any
 
 from rtsep import Effect, register_file, with_preset
 from rtsep.errors import RtsepError, check_number
+from rtsep.files.remixes import Remix
 from rtsep.methods.registry import METHODS, STUDIO
-from rtsep.session.history import State
 from rtsep.session.installed import anchored, describe
 from rtsep.session.starting import layered
 from rtsep.session.values import MAX_TEMPO, MIN_TEMPO, Region, Rule
@@ -33,7 +33,7 @@ def _effect(plugin: str, values: dict[str, float | bool | str]) -> Effect:
     return anchored(replace(effect, values={**effect.values, **values}), Path())
 
 
-def state_from(args: Namespace, first_rules: tuple[Rule, ...] = (), **defaults: Any) -> State:
+def state_from(args: Namespace, first_rules: tuple[Rule, ...] = (), **defaults: Any) -> Remix:
     """A saved remix in `args.inputs` is replaced by its audio."""
     given = vars(args)
     if given.get("studio"):

@@ -13,8 +13,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rtsep.cli.console import complain, say, show
 from rtsep.cli.options import state_from
 from rtsep.errors import RtsepError
+from rtsep.files.remixes import Remix
 from rtsep.session.batch import Batch, Report
-from rtsep.session.history import State
 from rtsep.session.values import PIPE
 from rtsep.system.text import pan_label, printable
 
@@ -61,7 +61,7 @@ class _Terminal:
                 show(path + places.get(Path(path).name, ""))
 
 
-def save(args: Namespace, state: State | None = None) -> int:
+def save(args: Namespace, state: Remix | None = None) -> int:
     """With `--json`, print a list with one report for each input."""
     state, given = state or state_from(args), vars(args)
     if args.out == PIPE and args.command != "separate":

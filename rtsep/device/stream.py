@@ -307,9 +307,12 @@ class Stream:
             self._stand_in()
         self._connection.follow(processor.core.address, processor.names)
 
-    def switch(self, plan: Plan) -> None:
-        """Crossfade to another plan. It may compile, and waits for the last crossfade to end."""
-        processor = Processor(self.sample_rate, plan, live=True)
+    def switch(self, plan: Plan, processor: Processor | None = None) -> None:
+        """Crossfade to another plan, once the last crossfade has ended.
+
+        It may compile, unless it is given the plan's `processor`.
+        """
+        processor = processor or Processor(self.sample_rate, plan, live=True)
         processor.bypass = self.processor.bypass
         with self._switching:
             self._finish_switch()
@@ -333,12 +336,13 @@ class Stream:
         seconds: float = 0,
         setup: DeviceSetup | None = None,
         paused: bool | None = None,
+        processor: Processor | None = None,
     ) -> None:
         """Go on to another song, or to live input. The devices and any recording run on.
 
         Once it returns, the last file may be closed. Ask `can_open` first.
         """
-        processor = Processor(self.sample_rate, plan, live=True)
+        processor = processor or Processor(self.sample_rate, plan, live=True)
         feeder = self._make_feeder(plan, file, semitones, tempo)
         with self._switching:
             try:

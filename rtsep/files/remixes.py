@@ -1,23 +1,19 @@
 """Saved remixes: a song's place and its settings, as versioned TOML. A remix is only data."""
 
 import functools
-import hashlib
 import itertools
 import os
 import re
-from collections import deque
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import tomlkit
 
-from rtsep.engine.rules import is_place
+from rtsep.engine.rules import Rule, is_place
 from rtsep.engine.settings import MOST_MOVES, Settings
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
-from rtsep.files.naming import is_sound
 from rtsep.files.presets import (
     SETTINGS_KEYS,
     inactive_in,
@@ -27,21 +23,28 @@ from rtsep.files.presets import (
     settings_to_table,
     table_to_settings,
 )
+from rtsep.files.references import (
+    Identity,
+    Reference,
+    check_reference,
+    find_file,
+    name_in,
+    refer_to,
+)
 from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 from rtsep.files.writing import replacing
 from rtsep.locate.scene import MAX_REGIONS
+from rtsep.plugins.catalogue import anchored
+from rtsep.plugins.specs import Effect
 
 SUFFIX = ".rtsep"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 32 * 1024 * 1024
 SHORTEST_LOOP_SECONDS = 0.1
-MOST_SEARCHED = 20_000
-"""Files and folders that are looked at around each place, for audio that has moved."""
+MOST_FILES = 64
 
-_SAMPLED_BYTES = 65536
 _MOVE_START = re.compile(r"""\[\s*+[-+\w.]++\s*+,\s*+["']""")
-_KEYS = ("audio", "semitones", "tempo", "loop", "model", *SETTINGS_KEYS)
-_AUDIO_KEYS = ("path", "absolute", "bytes", "fingerprint")
+_KEYS = ("audio", "file", "semitones", "tempo", "loop", "model", *SETTINGS_KEYS)
 
 
 class MissingAudioError(RtsepError):
@@ -49,13 +52,23 @@ class MissingAudioError(RtsepError):
 
 
 @dataclass(frozen=True)
+class AppliedPreset:
+    name: str
+    own: Settings  # What it brought, which the next preset may take away again.
+    result: Settings
+
+
+@dataclass(frozen=True)
 class Remix:
-    audio: Path
+    """All that a person has made of a song. It is what a session undoes, and what a file holds."""
+
+    audio: Path | None  # A file names it. A session knows it as its song.
     settings: Settings
     semitones: float = 0
     tempo: float = 1
     loop: tuple[float, float] | None = None  # From and to, in seconds. Only playing obeys it.
-    inactive: tuple[str, ...] = ()  # Sources that the settings speak of, from another method.
+    inactive: tuple[str, ...] = ()  # In a file: sources of its settings, from another method.
+    preset: AppliedPreset | None = field(default=None, compare=False, repr=False)  # Not saved.
 
     def __post_init__(self) -> None:
         check_playing(self.semitones, self.tempo, self.loop)
@@ -71,75 +84,49 @@ def check_playing(semitones: object, tempo: object, loop: object) -> None:
         check_number("The loop's end", loop[1], start + SHORTEST_LOOP_SECONDS / 2, 1e7)
 
 
-def _members(path: Path) -> list[Path]:
-    """A folder of stems is known by its sound files."""
-    if not path.is_dir():
-        return [path] if path.is_file() else []
-    return [p for p in sorted(path.iterdir()) if is_sound(Path(p.name)) and p.is_file()]
+def _with_files(settings: Settings, locate: Callable[[str], str]) -> Settings:
+    """Replace the whole path of each model and of each effect's file."""
+
+    def located(value: Any) -> Any:
+        is_path = isinstance(value, str) and (
+            os.path.isabs(value) or PureWindowsPath(value).is_absolute()
+        )
+        return locate(value) if is_path else value
+
+    def effect_with_files(effect: Effect) -> Effect:
+        return replace(effect, values={key: located(v) for key, v in effect.values.items()})
+
+    rules = (
+        replace(rule, effects=tuple(map(effect_with_files, rule.effects))) if rule.effects else rule
+        for rule in settings.rules
+    )
+    return replace(
+        settings,
+        rules=tuple(rules),
+        model=settings.model and Path(located(str(settings.model))),
+        instruments=tuple(map(located, settings.instruments)),
+    )
 
 
-def _size_bytes(path: Path) -> int:
-    return sum(member.stat().st_size for member in _members(path))
+def _anchored(rule: Rule, folder: Path) -> Rule:
+    """A path that a person typed starts from the remix's folder. Whole ones stay as they are."""
+    return replace(rule, effects=rule.effects and tuple(anchored(e, folder) for e in rule.effects))
 
 
-def _fingerprint(path: Path) -> str:
-    """Of the start, the middle and the end, so that it is quick at any length."""
-    digest = hashlib.sha256()
-    for member in _members(path):
-        size_bytes = member.stat().st_size
-        with member.open("rb") as file:
-            for start in (0, size_bytes // 2, max(size_bytes - _SAMPLED_BYTES, 0)):
-                file.seek(start)
-                digest.update(file.read(_SAMPLED_BYTES))
-    return digest.hexdigest()[:32]
+def _find_files(settings: Settings, tables: object, folder: Path) -> Settings:
+    """A file that cannot be found keeps its path, and whatever needs it says so."""
+    references = list(map(check_reference, tables)) if isinstance(tables, list) else [None]
+    if None in references or len(references) > MOST_FILES:
+        raise RtsepError(f"It may have up to {MOST_FILES} [[file]] tables, each with a path.")
+    known = {each.get("absolute"): each for each in references if each}
 
+    @functools.cache
+    def locate(path: str) -> str:
+        reference = known.get(path.replace("\\", "/"), {"path": path})
+        return str(find_file(reference, folder) or path)
 
-def _around(folder: Path, *, folders: bool) -> Iterator[Path]:
-    """The files, or the folders, below `folder`: nearest first, and only so many."""
-    waiting, left = deque([folder]), MOST_SEARCHED
-    while waiting and left > 0:
-        with suppress(OSError, ValueError), os.scandir(waiting.popleft()) as entries:
-            for entry in itertools.islice(entries, left):
-                left -= 1
-                if inner := entry.is_dir(follow_symlinks=False) and entry.name[0] != ".":
-                    waiting.append(Path(entry.path))
-                if inner == folders:
-                    yield Path(entry.path)
-
-
-def _find_audio(table: dict[str, Any], folder: Path) -> Path:
-    texts = [table[key] for key in ("path", "absolute") if key in table]
-    name, stems = PureWindowsPath(texts[0]).name, texts[0].endswith("/")
-    spellings = dict.fromkeys([*texts, texts[0].replace("\\", "/"), name])
-    named = [Path(os.path.normpath(folder / text)) for text in spellings]
-
-    def is_same(path: Path) -> bool:
-        with suppress(OSError, ValueError):
-            return (
-                _size_bytes(path) == table["bytes"] and _fingerprint(path) == table["fingerprint"]
-            )
-        return False
-
-    known = "bytes" in table and "fingerprint" in table
-    # A file that is where it should be counts even if it has changed: it may only have new tags.
-    present = [path for path in named if os.path.isfile(path) or os.path.isdir(path)]
-    if present:
-        return next((path for path in present if known and is_same(path)), present[0])
-    old_folder = named[len(texts) - 1].parent
-    for place in dict.fromkeys([folder, old_folder, folder.parent, old_folder.parent] * known):
-        if found := next(filter(is_same, _around(place, folders=stems)), None):
-            return found
-    raise MissingAudioError(f"Its audio, {name!r}, cannot be found. Put that beside the remix.")
-
-
-def _audio_table(value: object) -> dict[str, Any]:
-    table = {"path": value} if isinstance(value, str) else value
-    if isinstance(table, dict):
-        for key in table:
-            check_choice("key", key, _AUDIO_KEYS)
-        if table.get("path") and all(isinstance(table.get(k, ""), str) for k in _AUDIO_KEYS[:2]):
-            return table
-    raise RtsepError('It must name its audio, like this: audio = "song.flac"')
+    found = _with_files(settings, locate)
+    return replace(found, rules=tuple(_anchored(rule, folder) for rule in found.rules))
 
 
 def _settings(table: dict[str, Any], folder: Path) -> Settings:
@@ -175,11 +162,21 @@ def _parse(table: dict[str, Any], folder: Path, audio: Path | None) -> Remix:
         raise RtsepError("It was written by a newer rtsep. Upgrade rtsep to open it.")
     for key in table:
         check_choice("key", key, _KEYS)
-    place, loop = _audio_table(table.pop("audio", None)), table.pop("loop", None)
-    semitones, tempo = table.pop("semitones", 0), table.pop("tempo", 1)
-    loop = tuple(loop) if isinstance(loop, list) else loop
-    remix = Remix(Path(), _settings(table, folder), semitones, tempo, loop, inactive_in(table))
-    return replace(remix, audio=audio or _find_audio(place, folder))
+    if not (reference := check_reference(table.pop("audio", None))):
+        raise RtsepError('It must name its audio, like this: audio = "song.flac"')
+    files, loop = table.pop("file", []), table.pop("loop", None)
+    remix = Remix(
+        audio=None,
+        semitones=table.pop("semitones", 0),
+        tempo=table.pop("tempo", 1),
+        loop=tuple(loop) if isinstance(loop, list) else loop,
+        settings=_find_files(_settings(table, folder), files, folder),
+        inactive=inactive_in(table),
+    )
+    if not (audio := audio or find_file(reference, folder)):
+        name = name_in(reference)
+        raise MissingAudioError(f"Its audio, {name!r}, cannot be found. Put that beside the remix.")
+    return replace(remix, audio=audio)
 
 
 def read_remix(path: Path, audio: Path | None = None) -> Remix:
@@ -200,21 +197,14 @@ def read_remix(path: Path, audio: Path | None = None) -> Remix:
         raise kind(f"Remix {path}{line_of(str(error), text)}: {error}") from None
 
 
-def _describe_audio(audio: Path, folder: Path) -> dict[str, Any]:
-    audio = relative = Path(os.path.abspath(audio))
-    with suppress(ValueError):  # On another drive.
-        relative = Path(os.path.relpath(audio.parent.resolve() / audio.name, folder))
-    table: dict[str, Any] = {
-        "path": relative.as_posix() + "/" * audio.is_dir(),
-        "absolute": audio.as_posix(),
-    }
-    with suppress(OSError):  # The settings are worth keeping even if the audio has gone.
-        table |= (
-            {"bytes": _size_bytes(audio), "fingerprint": _fingerprint(audio)}
-            if _members(audio)
-            else {}
-        )
-    return table
+def _references_in(settings: Settings, folder: Path) -> list[Reference]:
+    paths: dict[str, str] = {}
+    _with_files(settings, lambda path: paths.setdefault(path, path))
+    return [refer_to(Path(path), folder) for path in paths if os.path.exists(path)][:MOST_FILES]
+
+
+def _is_list_of_tables(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(entry, dict) for entry in value)
 
 
 def _moves_text(moves: list[list[Any]]) -> str:
@@ -228,15 +218,23 @@ def _moves_text(moves: list[list[Any]]) -> str:
     return f"moves = [\n{''.join(lines)}]\n" if moves else ""
 
 
-def save_remix(path: Path, remix: Remix) -> None:
-    """The caller has asked before replacing a file."""
-    table, model = settings_to_table(remix.settings, remix.inactive), remix.settings.model
+def save_remix(path: Path, remix: Remix, identity: Identity | None = None) -> None:
+    """The caller has asked before replacing a file. `identity` is the audio's, as it was opened."""
+    assert remix.audio
+    settings, folder = remix.settings, path.resolve().parent
+    if settings.model and settings.model.exists():
+        settings = replace(settings, model=Path(os.path.abspath(settings.model)))
+    table = settings_to_table(settings, remix.inactive)
     moves = _moves_text(table.pop("moves", []))
-    lists: dict[str, Any] = {k: table.pop(k) for k in ("region", "rule", "midi") if k in table}
+    lists = {key: table.pop(key) for key in list(table) if _is_list_of_tables(table[key])}
+    if files := _references_in(settings, folder):
+        lists["file"] = files
     head = {"version": FORMAT_VERSION, **table, "semitones": remix.semitones, "tempo": remix.tempo}
-    head |= {"loop": list(remix.loop)} if remix.loop else {}
-    head |= {"model": os.path.abspath(model) if model.exists() else str(model)} if model else {}
-    tables: dict[str, Any] = {"audio": _describe_audio(remix.audio, path.resolve().parent), **lists}
+    if remix.loop:
+        head["loop"] = list(remix.loop)
+    if settings.model:
+        head["model"] = str(settings.model)
+    tables = {"audio": refer_to(remix.audio, folder, identity), **lists}
     with replacing(path) as file:
         text = f"{tomlkit.dumps(head)}{moves}\n{tomlkit.dumps(tables)}"
         file.write(text.encode(errors="replace"))  # The fingerprint finds a name that is not text.

@@ -25,7 +25,7 @@ _ONE_PLACE = "This method finds at most one source: the sound seems to come from
 _NO_VOCALS = "The voice is still in: these sources have no vocals to take out."
 
 
-class _Spell:
+class _FaultTimer:
     """Times a fault by the stream's clock. A new processor gets a fresh start."""
 
     def __init__(self) -> None:
@@ -41,17 +41,14 @@ class _Spell:
 
 class Adviser:
     def __init__(self, channels: Channels) -> None:
-        self._channels, self._player, self._reports = (
-            channels,
-            channels.player,
-            channels.player.reports,
-        )
+        self._channels, self._player, self._history = channels, channels.player, channels.history
+        self._reports, self._workers = channels.reports, channels.workers
         self._judged: object = None
-        self._one_place, self._too_live = _Spell(), _Spell()
+        self._one_place, self._too_live = _FaultTimer(), _FaultTimer()
         self._listening: Task | None = None
         self._verdicts = deque[tuple[str, str]](maxlen=_VERDICTS_TO_CHANGE)
 
-    def refresh(self, *, karaoke: bool) -> None:
+    def refresh(self) -> None:
         player, channels = self._player, self._channels.by_key.values()
         if player.final is not self._judged:
             self._judged = player.final
@@ -60,9 +57,10 @@ class Adviser:
                 self._judge(player.final)
         faults = dict.fromkeys(fault for channel in channels for fault in channel.faults if fault)
         self._reports.tell(Topic.EFFECT_FAULTS, " ".join(faults))
-        voiceless = karaoke and not player.provisional and not self._channels.find("vocals")
-        self._reports.tell(Topic.NO_VOCALS, _NO_VOCALS * voiceless)
-        analysis = analysis_of(player.history.settings)
+        needs_vocals = self._history.karaoke and not player.provisional
+        voiceless = needs_vocals and not self._channels.find("vocals")
+        self._reports.tell(Topic.NO_VOCALS, _NO_VOCALS if voiceless else None)
+        analysis = analysis_of(self._history.settings)
         self._steer(analysis if player.stream and not player.song else None)
         if analysis.method != AUTO:
             self._count_sources()
@@ -109,7 +107,7 @@ class Adviser:
             return
         if not self._listening:
             self._verdicts = deque(maxlen=_VERDICTS_TO_CHANGE)
-            self._listening = player.workers.start("listening", "", self._listen)
+            self._listening = self._workers.start("listening", "", self._listen)
             self._listening.endless = True
         if verdicts := list(self._verdicts):
             method, reason = verdicts[-1]

@@ -18,7 +18,7 @@ from rtsep.methods.registry import (
     STREAMING,
     WHOLE_METHODS,
 )
-from rtsep.session.edits import renamed, selectors_in, strength_for
+from rtsep.session.edits import renamed, selectors_in, separation_of, with_separation
 
 
 def _shared(settings: Settings) -> dict[int, str]:
@@ -42,16 +42,7 @@ def analysis_of(settings: Settings) -> Settings:
         rules = tuple(rule for rule in settings.rules if slot_named(rule.source, shared) is None)
         method = (implied_method(replace(settings, rules=rules)) or (AUTO,))[0]
     latency = "offline" if method in WHOLE_METHODS else settings.latency
-    return replace(
-        settings,
-        method=method,
-        latency=latency,
-        regions=(),
-        rules=(),
-        moves=(),
-        bindings=(),
-        strength=0,
-    )
+    return replace(separation_of(settings), method=method, latency=latency)
 
 
 def needs_listening(analysis: Settings) -> bool:
@@ -108,14 +99,7 @@ def fitted(settings: Settings, plan: Plan, *, numbered: bool = True) -> Settings
     `numbered` false drops picks by number too.
     """
     fit = renamed(settings, dict.fromkeys(_lacking(settings, plan, numbered=numbered)))
-    return replace(
-        plan.settings,
-        regions=fit.regions,
-        rules=fit.rules,
-        moves=fit.moves,
-        bindings=fit.bindings,
-        strength=strength_for(plan.settings.method, settings.strength),
-    )
+    return with_separation(fit, plan.settings)
 
 
 def check_sources(settings: Settings) -> None:

@@ -12,12 +12,12 @@ from rtsep.errors import RtsepError, check_count
 from rtsep.files import playlists
 from rtsep.files.encoding import FORMATS, check_suffix, suffix_for
 from rtsep.files.exporting import Export, Output, open_for, save_mix, save_sources
-from rtsep.files.naming import find_inputs
+from rtsep.files.naming import find_inputs, names_a_folder
 from rtsep.files.reading import PIPE, AudioFile
+from rtsep.files.remixes import Remix
 from rtsep.files.reports import REPORT_NAME
 from rtsep.methods.registry import METHODS, READY
 from rtsep.plugins import main_thread
-from rtsep.session.history import State
 
 Report = dict[str, Any]
 
@@ -43,7 +43,7 @@ def _listed_in(path: Path, announce: Callable[[str], object]) -> list[Path]:
     return songs
 
 
-def songs_in(paths: list[Path], state: State, announce: Callable[[str], object]) -> list[Path]:
+def songs_in(paths: list[Path], state: Remix, announce: Callable[[str], object]) -> list[Path]:
     """To be played, so `.m3u` lists count too."""
     listed = [song for path in paths for song in _listed_in(path, announce)]
     return [path for path, _ in find_inputs(listed, whole_folders=state.settings.method == READY)]
@@ -52,7 +52,7 @@ def songs_in(paths: list[Path], state: State, announce: Callable[[str], object])
 @dataclass(frozen=True)
 class Batch:
     inputs: list[Path]  # Files, folders or the pipe.
-    state: State
+    state: Remix
     out: Path
     format: str | None = None
     depth: str | None = None
@@ -70,8 +70,7 @@ class Batch:
             check_count("The sound track's number", self.track, 1, 999)
 
     def _is_folder(self, path: Path) -> bool:
-        named = path in self.folders or not (path.suffix or path.exists())
-        return path != PIPE and (named or path.is_dir())
+        return path != PIPE and (path in self.folders or names_a_folder(path))
 
     def save_sources(self, watcher: Watcher) -> list[Report]:
         """Each input gets a folder of its own."""

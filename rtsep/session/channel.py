@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import Any, Protocol
 
 from rtsep.engine.automation import lane_value, move_at
@@ -24,13 +25,16 @@ from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
 from rtsep.plugins.catalogue import check_effect, describe
 from rtsep.plugins.rack import Rack
 from rtsep.plugins.specs import MAX_EFFECTS, Effect, Parameter
-from rtsep.plugins.values import check_slot, edited, to_number
+from rtsep.plugins.values import check_slot, to_number
 from rtsep.session import edits
-from rtsep.session.events import Topic
+from rtsep.session.events import Reports, Topic
+from rtsep.session.history import History
 from rtsep.session.player import Player
 from rtsep.session.running_effect import RunningEffect
 from rtsep.session.scales import SCALES, SLOT_SCALES
 from rtsep.session.selectors import MASTER, MICROPHONE, MICROPHONES, SECOND_MICROPHONE
+from rtsep.session.tasks import Workers
+from rtsep.system.attributes import WarnsOfMistakes
 
 UNPLACED = -1
 """The key of a channel that was asked for by a place, or before its source was heard."""
@@ -43,11 +47,30 @@ _COLOURS = dict.fromkeys(MICROPHONES, "#ff5d6c") | {MASTER: "#e8eaf0", UNPLACED:
 _SILENT_DB = -120
 
 
-class Owner(Protocol):
+@dataclass(eq=False)
+class Wiring:
+    """How a channel is connected to the settings and to the engine. The mixer keeps it current."""
+
+    selectors: list[str]  # Those of the settings that pick it.
+    strip: Strip | None = None
+    present: bool = True
+    tracked: bool = False
+    usable: bool = True
+    known_pan: float = 0.0
+    touched: dict[str, tuple[object, Any]] = field(default_factory=dict)
+    """By control, a value that is heard in place of a move, and the moment that it holds for."""
+
+
+class ChannelOwner(Protocol):
     """What a channel needs of the mixer that it belongs to."""
 
+    history: History
     player: Player
+    reports: Reports
+    workers: Workers
     recording_moves: bool
+
+    def wiring_of(self, channel: "Channel") -> Wiring: ...
 
     def change(self, channel: "Channel", what: str, change: Change, gesture: object) -> None: ...
 
@@ -56,31 +79,60 @@ class Owner(Protocol):
     def loudness_of(self, channel: "Channel") -> float: ...
 
 
+def chain_of(strip: Strip | None) -> tuple[Rack, int] | None:
+    """The rack that runs a strip's effects, and the number of its chain there."""
+    chain = strip._present_chain() if strip else None
+    return (strip._rack, chain) if strip and chain is not None else None
+
+
 def _control(name: str, doc: str) -> Any:
     return property(lambda self: self.get(name), lambda self, value: self.set(name, value), doc=doc)
 
 
-class Channel:
+class Channel(WarnsOfMistakes):
     """A source, a region, the residual, the microphone or the master, from `session[name]`.
 
     Every change is an edit, which can be undone and is saved. Reading gives what is heard now.
     """
 
-    def __init__(self, owner: Owner, key: int, name: str) -> None:
-        self._owner, self.key, self._name = owner, key, name
-        self.present = True  # Whether its source is sounding.
-        self.tracked = False  # Whether it has one position, which a window on the plane can show.
-        self.usable = True  # Whether its controls can change the sound.
-        self._strip: Strip | None = None
-        self._known_pan = 0.0
-        self._selectors = [name]
-        self._sent: dict[str, Any] = {}  # What the engine has been told.
-        self._touched: dict[str, tuple[object, Any]] = {}  # Heard in place of a move, for now.
+    _meant = MappingProxyType({"volume": "gain_db", "level": "gain_db", "name": "title"})
+
+    def __init__(self, owner: ChannelOwner, key: int, name: str) -> None:
+        self._owner, self._key, self._name = owner, key, name
         self._read: tuple[object, object, dict[str, Any], dict[str, list[Move]]] | None = None
+
+    def _wiring(self) -> Wiring:
+        return self._owner.wiring_of(self)
+
+    def _strip(self) -> Strip | None:
+        return self._wiring().strip
+
+    @property
+    def key(self) -> int:
+        return self._key
+
+    @property
+    def present(self) -> bool:
+        """Whether its source is sounding."""
+        return self._wiring().present
+
+    @property
+    def tracked(self) -> bool:
+        """Whether it has one position, which a window on the plane can show."""
+        return self._wiring().tracked
+
+    @property
+    def usable(self) -> bool:
+        """Whether its controls can change the sound."""
+        return self._wiring().usable
 
     def _view(self) -> tuple[dict[str, Any], dict[str, list[Move]]]:
         """Its values before any move, and its lanes, as the present state has them."""
-        settings, selectors, read = self._owner.player.history.settings, self._selectors, self._read
+        settings, selectors, read = (
+            self._owner.history.settings,
+            self._wiring().selectors,
+            self._read,
+        )
         if not read or read[0] is not settings or read[1] != selectors:
             lanes = edits.lanes_of(settings, selectors)
             read = self._read = settings, selectors, edits.values_of(settings, selectors), lanes
@@ -93,7 +145,7 @@ class Channel:
         return move and (move, player.jumps)
 
     def _automated_value(self, control: str) -> Any:
-        moment, value = self._touched.get(control, (None, None))
+        moment, value = self._wiring().touched.get(control, (None, None))
         if moment and moment == self._moment(control):
             return value
         return lane_value(self._view()[1].get(control, ()), self._owner.player.seconds)
@@ -163,8 +215,8 @@ class Channel:
                 move = Move(seconds, own, control, float(number))
                 return edits.with_move(settings, selectors, move)
             if moment:
-                self._touched[control] = moment, number
-                player.reports.tell(
+                self._wiring().touched[control] = moment, number
+                self._owner.reports.tell(
                     Topic.AUTOMATED,
                     f"{self.title} follows its moves here, so this change is not kept. "
                     "To keep it, record moves, or change the ones that are there.",
@@ -223,7 +275,7 @@ class Channel:
             Move(seconds, self.name, control, float(self._checked(control, value)), any(ramp))
             for seconds, value, *ramp in points
         ]
-        self._touched.pop(control, None)
+        self._wiring().touched.pop(control, None)
 
         def change(settings: Settings, own: str, selectors: list[str]) -> Settings:
             kept = edits.without_moves(settings, selectors, control).moves
@@ -263,7 +315,7 @@ class Channel:
 
     @property
     def region(self) -> Region | None:
-        regions = self._owner.player.history.settings.regions
+        regions = self._owner.history.settings.regions
         return next((region for region in regions if region.name == self._name), None)
 
     @property
@@ -273,21 +325,24 @@ class Channel:
     @property
     def position(self) -> float:
         """Where it is in the input, from -1 (left) to 1 (right)."""
-        return self._strip.position if isinstance(self._strip, LiveSource) else self._known_pan
+        strip = self._strip()
+        return strip.position if isinstance(strip, LiveSource) else self._wiring().known_pan
 
     @property
     def heard_pan(self) -> float:
         """A stem's balance wanders with the music, so it counts as being in the middle."""
-        return self.position * self.tracked if (pan := self.pan) is None else pan
+        if (pan := self.pan) is not None:
+            return pan
+        return self.position if self.tracked else 0
 
     @property
     def level_db(self) -> float:
         """Its RMS level before the controls. Silence reads -120."""
-        return self._strip.level_db if isinstance(self._strip, LiveSource) else _SILENT_DB
+        return strip.level_db if isinstance(strip := self._strip(), LiveSource) else _SILENT_DB
 
     @property
     def output_db(self) -> float:
-        return self._strip.output_db if self._strip else _SILENT_DB
+        return strip.output_db if (strip := self._strip()) else _SILENT_DB
 
     @property
     def loudness(self) -> float:
@@ -296,25 +351,25 @@ class Channel:
 
     @property
     def delay_frames(self) -> float:
-        return self._strip.delay_frames if isinstance(self._strip, LiveSource) else 0
+        return strip.delay_frames if isinstance(strip := self._strip(), LiveSource) else 0
+
+    @property
+    def pitch_hz(self) -> float | None:
+        """Its fundamental frequency, or None while it has no single clear pitch."""
+        return strip.pitch_hz if isinstance(strip := self._strip(), LiveSource) else None
 
     @property
     def note(self) -> str | None:
-        return self._strip.note if isinstance(self._strip, LiveSource) else None
+        return strip.note if isinstance(strip := self._strip(), LiveSource) else None
 
     @property
     def faults(self) -> tuple[str | None, ...]:
         """For each effect that is running, why it is out of action, or None."""
-        return self._strip.faults if self._strip else ()
-
-    def _place(self) -> tuple[Rack, int] | None:
-        strip = self._strip
-        chain = strip._present_chain() if strip else None
-        return (strip._rack, chain) if strip and chain is not None else None
+        return strip.faults if (strip := self._strip()) else ()
 
     def running(self, index: int) -> RunningEffect | None:
         """The effect at an index of `effects`, while it is loaded and sound runs."""
-        place, wanted = self._place(), self.effects[index : index + 1]
+        place, wanted = chain_of(self._strip()), self.effects[index : index + 1]
         if not (place and wanted and (insert := place[0].insert(place[1], index))):
             return None
         loaded = place[0].effects(place[1])[index : index + 1]  # It may lag behind an edit.
@@ -323,21 +378,13 @@ class Channel:
 
     def restart(self, index: int) -> None:
         """Load an effect anew, in the background, as after its plugin has crashed."""
-        workers = self._owner.player.workers
+        workers = self._owner.workers
         with workers.lock:
-            if place := self._place():
+            if place := chain_of(self._strip()):
                 rack, chain = place
                 workers.start(
                     "effects", "Restarting a plugin", lambda _: rack.restart(chain, index)
                 )
-
-    def _take_window_edits(self) -> None:
-        """Only while the rack holds what the state says."""
-        place = self._place()
-        for index, values, state in place[0].take_edits(place[1]) if place else ():
-            chain = list(self.effects)
-            chain[index] = edited(chain[index], values, state)
-            self.effects = chain
 
     @property
     def colour(self) -> str:

@@ -1,25 +1,27 @@
 """The mixer's channels: which there are, and keeping the engine set as the state says."""
 
 import itertools
+import weakref
 from dataclasses import replace
 
-from rtsep.device.setup import DeviceSetup
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
-from rtsep.engine.rules import CONTROLS, MASTER_NAME, MICROPHONE_NAMES, Region, check_name
+from rtsep.engine.rules import CONTROLS, MASTER_NAME, MICROPHONE_NAMES, Region, check_name, is_place
 from rtsep.engine.settings import Settings
 from rtsep.engine.sources import LiveSource, Strip
-from rtsep.errors import RtsepError
+from rtsep.errors import RtsepError, check_choice
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
 from rtsep.methods.registry import AUTO, METHODS, PART_NAMES
 from rtsep.plugins.specs import Effect
+from rtsep.plugins.values import edited
 from rtsep.session import edits
-from rtsep.session.analysis import source_names
-from rtsep.session.channel import Change, Channel
-from rtsep.session.events import Topic
+from rtsep.session.analysis import slot_named, source_names
+from rtsep.session.channel import UNPLACED, Change, Channel, Wiring, chain_of
+from rtsep.session.events import Reports, Topic
+from rtsep.session.history import History
 from rtsep.session.player import Player
 from rtsep.session.selectors import MASTER, MICROPHONES, Selectors
-from rtsep.session.tasks import Task
+from rtsep.session.tasks import Task, Workers
 
 _SILENT_DB = -85
 _MICROPHONE_NAMES = dict(zip(MICROPHONES, MICROPHONE_NAMES, strict=True))
@@ -28,19 +30,22 @@ _MICROPHONE_NAMES = dict(zip(MICROPHONES, MICROPHONE_NAMES, strict=True))
 class Channels:
     """They exist without sound too, as far as the method tells them beforehand."""
 
-    def __init__(self, player: Player) -> None:
-        self.player, self._history = player, player.history
-        self.by_key: dict[int, Channel] = {}  # Replaced, never changed: any thread may read it.
+    def __init__(
+        self, history: History, player: Player, workers: Workers, reports: Reports
+    ) -> None:
+        self.history, self.player, self.workers, self.reports = history, player, workers, reports
+        # These two are replaced, never changed, so that any thread may read them.
+        self.by_key: dict[int, Channel] = {}
+        self._wirings: dict[Channel, Wiring] = {}
         self.recording_moves = self.bypass = False
-        self.devices = DeviceSetup()  # They say which microphones there will be.
+        self._openings = -1
         self._processor: Processor | None = None
         self._selectors: Selectors | None = None
         self._matched: object = None
+        self._left = weakref.WeakKeyDictionary[Channel, Wiring]()
+        self._sent: dict[tuple[Strip, str], object] = {}
         self._chains: dict[Strip, tuple[Effect, ...]] = {}
-        self._racking: Task | None = None
-
-    def clear(self) -> None:
-        self.by_key, self._selectors, self.recording_moves, self.bypass = {}, None, False, False
+        self._loading_effects: Task | None = None
 
     def find(self, selector: str) -> list[Channel]:
         """By a name, a number, a place, or the title that a person gave."""
@@ -49,11 +54,46 @@ class Channels:
         named = [c for c in channels if text in (c.name.casefold(), c.title.casefold())]
         return [c for c in channels if c.key in keys] or named[:1]
 
+    def get(self, selector: str) -> Channel | None:
+        return found[0] if len(found := self.find(selector)) == 1 else None
+
+    def is_known(self, name: str) -> bool:
+        """Whether it names a source that the method has, or may yet find."""
+        plan = self.player.expected
+        names = dict(enumerate(source_names(plan) if plan else ()))
+        return bool(self.get(name)) or slot_named(name, names) is not None
+
+    def pick(self, selector: str) -> Channel:
+        """A place may pick many sources or none, so it gets a channel that stands for them."""
+        if not is_place(selector):
+            self._check_known(selector)
+        channel = None if is_place(selector) else self.get(selector)
+        return channel or Channel(self, UNPLACED, selector)
+
+    def _check_known(self, name: str) -> None:
+        if not self.is_known(name):
+            plan = self.player.expected
+            known = [*(source_names(plan) if plan else ()), *(c.name for c in self.by_key.values())]
+            check_choice("source", name, dict.fromkeys(known))
+
+    def wiring_of(self, channel: Channel) -> Wiring:
+        """A program may keep a channel that has gone. It then stands for the one of its name."""
+        if wiring := self._wirings.get(channel) or self._left.get(channel):
+            return wiring
+        for heir, wiring in self._wirings.items():
+            if heir.name == channel.name:
+                return wiring
+        return Wiring([channel.name], present=channel.key == UNPLACED)
+
     def refresh(self) -> None:
         player, plan, processor = self.player, self.player.expected, self.player.processor
+        if (openings := self.history.declared.openings) != self._openings:
+            self._openings, self.by_key, self._wirings, self._selectors = openings, {}, {}, None
+            self.recording_moves = self.bypass = False
+            self._left.clear()
         if not self._selectors or (self._selectors.plan, self._processor) != (plan, processor):
             self._adopt(plan, processor)
-        selectors, settings = self._selectors, self._history.settings
+        selectors, settings = self._selectors, self.history.settings
         assert selectors
         if processor:
             self._place_regions(processor, settings)
@@ -63,21 +103,25 @@ class Channels:
         if self._matched is not settings or selectors.provisional != player.provisional:
             self._matched, selectors.provisional = settings, player.provisional
             keys = {each: selectors.keys_of(each) for each in edits.selectors_in(settings)}
-            for key, channel in self.by_key.items():
-                channel._selectors = [each for each in keys if key in keys[each]]
-        for channel in self.by_key.values():
-            self._drive(channel)
-        if not any(
-            c._moment(k) == at for c in self.by_key.values() for k, (at, _) in c._touched.items()
-        ):
-            player.reports.withdraw(Topic.AUTOMATED)
+            for channel, wiring in self._wirings.items():
+                wiring.selectors = [each for each in keys if channel.key in keys[each]]
+        for channel, wiring in self._wirings.items():
+            self._drive(channel, wiring)
+        touches = ((c, *touch) for c, w in self._wirings.items() for touch in w.touched.items())
+        if not any(c._moment(control) == moment for c, control, (moment, _) in touches):
+            self.reports.withdraw(Topic.AUTOMATED)
 
     def take_window_edits(self) -> None:
         """What a person has changed in plugins' own windows becomes edits of the state."""
-        for channel in self.by_key.values():
-            is_loaded = not self._racking and channel._sent.get("effects") is not None
-            if is_loaded and channel._strip and channel._strip.effects == channel._sent["effects"]:
-                channel._take_window_edits()
+        for channel, wiring in self._wirings.items():
+            strip, place = wiring.strip, chain_of(wiring.strip)
+            if self._loading_effects or not (strip and place):
+                continue
+            if strip.effects == self._sent.get((strip, "effects")):
+                for index, values, state in place[0].take_edits(place[1]):
+                    chain = list(channel.effects)
+                    chain[index] = edited(chain[index], values, state)
+                    channel.effects = chain
 
     def _adopt(self, plan: Plan | None, processor: Processor | None) -> None:
         """Channels stay as they are if the new plan has sources of the same names."""
@@ -86,18 +130,21 @@ class Channels:
         stay = plan and not self._selectors.finding and before == list(source_names(plan))
         self._drop({key for key in self.by_key if key < MAX_SOURCES and not stay})
         self._chains.clear()
+        self._sent.clear()
 
     def _drop(self, keys: set[int]) -> None:
-        """A program may still hold one. It then goes by the selectors that picked it."""
+        """One that was picked by its place goes on by that, since its number may change."""
         for channel in (self.by_key[key] for key in keys):
-            channel._strip, channel.present = None, False
-            channel._selectors = channel._selectors or [channel.name]
-        self.by_key = {key: c for key, c in self.by_key.items() if key not in keys}
+            if any(map(is_place, selectors := self._wirings[channel].selectors)):
+                self._left[channel] = Wiring(selectors, present=False)
+        if keys:
+            self._wirings = {c: w for c, w in self._wirings.items() if c.key not in keys}
+            self.by_key = {key: c for key, c in self.by_key.items() if key not in keys}
 
     def _place_regions(self, processor: Processor, settings: Settings) -> None:
         wanted = {region.name: region for region in settings.regions}
         for slot, region in list(processor.regions.items()):
-            if region.name not in wanted and self._racking:
+            if region.name not in wanted and self._loading_effects:
                 return  # Removing one empties its chain, which would wait for the rack.
             if region.name not in wanted:
                 processor.remove_region(processor.sources_by_slot[slot])
@@ -121,41 +168,46 @@ class Channels:
             strips = {**processor.sources(), RESIDUAL: processor.residual, MASTER: processor.master}
             strips |= {MICROPHONES[MICROPHONE_NAMES.index(m.name)]: m for m in stream.microphones}
             listed |= {*strips, *(key for key in self.by_key if key < MAX_SOURCES)}
-        asked = self.devices.microphone, self.devices.second_microphone
+        devices = self.history.declared.room.devices
+        asked = devices.microphone, devices.second_microphone
         for key, wanted in zip(MICROPHONES, asked, strict=True):
             if key not in strips and (stream or not wanted):
                 listed.remove(key)
         self._drop({k for k, c in self.by_key.items() if k not in listed or c.name != names[k]})
         if listed != self.by_key.keys():
             fresh = {key: self.by_key.get(key) or Channel(self, key, names[key]) for key in listed}
+            self._wirings = {c: self._wirings.get(c) or Wiring([c.name]) for c in fresh.values()}
             self.by_key, self._matched = dict(sorted(fresh.items())), None
         by_position = bool(plan and METHODS[plan.settings.method].by_position)
         for key, channel in self.by_key.items():
             # A surveyed source is known from the start, even while it is silent.
             strip = strips.get(key) or (processor.sources_by_slot.get(key) if processor else None)
-            if strip is not channel._strip:
-                channel._strip, channel._sent, self._matched = strip, {}, None
+            wiring = self._wirings[channel]
+            if strip is not wiring.strip:
+                wiring.strip, self._matched = strip, None
                 if isinstance(strip, LiveSource):
                     selectors.meet(key, strip)
-            channel.present = key in strips or not processor
-            channel.tracked = channel.is_source and by_position
-            channel._known_pan = (selectors.pans or {}).get(key, 0)
+            wiring.present = key in strips or not processor
+            wiring.tracked = channel.is_source and by_position
+            wiring.known_pan = (selectors.pans or {}).get(key, 0)
         # A method that shares out all of the sound leaves no residual to control.
-        residual = self.by_key[RESIDUAL]
-        heard = residual.level_db > _SILENT_DB
-        residual.usable = by_position or heard or bool(residual._selectors)
+        heard = self.by_key[RESIDUAL].level_db > _SILENT_DB
+        residual = self._wirings[self.by_key[RESIDUAL]]
+        residual.usable = by_position or heard or bool(residual.selectors)
 
-    def _drive(self, channel: Channel) -> None:
-        for control in (*CONTROLS, "effects") if (strip := channel._strip) else ():
+    def _drive(self, channel: Channel, wiring: Wiring) -> None:
+        if not (strip := wiring.strip):
+            return
+        for control in (*CONTROLS, "effects"):
             value = channel.get(control)
-            if control in channel._sent and channel._sent[control] == value:
+            if (strip, control) in self._sent and self._sent[strip, control] == value:
                 continue
-            channel._sent[control] = value
-            if control == "effects" and strip:
+            self._sent[strip, control] = value
+            if control == "effects":
                 self._chains[strip] = value
             elif hasattr(type(strip), control):
                 setattr(strip, control, value)
-        if self._chains and not self._racking:
+        if self._chains and not self._loading_effects:
             self._load_effects()
 
     def _load_effects(self) -> None:
@@ -173,12 +225,12 @@ class Channels:
             return failure
 
         def done(failure: RtsepError | None) -> None:
-            self._racking = None
-            self.player.reports.tell(Topic.EFFECTS, failure)
+            self._loading_effects = None
+            self.reports.tell(Topic.EFFECTS, failure)
             if self._chains:
                 self._load_effects()
 
-        self._racking = self.player.workers.start("effects", "", work, done, done)
+        self._loading_effects = self.workers.start("effects", "", work, done, done)
 
     def loudness_of(self, channel: Channel) -> float:
         soloed = any(each.solo for each in self.by_key.values()) and channel.key <= RESIDUAL
@@ -187,16 +239,20 @@ class Channels:
 
     def change(self, channel: Channel, what: str, change: Change, gesture: object) -> None:
         """Touching a source settles `auto`, or the analysis might take that source away."""
-        with self.player.workers.lock:
-            settings, plan = self._history.settings, self.player.expected
-            own, listed = channel._selectors[-1:], self.by_key.get(channel.key) is channel
+        with self.workers.lock:
+            settings, plan = self.history.settings, self.player.expected
+            wiring = self.wiring_of(channel)
+            listed = next((c for c, each in self._wirings.items() if each is wiring), None)
             if listed and self._selectors:
-                own = [self._selectors.own(channel.key, channel.name, channel._selectors)]
-            changed = change(settings, own[0], [*channel._selectors, *own])
-            if changed != settings and listed and channel.is_source and plan:
+                own = self._selectors.own(listed.key, listed.name, wiring.selectors)
+            elif not is_place(own := wiring.selectors[-1]):
+                self._check_known(own)
+            changed = change(settings, own, [*wiring.selectors, own])
+            if changed != settings and listed and listed.is_source and plan:
                 method = plan.settings.method if settings.method == AUTO else settings.method
                 changed = replace(changed, method=method)
-            self._history.edit(what, gesture and (channel.key, gesture), settings=changed)
+            gesture, microphone = gesture and (channel.key, gesture), own in MICROPHONE_NAMES
+            self.history.edit(what, gesture, microphone=own if microphone else "", settings=changed)
             self.refresh()
 
     def _check_free(self, name: str, but: Channel | None = None) -> None:
@@ -226,8 +282,8 @@ class Channels:
 
         self.change(channel, "rename", change, None)
 
-    def add_region(self, name: str | None, pan: edits.Bounds, hz: edits.Bounds) -> str:
-        settings = self._history.settings
+    def add_region(self, name: str | None, pan: edits.Bounds, hz: edits.Bounds) -> Channel:
+        settings = self.history.settings
         if len(settings.regions) >= MAX_REGIONS:
             raise RtsepError(f"There can be {MAX_REGIONS} regions at once. Remove one first.")
         usual = (f"Region {letter}" for letter in itertools.chain("ABCD", itertools.count(5)))
@@ -236,8 +292,8 @@ class Channels:
         )
         self._check_free(region.name)
         regions = (*settings.regions, region)
-        self._history.edit("add region", settings=replace(settings, regions=regions))
-        return region.name
+        self.history.edit("add region", settings=replace(settings, regions=regions))
+        return self.get(region.name) or Channel(self, UNPLACED, region.name)
 
     def set_region(self, channel: Channel, verb: str, new: Region | None) -> None:
         if not (old := channel.region):

@@ -1,7 +1,7 @@
 """Edits to the mixer, as pure functions from settings to settings."""
 
 import operator
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -16,6 +16,11 @@ _time_of = operator.attrgetter("seconds")
 OPTIONS = ("sources", "model", "instruments", "variant", "strength", "learnt")
 
 Bounds = tuple[float, float]
+
+
+def in_use(rules: Iterable[Rule]) -> tuple[Rule, ...]:
+    """Those that set anything."""
+    return tuple(rule for rule in rules if rule != Rule(rule.source))
 
 
 def values_of(settings: Settings, selectors: Collection[str]) -> dict[str, Any]:
@@ -51,7 +56,7 @@ def with_value(
             rules[picking[-1]] = replace(rules[picking[-1]], **{control: value})
         else:
             rules.append(Rule(own, **{control: value}))
-    return replace(settings, rules=tuple(rule for rule in rules if rule != Rule(rule.source)))
+    return replace(settings, rules=in_use(rules))
 
 
 def with_move(settings: Settings, selectors: Collection[str], move: Move) -> Settings:
@@ -128,6 +133,23 @@ def selectors_in(settings: Settings) -> list[str]:
 
 def strength_for(method: str, strength: float) -> float:
     return strength if "strength" in METHODS[method].options else 0
+
+
+def separation_of(settings: Settings) -> Settings:
+    """The method and its options, without the mixer and the strength."""
+    return replace(settings, regions=(), rules=(), moves=(), bindings=(), strength=0)
+
+
+def with_separation(settings: Settings, separation: Settings) -> Settings:
+    """The mixer of `settings`, under the method and the options of `separation`."""
+    return replace(
+        separation,
+        regions=settings.regions,
+        rules=settings.rules,
+        moves=settings.moves,
+        bindings=settings.bindings,
+        strength=strength_for(separation.method, settings.strength),
+    )
 
 
 def with_method(settings: Settings, method: str) -> Settings:

@@ -38,7 +38,7 @@ class MidiControl:
     """The ports are opened only once there is a binding, and only a worker touches them."""
 
     def __init__(self, channels: Channels) -> None:
-        self._channels, self._player = channels, channels.player
+        self._channels, self._history, self._reports = channels, channels.history, channels.reports
         self.arrived = deque[Message]()
         self._learning: tuple[Channel, str] | None = None
         self._listening: Task | None = None
@@ -48,27 +48,25 @@ class MidiControl:
         self._learning = channel, control
         self._listening = None if self._listening and self._listening.error else self._listening
         text = f"Move a knob or press a key on your MIDI controller, for {what}."
-        self._player.reports.tell(Topic.MIDI, text)
+        self._reports.tell(Topic.MIDI, text)
 
     def bindings_of(self, channel: Channel, control: str | None) -> list[Binding]:
-        bindings = self._player.history.settings.bindings
-        return [
-            b for b in bindings if b.source in channel._selectors and control in (None, b.control)
-        ]
+        bindings = self._history.settings.bindings
+        selectors = self._channels.wiring_of(channel).selectors
+        return [b for b in bindings if b.source in selectors and control in (None, b.control)]
 
     def forget(self, channel: Channel, control: str | None) -> None:
-        settings, gone = self._player.history.settings, self.bindings_of(channel, control)
+        settings, gone = self._history.settings, self.bindings_of(channel, control)
         bindings = tuple(binding for binding in settings.bindings if binding not in gone)
-        self._player.history.edit("forget MIDI", settings=replace(settings, bindings=bindings))
+        self._history.edit("forget MIDI", settings=replace(settings, bindings=bindings))
 
     def refresh(self) -> None:
-        player = self._player
-        if Topic.MIDI not in player.reports.notices:  # Dismissing the prompt ends the learning.
+        if Topic.MIDI not in self._reports.notices:  # Dismissing the prompt ends the learning.
             self._learning = None
-        if (self._learning or (player.history.settings.bindings and player.stream)) and (
-            not self._listening
-        ):
-            self._listening = player.workers.start("midi", "", self._listen, failed=self._fail)
+        is_bound = self._history.settings.bindings and self._channels.player.stream
+        if (self._learning or is_bound) and not self._listening:
+            workers = self._channels.workers
+            self._listening = workers.start("midi", "", self._listen, failed=self._fail)
             self._listening.endless = True
         while self.arrived:
             message = self.arrived.popleft()
@@ -83,11 +81,11 @@ class MidiControl:
 
     def _fail(self, error: RtsepError) -> None:
         self._learning = None
-        self._player.reports.tell(Topic.MIDI, error)
+        self._reports.tell(Topic.MIDI, error)
 
     def _bind(self, channel: Channel, control: str, message: Message) -> None:
         self._learning, old = None, self.bindings_of(channel, control)
-        self._player.reports.withdraw(Topic.MIDI)
+        self._reports.withdraw(Topic.MIDI)
         sender = message.cc, message.note, message.channel
 
         def change(settings: Settings, own: str, _: list[str]) -> Settings:
@@ -98,7 +96,7 @@ class MidiControl:
         self._channels.change(channel, "MIDI learn", change, None)
 
     def _turn(self, message: Message) -> None:
-        for binding in self._player.history.settings.bindings:
+        for binding in self._history.settings.bindings:
             if (binding.cc, binding.note) != (message.cc, message.note):
                 continue
             for channel in self._channels.find(binding.source):

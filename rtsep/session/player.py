@@ -1,68 +1,89 @@
-"""Keeps a stream playing what the state asks for: at once with a stand-in, and then analysed."""
+"""The reconciler: it compares what is declared with what is sounding, and does the least.
 
-import time
+No caller orders the steps of opening devices, changing songs or switching methods. They change
+the declared state or `transport`, and `reconcile` works out the rest.
+"""
+
+import enum
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from rtsep.device.stream import DeviceSetup, Stream
-from rtsep.engine.planning import Plan, plan_stream
+from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
 from rtsep.engine.rules import nearest_of
-from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
-from rtsep.files.reading import AudioFile
-from rtsep.methods.registry import METHODS, READY
-from rtsep.session.analysis import analysis_of, fitted, needs_listening, sound_alike, stand_in
-from rtsep.session.connection import Connection, Request
-from rtsep.session.edits import strength_for
+from rtsep.methods.registry import METHODS
+from rtsep.session import edits
+from rtsep.session.analysis import fitted, needs_listening, sound_alike
+from rtsep.session.analyst import Analyst
 from rtsep.session.events import Reports, Saved, Topic
 from rtsep.session.history import History
-from rtsep.session.outline import Outline
-from rtsep.session.song import Song, analyse
-from rtsep.session.studio import begin_studio
+from rtsep.session.song import Song
+from rtsep.session.stream_owner import StreamOwner, StreamRequest
 from rtsep.session.tasks import Task, Workers
 
 SOUND = "sound"
 """The worker for all that opens, changes or closes the stream."""
 
-_POLL_SECONDS = 0.02
-_KEPT_ANALYSES = 4  # Each may hold the whole song several times over, in temporary files.
 _IN_SILENCE = " Until then the song plays in silence, and you can still remix and export it."
+
+
+class PlayState(enum.Enum):
+    STOPPED = enum.auto()  # The devices are closed.
+    PAUSED = enum.auto()  # They are open, and microphones play on.
+    PLAYING = enum.auto()
 
 
 class Player:
     def __init__(
         self, history: History, workers: Workers, reports: Reports, *, fall_back: bool
     ) -> None:
-        self.history, self.workers, self.reports = history, workers, reports
-        self.song: Song | None = None
-        self.outline = Outline(None)
+        self._history, self._workers, self._reports = history, workers, reports
+        self._owner, self._fall_back = StreamOwner(workers), fall_back
+        self.analyst = Analyst(
+            workers,
+            reports,
+            found=self.reconcile,
+            failed=partial(self._give_up, Topic.ANALYSIS),
+            must_wait=lambda: self.starting and self._wanted_plan() is not None,
+        )
+        self.analyst.may_download = not fall_back  # A person who is at hand is asked first.
+
+        self.transport = PlayState.STOPPED  # What is asked for. The rest is what is so.
+        self.transposes_input = False
+        self.first_take: Callable[[DeviceSetup], DeviceSetup] | None = None
+        """It adds a recording to the devices that open next, which then has their first sample."""
+
         self.stream: Stream | None = None
         self.processor: Processor | None = None
-        self.final: Plan | None = None  # What the settings come to, once that is known.
-        self.devices: DeviceSetup | None = None  # None while no sound is wanted.
         self.failure: RtsepError | None = None  # Of the sound or the analysis, until the next try.
-        self.transposes_input = False
-        self.may_download = not fall_back  # A person who is at hand is asked first.
-        self.refused: Settings | None = None  # The last analysis that was given up.
-        self.paused, self.seconds = True, 0.0
+        self.seconds = 0.0
         self.jumps = 0  # How often the playhead has jumped, by a seek or round the loop.
-        self._connection, self._fall_back = Connection(), fall_back
-        self._devices_wait = False  # They stay open until the next tick, in case a song follows.
-        self._curious = False  # Whether the song is worth analysing yet.
-        self._analysis: Settings | None = None
-        self._plans: dict[Settings, Plan] = {}
-        self._wanted: Plan | None = None
+        self._openings = -1
+        self._devices: DeviceSetup | None = None  # Those that are open, or are being opened.
+        self._lingering = False  # The last song's stay open for a tick, in case another follows.
         self._heard: Plan | None = None
-        self._sounding: Task | None = None
-        self._analysing: Task | None = None
-        self._measuring: Task | None = None
+        self._switching: Task | None = None
+
+    @property
+    def song(self) -> Song | None:
+        return self._history.song
+
+    @property
+    def final(self) -> Plan | None:
+        return self.analyst.final
+
+    @property
+    def starting(self) -> bool:
+        """Whether sound is wanted, and the devices are not open yet."""
+        return self.transport is not PlayState.STOPPED and not self.stream
 
     @property
     def playing(self) -> bool:
-        return self.stream is not None and not self.paused
+        return self.transport is PlayState.PLAYING and self.stream is not None
 
     @property
     def provisional(self) -> bool:
@@ -72,242 +93,210 @@ class Player:
     @property
     def expected(self) -> Plan | None:
         """The plan that plays, or that would."""
-        return self.processor.plan if self.processor else self._wanted
+        return self.processor.plan if self.processor else self._wanted_plan()
 
-    def load(self, song: Song | None, begin: Callable[[], None]) -> None:
-        """Turn to another song, or to live input. `begin` gives the history its first state."""
-        self._let_go(self._connection.end_song)
-        for task in (self._analysing, self._measuring):
-            if task:
-                task.stop()
-        self.final = self._analysis = self._wanted = self._analysing = self._measuring = None
-        self.song, self.outline = song, Outline(song.seconds if song else None)
-        self._plans, self._curious, self.failure = {}, False, None
-        self.seconds = 0
-        begin()
+    def ask(self, transport: PlayState) -> Task | None:
+        """Return the task that closes the devices and saves any recording, if this stops them."""
+        if self.transport is PlayState.STOPPED and transport is not PlayState.STOPPED:
+            self.failure, self.analyst.needed = None, True
+        self.transport = transport
+        closing = self._close() if transport is PlayState.STOPPED else None
+        self.reconcile()
+        return closing
+
+    def close(self) -> None:
+        """Stop, wait for the workers, and close what the analyses hold."""
+        self.transport = PlayState.STOPPED
+        self._close()
+        self.analyst.turn_to(None)
+        self._workers.close()
+        self.analyst.refresh(None, reading=False)
 
     def analyse(self) -> None:
-        """From now on, keep the song analysed as the settings ask."""
-        if not self._curious or self.failure:
-            self._curious, self._analysis, self.failure = True, None, None
-            self.follow()
-        if self.song and not self.song.is_folder and not self._measuring:
-            measure = partial(self._measure, self.song.sound, self.outline)
-            tell = partial(self.reports.tell, Topic.FILE)
-            self._measuring = self.workers.start("outline", "", measure, tell, tell)
-
-    @staticmethod
-    def _measure(path: Path, outline: Outline, task: Task) -> str:
-        with AudioFile(path) as file:
-            outline.measure(file.blocks(), file.sample_rate, task)
-        return " ".join(file.notes)
-
-    def start(self, devices: DeviceSetup, *, paused: bool = False) -> None:
-        """Open the devices, or others. A song goes on from where it is."""
-        if self.devices:
-            self.stop()
-        self._devices_wait = False
-        self.devices, self.paused = devices, paused
-        self.analyse()
-        self._advance()
-
-    def change_devices(self, devices: DeviceSetup, refused: Callable[[], None]) -> None:
-        """With no stop, unless it takes another output."""
-        if not (self.stream and self.stream.can_change_to(devices)):
-            self.start(devices, paused=self.paused)
-            return
-
-        def failed(error: RtsepError) -> None:
-            self.reports.tell(Topic.DEVICE, error)
-            refused()
-
-        change, self.devices = self.stream.change_setup, devices
-        self.reports.withdraw(Topic.DEVICE, Topic.DEVICE_ADVICE)
-        self.workers.start(SOUND, "", lambda _: change(devices), None, failed)
-
-    def stop(self) -> Task | None:
-        """Return the task that closes the devices, and saves any recording."""
-        closing, self._devices_wait = self._let_go(self._connection.close), False
-        return closing
-
-    def _let_go(self, end: Callable[[], list[Path]]) -> Task | None:
-        closing = None
-        if self._sounding:
-            self._sounding.stop()
-        if self.devices or self._devices_wait:
-            closing, self._devices_wait = self.save_recording(end), True
-        self.stream = self.processor = self.devices = self._heard = self._sounding = None
-        self.paused = True
-        self.reports.withdraw(Topic.DEVICE, Topic.DEVICE_LOST, Topic.DEVICE_ADVICE)
-        return closing
-
-    def save_recording(self, save: Callable[[], list[Path]]) -> Task:
-        def saved(paths: list[Path]) -> None:
-            if paths:
-                self.reports.unread.append(Saved(tuple(paths), recording=True))
-
-        failed = partial(self.reports.tell, Topic.SAVING)
-        return self.workers.start(SOUND, "", lambda _: save(), saved, failed)
-
-    def follow(self) -> None:
-        """Call it when the state has changed."""
-        state = self.history.state
-        if self.stream and (feeder := self.stream.feeder):
-            feeder.semitones, feeder.tempo, feeder.loop = state.semitones, state.tempo, state.loop
-        self._pass_strength()
-        if (analysis := analysis_of(state.settings)) != self._analysis:
-            self._analysis = analysis
-            self._plan(analysis)
-
-    def _pass_strength(self) -> None:
-        if processor := self.processor:
-            wanted = self.history.settings.strength
-            processor.strength = strength_for(processor.settings.method, wanted)
+        """From now on, keep the song analysed. After a failure, this tries again."""
+        self.failure, self.analyst.needed = None, True
+        self.reconcile()
 
     def decide(self, plan: Plan) -> None:
         """Take what listening to live input has shown."""
-        self.final = self._wanted = plan
-        self._advance()
-
-    def _plan(self, analysis: Settings) -> None:
-        if self._analysing:
-            self._analysing.stop()
-        self._analysing, self.final, self.failure = None, self._plans.get(analysis), None
-        self.reports.withdraw(Topic.ANALYSIS)
-        method = METHODS[analysis.method]
-        if not needs_listening(analysis) or not (self.song or method.needs_recording):
-            self.final = plan_stream(analysis)
-        # What plays goes on meanwhile, unless the stand-in has the very sources that are coming.
-        if not self.final and (not self._heard or method.parts):
-            self._wanted = None if self.song and self.song.is_folder else stand_in(analysis)
-        if self.song and self._curious and not self.final:
-            title = "Reading the stems" if analysis.method == READY else "Analysing the song"
-            work = partial(self._analyse, self.song, analysis)
-            done, failed = partial(self._analysed, analysis), partial(self._give_up, Topic.ANALYSIS)
-            self._analysing = self.workers.start("analysis", title, work, done, failed)
-            self._analysing.cancel = partial(self._give_up, Topic.ANALYSIS, None)
-        self._wanted = self.final or self._wanted
-        self._advance()
-
-    def _analyse(self, song: Song, analysis: Settings, task: Task) -> Plan:
-        """Worker's thread. The sound starts first, or the two would share the one compiler."""
-        while self.devices and self._wanted and not self.stream:
-            task.progress(0)
-            time.sleep(_POLL_SECONDS)
-        if METHODS[analysis.method].large:
-            return begin_studio(song, analysis, task, may_download=self.may_download)
-        return analyse(song, analysis, task)
-
-    def _analysed(self, analysis: Settings, plan: Plan) -> None:
-        self._analysing, self.final, self._wanted = None, plan, plan
-        self.reports.withdraw(Topic.ANALYSIS)
-        kept = list(self._plans.items())[1 - _KEPT_ANALYSES :]
-        self._plans = dict([*kept, (analysis, plan), (analysis_of(plan.settings), plan)])
-        if self.song and self.song.is_folder and (tape := plan.recording):
-            measure = partial(self.outline.measure, tape.blocks(), tape.sample_rate)
-            self._measuring = self.workers.start("outline", "", measure)
-        self._advance()
-
-    def _give_up(self, topic: Topic, error: RtsepError | None) -> None:
-        """Go back to the method that is playing, so that the state tells the truth."""
-        self.refused = self._analysis
-        if self._analysing:
-            self._analysing.stop()
-        if plan := self._heard:
-            back, now = analysis_of(plan.settings), self.history.settings
-            if needs_listening(back) and not (plan.findings or plan.split):
-                back = replace(back, latency="playback")
-            self._plans[back], self._analysis = replace(plan, settings=back), None
-            mixer = {key: getattr(now, key) for key in ("regions", "rules", "moves", "bindings")}
-            self.history.take_back(replace(back, **mixer))
-        else:
-            self._curious, self._analysing = False, None
-            self.stop()
-        self.failure = error
-        self.reports.tell(topic, error)
-
-    def _advance(self) -> None:
-        """One switch at a time. Plans that were wanted only in between are passed over."""
-        plan, devices, stream, state = self._wanted, self.devices, self.stream, self.history.state
-        if not (plan and devices) or self._sounding:
-            return
-        if self._heard and sound_alike(plan, self._heard):
-            return
-        # With its rules built in, not a moment of a muted source slips out.
-        finding = plan is not self.final and not plan.findings and needs_listening(plan.settings)
-        settings = fitted(state.settings, plan, numbered=not finding)
-        rules = [r for r in settings.rules if plan.findings or nearest_of(r.source) is None]
-        ready = replace(plan, settings=replace(settings, rules=tuple(rules), moves=()))
-        if stream:
-            title, done = "Changing the method", lambda _: self._sound(plan, stream)
-            work: Callable[[Task], object] = lambda _: stream.switch(ready)  # noqa: E731
-        else:
-            semitones = state.semitones if self.song or self.transposes_input else None
-            request = Request(self.song, ready, devices, semitones, state.tempo, self._fall_back)
-            title, done = "Starting the sound", partial(self._begin, plan)
-            work = lambda _: self._connection.open(request)  # noqa: E731
-        self._sounding = self.workers.start(SOUND, title, work, done, self._fail)
-
-    def _fail(self, error: RtsepError) -> None:
-        self._sounding = None
-        if self._heard and not self.final:  # Only a stand-in failed.
-            self._wanted = self._heard
-            self.reports.tell(Topic.ANALYSIS, error)
-        else:
-            self._give_up(Topic.ANALYSIS if self._heard else Topic.DEVICE, error)
-
-    def _begin(self, plan: Plan, opened: tuple[Stream, RtsepError | None]) -> None:
-        stream, trouble = self.stream, _ = opened
-        self.follow()
-        if self.seconds and stream.feeder:
-            stream.feeder.seek(self.seconds)
-        self._sound(plan, stream)
-        if trouble:
-            self.reports.tell(Topic.DEVICE, f"{trouble}{_IN_SILENCE * stream.silent}")
-
-    def _sound(self, plan: Plan, stream: Stream) -> None:
-        self.processor, self._heard, self._sounding = stream.processor, plan, None
-        self._pass_strength()
-        self._advance()
-
-    def pause(self, paused: bool) -> None:
-        self.paused = paused and self.song is not None
-        if self.stream:
-            self.stream.paused = self.paused
+        self.analyst.final = plan
+        self.reconcile()
 
     def seek(self, seconds: float) -> None:
-        length = self.outline.seconds or seconds
+        length = self.analyst.outline.seconds or seconds
         self.seconds = max(min(seconds, length), 0)
         self.jumps += 1
         if self.stream and self.stream.feeder:
             self.stream.feeder.seek(self.seconds)
 
+    def save_recording(self, save: Callable[[], list[Path]]) -> Task:
+        def saved(paths: list[Path]) -> None:
+            if paths:
+                self._reports.emit(Saved(tuple(paths), recording=True))
+
+        failed = partial(self._reports.tell, Topic.SAVING)
+        return self._workers.start(SOUND, "", lambda _: save(), saved, failed)
+
+    def reconcile(self) -> None:
+        declared, heard = self._history.declared, self._history.heard
+        if declared.openings != self._openings:
+            self._openings = declared.openings
+            self._turn_to(declared.song)
+        if self._devices and declared.room.devices != self._devices:
+            self._change_devices(self._devices, declared.room.devices)
+        if self.stream and (feeder := self.stream.feeder):
+            feeder.semitones, feeder.tempo, feeder.loop = heard.semitones, heard.tempo, heard.loop
+        if self.stream and self.transport is PlayState.PAUSED:
+            self.stream.paused = True  # It plays again in `watch`, once the mixer has been set.
+        if processor := self.processor:
+            method = processor.settings.method
+            processor.strength = edits.strength_for(method, heard.settings.strength)
+        if self.analyst.follow(heard.settings):
+            self.failure = None
+        plan = self._wanted_plan()
+        if self.transport is PlayState.STOPPED or self._switching or not plan:
+            return  # One switch at a time. Plans that were wanted only in between are passed over.
+        if not self.stream:
+            self._open(plan)
+        elif not (self._heard and sound_alike(plan, self._heard)):
+            self._switch(self.stream, plan)
+
+    def _wanted_plan(self) -> Plan | None:
+        """What plays goes on during an analysis, unless the stand-in has the sources to come."""
+        analyst = self.analyst
+        has_parts = analyst.analysis and METHODS[analyst.analysis.method].parts
+        stand_in = analyst.stand_in if has_parts or not self._heard else None
+        return analyst.final or stand_in or self._heard
+
+    def _with_mixer(self, plan: Plan) -> Plan:
+        """With its rules built in, not a moment of a muted source slips out."""
+        finding = plan is not self.final and not plan.findings and needs_listening(plan.settings)
+        settings = fitted(self._history.settings, plan, numbered=not finding)
+        rules = [r for r in settings.rules if plan.findings or nearest_of(r.source) is None]
+        return replace(plan, settings=replace(settings, rules=tuple(rules), moves=()))
+
+    def _turn_to(self, song: Song | None) -> None:
+        if self._devices:
+            self.save_recording(self._owner.end_song)
+            self._lingering = True
+        self._forget_stream()
+        self.analyst.turn_to(song)
+        self.analyst.needed = self.transport is not PlayState.STOPPED
+        self.seconds, self.failure = 0, None
+
+    def _close(self) -> Task | None:
+        is_open = self._devices or self._lingering
+        self._forget_stream()
+        self._lingering = False
+        return self.save_recording(self._owner.close) if is_open else None
+
+    def _forget_stream(self) -> None:
+        if self._switching:
+            self._switching.stop()
+        self.stream = self.processor = self._devices = self._heard = self._switching = None
+        self._reports.withdraw(Topic.DEVICE, Topic.DEVICE_LOST, Topic.DEVICE_ADVICE)
+
+    def _change_devices(self, before: DeviceSetup, devices: DeviceSetup) -> None:
+        """With no stop, unless it takes another output. A song goes on from where it is."""
+        if not ((stream := self.stream) and stream.can_change_to(devices)):
+            self._close()
+            return
+
+        def refused(error: RtsepError) -> None:
+            self._reports.tell(Topic.DEVICE, error)
+            if self._devices is devices:
+                self._devices = before
+                self._history.change_room("devices", devices=before)
+
+        self._devices = devices
+        self._reports.withdraw(Topic.DEVICE, Topic.DEVICE_ADVICE)
+        self._workers.start(SOUND, "", lambda _: stream.change_setup(devices), None, refused)
+
+    def _open(self, plan: Plan) -> None:
+        song, heard = self.song, self._history.heard
+        devices = self._devices = self._history.declared.room.devices
+        if self.first_take:
+            devices, self.first_take = self.first_take(devices), None
+        semitones = heard.semitones if song or self.transposes_input else None
+        request = StreamRequest(
+            song, self._with_mixer(plan), devices, semitones, heard.tempo, self._fall_back
+        )
+
+        def opened(result: tuple[Stream, RtsepError | None]) -> None:
+            stream, trouble = self.stream, _ = result
+            self._now_hears(plan, stream)
+            if self.seconds and stream.feeder:
+                stream.feeder.seek(self.seconds)
+            if trouble:
+                advice = _IN_SILENCE if stream.silent else ""
+                self._reports.tell(Topic.DEVICE, f"{trouble}{advice}")
+
+        work, self._lingering = partial(self._owner.open, request), False
+        self._switching = self._workers.start(SOUND, "Starting the sound", work, opened, self._fail)
+
+    def _switch(self, stream: Stream, plan: Plan) -> None:
+        self._switching = self._workers.start(
+            SOUND,
+            "Changing the method",
+            partial(self._owner.switch, self._with_mixer(plan)),
+            lambda _: self._now_hears(plan, stream),
+            self._fail,
+        )
+
+    def _now_hears(self, plan: Plan, stream: Stream) -> None:
+        self.processor, self._heard, self._switching = stream.processor, plan, None
+        self.reconcile()
+
+    def _fail(self, error: RtsepError) -> None:
+        self._switching = None
+        if self._heard and not self.final:  # Only a stand-in has failed.
+            self.analyst.stand_in = None
+            self._reports.tell(Topic.ANALYSIS, error)
+        else:
+            self._give_up(Topic.ANALYSIS if self._heard else Topic.DEVICE, error)
+
+    def _give_up(self, topic: Topic, error: RtsepError | None) -> None:
+        """Go back to the method that is playing, so that the state tells the truth."""
+        self.analyst.stop()
+        if self._heard:
+            now, declared = self._history.settings, self._history.declared
+            back = edits.with_separation(now, self.analyst.settle_for(self._heard))
+            if "strength" not in METHODS[now.method].options:
+                strength = edits.strength_for(back.method, declared.stems_strength)
+                back = replace(back, strength=strength)
+            self._history.take_back(back)
+        else:
+            self.analyst.needed = False
+            self.ask(PlayState.STOPPED)
+        self.failure = error
+        self._reports.tell(topic, error)
+
     def watch(self) -> bool:
         """Call it on each tick, after the channels are set. Return whether the song has ended."""
-        if self._analysing and self._analysing.remark:
-            self.reports.tell(Topic.ANALYSIS, self._analysing.remark)
-        if self._devices_wait:
-            self.stop()
+        if self._lingering:
+            self._close()
+        busy = any(not task.endless for task in self._workers.pending)
+        self.analyst.refresh(self._heard, reading=busy)
         if not (stream := self.stream):
             return False
         try:
             stream.check()
         except RtsepError as error:
-            self.stop()
+            self.ask(PlayState.STOPPED)
             self.failure = error
-            self.reports.tell(Topic.DEVICE, error)
+            self._reports.tell(Topic.DEVICE, error)
             return False
-        if not stream.lost or Topic.DEVICE_LOST not in self.reports.notices:
-            self.reports.tell(Topic.DEVICE_LOST, stream.lost and RtsepError(stream.lost))
+        if not stream.lost or Topic.DEVICE_LOST not in self._reports.notices:
+            self._reports.tell(Topic.DEVICE_LOST, stream.lost and RtsepError(stream.lost))
         if notices := stream.take_notices():
-            self.reports.tell(Topic.DEVICE_ADVICE, " ".join(notices))
-        stream.paused = self.paused
-        if not self.song or self.paused:
+            self._reports.tell(Topic.DEVICE_ADVICE, " ".join(notices))
+        stream.paused = not self.playing
+        if not (self.song and self.playing):
             return False
-        heard = stream.seconds
-        self.jumps += heard < self.seconds - 2 * stream.latency_seconds
-        self.seconds = heard
+        if (seconds := stream.seconds) < self.seconds - 2 * stream.latency_seconds:
+            self.jumps += 1
+        self.seconds = seconds
         if finished := stream.finished:
-            self.pause(True)
+            self.ask(PlayState.PAUSED)
             self.seek(0)
         return finished

@@ -1,6 +1,7 @@
 """A karaoke night's programme: the queue, the song list, and how each song is sung."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,11 +16,11 @@ from rtsep.files import playlists
 from rtsep.files.bundles import read_sheet
 from rtsep.files.lyrics.text import printable
 from rtsep.files.naming import is_sound, unused_name
-from rtsep.files.writing import replacing
 from rtsep.karaoke.belongings import names_of
+from rtsep.karaoke.merging import write_night
 from rtsep.karaoke.night import LONGEST_SINGER, Habit, NewerNightError, Night, Turn, read_night
 from rtsep.karaoke.songbook import Listing, Songbook, scan
-from rtsep.session.events import Reports, Topic
+from rtsep.session.events import Edited, Reports, Topic
 from rtsep.session.tasks import Task, Workers
 from rtsep.system.child import ChildProcess
 
@@ -80,14 +81,11 @@ class Programme:
         due = now or time.monotonic() > self._saved_when + _SAVE_SECONDS
         if not (self._folder and due and self._night is not self._saved):
             return
-        night = self._saved = self._night
-        path, self._saved_when = self._folder / "karaoke.json", time.monotonic()
-
-        def write(_: Task) -> None:
-            with replacing(path) as file:
-                file.write(night.to_bytes())
-
-        self._workers.start("programme", "", write, None, self._tell)
+        base, night, path = self._saved, self._night, self._folder / "karaoke.json"
+        self._saved, self._saved_when = night, time.monotonic()
+        self._workers.start(
+            "programme", "", lambda _: write_night(path, base, night), None, self._tell
+        )
 
     def _tell(self, what: str | RtsepError) -> None:
         self._reports.tell(Topic.PROGRAMME, what)
@@ -115,6 +113,7 @@ class Programme:
     def turns(self, turns: Iterable[Turn]) -> None:
         with self._workers.lock:
             self._night = replace(self._night, queue=tuple(turns))
+            self._reports.emit(Edited("queue"))
 
     def turn_for(self, path: Path, singer: str = "") -> Turn:
         listed = self.book.by_path.get(str(path))
@@ -142,7 +141,8 @@ class Programme:
                     remarks.append(str(error))
                 else:
                     songs += listed
-                    remarks += [f"{path.name}: {' '.join(skipped)}"] * bool(skipped)
+                    if skipped:
+                        remarks.append(f"{path.name}: {' '.join(skipped)}")
             elif song := _as_song(path) if path.is_dir() else path:
                 songs.append(song)
             else:
@@ -154,6 +154,18 @@ class Programme:
             self._tell(" ".join(remarks))
             if folders:
                 self.folders = (*self.folders, *folders)
+
+    def reorder(self, paths: Iterable[PathLike]) -> None:
+        """Make the queue these songs. One that stays in it keeps its singer."""
+        if isinstance(paths, str) or not isinstance(paths, Iterable):
+            raise RtsepError(f"The queue must be a list of paths, not {paths!r}.")
+        known = defaultdict[Path, list[Turn]](list)
+        for turn in reversed(self.turns):
+            known[turn.path].append(turn)
+        self.turns = (
+            known[path].pop() if known[path] else self.turn_for(path)
+            for path in [to_path("A song", path) or Path() for path in paths]
+        )
 
     @property
     def folders(self) -> tuple[Path, ...]:

@@ -1,34 +1,36 @@
-"""A session's state to a remix or a preset, and its sound to files."""
+"""A session's remix to a file or a preset, and its sound to files."""
 
-import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from rtsep.engine.planning import Plan
 from rtsep.engine.studio import StudioPlan
 from rtsep.errors import RtsepError
-from rtsep.files.encoding import check_suffix
 from rtsep.files.exporting import Export, Output, open_for, save_mix, save_sources
 from rtsep.files.presets import save_preset
 from rtsep.files.remixes import SUFFIX, Remix, save_remix
 from rtsep.files.writing import check_destination
+from rtsep.methods.registry import METHODS
 from rtsep.session.analysis import analysis_of, fitted, inactive_sources
-from rtsep.session.events import Saved
-from rtsep.session.history import State
+from rtsep.session.events import Reports, Saved, Topic
+from rtsep.session.history import History
+from rtsep.session.player import Player
 from rtsep.session.song import Song
-from rtsep.session.tasks import Task
+from rtsep.session.tasks import Task, Workers
 
 PRESET_SUFFIX = ".toml"
 
 
-def save_state(path: Path, state: State, song: Song | None, plan: Plan | None) -> None:
+def save_state(path: Path, state: Remix, song: Song | None, plan: Plan | None) -> None:
     """What was set under another method is saved too, marked as inactive."""
-    inactive = inactive_sources(state.settings, plan)
+    method = analysis_of(state.settings).method
+    is_its_plan = plan and (METHODS[method].chooses or method == plan.settings.method)
+    inactive = inactive_sources(state.settings, plan if is_its_plan else None)
     if path.suffix.lower() == PRESET_SUFFIX:
         save_preset(path, state.settings, inactive=inactive)
     elif song and path.suffix.lower() == SUFFIX:
-        playing = state.semitones, state.tempo, state.loop
-        save_remix(path, Remix(song.path, state.settings, *playing, inactive))
+        save_remix(path, replace(state, audio=song.path, inactive=inactive), song.identity)
     else:
         kinds = f"{SUFFIX} for a remix, or " if song else ""
         raise RtsepError(
@@ -38,7 +40,7 @@ def save_state(path: Path, state: State, song: Song | None, plan: Plan | None) -
 
 def export(
     song: Song,
-    state: State,
+    state: Remix,
     plan: Plan | None,
     path: Path,
     output: Output,
@@ -62,16 +64,50 @@ def export(
     return Saved(tuple(map(Path, report["outputs"])), notes)
 
 
-def check_recording(path: Path, inputs: list[Path], *, force: bool) -> bool:
-    """Return whether `path` is a folder, for each source."""
-    if path.suffix and not path.is_dir():
-        check_suffix(path)
-        check_destination(path, force=force, inputs=inputs)
-        return False
-    if os.path.lexists(path) and (not path.is_dir() or (any(path.iterdir()) and not force)):
-        raise RtsepError(f"{path} already exists. Choose an empty folder, or add --force.")
-    if any(each.resolve().parent == path.resolve() for each in inputs):
-        raise RtsepError(
-            f"{path} holds the input, which a source could replace. Choose another folder."
+class Saver:
+    """A remix is saved without the view, unless `with_view`: that is for a karaoke program."""
+
+    def __init__(
+        self,
+        history: History,
+        player: Player,
+        workers: Workers,
+        reports: Reports,
+        *,
+        with_view: bool,
+    ) -> None:
+        self._history, self._player = history, player
+        self._workers, self._reports, self._with_view = workers, reports, with_view
+
+    def save(self, path: Path | None, *, force: bool, as_copy: bool) -> None:
+        """It writes without the lock. A preset is all that is heard, the microphones too."""
+        history = self._history
+        with self._workers.lock:
+            declared, plan, own_path = history.declared, self._player.final, history.path
+        if not (target := path or own_path):
+            raise RtsepError("This remix has not been saved before. Give it a path.")
+        song, is_remix = declared.song, target.suffix.lower() != PRESET_SUFFIX
+        force |= target.absolute() == own_path
+        check_destination(target, force=force, inputs=[song.path] if song else [])
+        as_heard = not is_remix or (self._with_view and declared.view.karaoke)
+        save_state(target, declared.heard if as_heard else declared.remix, song, plan)
+        with self._workers.lock:
+            if not as_copy and song is history.song and (is_remix or not song):
+                history.mark_saved(declared.remix, target.absolute() if is_remix else None)
+                self._reports.withdraw(Topic.QUEUE_WAITS)
+
+    def export(self, path: Path, *, sources: bool, loop: bool, plot: bool, force: bool) -> Task:
+        song, heard = self._history.song, self._history.heard
+        if not song or (loop and not heard.loop):
+            raise RtsepError(f"There is no {'loop' if song else 'song'} to export.")
+        output = Output(force, plot=plot, span=heard.loop if loop else None)
+        self._reports.withdraw(Topic.SAVING)
+        task = self._workers.start(
+            "export",
+            f"Exporting the {'sources' if sources else 'mix'}",
+            partial(export, song, heard, self._player.final, path, output, sources),
+            self._reports.emit,
+            partial(self._reports.tell, Topic.SAVING),
         )
-    return True
+        task.cancel, task.saves = task.stop, True
+        return task

@@ -16,10 +16,11 @@ from rtsep.karaoke.night import MAX_NUDGE_SECONDS, Habit
 from rtsep.karaoke.pictures import Picture, Projector
 from rtsep.karaoke.scoring import Singer
 from rtsep.session import words
-from rtsep.session.events import Saved, Topic
+from rtsep.session.events import Reports, Saved, Topic
+from rtsep.session.history import History
 from rtsep.session.player import Player
 from rtsep.session.programme import Programme
-from rtsep.session.tasks import Task
+from rtsep.session.tasks import Task, Workers
 from rtsep.system.child import ChildProcess
 
 APPLAUSE_SECONDS = 8
@@ -36,8 +37,16 @@ class Result:
 
 
 class Singing:
-    def __init__(self, player: Player, programme: Programme) -> None:
-        self._player, self._programme, self._workers = player, programme, player.workers
+    def __init__(
+        self,
+        history: History,
+        player: Player,
+        programme: Programme,
+        workers: Workers,
+        reports: Reports,
+    ) -> None:
+        self._history, self._player, self._programme = history, player, programme
+        self._workers, self._reports = workers, reports
         self.models = SpeechModels()
         """Which models time the words: `letters`, `words`, and the song's `language`."""
 
@@ -75,7 +84,7 @@ class Singing:
     def _start(self, kind: str, title: str, work: Callable[[Task], object], done: Any) -> Task:
         if task := self._tasks.get(kind):
             task.stop()
-        failed = partial(self._player.reports.tell, Topic.LYRICS)
+        failed = partial(self._reports.tell, Topic.LYRICS)
         task = self._tasks[kind] = self._workers.start(kind, title, work, done, failed)
         return task
 
@@ -121,12 +130,16 @@ class Singing:
         if not player.playing or seconds != player.seconds:
             return player.seconds
         elapsed = min(time.monotonic() - when, _LONGEST_TICK_SECONDS)
-        return seconds + elapsed * player.history.state.tempo
+        return seconds + elapsed * self._history.heard.tempo
 
     @property
     def melody_seconds(self) -> float:
         """The same for the melody. One that was heard in the song needs no nudge."""
-        return self._heard_seconds - self.nudge_seconds * bool(self.lyrics.melody)
+        return self._heard_seconds - self._melody_nudge_seconds
+
+    @property
+    def _melody_nudge_seconds(self) -> float:
+        return self.nudge_seconds if self.lyrics.melody else 0
 
     @property
     def nudge_seconds(self) -> float:
@@ -158,14 +171,14 @@ class Singing:
 
         def done(made: tuple[Lyrics, Path | None]) -> None:
             if made[1]:
-                self._player.reports.unread.append(Saved((made[1],)))
+                self._reports.emit(Saved((made[1],)))
             if self._player.song and self._player.song.path == song:
                 lyrics = replace(made[0], melody=made[0].melody or self.lyrics.melody)
                 self.nudge_seconds = 0
                 self._loaded(replace(self.found, lyrics=lyrics, needs_encoding=False))
 
         # It is not among this song's tasks: minutes of work go on when the next song begins.
-        failed = partial(self._player.reports.tell, Topic.LYRICS)
+        failed = partial(self._reports.tell, Topic.LYRICS)
         task = self._workers.start("timing" if title else "words", title, work, done, failed)
         task.cancel = task.stop
         if wait:
@@ -193,7 +206,7 @@ class Singing:
         """The melody's lowest and highest notes in the present key, as in ("A2", "E4")."""
         if not self.compass:
             return None
-        low, high = (note + self._player.history.state.semitones for note in self.compass)
+        low, high = (note + self._history.heard.semitones for note in self.compass)
         return note_name(low), note_name(high)
 
     @property
@@ -218,14 +231,14 @@ class Singing:
     def _score(self) -> None:
         if not ((stream := self._player.stream) and self._player.playing and self.melody):
             return
-        microphones, state = stream.microphones, self._player.history.state
+        microphones, state = stream.microphones, self._history.heard
         if microphones and len(microphones) != len(self.singers):
             duet = len(microphones) > 1
             self.singers = tuple(
-                Singer(self.melody, stream.sample_rate, part * duet)
+                Singer(self.melody, stream.sample_rate, part if duet else 0)
                 for part in range(1, len(microphones) + 1)
             )
-        seconds = stream.singer_seconds - self.nudge_seconds * bool(self.lyrics.melody)
+        seconds = stream.singer_seconds - self._melody_nudge_seconds
         for singer, microphone in zip(self.singers, microphones, strict=False):
             singer.melody = self.melody
             recent = microphone.recent(round(_HEARD_SECONDS * stream.sample_rate))
@@ -255,8 +268,8 @@ class Singing:
 
     def _recall(self) -> None:
         """Bring back the song's key and tempo, and from then on note each change of them."""
-        history, habit = self._player.history, self._habit
-        playing = history.state.semitones, history.state.tempo
+        history, habit = self._history, self._habit
+        playing = history.heard.semitones, history.heard.tempo
         if self._playing is None:
             if playing == (0, 1) and not history.path:
                 playing = habit.key, habit.tempo
@@ -265,15 +278,17 @@ class Singing:
             self._programme.change_habit(self._song, key=playing[0], tempo=playing[1])
         self._playing = playing
 
-    def refresh(self, *, karaoke: bool) -> None:
+    def refresh(self) -> None:
         """The session calls this on each tick."""
-        player = self._player
+        player, karaoke = self._player, self._history.karaoke
+        if not karaoke:
+            self._playing = None
         if self._clock[0] != player.seconds or not player.playing:
             self._clock = player.seconds, time.monotonic()
         failure = self._projector and self._projector.error
         remark = " ".join([*self.lyrics.remarks, str(failure or "")]).strip() if karaoke else ""
         if remark != self._told:
-            player.reports.tell(Topic.LYRICS, remark)
+            self._reports.tell(Topic.LYRICS, remark)
             self._told = remark
         if karaoke and player.song:
             self._recall()

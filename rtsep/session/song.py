@@ -8,6 +8,7 @@ from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.files.bundles import find_sheet, sound_of
 from rtsep.files.exporting import Export, open_for
+from rtsep.files.references import Identity, identify
 from rtsep.files.remixes import SUFFIX, Remix, read_remix
 from rtsep.files.stemsets import StemSet, open_input
 from rtsep.session.tasks import Task
@@ -25,6 +26,7 @@ class Song:
     has_stems: bool
     is_folder: bool
     sound: Path  # Another file, if `path` is an archive or only names the sound.
+    identity: Identity | None  # As it was opened, so that a remix finds it after it is renamed.
 
 
 def find_song(
@@ -32,7 +34,7 @@ def find_song(
 ) -> tuple[Song, Remix | None]:
     """`path` is a song, stems or a remix. `audio` says where a remix's audio now is."""
     remix = read_remix(path, audio) if path.suffix.lower() == SUFFIX else None
-    path = remix.audio if remix else path
+    path = remix.audio if remix and remix.audio else path
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise RtsepError(f"{path} is not an ordinary file. Open a song, or a folder of stems.")
     sheet = None if path.is_dir() else find_sheet(path)
@@ -41,7 +43,8 @@ def find_song(
     title = sheet.title if sheet and sheet.title else title_of(path)
     with open_input(path) as file:
         has_stems = isinstance(file, StemSet)
-        return Song(path, title, file.seconds, has_stems, path.is_dir(), sound_of(path)), remix
+        kind = has_stems, path.is_dir()
+        return Song(path, title, file.seconds, *kind, sound_of(path), identify(path)), remix
 
 
 def analyse(song: Song, settings: Settings, task: Task) -> Plan:

@@ -1,15 +1,15 @@
-"""The settings that a song starts with, that karaoke needs, and that a preset leaves."""
+"""What a song starts with, what karaoke carries over, and what a preset leaves."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rtsep.device.setup import DeviceSetup
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, Rule
 from rtsep.engine.settings import PathLike, Settings
 from rtsep.errors import RtsepError
 from rtsep.files.presets import layer, make_settings, read_preset, without_sources
-from rtsep.files.remixes import SUFFIX, Remix, read_remix
+from rtsep.files.remixes import SUFFIX, AppliedPreset, Remix, read_remix
 from rtsep.locate.scene import MAX_REGIONS
 from rtsep.methods.registry import (
     AUTO,
@@ -17,85 +17,89 @@ from rtsep.methods.registry import (
     BY_INSTRUMENT,
     METHODS,
     READY,
-    VOCAL_METHODS,
+    STUDIO,
 )
 from rtsep.plugins.catalogue import check_effect
-from rtsep.plugins.specs import Effect
 from rtsep.session import edits
-from rtsep.session.history import AppliedPreset, State
+from rtsep.session.declared import (
+    SINGERS_STRENGTH,
+    VOICE_OFF,
+    Declared,
+    RoomSetup,
+    View,
+    split_off_voice,
+)
 from rtsep.session.song import Song
 
-SINGERS_STRENGTH = 0.75
-_SINGERS_CHANNELS = ("vocals", BACKING_VOCALS, *MICROPHONE_NAMES, MASTER_NAME)
+
+def first_state(
+    defaults: Remix, devices: DeviceSetup, *, karaoke: bool, interactive: bool
+) -> Declared:
+    """Karaoke starts with the voice off, and for a person strong, unless `defaults` set those."""
+    settings = defaults.settings
+    is_large = METHODS[settings.method].large
+    room = RoomSetup(devices, studio=is_large, studio_model=settings.model if is_large else None)
+    voice = split_off_voice(settings)[1]
+    if not any(rule.source.casefold() == "vocals" for rule in voice):
+        voice = (*VOICE_OFF, *voice)
+    strength = SINGERS_STRENGTH if interactive and not settings.strength else None
+    return Declared(None, _remix_for(None, defaults), room, View(karaoke, voice, strength))
 
 
-def refusal_of(method: str, song: Song | None, *, karaoke: bool) -> str:
-    """Why a method cannot take this input, if it cannot."""
-    if method == READY:
-        return "" if song and song.has_stems else "This input has no ready-made stems."
-    if song and song.is_folder:
-        return "A folder of stems is split already."
-    if not song and METHODS[method].needs_recording:
-        return f"The {method} method needs a whole recording. Open a song first."
-    if karaoke and not METHODS[method].has_vocals:
-        return f"The {method} method gives no vocals. Choose from: {', '.join(VOCAL_METHODS)}."
-    return ""
-
-
-def state_for(song: Song | None, remix: Remix | None, defaults: State) -> State:
-    state = State(remix.settings, remix.semitones, remix.tempo, remix.loop) if remix else defaults
-    settings, method = state.settings, state.settings.method
+def _remix_for(song: Song | None, given: Remix, *, saved: bool = False) -> Remix:
+    """`given`, with a method that can take this input."""
+    settings, method = given.settings, given.settings.method
     if not song:
         latency = "live" if settings.latency == "offline" else settings.latency
-        return State(replace(settings, latency=latency, moves=()), state.semitones)
-    if song.is_folder or (song.has_stems and method == AUTO and not remix):
-        method = READY
+        return Remix(None, replace(settings, latency=latency, moves=()), given.semitones)
+    if song.is_folder or (song.has_stems and method == AUTO and not saved):
+        settings = edits.with_method(settings, READY) if method != READY else settings
     elif method == READY and not song.has_stems:
-        method = BY_INSTRUMENT
-    if method == settings.method:
-        return state
-    return replace(state, settings=edits.with_method(settings, method))
+        settings = edits.with_method(settings, BY_INSTRUMENT)
+    return replace(given, audio=None, settings=settings, inactive=())
 
 
-def without_voice(settings: Settings, song: Song | None, *, strong: bool) -> Settings:
-    """The least change that gives a voice fader, and turns it down unless it has been set.
-
-    If that is a change, `strong` turns the strength up too, unless it has been set.
-    """
-    changed = _with_voice_down(settings, song)
-    if strong and changed != settings and not changed.strength:
-        return replace(changed, strength=edits.strength_for(changed.method, SINGERS_STRENGTH))
-    return changed
-
-
-def _with_voice_down(settings: Settings, song: Song | None) -> Settings:
-    if settings.method not in (*VOCAL_METHODS, READY):
-        settings = edits.with_method(settings, READY if song and song.has_stems else BY_INSTRUMENT)
-    if any(rule.source.casefold() == "vocals" for rule in settings.rules):
+def with_studio(settings: Settings, declared: Declared, *, on: bool) -> Settings:
+    """Change to the room's large model, or back to the built-in network."""
+    if on == METHODS[settings.method].large or settings.method == READY:
         return settings
-    return replace(settings, rules=(*settings.rules, Rule("vocals", gain_db=-math.inf)))
+    if on:
+        return replace(edits.with_method(settings, STUDIO), model=declared.room.studio_model)
+    return replace(edits.with_method(settings, BY_INSTRUMENT), strength=declared.stems_strength)
 
 
-def carried_over(last: Settings, fresh: Settings) -> Settings:
-    """From song to song, a singer keeps the method, the voice's level and the microphone."""
-    rules = [rule for rule in fresh.rules if rule.source not in _SINGERS_CHANNELS]
-    rules += [rule for rule in last.rules if rule.source in _SINGERS_CHANNELS]
-    if not any(rule.source == "vocals" for rule in rules):
-        rules.append(Rule("vocals", gain_db=0))
-    if last.method in VOCAL_METHODS and fresh.method != READY:
-        fresh = edits.with_method(fresh, last.method)
-        fresh = replace(fresh, latency=last.latency, model=last.model, strength=last.strength)
+def next_state(last: Declared, song: Song | None, saved: Remix | None, defaults: Remix) -> Declared:
+    """For another song, or for live input. A `saved` remix keeps its own method."""
+    view = last.view.switched(karaoke=last.view.karaoke)
+    if saved:
+        return replace(last, song=song, remix=_remix_for(song, saved, saved=True), view=view)
+    remix, in_studio = _remix_for(song, defaults), last.room.studio
+    settings = remix.settings
+    if song or not in_studio:
+        plain = replace(last, view=view.switched(karaoke=False))
+        settings = with_studio(settings, plain, on=in_studio)
+    if view.karaoke and song:
+        usual = last.view.usual_separation
+        if last.song:
+            settings = _with_masters_settings(settings, last.remix.settings)
+            if last.heard.settings.method != READY:
+                usual = edits.separation_of(last.heard.settings)
+        separation = usual and edits.separation_of(with_studio(usual, last, on=in_studio))
+        if song.is_folder or (song.has_stems and not defaults.settings.model):
+            separation = edits.separation_of(edits.with_method(settings, READY))
+        view = replace(view, separation=separation, usual_separation=usual)
+    return replace(last, song=song, remix=replace(remix, settings=settings), view=view)
+
+
+def _with_masters_settings(fresh: Settings, last: Settings) -> Settings:
+    """From song to song, karaoke keeps the master, the voices' effects and the MIDI bindings."""
+    carried = (MASTER_NAME, "vocals", BACKING_VOCALS)
+    rules = [rule for rule in fresh.rules if rule.source not in carried]
+    rules += [rule for rule in split_off_voice(last)[0].rules if rule.source in carried]
     return replace(fresh, rules=tuple(rules), bindings=last.bindings)
 
 
-def with_microphone_reverb(settings: Settings, name: str) -> Settings:
-    if any(rule.source == name for rule in settings.rules):
-        return settings
-    reverb = Rule(name, effects=(Effect("reverb", {"mix": 0.18}),))
-    return replace(settings, rules=(*settings.rules, reverb))
-
-
-def _own_work(state: State, new: Settings) -> Settings:
+def _own_work(state: Remix, new: Settings) -> Settings:
     """What a person made, which outlasts a preset: all but faders, pans, mutes and solos."""
     now, settings = state.settings, state.settings
     old = state.preset.own if state.preset else Settings()
@@ -112,7 +116,7 @@ def _own_work(state: State, new: Settings) -> Settings:
     )
     settings = replace(
         settings,
-        rules=tuple(rule for rule in rules if rule != Rule(rule.source)),
+        rules=edits.in_use(rules),
         moves=tuple(move for move in settings.moves if move not in (*old.moves, *new.moves)),
     )
     taken = {region.name.casefold() for region in new.regions}
@@ -122,7 +126,7 @@ def _own_work(state: State, new: Settings) -> Settings:
     return replace(settings, regions=tuple(regions))
 
 
-def with_preset(state: State, preset: PathLike, *, live: bool) -> State:
+def with_preset(state: Remix, preset: PathLike, *, live: bool) -> Remix:
     """A preset sets the method and the faders, and adds its regions, effects and bindings."""
     now, values = state.settings, read_preset(preset, whole=True)[0]
     new = Settings(**layer({"method": now.method, "latency": now.latency}, values))
@@ -153,21 +157,19 @@ def with_preset(state: State, preset: PathLike, *, live: bool) -> State:
 
 def layered(
     inputs: list[Path], preset: PathLike | None, defaults: dict[str, Any], **given: Any
-) -> tuple[list[Path], State]:
+) -> tuple[list[Path], Remix]:
     """What is `given` wins over the preset, that over a saved remix, and that over `defaults`.
 
     A remix among the `inputs` is replaced by its audio. Effects that are given must be installed.
     """
     playing = {key: given.pop(key) for key in ("semitones", "tempo")}
-    state = State(Settings())
+    state = Remix(None, Settings())
     if any(path.suffix.lower() == SUFFIX for path in inputs):
         if len(inputs) > 1:
             raise RtsepError("A saved remix has settings of its own. Name it as the only input.")
         saved = read_remix(inputs[0])
-        inputs, state = (
-            [saved.audio],
-            State(saved.settings, saved.semitones, saved.tempo, saved.loop),
-        )
+        assert saved.audio
+        inputs, state = [saved.audio], replace(saved, audio=None, inactive=())
         defaults = without_sources(dict(vars(saved.settings)), saved.inactive)
     for rule in given["rules"]:
         for effect in rule.effects or ():

@@ -1,13 +1,17 @@
 """Slow work in the background. Whoever owns the workers collects the results, on one thread."""
 
+import concurrent.futures.thread  # noqa: F401 - See `_finish_saving`.
+import sys
 import threading
 import traceback
+import weakref
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from functools import partial
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 from numba.core import event
 
@@ -16,6 +20,7 @@ from rtsep.plugins import main_thread
 from rtsep.session.events import Topic
 
 _LOOK_SECONDS = 0.02
+_Result = TypeVar("_Result")
 
 
 class Cancelled(BaseException):
@@ -85,6 +90,7 @@ class Workers(event.Listener):
         self._ended = deque[Task]()
         self._running = threading.local()
         event.register("numba:run_pass", self)
+        _ALL_WORKERS.add(self)
 
     def start(
         self,
@@ -117,6 +123,30 @@ class Workers(event.Listener):
         self._ended.append(task)
         with self.lock:
             self.lock.notify_all()
+
+    def aside(
+        self, task: Task, build: Callable[[], _Result], discard: Callable[[_Result], object]
+    ) -> _Result:
+        """Worker's thread. Build something that may compile, and stop waiting once cancelled.
+
+        The compiler cannot be stopped in mid-step, so it runs on a thread of its own. `discard`
+        then gets what that thread has built, when it has finished.
+        """
+        future = Future[_Result]()
+
+        def run() -> None:
+            self._running.task = task
+            try:
+                future.set_result(build())
+            except BaseException as error:
+                future.set_exception(error)
+
+        threading.Thread(target=run, name="rtsep compiler", daemon=True).start()
+        while not wait([future], _LOOK_SECONDS).done:
+            if task.cancelled:
+                future.add_done_callback(lambda f: f.exception() or discard(f.result()))
+                raise Cancelled
+        return future.result()
 
     def on_start(self, _: object) -> None:
         """numba calls this before each step of compiling."""
@@ -158,13 +188,41 @@ class Workers(event.Listener):
             raise task.error or RtsepError(f"{task.title or 'The work'} was cancelled.")
         return task.result
 
+    def finish_if(self, wait: bool, task: Task | None) -> Any:
+        return self.finish(task) if wait and task else None
+
     def close(self) -> None:
         """Wait, so that recordings are saved and no part of a file stays."""
         self._closing = True
         for task in self.pending:
             if task.endless:
                 task.stop()
-        self.wait(lambda: all(task.endless for task in self.pending))
-        for worker in self._workers.values():
-            worker.calls.put(None)
-        event.unregister("numba:run_pass", self)
+        try:
+            self.wait(lambda: all(task.endless for task in self.pending))
+        finally:
+            for task in self.pending:  # After Ctrl-C, an export may be left.
+                if task.saves:
+                    task.stop()
+            for worker in self._workers.values():
+                worker.calls.put(None)
+            event.unregister("numba:run_pass", self)
+
+
+_ALL_WORKERS = weakref.WeakSet[Workers]()
+
+
+def _finish_saving() -> None:
+    """When a program ends, finish its exports, and name any that fails.
+
+    `atexit` would be too late, because Python starts no thread by then. This hook runs earlier,
+    and before that of the thread pools, which was registered first.
+    """
+    for workers in list(_ALL_WORKERS):
+        for task in [task for task in workers.pending if task.saves]:
+            try:
+                workers.finish(task)
+            except RtsepError as error:
+                print(f"rtsep: {error}", file=sys.stderr)
+
+
+threading._register_atexit(_finish_saving)  # type: ignore[attr-defined]

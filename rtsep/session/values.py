@@ -22,7 +22,7 @@ from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.plugins.values import to_number
 from rtsep.session.selectors import MASTER, MICROPHONE, SECOND_MICROPHONE
 from rtsep.session.song import title_of
-from rtsep.session.studio import ConsentError
+from rtsep.session.studio_plans import ConsentError
 
 __all__ = [
     "COLOURS",

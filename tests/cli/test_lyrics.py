@@ -5,9 +5,9 @@ import pytest
 
 from rtsep.engine.settings import Settings
 from rtsep.files.lyrics import parse_lyrics
+from rtsep.files.remixes import Remix
 from rtsep.session import words
 from rtsep.session.batch import songs_in
-from rtsep.session.history import State
 
 TIMED = "[00:01]<00:01>Paper <00:02.5>boats<00:03>\n[00:0x]odd\n[00:04]Sail"
 
@@ -62,5 +62,5 @@ def test_a_refusal_names_the_fix(rtsep_command, trio_file, content, more, cause)
 def test_a_playlist_plays_its_songs_and_names_those_that_are_gone(tmp_path, trio_file):
     (tmp_path / "a.m3u").write_text("gone.wav\ntrio.wav\n")
     said = []
-    assert songs_in([tmp_path / "a.m3u"], State(Settings()), said.append) == [trio_file]
+    assert songs_in([tmp_path / "a.m3u"], Remix(None, Settings()), said.append) == [trio_file]
     assert said == ["a.m3u: Skipped line 1: gone.wav is not there."]

@@ -137,8 +137,8 @@ def test_a_typed_remix_needs_only_a_version_and_its_audio(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("version = 1", "version = 3", "newer rtsep"),
-        ("version = 1", "", "version = 2"),
+        ("version = 1", "version = 4", "newer rtsep"),
+        ("version = 1", "", "version = 3"),
         ("tempo =", "tmepo =", "line 6: .*'tmepo'.*'tempo'"),
         ("gain_db = -4.5", "gian_db = -4.5", r"line \d+: .*'gian_db'.*'gain_db'"),
         ("tempo = 1.1", "tempo = 110", "line 6: The tempo"),

@@ -166,11 +166,10 @@ def test_unsaved_work_is_offered_back_after_a_crash(start_app, stems):
     first = start_app()
     first.open(stems)
     first.press("2", "M")
-    kept = first.window.recovery.path
-    first.until(lambda: kept.exists() and read_remix(kept).settings.rules)
+    kept = first.window.folder / "recovery"
+    first.until(lambda: any(read_remix(each).settings.rules for each in kept.glob("*.rtsep")))
     assert not start_app().notice  # Its owner is still running.
     first.window.shut_down()
-    first.window.recovery._lock.unlock()  # As its process's death would.
     person = start_app()
     assert "not saved" in person.notice
     person.click(person.window.notices.buttons[0])

@@ -17,7 +17,7 @@ def exported(session, path, **options):
 
 
 def test_a_program_edits_undoes_saves_and_exports_without_a_device(song, tmp_path, monkeypatch):
-    monkeypatch.setattr("rtsep.session.connection.Stream", None)
+    monkeypatch.setattr("rtsep.session.stream_owner.Stream", None)
     with rtsep.Session(method="pan") as session:
         session.open(song)
         session["left"].mute = True

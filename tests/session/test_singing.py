@@ -36,7 +36,7 @@ def test_the_queue_and_each_songs_ways_outlast_a_restart(start, stems, song, tmp
     assert second.singing.seconds == pytest.approx(1.7)
 
 
-@pytest.mark.parametrize("content", ["{", json.dumps({"version": 2})])
+@pytest.mark.parametrize("content", ["{", json.dumps({"version": 99})])
 def test_a_programme_that_cannot_be_read_is_not_lost(start, song, tmp_path, content):
     (tmp_path / "karaoke.json").write_text(content)
     session = start()

@@ -20,7 +20,7 @@ from rtsep.gui.widgets.basic import Button, Label, captioned, column, describe, 
 from rtsep.gui.widgets.dials import Fader, StrengthFader
 from rtsep.gui.widgets.icons import icon
 from rtsep.methods.registry import METHODS
-from rtsep.session.starting import SINGERS_STRENGTH
+from rtsep.session.declared import SINGERS_STRENGTH
 from rtsep.session.steps import GUIDE_GAIN, set_voice, voice_gain
 from rtsep.session.values import COLOURS, MICROPHONE, SECOND_MICROPHONE, safe_name, unused_name
 from rtsep.system.text import clock

@@ -24,7 +24,6 @@ from rtsep.gui.selection import Selection
 from rtsep.gui.shell.filing import Filing
 from rtsep.gui.shell.header import Header
 from rtsep.gui.shell.home import Home
-from rtsep.gui.shell.recovery import Recovery
 from rtsep.gui.stage.views import Stage
 from rtsep.gui.widgets.basic import column, frame, row
 from rtsep.gui.widgets.notices import NoticeBar, StatusLine
@@ -43,7 +42,7 @@ class Layout(QMainWindow):
             (folder or platformdirs.user_config_path("rtsep")) / "app.json"
         )
         self.session = session = Session(devices=DeviceSetup(silent=silent), interactive=True)
-        session.programme.remember_in(self.folder)
+        session.remember_in(self.folder)
         session.singing.wants_guide = self.preferences.get("pitch guide", "on") == "on"
         self.notices, self.status = NoticeBar(session), StatusLine(session)
         self.workers = workers = Workers(self.notices.complain)
@@ -55,7 +54,6 @@ class Layout(QMainWindow):
             DeviceChoices(self.preferences, session, workers),
         )
         self.filing = Filing(self, selection, self.preferences, self.status.remark)
-        self.recovery = Recovery(self.folder / "recovery", session, workers)
         self.studio = StudioSwitch(selection, self.preferences)
         self.header, self.home, self.stage = Header(selection), Home(), Stage(selection, workers)
         self.mixer, self.karaoke = Mixer(selection, self.plugins.titles), KaraokePanel(selection)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from rtsep import DeviceSetup
 from rtsep.gui.shell.layout import Layout
 from rtsep.session.demo import write_demo
 from rtsep.session.values import PLAYLIST_SUFFIXES
@@ -11,15 +12,14 @@ from rtsep.session.values import PLAYLIST_SUFFIXES
 class Opening:
     def __init__(self, window: Layout) -> None:
         self._window, self._session = window, window.session
-        self._asked: Path | None = None
+        self._asked: tuple[Path, str] | None = None  # The last to be opened, and its view.
         self._loops = False  # Whether the song that is opening is to repeat.
 
     def enter(self, mode: str) -> None:
         session = self._session
         if mode == "live" and session.song:
             if self._window.filing.may_discard():
-                session.karaoke = False
-                session.open_input()
+                session.open_input(karaoke=False)
         elif mode in ("home", "live") or session.song or (mode == "karaoke" and self._takes_system):
             session.karaoke = session.karaoke if mode == "home" else mode == "karaoke"
             self._window.show_mode(mode)
@@ -75,13 +75,11 @@ class Opening:
     def _open(
         self, path: Path, mode: str, audio: Path | None = None, *, loops: bool = False
     ) -> None:
-        session, recovered = self._session, path.parent == self._window.recovery.path.parent
-        self._asked, self._loops = path, loops
-        microphone = self._has_microphone and mode == "karaoke"
-        self._leave_input()
-        session.karaoke = mode == "karaoke"
-        self._use_devices(live=False, microphone=microphone)
-        session.open(path, play=True, audio=audio, as_copy=recovered, wait=False)
+        self._asked, self._loops, singing = (path, mode), loops, mode == "karaoke"
+        devices = self._devices(live=False, microphone=singing and self._has_microphone)
+        self._session.open(
+            path, play=True, audio=audio, karaoke=singing, devices=devices, wait=False
+        )
 
     def open_demo(self, name: str) -> None:
         if self._window.filing.may_discard():
@@ -97,17 +95,11 @@ class Opening:
     def locate_audio(self) -> None:
         for chosen in self._window.filing.ask_songs("Find the remix's audio"):
             if self._asked:
-                self.open(self._asked, "karaoke" if self._session.karaoke else "remix", chosen)
+                self.open(*self._asked, chosen)
 
-    def offer_recovery(self) -> None:
-        recovery = self._window.recovery
-        if orphan := recovery.orphan():
-            self._window.notices.tell(
-                "recovery",
-                "rtsep did not close properly, and a remix was not saved.",
-                ("Recover it", lambda: self.open(orphan)),
-                ("Discard it", lambda: (recovery.discard(orphan), self.offer_recovery())),  # type: ignore[func-returns-value]
-            )
+    def recover(self) -> None:
+        if copy := self._session.recovery.offer:
+            self.open(copy)
 
     def opened(self, path: Path | None) -> None:
         window, session = self._window, self._session
@@ -115,23 +107,20 @@ class Opening:
             session.loop = 0, round(session.outline.seconds, 3)
             session.mark_saved()
         self._loops = False
+        if path:
+            self._forget_system_audio()
         window.notices.withdraw("error", "lyrics", "saved")
         window.selection.select(None)
         window.transport.forget()
         window.stage.begin(session.song.path if session.song else None)
         window.show_mode("karaoke" if session.karaoke else "remix" if path else "live")
-        if path and path.parent == window.recovery.path.parent:
-            window.recovery.keep(in_place_of=path)
-        elif path and window.folder not in path.parents:
+        if path and window.folder not in path.parents:
             window.preferences.remember(path)
 
     def sing(self, index: int = 0) -> None:
         if self._session.queue and self._window.filing.may_discard():
-            microphone = self._has_microphone
-            self._leave_input()
-            self._session.karaoke = True
-            self._use_devices(live=False, microphone=microphone)
-            self._session.play_next(index)
+            devices = self._devices(live=False, microphone=self._has_microphone)
+            self._session.play_next(index, karaoke=True, devices=devices)
 
     @property
     def _takes_system(self) -> bool:
@@ -143,19 +132,21 @@ class Opening:
         return bool((session.song or self._takes_system) and session.devices.microphone)
 
     def _leave_input(self) -> None:
-        """It stops first, or for a moment the card's input would take system audio's place."""
         if not self._session.song:
             self._session.stop(wait=False)
             self._session.devices = replace(self._session.devices, system=False)
+        self._forget_system_audio()
+
+    def _forget_system_audio(self) -> None:
         self._window.choices.system = False
         self._window.live.offer_microphones()
 
-    def _use_devices(self, *, live: bool, microphone: bool) -> None:
+    def _devices(self, *, live: bool, microphone: bool) -> DeviceSetup:
         """In Live, the bar says whether there is a microphone."""
         choices, channel = self._window.choices, self._window.live.microphone_channel
         if self._session.karaoke or not live:
             channel = (choices.channels("microphone") or (1,))[0] if microphone else None
-        self._session.devices = choices.setup(live=live, microphone=channel)
+        return choices.setup(live=live, microphone=channel)
 
     def _may_listen(self, *, microphone: bool) -> bool:
         window, live = self._window, self._window.listens
@@ -178,7 +169,7 @@ class Opening:
 
     def _start(self, *, microphone: bool) -> None:
         session = self._session
-        self._use_devices(live=not session.song, microphone=microphone)
+        session.devices = self._devices(live=not session.song, microphone=microphone)
         with self._window.notices.guard():
             if session.song:
                 session.play(wait=False)
@@ -192,11 +183,11 @@ class Opening:
             microphone = False
             if not session.song:
                 session.stop(wait=False)
-        self._use_devices(live=not session.song, microphone=microphone)
+        session.devices = self._devices(live=not session.song, microphone=microphone)
 
     def switch_microphone(self, on: bool) -> None:
         microphone = on and self._may_listen(microphone=True)
-        self._use_devices(live=self._takes_system, microphone=microphone)
+        self._session.devices = self._devices(live=self._takes_system, microphone=microphone)
 
     def switch_system_audio(self, mode: str) -> None:
         """Take what other programs play, at once. If that is so already, stop."""
@@ -205,10 +196,12 @@ class Opening:
             self._leave_input()
             window.show_mode(mode)
         elif not session.song or window.filing.may_discard():
-            session.stop(wait=False)
-            session.karaoke, window.choices.system = mode == "karaoke", True
-            if session.song or session.karaoke:
-                session.open_input()
+            window.choices.system = True
+            if session.song or mode == "karaoke":
+                session.open_input(karaoke=mode == "karaoke")
+            else:  # The live settings stay.
+                session.stop(wait=False)
+                session.karaoke = False
             window.live.offer_microphones()
             window.show_mode(mode)
             if mode == "karaoke" or self._may_listen(microphone=False):

@@ -20,7 +20,6 @@ from rtsep.session.words import is_words, read_words
 
 FRAME_MILLISECONDS = 33
 _MENU_FRAMES = 6
-_RECOVERY_FRAMES = 60
 _USUAL_SIZE = QSize(1280, 760)
 _TITLE_BAR = QMargins(0, 32, 0, 0)
 
@@ -39,7 +38,6 @@ class Window(Layout):
             QByteArray.fromHex(self.preferences.get("geometry", "").encode(errors="ignore"))
         )
         self.show_mode("home")
-        self.opening.offer_recovery()
         self._timer = QTimer(self, interval=FRAME_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
         self._timer.start()
@@ -79,6 +77,9 @@ class Window(Layout):
     def _offers_for(self, notice: Notice) -> list[Offer]:
         if isinstance(notice.error, MissingAudioError):
             return [("Find it…", self.opening.locate_audio)]
+        if notice.topic is Topic.RECOVERY:
+            discard = self.session.recovery.discard
+            return [("Recover it", self.opening.recover), ("Discard it", discard)]
         if consent := self.studio.offers_for(notice):
             return consent
         if notice.topic is Topic.ANALYSIS:
@@ -119,8 +120,6 @@ class Window(Layout):
         if self.frame % _MENU_FRAMES == 0:
             self.menus.refresh()
             self._retitle()
-        if self.frame % _RECOVERY_FRAMES == 0:
-            self.recovery.keep()
         if self.effects.isVisible():
             self.effects.refresh()
         if self.devices.isVisible():
@@ -167,11 +166,11 @@ class Window(Layout):
             return
         self.preferences.set("geometry", bytes(self.saveGeometry().toHex().data()).decode())
         self.hide()
+        self.session.mark_saved()  # The person has saved it, or let it go.
         try:
             self.shut_down()
         except RtsepError as error:
             answer_to(question(self, "The recording was not saved", str(error), "Close"))
-        self.recovery.close()
 
     def shut_down(self) -> None:
         """Stop the sound and the workers. Unsaved work stays for the next run to recover."""
@@ -183,6 +182,8 @@ class Window(Layout):
         self.effects.hide()
         for window in (self.devices, self.words, self.singers_screen):
             window.hide()
-        self.recovery.keep()
+        for task in self.session.tasks:
+            if task.saves:
+                self.session.cancel(task)
         self.workers.close()
         self.session.close()

@@ -35,7 +35,11 @@ class Tape:
         self.sample_rate, self.frames = sample_rate, 0
         self.bad_samples = 0
         self._file, self._lock = _scratch_file(), threading.RLock()
-        weakref.finalize(self, self._file.close)
+        self._close = weakref.finalize(self, self._file.close)
+
+    def close(self) -> None:
+        with self._lock:
+            self._close()
 
     def read(self, start: int, stop: int) -> Audio:
         """Return (stop - start, 2). Either end may lie outside the tape."""
@@ -43,6 +47,8 @@ class Tape:
         first, last = max(start, 0), min(stop, self.frames)
         if first < last:
             with self._lock:
+                if self._file.closed:
+                    raise RtsepError("The song has been closed.")
                 self._file.seek(first * _FRAME_BYTES)
                 self._file.readinto(audio[first - start : last - start].data)  # type: ignore[attr-defined]
         return audio

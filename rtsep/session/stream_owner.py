@@ -2,18 +2,23 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
+from rtsep.device.feeding import compile_key_change
+from rtsep.device.links import compile_drivers
 from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.engine.planning import Plan
+from rtsep.engine.processor import Processor
 from rtsep.errors import RtsepError
 from rtsep.files.reading import AudioFile
 from rtsep.files.stemsets import StemSet
 from rtsep.session.song import Song
+from rtsep.session.tasks import Task, Workers
 
 
 @dataclass(frozen=True)
-class Request:
+class StreamRequest:
     song: Song | None
     plan: Plan
     devices: DeviceSetup
@@ -29,8 +34,21 @@ def _lesser(asked: DeviceSetup) -> list[DeviceSetup]:
     return [*dict.fromkeys([*tries, DeviceSetup(), DeviceSetup(silent=True)])]
 
 
-class Connection:
-    def __init__(self) -> None:
+def _make_stream(request: StreamRequest, devices: DeviceSetup, file: AudioFile | None) -> Stream:
+    """All that it needs is compiled here, so that nothing later has to wait for the compiler."""
+    stream = Stream(request.plan, devices, file, request.semitones, request.tempo)
+    stream.paused = file is not None
+    stream.processor.snapshot()
+    if stream.feeder:
+        compile_key_change()
+    if not devices.silent:
+        compile_drivers()
+    return stream
+
+
+class StreamOwner:
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
         self._stream: Stream | None = None
         self._file = ExitStack()
 
@@ -50,32 +68,46 @@ class Connection:
         stream.paused = True
         return stream.stop_recording()
 
-    def open(self, request: Request) -> tuple[Stream, RtsepError | None]:
+    def open(self, request: StreamRequest, task: Task) -> tuple[Stream, RtsepError | None]:
         """A song opens paused. The error says why it has less than was asked for, if it has."""
         asked, trouble = request.devices, None
         may_fall = request.fall_back and request.song and not asked.silent
         *tries, last = _lesser(asked) if may_fall else [asked]
         for devices in tries:
             try:
-                return self._start(request, devices), trouble
+                return self._start(request, devices, task), trouble
             except RtsepError as error:
                 trouble = trouble or error
-        return self._start(request, last), trouble
+        return self._start(request, last, task), trouble
 
-    def _start(self, request: Request, devices: DeviceSetup) -> Stream:
+    def switch(self, plan: Plan, task: Task) -> None:
+        assert self._stream
+        self._stream.switch(plan, self._build(self._stream, plan, task))
+
+    def _build(self, stream: Stream, plan: Plan, task: Task) -> Processor:
+        build = partial(Processor, stream.sample_rate, plan, live=True)
+        return self._workers.aside(task, build, lambda _: None)
+
+    def _start(self, request: StreamRequest, devices: DeviceSetup, task: Task) -> Stream:
         with ExitStack() as stack:
             song, stream = request.song, self._stream
             reader = StemSet if song and song.is_folder else AudioFile
             file = stack.enter_context(reader(song.sound)) if song else None
-            playing = file, request.semitones, request.tempo
             if stream and not devices.record and stream.can_open(file, devices):
-                stream.open(request.plan, *playing, setup=devices, paused=song is not None)
+                stream.open(
+                    request.plan,
+                    file,
+                    request.semitones,
+                    request.tempo,
+                    setup=devices,
+                    paused=song is not None,
+                    processor=self._build(stream, request.plan, task),
+                )
                 self._file.close()
             else:
                 self.close()
-                stream = Stream(request.plan, devices, *playing)
-                stream.paused = song is not None
-                stream.processor.snapshot()  # It may compile, which nobody else must wait for.
+                build = partial(_make_stream, request, devices, file)
+                stream = self._workers.aside(task, build, lambda unused: unused.__exit__())
                 self._stream = stream.__enter__()
             self._file = stack.pop_all()
         return stream
