@@ -16,7 +16,7 @@ from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
 from rtsep.dsp.stft import Spectrum, Transform, advance, overlap_add
 from rtsep.engine.controls import BUS, GAIN, MASTER, MUTE, PINNED, SOLO, Controls, is_touched
-from rtsep.engine.mixer import Mixer, add_part, glide, is_at_rest, sum_of_squares
+from rtsep.engine.mixer import Mixer, add_part, glide, is_at_rest, is_silenced, sum_of_squares
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS, Scene, due
 from rtsep.plugins.rack_state import RackState, run_rack
 
@@ -124,7 +124,7 @@ def _meter(buses: Buses, mixer: Mixer, scene: Scene) -> None:
     """
     for slot in range(SLOTS):
         bus, sent = buses.route[slot], mixer.rest_power[slot] * mixer.gains[slot] ** 2
-        parent = scene.parent[slot]
+        parent, sent = scene.parent[slot], f32(0) if is_silenced(mixer, slot) else sent
         if bus < 0 or (parent >= 0 and bus == buses.route[parent]):
             mixer.heard[slot] = sent
             continue

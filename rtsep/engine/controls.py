@@ -6,8 +6,11 @@ from rtsep.dsp.kernel import entry, inline
 from rtsep.dsp.state import Floats, Floats2, Ints, State, floats
 from rtsep.locate.scene import MAX_SOURCES, SLOTS
 
-GAIN, PAN, MUTE, SOLO, BUS, PINNED, PAN_LOW, PAN_HIGH, HZ_LOW, HZ_HIGH, STEM = range(11)
-"""Columns of `Controls.values`. The last six are for regions. STEM is a slot, or -1."""
+GAIN, PAN, MUTE, SOLO, SILENCE, BUS, PINNED, PAN_LOW, PAN_HIGH, HZ_LOW, HZ_HIGH, STEM = range(12)
+"""Columns of `Controls.values`. The last six are for regions. STEM is a slot, or -1.
+
+MUTE comes after a slot's effects. SILENCE comes before them, so that they ring on.
+"""
 
 OWN_PAN = 9.0
 """In the PAN column: leave the source where it is."""
@@ -15,7 +18,7 @@ OWN_PAN = 9.0
 NO_BUS = -1.0
 """In the BUS column: it has no effects. Otherwise, the chain that it goes through."""
 
-AT_REST = np.array([1, OWN_PAN, 0, 0, NO_BUS, 0, -1, 1, 0, 0, -1], np.float32)
+AT_REST = np.array([1, OWN_PAN, 0, 0, 0, NO_BUS, 0, -1, 1, 0, 0, -1], np.float32)
 MASTER = SLOTS
 """A last row, for the output. Its SOLO is the bypass: only the input is heard."""
 

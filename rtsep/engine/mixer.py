@@ -20,6 +20,7 @@ from rtsep.engine.controls import (
     MUTE,
     OWN_PAN,
     PAN,
+    SILENCE,
     SOLO,
     Controls,
     hand_over,
@@ -35,6 +36,7 @@ _BALANCE_SECONDS = 1.0
 class Mixer(State):
     positioned: int  # Whether the method gives its sources' angles. If not, their balance does.
     alone: int  # The only slot that is heard, through its stem's effects, or -1 for all.
+    alone_with_parts: int  # Whether that slot's parts are heard too, if it is a stem.
     glide_step: float
     meter_step: float
     balance_step: float
@@ -177,6 +179,12 @@ def is_at_rest(mixer: Mixer, slot: int) -> bool:
 
 
 @inline
+def is_silenced(mixer: Mixer, slot: int) -> bool:
+    matrix = mixer.matrices[slot]
+    return matrix[0] == 0 and matrix[1] == 0 and matrix[2] == 0 and matrix[3] == 0
+
+
+@inline
 def _after(
     first: tuple[float, float, float, float], then: Floats
 ) -> tuple[float, float, float, float]:
@@ -224,9 +232,12 @@ def glide(mixer: Mixer, controls: Controls, scene: Scene) -> bool:
         parent = scene.parent[slot]
         gain = f32(1) if bypass else _aim(mixer, values, slot, parent, soloing)
         fader = f32(1) if bypass else mixer.wanted_faders[slot]
-        if mixer.alone >= 0 and slot != mixer.alone:
+        is_part = mixer.alone_with_parts != 0 and parent == mixer.alone
+        if mixer.alone >= 0 and slot != mixer.alone and not is_part:
             gain, fader = f32(0), fader if slot == scene.parent[mixer.alone] else f32(0)
         target = _move(scene.angle[slot], f32(OWN_PAN) if bypass else values[slot, PAN])
+        if values[slot, SILENCE] != 0 and not bypass:
+            target = f32(0), f32(0), f32(0), f32(0)
         if parent >= 0:
             target = _after(target, mixer.matrices[parent])
         matrix, step = mixer.matrices[slot], mixer.glide_step if mixer.sounding[slot] else f32(1)

@@ -51,12 +51,20 @@ class Rendering:
             not (parts or plan.settings.moves or plan.settings.split),
         )
         self.frames, self._second_core = 0, SecondCore(self.processor)
+        self.silent_from: int | None = None
+        """The frame at which the input was cut short. Ready-made parts end there too."""
+
         self._with_parts, self._mono = parts, True
         self._found: set[int] = set()
         # The mixer's sums, with the digits for hours of them. They start from where it starts.
         scene = self.processor.core.scene
         self._places = np.column_stack([np.ones(SLOTS), scene.angle, scene.delay_seconds])
         self._sums = 1e-30 * self._places
+
+    def hear_only(self, slot: int, *, with_its_parts: bool) -> None:
+        """Leave all other sources out of the mix. They still feed side-chains."""
+        core = self.processor.core
+        core.mixer.alone, core.mixer.alone_with_parts, core.sparing = slot, with_its_parts, False
 
     def run(self, blocks: Iterable[Audio], *, fine: bool = False) -> Iterator[Rendered]:
         """Take blocks of stereo, and yield as many frames, aligned. `fine` yields more often."""
@@ -77,6 +85,8 @@ class Rendering:
         ):
             taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
             given = [tape.read(start, start + len(piece)) for tape in self.plan.tapes[1:]]
+            for part in given if self.silent_from is not None else ():
+                part[max(self.silent_from - start, 0) :] = 0
             mix = processor.process(
                 piece, taps if self._with_parts else None, np.hstack(given) if given else None
             )

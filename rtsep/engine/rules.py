@@ -16,6 +16,8 @@ LONGEST_NAME = 64
 MASTER_NAME, MICROPHONE_NAME = "master", "microphone"
 MICROPHONE_NAMES = MICROPHONE_NAME, "microphone-2"
 CONTROLS = ("gain_db", "pan", "mute", "solo")
+SILENCE = "silence"
+"""A switch that only moves set. It mutes a source before its effects, apart from `mute`."""
 BACKING = "backing"
 SPLITTING_METHODS = tuple(
     name for name, m in METHODS.items() if m.chooses or (m.streams and m.by_position)
@@ -100,18 +102,19 @@ class Move:
 
     seconds: float
     source: str
-    control: str  # One of `CONTROLS`, or "effect-N.PARAMETER".
+    control: str  # One of `CONTROLS`, `SILENCE`, or "effect-N.PARAMETER".
     value: float
     ramp: bool = False  # It glides there from the control's last move, and does not jump.
 
     def __post_init__(self) -> None:
         check_number("A move's time in seconds", self.seconds, 0, 1e7)
-        check_control(self.control)
+        if self.control != SILENCE:
+            check_control(self.control)
         if self.control == "gain_db":
             check_gain_db(self.value)
         elif self.control == "pan":
             check_pan(self.value)
-        elif self.control not in CONTROLS:
+        elif self.control not in (*CONTROLS, SILENCE):
             check_number(f"A move of {self.control}", self.value, -1e30, 1e30)
         elif self.value not in (0, 1):
             raise RtsepError(f"{self.control!r} must be true or false, not {self.value!r}.")

@@ -8,7 +8,18 @@ from rtsep.dsp.pitch import CONFIDENT
 from rtsep.dsp.state import Floats, Floats2
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import snapshots
-from rtsep.engine.controls import AT_REST, BUS, GAIN, MASTER, MUTE, NO_BUS, OWN_PAN, PAN, SOLO
+from rtsep.engine.controls import (
+    AT_REST,
+    BUS,
+    GAIN,
+    MASTER,
+    MUTE,
+    NO_BUS,
+    OWN_PAN,
+    PAN,
+    SILENCE,
+    SOLO,
+)
 from rtsep.engine.core import Core
 from rtsep.engine.rules import MASTER_NAME, MAX_GAIN_DB, check_gain_db, check_pan, db_to_gain
 from rtsep.errors import RtsepError, check_number
@@ -240,6 +251,15 @@ class LiveSource(Strip):
     @solo.setter
     def solo(self, solo: bool) -> None:
         self._set(SOLO, bool(solo))
+
+    @property
+    def silence(self) -> bool:
+        """A second mute, which comes before the effects, so that they ring on."""
+        return bool(self._get(SILENCE))
+
+    @silence.setter
+    def silence(self, silence: bool) -> None:
+        self._set(SILENCE, bool(silence))
 
     def __repr__(self) -> str:
         return f"<LiveSource {self.name!r} at {self.position:+.2f}>"

@@ -19,8 +19,9 @@ from rtsep.dsp.samples import Audio
 from rtsep.errors import RtsepError
 from rtsep.files.carrying import Carrier
 from rtsep.files.changes import Change
+from rtsep.files.music_tags import MusicTags
 from rtsep.files.reading import AudioFile
-from rtsep.files.tagging import Tagger
+from rtsep.files.tagging import Tagger, append_chunk
 from rtsep.files.tags import Tags, cleaned
 
 
@@ -79,6 +80,7 @@ class Encoding:
     original: AudioFile | None = None
     with_picture: bool = False  # And with the cover.
     change: Change = field(default_factory=Change)
+    music: MusicTags = field(default_factory=MusicTags)  # In place of the original's.
 
     @property
     def codec(self) -> str:
@@ -223,7 +225,7 @@ def _tags(encoding: Encoding, seconds: float) -> Tags:
     """A WAV with no sound gets none: readers would take them for its sound."""
     if not (encoding.original and seconds):
         return Tags()
-    tags = encoding.original.tags.after(encoding.change, seconds)
+    tags = encoding.original.tags.after(encoding.change, seconds).saying(encoding.music.text)
     return tags if encoding.with_picture else replace(tags, covers=())
 
 
@@ -261,6 +263,8 @@ def encode(
         for packet in chain(covers, packets):
             output.mux(packet)
     tagger.end(file)
+    if form.container == "wav" and seconds and (acid := encoding.music.acid_chunk):
+        append_chunk(file, b"acid", acid)
     if not carrier:
         return Encoded(tagger, ["the picture"] * encoding.carries_video, [])
     carrier.end(file)

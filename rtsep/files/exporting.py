@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
@@ -13,7 +14,8 @@ import numpy as np
 
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan, plan_recording
-from rtsep.engine.rendering import Rendering
+from rtsep.engine.rendering import Rendered, Rendering
+from rtsep.engine.ring_out import LONGEST_TAIL_SECONDS, SILENT_PEAK, ring_out, up_to
 from rtsep.engine.rules import slot_of
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
@@ -21,6 +23,7 @@ from rtsep.files.bundles import read_sheet, sound_of
 from rtsep.files.changes import WHOLE, Change, Span
 from rtsep.files.companions import copy_companions
 from rtsep.files.encoding import Encoding, check_suffix
+from rtsep.files.music_tags import MusicTags, music_tags
 from rtsep.files.naming import safe_name
 from rtsep.files.reading import PIPE, AudioFile
 from rtsep.files.reports import REPORT_NAME, Report, make_report
@@ -34,13 +37,19 @@ from rtsep.files.writing import (
     finish,
     temporary_beside,
 )
+from rtsep.locate.scene import MAX_SOURCES
 from rtsep.methods.registry import READY
 from rtsep.methods.whole.request import Request
+from rtsep.methods.whole.tape import Tape
+from rtsep.music.grid import Grid
 
 if TYPE_CHECKING:
     from rtsep.files.plot import Plot
 
 _BLOCK_FRAMES = 65536  # Fewer, longer blocks are quicker. A pipe keeps its short ones.
+_LOOK_AHEAD_SECONDS = 3
+_SILENT_DB = -100  # Over a whole song.
+_MIXING_SHARE = 0.85  # Of the time that saving the sources as they are heard takes.
 _PLOT = "plot.png"
 
 
@@ -55,10 +64,25 @@ class Output:
     protected: Sequence[Path] = ()  # Other inputs, which nothing may replace.
     plot: bool = False
     span: Span | None = None  # Save only from one time of the input to another, in seconds.
+    heard: bool = False  # Sources get their controls, their effects, the key and the tempo.
+    alone: str | None = None  # A mix holds only this source.
+    ring_out: bool = False  # The input stops at the end, and effects go on until they are silent.
+    keep_silent: bool = True  # Whether a source that is silent gets a file.
+    grid: Grid | None = None  # The input's.
+    tagged: bool = False  # Whether the files say the tempo and the key that `grid` comes to.
 
     @property
     def change(self) -> Change:
-        return Change(self.semitones, self.tempo, self.span or WHOLE)
+        start, end = self.span or WHOLE
+        tail_seconds = LONGEST_TAIL_SECONDS if self.ring_out else 0
+        return Change(self.semitones, self.tempo, (start, end + tail_seconds))
+
+    @property
+    def music(self) -> MusicTags:
+        if not (self.tagged and self.grid):
+            return MusicTags()
+        change = Change(self.semitones, self.tempo, self.span or WHOLE)
+        return music_tags(self.grid, change, rings_out=self.ring_out)
 
 
 @dataclass
@@ -113,6 +137,17 @@ def open_for(
     return AudioFile(sound_of(path), twice=twice, track=track)
 
 
+def _render_mix(
+    export: Export, output: Output, rendering: Rendering, doing: str, *, fine: bool = False
+) -> Iterator[Rendered]:
+    blocks, end = export.blocks(doing), (output.span or WHOLE)[1]
+    if output.ring_out:
+        return ring_out(rendering, up_to(np.rint(end * export.file.sample_rate), blocks))
+    if output.heard or output.alone:  # Each source takes a pass, so none goes further than needed.
+        blocks = up_to((end + _LOOK_AHEAD_SECONDS) * export.file.sample_rate, blocks)
+    return rendering.run(blocks, fine=fine)
+
+
 def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = None) -> Report:
     """`vocals` is a second file, for the voice alone."""
     file, paths = export.file, [path, vocals] if vocals else [path]
@@ -125,11 +160,13 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
     if change.cuts and PIPE in paths:
         raise RtsepError("A span cannot go down a pipe. Save it as a file.")
     encodings = {  # Beside a pipe, the input may be one too, and cannot be read again for a cover.
-        each: Encoding(check_suffix(each), *shape, depth, file, path != PIPE, change)
+        each: Encoding(check_suffix(each), *shape, depth, file, path != PIPE, change, output.music)
         for each in paths
         if each != PIPE
     }
     rendering = Rendering(file.sample_rate, export.make_plan(), mix=True, parts=bool(vocals))
+    if output.alone:
+        rendering.hear_only(slot_of(output.alone, rendering.processor.names), with_its_parts=True)
     plot = _plot(rendering) if output.plot else None
     voice = slot_of("vocals", rendering.processor.names) if vocals else 0
     transposers = [
@@ -142,9 +179,10 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
             Pipe(*shape) if each == PIPE else stack.enter_context(Spool(each, *shape))
             for each in paths
         ]
-        for start, mix, parts in rendering.run(export.blocks("Remixing"), fine=plot is not None):
+        pieces = _render_mix(export, output, rendering, "Remixing", fine=plot is not None)
+        for start, mix, parts in pieces:
             for index, sink in enumerate(sinks):
-                sound = parts[voice] if index else mix
+                sound = rendering.whole(parts, voice) if index else mix
                 sink.write(transposers[index].process(sound) if transposers else sound)
             if plot:
                 plot.sample(start)
@@ -160,38 +198,101 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
     return report | {"outputs": [str(each) for each in written]}
 
 
+def _hear_each(export: Export, output: Output, first: Rendering) -> dict[int, Tape]:
+    """Mix the song once for each source, with the others silent.
+
+    So each has its moves, its effects and their side-chains just as it has them in the mix.
+    `first` tells which sources there are.
+    """
+    rate, tapes = export.file.sample_rate, dict[int, Tape]()
+    slots = [min(first.processor.names)]
+    passes = max(sum(slot < MAX_SOURCES for slot in first.processor.names), 1)
+    length = min((output.span or WHOLE)[1] / (export.file.seconds or np.inf), 1) or 1
+
+    def progress(doing: str, share: float) -> None:
+        done = (len(tapes) - 1 + min(share / length, 1)) / passes
+        export.progress(doing, _MIXING_SHARE * min(done, 1))
+
+    while slots:
+        slot = slots.pop(0)
+        rendering = Rendering(rate, first.plan, mix=True, parts=False) if tapes else first
+        rendering.hear_only(slot, with_its_parts=False)
+        tapes[slot] = Tape(rate)
+        pieces = _render_mix(replace(export, progress=progress), output, rendering, "Separating")
+        for start, mix, _ in pieces:
+            tapes[slot].write(start, mix)
+        if rendering is first:
+            slots = [
+                s.slot for s in first.summaries() if s.slot != slot and s.level_db > _SILENT_DB
+            ]
+            passes = 1 + len(slots)
+    return tapes
+
+
+def _transposed(export: Export, tapes: dict[int, Tape], change: Change) -> Iterator[Rendered]:
+    """All go through one transposer, so that they stay in phase and still add up to their mix."""
+    rate, frames = export.file.sample_rate, max(tape.frames for tape in tapes.values())
+    transposer, start = Transposer(rate, change.semitones, change.tempo), 0
+    for at in (*range(0, frames, _BLOCK_FRAMES), None):
+        if at is None:
+            sound = transposer.flush()
+        else:
+            export.progress("Saving", _MIXING_SHARE + (1 - _MIXING_SHARE) * at / frames)
+            stop = min(at + _BLOCK_FRAMES, frames)
+            sound = transposer.process(np.hstack([tape.read(at, stop) for tape in tapes.values()]))
+        parts = {slot: sound[:, 2 * n : 2 * n + 2] for n, slot in enumerate(tapes)}
+        yield Rendered(start, sound[:0, :2], parts)
+        start += len(sound)
+
+
 def _write_sources(export: Export, output: Output, folder: Path, suffix: str) -> Report:
-    file, channels = export.file, min(export.file.channels, 2)
-    depth, change = output.depth or file.depth, Change(span=output.span or WHOLE)
-    encoding = Encoding(suffix, file.sample_rate, channels, depth, file, change=change)
-    rendering = Rendering(file.sample_rate, export.make_plan(), mix=False, parts=True)
-    plot = _plot(rendering) if output.plot else None
-    spools: dict[int, Spool] = {}
+    if not output.heard:
+        output = replace(output, semitones=0, tempo=1, ring_out=False)
+    file, channels, change = export.file, min(export.file.channels, 2), output.change
+    shape = file.sample_rate, channels, output.depth or file.depth
+    encoding = Encoding(suffix, *shape, file, change=change, music=output.music)
+    rendering = Rendering(file.sample_rate, export.make_plan(), mix=output.heard, parts=True)
+    plot = _plot(rendering) if output.plot and not output.heard else None
+    spools, sounding, frames = dict[int, Spool](), set[int](), 0
+    span = change.frames(file.sample_rate, sys.maxsize)
     with ExitStack() as stack:
 
         def spool(slot: int) -> Spool:
             if slot not in spools:
                 name = safe_name(rendering.title(slot))
-                taken = {other.path.stem.casefold() for other in spools.values()}
-                name += f" ({slot + 1})" * (name.casefold() in taken) + suffix
-                spools[slot] = stack.enter_context(Spool(folder / name, file.sample_rate, channels))
+                if name.casefold() in {other.path.stem.casefold() for other in spools.values()}:
+                    name += f" ({slot + 1})"
+                path = folder / (name + suffix)
+                spools[slot] = stack.enter_context(Spool(path, file.sample_rate, channels))
             return spools[slot]
 
-        for start, _, parts in rendering.run(export.blocks("Separating"), fine=plot is not None):
+        if output.heard:
+            pieces = _transposed(export, _hear_each(export, output, rendering), change)
+        else:
+            pieces = rendering.run(export.blocks("Separating"), fine=plot is not None)
+        for start, _, parts in pieces:
             for slot, part in parts.items():
                 spool(slot).write(part, start)
+                frames = start + len(part)
+                saved = part[max(span.start - start, 0) : max(span.stop - start, 0)]
+                if slot not in sounding and np.abs(saved).max(initial=0) > SILENT_PEAK:
+                    sounding.add(slot)
             if plot:
                 plot.sample(start)
         summaries = rendering.summaries()
-        for summary in summaries:
-            spool(summary.slot).write(np.zeros((0, 2), np.float32), rendering.frames)
-        encodings = dict.fromkeys(spools.values(), encoding)
+        kept = [s.slot for s in summaries if output.keep_silent or s.slot in sounding]
+        if not kept:
+            raise RtsepError("All the sources are silent there. Check the mutes and the loop.")
+        for slot in kept:
+            spool(slot).write(np.zeros((0, 2), np.float32), frames)
+        encodings = {each: encoding for slot, each in spools.items() if slot in kept}
         report = make_report(
             file, rendering, *finish(encodings, depth_was_asked=bool(output.depth))
         )
-    names = [spools[summary.slot].path.name for summary in summaries]
-    for source, name in zip(report["sources"], names, strict=False):
-        source["file"] = name
+    names = [spools[slot].path.name for slot in kept]
+    for source, summary in zip(report["sources"], summaries, strict=False):
+        if summary.slot in kept:
+            source["file"] = spools[summary.slot].path.name
     for name, content in split.files.items() if (split := rendering.plan.split) else ():
         (folder / name).write_bytes(content)
         names.append(name)
@@ -211,7 +312,7 @@ def _earlier_files(folder: Path) -> list[Path]:
 
 
 def save_sources(export: Export, output: Output, folder: Path, suffix: str = ".wav") -> Report:
-    """Each source as it is in the input, the residual, and `report.json`."""
+    """Each source, the residual, and `report.json`. Unless `heard`, they are as in the input."""
     inputs = [export.file.path, *output.protected]
     with explaining(folder):
         if folder.exists() and any(path.exists() and folder.samefile(path) for path in inputs):

@@ -83,11 +83,12 @@ def _id3_tag(tags: Tags) -> bytes:
     return id3.to_bytes(id3.Tag(version, frames + id3.chapter_frames(tags.chapters, version)))
 
 
-def _append_chunk(file: IO[bytes], tag: bytes) -> None:
+def append_chunk(file: IO[bytes], name: bytes, content: bytes) -> None:
+    """To a finished WAV or AIFF."""
     file.seek(0)
     kind, end = file.read(4), file.seek(0, 2)
-    name, order = (b"ID3 ", ">") if kind == b"FORM" else (b"id3 ", "<")
-    chunk = struct.pack(f"{order}4sI", name, len(tag)) + tag + bytes(len(tag) % 2)
+    order = ">" if kind == b"FORM" else "<"
+    chunk = struct.pack(f"{order}4sI", name, len(content)) + content + bytes(len(content) % 2)
     size = end + end % 2 + len(chunk) - 8
     if kind == b"RF64" or size < 2**32:
         file.write(bytes(end % 2) + chunk)
@@ -185,7 +186,7 @@ class Tagger:
     def end(self, file: IO[bytes]) -> None:
         """Once FFmpeg has closed its container."""
         if self._container in _ID3_CHUNK and (tag := _id3_tag(self._tags)):
-            _append_chunk(file, tag)
+            append_chunk(file, b"ID3 " if self._container == "aiff" else b"id3 ", tag)
         elif self._container == "mp3":
             file.seek(0, 2)
             file.write(self._tags.old_id3)

@@ -179,6 +179,12 @@ class Tags:
         found = (id3.timed_text_of(frame) for frame in self.id3_tag.frames if frame.name == "SYLT")
         return next(filter(None, found), [])
 
+    def saying(self, text: Mapping[str, str]) -> Self:
+        """With these in place of what it says under the same names."""
+        frames = [f for f in self.id3_tag.frames if (entry_of(f) or ("",))[0] not in text]
+        id3_tag = id3.Tag(self.id3_tag.version, frames)
+        return replace(self, text={**self.text, **text}, id3_tag=id3_tag)
+
     def after(self, change: Change, seconds: float) -> Self:
         """For a saved sound of this length."""
         text = {name: _changed(name, value, change, seconds) for name, value in self.text.items()}
