@@ -4,7 +4,7 @@
 
 The thresholds of counting are set on these mixes, so that the scored suites stay unseen. A mix has
 two to four tracks: panned, panned with a stereo reverb, or with one track left in stereo. Or it has
-one to three, around a random pair of microphones in a random room.
+one to three, around a random pair of microphones in a random room, or around a dummy head.
 """
 
 import argparse
@@ -18,9 +18,9 @@ import rtsep
 from rtsep.methods.registry import LATENCIES
 from tools.training.bands import Bands, place, spread
 from tools.training.multitracks import RATE, read_songs
-from tools.training.rooms import Sound, play, random_pair, random_room, studio_response
+from tools.training.rooms import Sound, play, random_head, random_pair, random_room, studio_response
 
-KINDS = "dry", "reverb", "stereo", "room"
+KINDS = "dry", "reverb", "stereo", "room", "head"
 FRAMES = 6 * RATE
 
 
@@ -32,9 +32,9 @@ def widened(track: Sound, angle: float, rng: np.random.Generator) -> Sound:
     return fftconvolve(place(track, angle), echoes, axes=0)[: len(track)].astype(np.float32)
 
 
-def in_a_room(bands: Bands, rng: np.random.Generator) -> list[Sound]:
+def in_a_room(bands: Bands, kind: str, rng: np.random.Generator) -> list[Sound]:
     tracks = bands.deal(rng.choice([1, 2, 2, 3]), FRAMES, rng)
-    room, pair = random_room(rng), random_pair(rng)
+    room, pair = random_room(rng), random_head(rng) if kind == "head" else random_pair(rng)
     seats = zip(tracks, spread(len(tracks), -65, 65, 40, rng), strict=True)
     return [play(x, room.response(pair, at, rng.uniform(0.6, 1.4), RATE, rng)) for x, at in seats]
 
@@ -56,7 +56,7 @@ def mixes(bands: Bands, kind: str, number: int, seed: int) -> Iterator[tuple[Sou
     """Yield each mix, and how many sources it has."""
     rng = np.random.default_rng([seed, KINDS.index(kind)])
     for _ in range(number):
-        images = in_a_room(bands, rng) if kind == "room" else panned(bands, kind, rng)
+        images = (in_a_room if kind in ("room", "head") else panned)(bands, kind, rng)
         yield np.sum(images, axis=0), len(images)
 
 

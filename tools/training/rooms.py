@@ -9,6 +9,7 @@ from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 Array = NDArray[np.float64]
 Sound = NDArray[np.float32]
+Filter = NDArray[np.complex128] | float
 
 _METRES_PER_SECOND = 343.0
 _MIRRORED_SECONDS = 0.05  # Mirror images up to here. Later echoes come at random from all round.
@@ -30,6 +31,32 @@ class Pair:
     splay_degrees: float = 0
     directivity: float = 0
 
+    def hear(self, rays: Array, side: int, hz: Array) -> tuple[Array, list[tuple[Array, Filter]]]:
+        """Each ray's length to one microphone, and its gains through each of some filters."""
+        paths = rays - side * self.spacing_metres / 2 * _towards(np.pi / 2)
+        lengths = np.linalg.norm(paths, axis=1)
+        facing = paths @ _towards(side * np.radians(self.splay_degrees)) / lengths
+        return lengths, [(1 - self.directivity + self.directivity * facing, 1)]
+
+
+@dataclass(frozen=True)
+class Head:
+    """Microphones on a sphere, as on a dummy head, by the model of Brown and Duda (1998)."""
+
+    radius_metres: float = 0.0875
+    ear_degrees: float = 100  # From straight ahead.
+    least_gain: float = 0.1  # Of high frequencies, in the deepest shadow.
+
+    def hear(self, rays: Array, side: int, hz: Array) -> tuple[Array, list[tuple[Array, Filter]]]:
+        lengths = np.linalg.norm(rays, axis=1)
+        facing = rays @ _towards(side * np.radians(self.ear_degrees)) / lengths
+        incidence = np.arccos(np.clip(facing, -1, 1))
+        detour = np.where(facing > 0, -facing, incidence - np.pi / 2)
+        treble = 1 + self.least_gain / 2 + (1 - self.least_gain / 2) * np.cos(1.2 * incidence)
+        low_pass = 1 / (1 + 1j * np.pi * hz * self.radius_metres / _METRES_PER_SECOND)
+        filters = [(np.ones_like(treble), low_pass), (treble, 1 - low_pass)]
+        return lengths + self.radius_metres * detour, filters
+
 
 @dataclass(frozen=True)
 class Room:
@@ -37,7 +64,7 @@ class Room:
     decay_seconds: float  # To fall by 60 dB.
 
     def response(
-        self, pair: Pair, degrees: float, metres: float, rate: int, rng: np.random.Generator
+        self, pair: Pair | Head, degrees: float, metres: float, rate: int, rng: np.random.Generator
     ) -> Sound:
         """(frame, 2), from a source at this bearing and distance from a pair near the middle."""
         size = np.array(self.size_metres)
@@ -47,14 +74,14 @@ class Room:
         frames = next_fast_len(int((self.decay_seconds + 0.1) * rate), real=True)
         hz, channels = rfftfreq(frames, 1 / rate), []
         for side in (-1, 1):
-            paths = rays - side * pair.spacing_metres / 2 * _towards(np.pi / 2)
-            lengths = np.linalg.norm(paths, axis=1)
-            facing = paths @ _towards(side * np.radians(pair.splay_degrees)) / lengths
-            heard = gains / lengths * (1 - pair.directivity + pair.directivity * facing)
+            lengths, filters = pair.hear(rays, side, hz)
             place = lengths / _METRES_PER_SECOND * rate * _OVERSAMPLING
             below, late = place.astype(int), place % 1
-            fine = np.bincount(np.r_[below, below + 1], np.r_[heard * (1 - late), heard * late])
-            spectrum = rfft(fine, frames * _OVERSAMPLING)[: len(hz)]
+            spectrum = np.zeros(len(hz), complex)
+            for pickup, response in filters:
+                heard = gains / lengths * pickup
+                fine = np.bincount(np.r_[below, below + 1], np.r_[heard * (1 - late), heard * late])
+                spectrum += response * rfft(fine, frames * _OVERSAMPLING)[: len(hz)]
             channels.append(irfft(spectrum * (1j * hz / (1j * hz + _RUMBLE_HZ)) ** 2, frames))
         return np.stack(channels, axis=1).astype(np.float32)
 
@@ -95,6 +122,10 @@ def random_pair(rng: np.random.Generator) -> Pair:
         return Pair(rng.uniform(0.04, 0.33))
     spacing = 0 if kind < 0.87 else rng.uniform(0.1, 0.25)
     return Pair(spacing, rng.uniform(42, 65), rng.uniform(0.45, 0.6))
+
+
+def random_head(rng: np.random.Generator) -> Head:
+    return Head(rng.uniform(0.075, 0.105), rng.uniform(85, 105), rng.uniform(0.03, 0.2))
 
 
 def studio_response(angle: float, wet_db: float, rate: int, rng: np.random.Generator) -> Sound:
