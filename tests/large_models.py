@@ -32,3 +32,4 @@ def in_this_process(stem_cache, monkeypatch):
     """Saves the seconds that each child would spend on imports."""
     child = SimpleNamespace(call=lambda work, *given, progress: work(*given), close=lambda: None)
     monkeypatch.setattr(scheduler, "ChildProcess", lambda *_, **__: child)
+    monkeypatch.setattr("rtsep.methods.whole.demucs.method.ChildProcess", lambda *_, **__: child)

@@ -154,7 +154,8 @@ def _add_method(parser: Parser, latency: str, methods: tuple[str, ...] = tuple(M
         "--model",
         type=Path,
         metavar="FILE",
-        help="an MDX-Net .onnx file; a Demucs name or folder, with --studio; your own for stems",
+        help="a RoFormer .ckpt or MDX-Net .onnx file; with --studio, a Demucs name or folder; "
+        "or your own for stems",
     )
     group.add_argument(
         "--strength",

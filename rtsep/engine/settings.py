@@ -19,7 +19,7 @@ from rtsep.engine.rules import (
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.locate.learnt import LearntSource, check_one_line
 from rtsep.locate.scene import MAX_STEMS
-from rtsep.methods.registry import AUTO, LATENCIES, MDX, MDX_SUFFIX, METHODS, VARIANTS
+from rtsep.methods.registry import AUTO, LATENCIES, METHOD_OF_SUFFIX, METHODS, VARIANTS
 
 MOST_SOURCES = 8
 MOST_RULES = 256
@@ -52,9 +52,9 @@ class Settings:
         check_choice("method", self.method, METHODS)
         check_choice("latency", self.latency, LATENCIES)
         object.__setattr__(self, "split", to_splits(self.split))
-        is_onnx = self.model and self.model.suffix.lower() == MDX_SUFFIX
-        if is_onnx and self.method in _taking("model"):  # Only one method can mean that.
-            object.__setattr__(self, "method", MDX)
+        meant = self.model and METHOD_OF_SUFFIX.get(self.model.suffix.lower())
+        if meant and self.method in _taking("model"):  # Only one method can run such a file.
+            object.__setattr__(self, "method", meant)
         if self.sources is not None:
             object.__setattr__(
                 self, "sources", check_count("The number of sources", self.sources, 1, MOST_SOURCES)

@@ -19,7 +19,6 @@ READY = "ready"
 BY_INSTRUMENT = "stems"
 BY_POSITION = "spatial"
 STUDIO = "demucs"
-MDX, MDX_SUFFIX = "mdx", ".onnx"
 
 
 @dataclass(frozen=True)
@@ -31,13 +30,15 @@ class Method:
     stand_in: str | None = None
     """If it needs the whole recording: the method that can play while it works."""
     parts: tuple[str, ...] = ()
-    """Its sources' names, if they are always the same."""
+    """Its sources' names, if they are always the same. A large model may add more of its own."""
     by_position: bool = False
     options: frozenset[Option] = field(default_factory=frozenset)
     variants: tuple[str, ...] = ()  # The first is the default.
     has_network: bool = False  # Its stage is made from weights in `rtsep/models`.
     with_delay: bool = True  # It locates by delay as well as by level.
     large: bool = False  # Studio quality: it plays where it is ready, and its stand-in elsewhere.
+    model_suffix: str = ""
+    """If it has no model of its own: the suffix of those that it runs, which then means it."""
     chooses: bool = False  # It stands for whichever method suits the sound.
     prominent: bool = False  # Menus lead with it.
     shows_delays: bool = False  # The chart of level against delay explains it.
@@ -154,13 +155,23 @@ METHODS = {
         options=_MODEL,
         large=True,
     ),
-    MDX: Method(
+    "mdx": Method(
         "MDX-Net",
         "studio quality by your own .onnx model, as Ultimate Vocal Remover uses",
         stand_in=BY_INSTRUMENT,
         parts=STEMS,
         options=_MODEL,
         large=True,
+        model_suffix=".onnx",
+    ),
+    "roformer": Method(
+        "RoFormer",
+        "the best studio quality, by your own .ckpt model: slow without a GPU",
+        stand_in=BY_INSTRUMENT,
+        parts=STEMS,
+        options=_MODEL,
+        large=True,
+        model_suffix=".ckpt",
     ),
     READY: Method(
         "Ready-made stems", "the stems that a folder or a .stem.mp4 holds already", prominent=True
@@ -171,4 +182,5 @@ STREAMING = {name: method for name, method in METHODS.items() if method.streams}
 WHOLE_METHODS = {name: method.stand_in for name, method in METHODS.items() if method.stand_in}
 VOCAL_METHODS = tuple(name for name, method in METHODS.items() if method.has_vocals)
 VARIANTS = {name: method.variants for name, method in METHODS.items() if method.variants}
+METHOD_OF_SUFFIX = {m.model_suffix: name for name, m in METHODS.items() if m.model_suffix}
 PART_NAMES = tuple({part: 0 for method in METHODS.values() for part in method.parts})

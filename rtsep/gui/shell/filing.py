@@ -63,7 +63,7 @@ class Filing:
         return self._run(dialog)
 
     def ask_model(self) -> Path | None:
-        kinds = ["MDX-Net and Demucs models (*.onnx *.yaml *.safetensors *.th)", "All files (*)"]
+        kinds = ["Studio models (*.ckpt *.onnx *.yaml *.safetensors *.th)", "All files (*)"]
         dialog = self._dialog("Choose a studio model", QFileDialog.FileMode.ExistingFile, kinds)
         return next(iter(self._run(dialog)), None)
 

@@ -13,7 +13,7 @@ from rtsep.gui.shell.options import Options, has_options
 from rtsep.gui.widgets.basic import Button, Choice, Label, MenuButton, ShortLabel, frame, row
 from rtsep.gui.widgets.icons import logo
 from rtsep.gui.widgets.wording import sentence, tip
-from rtsep.methods.registry import MDX, METHODS
+from rtsep.methods.registry import METHODS
 from rtsep.session.installed import installed_presets, read_preset
 
 MODES = {
@@ -115,7 +115,8 @@ class Header(QWidget):
         options: dict[str, object] | None = {"method": name}
         settings = self._session.settings
         needs_instruments = METHODS[name].options == {"instruments"} and not settings.instruments
-        if needs_instruments or name == MDX != settings.method:
+        needs_model = METHODS[name].model_suffix and name != settings.method
+        if needs_instruments or needs_model:
             options = Options(self, name, settings).ask()
         self._configure(**options or {"method": self._session.method})
 

@@ -1,11 +1,13 @@
 """What a method can be told: a count of sources, a variant, instruments, a model, a strength."""
 
+from pathlib import Path
+
 from PySide6.QtWidgets import QDialog, QGridLayout, QLineEdit, QWidget
 
 from rtsep.gui.widgets.basic import Button, Choice, Item, Label, captioned, column, describe, row
 from rtsep.gui.widgets.dials import Stepper, StrengthFader
 from rtsep.gui.widgets.wording import sentence
-from rtsep.methods.registry import MDX, MDX_SUFFIX, METHODS, Method
+from rtsep.methods.registry import METHOD_OF_SUFFIX, METHODS, Method
 from rtsep.session.instruments import instrument_names
 from rtsep.session.values import MOST_SOURCES, Settings
 
@@ -29,7 +31,8 @@ class Options(QDialog):
         self.variant.offer((name, name, "") for name in method.variants)
         if settings.variant:
             self.variant.display(settings.variant)
-        usual = f"The path of an {MDX_SUFFIX} file" if name == MDX else "The usual one"
+        suffix = method.model_suffix
+        usual = f"The path of a file that ends in {suffix}" if suffix else "The usual one"
         self.model = QLineEdit(str(settings.model or ""), placeholderText=usual)
         describe(self.model, "Model", "A model's path or, for demucs, its name")
         self.strength = StrengthFader()
@@ -75,8 +78,9 @@ class Options(QDialog):
         self.deleteLater()
         if not agreed:
             return None
-        if "model" in METHODS[self._name].options and model.lower().endswith(MDX_SUFFIX):
-            return {"method": MDX, "model": model}
+        meant = METHOD_OF_SUFFIX.get(Path(model).suffix.lower())
+        if meant and "model" in METHODS[self._name].options:
+            return {"method": meant, "model": model}
         options = {
             "sources": count,
             "instruments": self.instruments,

@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import rtsep
 from rtsep.errors import RtsepError
 from rtsep.methods.registry import STEMS
 from rtsep.methods.whole.demucs import downloads, method, weights
@@ -161,6 +162,19 @@ def test_segments_join_and_the_whole_band_is_kept(rate, monkeypatch):
     stems = separate(mix, rate)
     assert db(stems - np.multiply.outer([0.4, 0.1, 0.2, 0.3], mix), mix) < -45
     assert db(separate(hiss, rate).sum(axis=0) - hiss, hiss) < -35
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_a_model_s_further_stems_are_its_own(tmp_path, monkeypatch, named):
+    gains = {"drums": 0.1, "bass": 0.2, "other": 0.05, "vocals": 0.4, "guitar": 0.15, "piano": 0.1}
+    monkeypatch.setattr(weights, "load", lambda *_: fader(gains))
+    monkeypatch.setattr(weights, "missing", lambda _: [])
+    (tmp_path / "six.th").write_bytes(b"weights")
+    model = "htdemucs_6s" if named else tmp_path / "six.th"
+    result = rtsep.separate(MIX, RATE, method="demucs", model=model)
+    assert [source.name for source in result.sources] == [*STEMS, "guitar", "piano"]
+    for source in result.sources:
+        assert db(source.audio - gains[source.name] * MIX, MIX) < -45
 
 
 @pytest.mark.parametrize(("frames", "rate"), [(0, RATE), (1, 8000), (1, 192000)])

@@ -53,6 +53,14 @@ def test_a_model_may_give_another_stem_or_all_but_one(tmp_path, gives, part, whi
     assert db(separate(model, sum(tones))[part] - tones[which], tones[which]) < -45
 
 
+def test_what_lies_above_an_instrumental_model_s_band_is_backing(tmp_path):
+    (low, high), table = low_and_high(), VOCALS | {"primary_stem": "Instrumental"}
+    cymbals = place(np.hanning(len(low)) * tone(17000, len(low) / RATE, RATE, 1, 0.2), 0.5)
+    parts = separate(write_onnx(tmp_path / "a.onnx", table), low + high + cymbals)
+    assert db(parts.pop("vocals") - high, high) < -45
+    assert db(sum(parts.values()) - low - cymbals, cymbals) < -15
+
+
 def test_with_a_karaoke_model_the_voices_that_remain_have_their_own_fader(tmp_path):
     def quarters(sound, _):
         return np.stack([sound / 4] * 4)

@@ -11,19 +11,19 @@ import numpy as np
 from rtsep.errors import RtsepError
 from rtsep.methods.registry import STEMS
 from rtsep.methods.whole.demucs import downloads, weights
-from rtsep.methods.whole.large.model import Download, Excerpt, Layout, Segment, Sound, resample
+from rtsep.methods.whole.large.devices import best_device, run_where_it_works
+from rtsep.methods.whole.large.model import (
+    Download,
+    Excerpt,
+    Layout,
+    Sound,
+    overlapping_layout,
+    resample,
+)
+from rtsep.methods.whole.large.parts import part_name
 
 _OTHER = STEMS.index("other")
-_OVERLAP = 0.25  # Of a segment, as in Demucs itself.
 _SHORTEST_SECONDS = 1  # The networks' padding fails on a few frames.
-
-
-def best_device() -> str:
-    import torch
-
-    if torch.cuda.is_available():
-        return "cuda"
-    return "mps" if torch.backends.mps.is_available() else "cpu"
 
 
 def _has_bfloat16() -> bool:
@@ -60,27 +60,22 @@ class Network:
             if transformer and _has_bfloat16():
                 transformer.forward = _in_bfloat16(transformer.forward)
 
-    def _run(self, mix: Sound, context: int) -> Sound:
+    def _run(self, mix: Sound, context: int, device: str) -> Sound:
         import torch
         from demucs.apply import TensorChunk, apply_model
 
         longest = int(self.segment_seconds * self.model.samplerate)
         chunk = TensorChunk(torch.from_numpy(mix.T[None]), context, longest)
-        self.model.to(self.device)
+        self.model.to(device)
         with torch.inference_mode():
-            sources = apply_model(self.model, chunk, shifts=0, split=False, device=self.device)
+            sources = apply_model(self.model, chunk, shifts=0, split=False, device=device)
         return sources[0].cpu().numpy().transpose(0, 2, 1)
 
     def run(self, mix: Sound, context: int) -> Sound:
         """Return (source, frame, 2), for what follows the context."""
-        if self.device != "cpu":
-            try:
-                if np.isfinite(sources := self._run(mix, context)).all():
-                    return sources
-            except Exception:  # Too little memory, an old driver, or an operation that it lacks.
-                pass
-            self.device = "cpu"
-        return self._run(mix, context)
+        run = functools.partial(self._run, mix, context)
+        sources, self.device = run_where_it_works(run, self.device)
+        return sources
 
 
 @functools.cache
@@ -90,12 +85,12 @@ def _network(path: Path, gpu: bool) -> Network:
 
 @dataclass(frozen=True)
 class Demucs:
-    """A `LargeModel`. Any sources beyond the four stems join `other`."""
+    """A `LargeModel`. A source that is not among its `parts` joins `other`."""
 
     path: Path  # Or a name.
     identity: str
     fallback_server: str
-    parts: tuple[str, ...] = STEMS
+    parts: tuple[str, ...]
 
     def check(self) -> Download | None:
         return downloads.describe(str(self.path)) if weights.missing(self.path) else None
@@ -105,13 +100,7 @@ class Demucs:
 
     def load(self, frames: int, sample_rate: int, gpu: bool) -> Layout:
         length = int(_network(self.path, gpu).segment_seconds * sample_rate)
-        stride = int((1 - _OVERLAP) * length)
-        # A last, short segment sits in the middle of what the model hears.
-        segments = (
-            Segment(start, start + length, min(start, max(0, start + length - frames) // 2))
-            for start in range(0, max(frames - length + stride, 1), stride)
-        )
-        return Layout(tuple(segments), "triangle")
+        return overlapping_layout(frames, length)
 
     def separate(self, excerpt: Excerpt, gpu: bool) -> Sound:
         network, (sound, context, rate, levels) = _network(self.path, gpu), excerpt
@@ -120,9 +109,9 @@ class Demucs:
         heard, own_context = resample(sound, rate, own_rate, frames), context * own_rate // rate
         sources = network.run((heard - levels.mean) / levels.deviation, own_context)
         sources = np.pad(sources * levels.deviation, ((0, 0), (own_context, 0), (0, 0)))
-        stems = np.zeros((len(STEMS), len(sound), 2), np.float32)
-        for name, source in zip(network.model.sources, sources, strict=True):
-            stem = STEMS.index(name) if name in STEMS else _OTHER
+        stems = np.zeros((len(self.parts), len(sound), 2), np.float32)
+        for name, source in zip(map(part_name, network.model.sources), sources, strict=True):
+            stem = self.parts.index(name) if name in self.parts else _OTHER
             stems[stem] += resample(source, own_rate, rate, len(sound))
         stems[_OTHER] += sound - resample(heard, own_rate, rate, len(sound))  # Above its band.
         return stems[:, context:]

@@ -14,6 +14,7 @@ from rtsep.system.child import first_line
 DEFAULT_MODEL = Path("htdemucs")
 FALLBACK_SERVER = "https://dl.fbaipublicfiles.com/demucs/"
 _UNTRAINED = "demucs_unittest"
+_FURTHER_SOURCES = {"htdemucs_6s": ["guitar", "piano"]}
 _WEIGHT_SUFFIXES = (".safetensors", ".th")
 
 
@@ -116,6 +117,15 @@ def _load_named(name: str) -> Any:
     if bag is None:
         raise RtsepError(f"The Demucs model {name} is not on this computer. Try again to fetch it.")
     return bag
+
+
+def listed_sources(model: Path) -> list[str] | None:
+    """A named model's sources beyond the usual four. For a file, only loading it can tell."""
+    return None if _chosen_file(model) else _FURTHER_SOURCES.get(str(model), [])
+
+
+def read_sources(model: Path) -> list[str]:
+    return [str(source) for source in load(model).sources]
 
 
 def load(model: Path) -> Any:

@@ -5,6 +5,7 @@ appears whole, by a rename, so programs can share an entry, and one that is kill
 Each also has a checksum: one that is damaged is dropped, and so separated again.
 """
 
+import hashlib
 import json
 import os
 import shutil
@@ -29,6 +30,11 @@ FRAME_BYTES = 4
 _FULL_SCALE = 32767
 _LAYOUT, _SEGMENT = "layout", ".segment"
 _in_use: dict[int, Path] = {}
+
+
+def note_path(identity: str) -> Path:
+    """Where to keep a few bytes about a model that would be slow to find out again."""
+    return cache_folder() / "models" / hashlib.sha256(identity.encode()).hexdigest()
 
 
 def _size(path: Path) -> int:

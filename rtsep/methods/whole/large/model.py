@@ -45,6 +45,16 @@ class Layout:
         return np.sin(np.pi * into / (length - 1)) ** 2
 
 
+def overlapping_layout(frames: int, length: int) -> Layout:
+    """Segments overlap by a quarter, as in Demucs. A last, short one is heard in the middle."""
+    stride = int(0.75 * length)
+    segments = (
+        Segment(start, start + length, min(start, max(0, start + length - frames) // 2))
+        for start in range(0, max(frames - length + stride, 1), stride)
+    )
+    return Layout(tuple(segments), "triangle")
+
+
 class Levels(NamedTuple):
     """Of the whole recording, so that a segment's result does not depend on the order."""
 

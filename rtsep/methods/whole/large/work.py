@@ -17,7 +17,8 @@ Tick = Callable[[], None]
 
 def _survey(recording: Tape, model: LargeModel, tick: Tick) -> tuple[str, Levels]:
     """Return the cache's key, and the levels."""
-    digest = hashlib.sha256(f"{cache.FORMAT} {recording.sample_rate} {model.identity}\n".encode())
+    heading = f"{cache.FORMAT} {recording.sample_rate} {model.identity} {model.parts}\n"
+    digest = hashlib.sha256(heading.encode())
     sums, peak = np.zeros(3), 0.0
     for block in recording.blocks():
         digest.update(block.data)

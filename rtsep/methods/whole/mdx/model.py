@@ -6,7 +6,6 @@ Vocal Remover's defaults.
 """
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtsep.errors import RtsepError
-from rtsep.methods.registry import BACKING_VOCALS, STEMS
 from rtsep.methods.whole.large.model import Excerpt, Layout, Segment, Sound, require, resample
+from rtsep.methods.whole.large.parts import StemSplitter, complete, parts_for
 from rtsep.methods.whole.mdx.settings import MdxSettings
 from rtsep.system.child import first_line, thread_limit
 
@@ -124,11 +123,11 @@ class Mdx:
     path: Path
     settings: MdxSettings
     identity: str
-    split_stems: Callable[[Sound, int], Sound]
+    split_stems: StemSplitter
 
     @property
     def parts(self) -> tuple[str, ...]:
-        return (*STEMS, BACKING_VOCALS) if self.settings.karaoke else STEMS
+        return parts_for([], karaoke=self.settings.karaoke)
 
     def check(self) -> None:
         require("onnxruntime", "An ONNX model", "onnx")
@@ -154,18 +153,11 @@ class Mdx:
         level = np.float32(max(1, levels.peak / _HIGHEST_PEAK))
         spectra = analyse(heard / level, settings.window_frames, network.bins)
         spectra[:, :, :_UNHEARD_BINS] = 0
-        given = synthesise(network.run(spectra), settings.window_frames) * level * settings.gain
-        return resample(heard - given if settings.inverted else given, RATE, rate, len(sound))
+        given = network.run(spectra) * np.float32(settings.gain)
+        # An Instrumental model is taken from its own band alone. What lies above is mostly cymbals.
+        stem = synthesise(spectra - given if settings.inverted else given, settings.window_frames)
+        return resample(stem * level, RATE, rate, len(sound))
 
     def separate(self, excerpt: Excerpt, gpu: bool) -> Sound:
-        stem, name = self._stem(excerpt, gpu), self.settings.stem
-        parts = dict(
-            zip(STEMS, self.split_stems(excerpt.sound - stem, excerpt.sample_rate), strict=True)
-        )
-        # Once the lead voice is out, the voices that remain are the backing singers.
-        remnant, parts[name] = parts[name], stem
-        if self.settings.karaoke:
-            parts[BACKING_VOCALS] = remnant
-        elif name != "other":
-            parts["other"] += remnant
-        return np.stack([parts[part] for part in self.parts])
+        given = {self.settings.stem: self._stem(excerpt, gpu)}
+        return complete(given, excerpt, self.parts, self.split_stems)

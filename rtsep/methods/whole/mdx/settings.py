@@ -1,21 +1,17 @@
 """What an MDX-Net file does not say of itself: its window, its gain, and which stem it gives.
 
-Ultimate Vocal Remover knows a model by the MD5 of its last 10,240,000 bytes. The figures for the
-common models are those of its list, and a file of settings has its keys.
+The figures for the common models are those of Ultimate Vocal Remover's list, and a file of
+settings has its keys.
 """
 
-import hashlib
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rtsep.errors import RtsepError, check_count, check_number
 from rtsep.methods.registry import STEMS
-from rtsep.system.child import first_line
+from rtsep.methods.whole.large.uvr import chosen_settings, hash_of, listed_settings, read_table
 
-_HASHED_BYTES = 10_240_000
-_LARGEST_FILE_BYTES = 2**20
 _KEYS = ("mdx_n_fft_scale_set", "compensate", "primary_stem")
 
 _KNOWN = {
@@ -87,37 +83,18 @@ class MdxSettings:
     hops: int | None = None
 
 
-def hash_of(model: Path) -> str:
-    with model.open("rb") as file:
-        file.seek(max(0, model.stat().st_size - _HASHED_BYTES))
-        return hashlib.md5(file.read(), usedforsecurity=False).hexdigest()
-
-
-def _read_table(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > _LARGEST_FILE_BYTES:
-            raise ValueError("it is too large")
-        table = json.loads(path.read_bytes())
-        if not isinstance(table, dict):
-            raise ValueError("it is not a JSON object")
-    except (OSError, ValueError, RecursionError) as error:
-        raise RtsepError(f"Cannot read the settings in {path}: {first_line(error)}.") from None
-    return table
-
-
 def _find(model: Path) -> object:
     """A file beside the model comes first, and then Ultimate Vocal Remover's own folder."""
     if (beside := model.with_suffix(".json")).exists():
-        return _read_table(beside)
-    digest, folder = hash_of(model), model.parent / "model_data"
-    if (own := folder / f"{digest}.json").exists():
-        return _read_table(own)
+        return read_table(beside)
+    digest = hash_of(model)
+    if (chosen := chosen_settings(model, digest)) is not None:
+        return chosen
     for (window, stem), gains in _KNOWN.items():
         if gain := gains.get(short := digest[:16]):
             known = dict(zip(_KEYS, (window, gain, stem), strict=True))
             return known | {"is_karaoke": short in _KARAOKE}
-    listed = folder / "model_data.json"
-    return _read_table(listed).get(digest) if listed.exists() else None
+    return listed_settings(model, digest)
 
 
 def _check(table: dict[str, Any]) -> MdxSettings:
