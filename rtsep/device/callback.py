@@ -1,7 +1,7 @@
 """The function that every driver calls, and its state. It never enters the interpreter.
 
   microphones ─► their effects ─┐
-input or feed ─► engine ──────► + ─► limiter ─► output
+input or feed ─► engine ──────► + ─► limiter ─► + click ─► output
                    └─► sources ─► direct outputs, recording
 
 Whatever Python replaces as it runs is handed over as one address, behind a fence on each side.
@@ -29,10 +29,21 @@ from rtsep.dsp.native import (
 from rtsep.dsp.rings import Ring, read_ring, ring_count, ring_room, write_ring
 from rtsep.dsp.samples import copy_guarded
 from rtsep.dsp.state import Address, Addresses, Addresses2, Floats, Ints2, State, f32, zeros
+from rtsep.engine.click import Click, add_clicks, add_clicks_from, make_click
 from rtsep.engine.controls import MESSAGE_FLOATS, obey
 from rtsep.engine.core import Core
 from rtsep.engine.mixer import sum_of_squares
 from rtsep.locate.scene import SLOTS
+from rtsep.plugins.clock import (
+    SONG_CLOCK,
+    TEMPO_MAP,
+    Doubles,
+    SongClock,
+    bar_at,
+    beat_at,
+    locate_frame,
+    note_places,
+)
 from rtsep.plugins.rack_state import RackState, run_rack
 
 CHUNK_FRAMES = 256
@@ -48,6 +59,7 @@ it, and the number of the engine that made it. Each track's interleaved samples 
 
 _METER_SECONDS = 0.1
 _FADE_SECONDS = 0.008
+_COUNT_IN_SPARE_BEATS = 0.05  # So that a start on a beat is counted from that beat.
 _XRUN_FLAGS = 0b1111  # Not PortAudio's fifth, which says that the stream is being primed.
 _MONOTONIC = 1
 
@@ -87,6 +99,9 @@ class CallbackState(State):
     engine_latency_frames: int
     paused: int
     changing: int  # It is a pause too, while one song makes way for another.
+    first_frame: int  # Live input's places count from this one of `frames`.
+    count_in_bars: int  # Set it before the music starts. The callback clears it as it counts.
+    count_in_gain: float
     fade_step: float
     meter_step: float  # For each frame.
 
@@ -96,6 +111,7 @@ class CallbackState(State):
     dropouts: int  # Of the feed and the recording. Drivers count their own.
     warmed_frames: int
     preroll_frames: int  # Still to pass through the engine unheard, after a seek in a pause.
+    count_in_frames: int  # For how long the music still waits.
     music_level: float
     input_power: float
     output_power: float
@@ -103,6 +119,9 @@ class CallbackState(State):
     messages: Ring
     microphones: Addresses
     limiter: Limiter
+    click: Click
+    places: Doubles  # Those of the music in this chunk, and its speeds.
+    speeds: Doubles
     message: Floats
     header: Floats
     fed: Floats
@@ -131,6 +150,9 @@ def make_callback_state(
         music_level=1,
         messages=Ring(4096 * MESSAGE_FLOATS),
         limiter=make_limiter(sample_rate),
+        click=make_click(sample_rate),
+        places=np.zeros(CHUNK_FRAMES),
+        speeds=np.ones(CHUNK_FRAMES),
         message=zeros(MESSAGE_FLOATS),
         header=zeros(HEADER_FLOATS),
         fed=zeros(FEED_CHANNELS * CHUNK_FRAMES),
@@ -184,14 +206,28 @@ def _add_output(stereo: Floats, left: int, right: int, card: Floats) -> None:
 
 @kernel
 def _take_feed(state: CallbackState, feed: Feed, music: Floats) -> None:
-    state.dropouts += read_feed(feed, state.fed[: len(music) // 2 * FEED_CHANNELS])
+    fed = state.fed[: len(music) // 2 * FEED_CHANNELS]
+    state.dropouts += read_feed(feed, fed, state.places, state.speeds)
     for index in range(len(music)):
         music[index] = state.fed[index // 2 * FEED_CHANNELS + index % 2]
+
+
+@inline
+def _clock_of(core: int) -> SongClock:
+    return state_at(SONG_CLOCK, state_at(_CORE, core).buses.rack.clock)
+
+
+@kernel
+def _leaving_frame(core: int) -> int:
+    """Return the frame of an engine's input that will be the next to leave it."""
+    clock = _clock_of(core)
+    return clock.frames - clock.late_frames - state_at(_CORE, core).buses.rack.latency_frames
 
 
 @kernel
 def _run_engine(state: CallbackState, core: int, music: Floats, mix: Floats, taps: int) -> None:
     engine = state_at(_CORE, core)
+    note_places(_clock_of(core), state.places[: len(music) // 2], state.speeds)
     engine.given_address, engine.given_channels = address_of(state.fed[2:]), FEED_CHANNELS
     call(state.run, (core, address_of(music), address_of(mix), taps, len(music) // 2))
 
@@ -268,6 +304,9 @@ def _take_music(state: CallbackState, patch: Patch, fed: int, card: Floats, musi
         if not state.preroll_frames:
             take_jump(feed, True)
         _take_feed(state, feed, music)
+    if not fed or state_at(_FEED, fed).live:
+        for frame in range(len(music) // 2):
+            state.places[frame], state.speeds[frame] = state.frames - state.first_frame + frame, 1
     state.input_power = _meter(state, state.input_power, music)
 
 
@@ -285,6 +324,32 @@ def _send_sources(
             tap = state.taps[slot * count : (slot + 1) * count]
             _fade(tap, state.music_level, level, state.fade_step)
             _add_output(tap, patch.outputs[slot, 0], patch.outputs[slot, 1], card)
+
+
+@kernel
+def _count_in(state: CallbackState, feed: Feed, stereo: Floats) -> None:
+    """Click through the bars before the place at which the music waits."""
+    if state.paused or state.changing:
+        state.count_in_frames = 0
+        return
+    clock, leaving = _clock_of(state.core), _leaving_frame(state.core)
+    if leaving < 0:  # The engine is new, and its first sound has not come through it yet.
+        state.preroll_frames = max(state.preroll_frames, -leaving)
+    if state.preroll_frames or feed.seeks != feed.seeks_done:
+        return
+    tempo_map, (place, speed, _) = (
+        state_at(TEMPO_MAP, clock.tempo_map),
+        locate_frame(clock, leaving),
+    )
+    if state.count_in_bars:
+        beat, length = beat_at(tempo_map, place)
+        beats = state.count_in_bars * bar_at(tempo_map, beat)[2] + _COUNT_IN_SPARE_BEATS
+        state.count_in_frames = int(beats * length / speed) if tempo_map.has_beat else 0
+        state.count_in_bars = 0
+        return
+    earlier = (state.count_in_frames + state.limiter.latency_frames) * speed
+    add_clicks_from(state.click, tempo_map, place - earlier, speed, state.count_in_gain, stereo)
+    state.count_in_frames -= len(stereo) // 2
 
 
 @inline
@@ -314,7 +379,9 @@ def _chunk(
         feed = state_at(_FEED, fed)
         if feed.seeks != feed.seeks_done:
             state.preroll_frames = max(state.engine_latency_frames, 1)
-    level = f32(0) if state.paused or state.changing or state.preroll_frames else f32(1)
+    counting = fed != 0 and (state.count_in_bars != 0 or state.count_in_frames != 0)
+    level = f32(0) if state.paused or state.changing or state.preroll_frames or counting else f32(1)
+    core, leaving = state.core, _leaving_frame(state.core)
     playing, backing = level > 0 or state.music_level > 0, state.tracks[:count]
     if playing:
         music = state.stereo[:count]
@@ -336,6 +403,8 @@ def _chunk(
     for microphone in range(MICROPHONES):
         if patch.inputs[2 + microphone, 1] >= 0:
             voice = state.tracks[(1 + microphone) * count : (2 + microphone) * count]
+            rack = state_at(_MICROPHONE, state.microphones[microphone]).rack
+            rack.clock, rack.frame, rack.stopped = address_of(_clock_of(core)), leaving, not playing
             _sing(state, patch, microphone, card_in, voice)
             tracks |= 2 << microphone
             for index in range(count):
@@ -346,6 +415,12 @@ def _chunk(
         _record(state, recording, mix, 1, count)
     if playing and _is_recording(recording, RECORD_PERFORMANCE):
         _record(state, recording, state.tracks[: (1 + MICROPHONES) * count], tracks, count)
+    if counting and not playing:
+        _count_in(state, state_at(_FEED, fed), mix)
+    elif level:
+        add_clicks(state.click, _clock_of(core), leaving - state.limiter.latency_frames, mix)
+    for index in range(count if state.click.gain else 0):  # It is past the limiter, unrecorded.
+        mix[index] = clamp(mix[index], f32(-1), f32(1))
     _add_output(mix, patch.outputs[MAIN_OUTPUT, 0], patch.outputs[MAIN_OUTPUT, 1], card_out)
 
 
@@ -372,11 +447,14 @@ def _callback(
     while ring_count(state.messages) >= MESSAGE_FLOATS:
         read_ring(state.messages, state.message)
         obey(state_at(_CORE, state.next_core).controls, state.message)
-    for start in range(0, frames, CHUNK_FRAMES):
+    start = 0
+    while start < frames:
         count = min(CHUNK_FRAMES, frames - start)
+        if state.count_in_frames > 0:  # The music starts with a chunk, exactly as the count ends.
+            count = min(count, state.count_in_frames)
         given = floats_at(card_in + 4 * start * ins, count * ins)
         _chunk(state, patch, given, floats_at(card_out + 4 * start * outs, count * outs), count)
-    state.frames += frames
+        start, state.frames = start + count, state.frames + count
     ticket.frames += frames
     set_float_mode(mode)
     ticket.busy_nanoseconds += _nanoseconds(ticket) - began

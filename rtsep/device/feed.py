@@ -14,6 +14,7 @@ from rtsep.dsp.rings import Ring
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Floats, Floats2, State, f32, zeros
 from rtsep.locate.scene import MAX_STEMS
+from rtsep.plugins.clock import Doubles
 
 FEED_CHANNELS = 2 + 2 * MAX_STEMS
 """A frame: the music, and then any parts that were split beforehand."""
@@ -43,15 +44,20 @@ class Feed(State):
     overrun_frames: int  # Asked for since the end.
 
     frames: Floats2
+    places: Doubles  # Where each of those lies in the song, as a `SongClock` counts,
+    speeds: Doubles  # and how far the song moves on with it.
     captured: Ring
 
 
 def make_feed(sample_rate: int, *, live: bool) -> Feed:
+    size = 1 << (2 * sample_rate).bit_length()
     return Feed(
         live=live,
         starved=True,
         crossfade_frames=int(CROSSFADE_SECONDS * sample_rate),
-        frames=zeros(1 << (2 * sample_rate).bit_length(), FEED_CHANNELS),
+        frames=zeros(size, FEED_CHANNELS),
+        places=np.full(size, -1.0),
+        speeds=np.ones(size),
         captured=Ring(4 * sample_rate if live else 2),
     )
 
@@ -61,8 +67,14 @@ def room_in(feed: Feed) -> int:
     return len(feed.frames) * 3 // 4 - (feed.written - feed.read)
 
 
-def write_feed(feed: Feed, block: Audio) -> None:
-    """The caller has checked that there is room. Channels that `block` lacks are silent."""
+def write_feed(feed: Feed, block: Audio, places: Doubles | None = None, speed: float = 1) -> None:
+    """The caller has checked that there is room. Channels that `block` lacks are silent.
+
+    Live input has no `places`.
+    """
+    if places is not None:
+        indices = (feed.written + np.arange(len(block))) % len(feed.frames)
+        feed.places[indices], feed.speeds[indices] = places[: len(block)], speed
     for part in np.split(block, [len(feed.frames) - feed.written % len(feed.frames)]):
         target = feed.frames[feed.written % len(feed.frames) :][: len(part)]
         target[:] = 0
@@ -91,8 +103,11 @@ def take_jump(feed: Feed, crossfade: bool) -> None:
 
 
 @kernel
-def read_feed(feed: Feed, target: Floats) -> bool:
-    """Fill it, with silence if need be. Return whether a dropout has just begun. Audio thread."""
+def read_feed(feed: Feed, target: Floats, places: Doubles, speeds: Doubles) -> bool:
+    """Fill `target`, with silence if need be, and give the place and the speed of each frame.
+
+    Return whether a dropout has just begun. Audio thread.
+    """
     wanted, ended, last = len(target) // FEED_CHANNELS, feed.ended, len(feed.frames) - 1
     fence()
     count = min(wanted, feed.written - feed.read)
@@ -107,6 +122,10 @@ def read_feed(feed: Feed, target: Floats) -> bool:
                 frame[channel] += share * (old[channel] - frame[channel])
             feed.fading_at, feed.fading_frames = feed.fading_at + 1, feed.fading_frames - 1
     fill(target[count * FEED_CHANNELS :], f32(0))
+    for index in range(wanted):  # Through silence, the song goes on from the last frame.
+        at = (feed.read + min(index, count - 1)) & last
+        beyond = index + 1 - count + feed.overrun_frames if index >= count else 0
+        places[index], speeds[index] = feed.places[at] + beyond * feed.speeds[at], feed.speeds[at]
     fence()
     feed.read += count
     feed.overrun_frames = feed.overrun_frames + wanted - count if ended else 0

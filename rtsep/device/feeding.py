@@ -19,6 +19,7 @@ from rtsep.errors import RtsepError
 from rtsep.files.reading import AudioFile
 from rtsep.files.transposing import LIVE_LATENCY_SECONDS, Transposer, with_channels
 from rtsep.methods.whole.tape import Tape
+from rtsep.plugins.clock import Doubles
 
 AHEAD_SECONDS = 0.5
 """Against a busy interpreter. A change of key or tempo is heard this much later."""
@@ -82,6 +83,13 @@ class _Pass:
             (t for t in reversed(self.turns) if t[0] <= read_seconds), self.turns[0]
         )
         return seconds + read_seconds - began
+
+    def places(self, read_seconds: float, frames: int, speed: float, rate: int) -> Doubles:
+        """Return the place of each frame of a block that ends once that much has been read."""
+        read = read_seconds * rate - speed * np.arange(frames, 0, -1)
+        began, places = np.round(np.array(self.turns).T * rate)
+        turn = np.maximum(np.searchsorted(began, read + 0.5) - 1, 0)
+        return np.round(places[turn] + read - began[turn], 4)
 
 
 class Feeder:
@@ -223,7 +231,9 @@ class Feeder:
             offer_jump(self.feed, to=now.first_frame, origin=now.origin, seeks=seeks)
             now.offered = True
 
-    def _queue(self, block: Audio, read_seconds: float, now: _Pass, seeks: int) -> bool:
+    def _queue(
+        self, block: Audio, read_seconds: float, speed: float, now: _Pass, seeks: int
+    ) -> bool:
         """Wait until it is due. Return whether this pass goes on."""
         feed = self.feed
         while feed.written - self._next_frame() > AHEAD_SECONDS * self._rate or (
@@ -233,7 +243,8 @@ class Feeder:
             self._rest(_REST_SECONDS)
             if self._interrupted():
                 return False
-        write_feed(feed, block[: room_in(feed)])
+        places = now.places(read_seconds, len(block), speed, self._rate)
+        write_feed(feed, block[: room_in(feed)], places, speed)
         if len(block):
             with self._lock:
                 now.marks.append((feed.written, read_seconds))
@@ -247,9 +258,10 @@ class Feeder:
         for block in self._from_file(file, now):
             transposer.change(self.semitones, self.tempo)
             made = transposer.process(block)
-            if not self._queue(made, now.read_seconds - transposer.owed_seconds, now, seeks):
+            read_seconds = now.read_seconds - transposer.owed_seconds
+            if not self._queue(made, read_seconds, transposer.setting[1], now, seeks):
                 return
-        if self._queue(transposer.flush(), now.read_seconds, now, seeks):
+        if self._queue(transposer.flush(), now.read_seconds, transposer.setting[1], now, seeks):
             self._offer(now, seeks)
             barrier()
             self.feed.ended = True

@@ -29,6 +29,7 @@ from rtsep.engine.processor import Processor
 from rtsep.engine.rules import MICROPHONE_NAMES
 from rtsep.engine.sources import Strip, power_to_db
 from rtsep.files.reading import AudioFile
+from rtsep.music.grid import Grid
 
 __all__ = ["DeviceSetup", "Stream"]
 
@@ -72,8 +73,9 @@ class Stream:
         self._state.feed = self.feeder.feed.address if self.feeder else 0
         self.recorder: Recorder | None = None
         self.recorded: list[Path] = []
+        self._grid: Grid | None = None
         self._told_frames = 0  # The buffer, as the racks and the feeder know it.
-        self._earlier_frames = self._earlier_dropouts = 0  # Those of the songs before this one.
+        self._earlier_dropouts = 0  # Those of the songs before this one.
         self._processors, self._names = [processor], [processor.names]
         self._retired: deque[tuple[int, object]] = deque()  # The callback may still be using them.
         self._sending = threading.Lock()  # The ring takes one writer at a time.
@@ -299,6 +301,7 @@ class Stream:
             self._retire(self._processors[0])
             self._processors = [self.processor, processor]
             self._names.append(processor.names)
+            processor.rack.grid = self._grid
             self.processor, self._state.warm_up_frames = processor, warm_up_frames
             self._state.engine_latency_frames = self._engine_latency_frames
             self._tell_buffer()
@@ -352,6 +355,7 @@ class Stream:
                 if self.feeder:
                     self.feeder.stop()
                     self._retire(self.feeder)
+                self._grid, self._state.count_in_bars = None, 0
                 self._hand_over(processor, 0)
                 self._finish_switch()
                 if feeder:
@@ -362,7 +366,7 @@ class Stream:
                 barrier()
                 self.feeder, self._state.feed = feeder, feeder.feed.address if feeder else 0
                 self.paused = self.paused if paused is None else paused
-                self._earlier_frames += self.frames
+                self._state.first_frame = self._state.frames
                 self._earlier_dropouts += self.dropouts
             finally:
                 self._state.changing = False
@@ -385,9 +389,34 @@ class Stream:
         self._state.paused = paused
 
     @property
+    def grid(self) -> Grid | None:
+        """What the plugins and the click follow. Live input's is timed by `live_seconds`."""
+        return self._grid
+
+    @grid.setter
+    def grid(self, grid: Grid | None) -> None:
+        self._grid = grid
+        for processor in self._processors:
+            processor.rack.grid = grid
+
+    def set_click(self, gain_db: float, *, on: bool) -> None:
+        """The count-in has the same level, even while the click is off."""
+        self._state.count_in_gain = gain = 10 ** (gain_db / 20)
+        self._state.click.gain = gain if on else 0
+
+    def count_in(self, bars: int) -> None:
+        """Have the click count so many bars before the song next starts to sound."""
+        self._state.count_in_bars = bars if self.feeder and self.feeder.file else 0
+
+    @property
+    def live_seconds(self) -> float:
+        """The time in the live input that is being heard, since it was opened."""
+        return self.frames / self.sample_rate - self._playing_seconds
+
+    @property
     def frames(self) -> int:
         """How many the callback has made, since the song or the input was opened."""
-        return self._state.frames - self._earlier_frames
+        return self._state.frames - self._state.first_frame
 
     @property
     def dropouts(self) -> int:

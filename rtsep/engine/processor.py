@@ -99,6 +99,8 @@ class Processor:
         pans = None if angles is None else dict(enumerate(map(angle_to_pan, angles)))
         patching = patch(settings, self.names, pans, finds_places=self.by_position)
         self.rack = Rack(sample_rate, patching.buses, framing.hop_frames, live=self._live)
+        self.rack.clock.late_frames = self.own_latency_frames
+        self.rack.state.frame = framing.hop_frames + spread_frames - self.own_latency_frames
         self.rack.bus_of = partial(_bus_of, self.names)
         self.rack.state.parents[:SLOTS] = scene.parent
         for slot, region in enumerate(settings.regions, MAX_SOURCES):

@@ -11,6 +11,7 @@ from pathlib import Path
 from rtsep.errors import RtsepError, check_choice
 from rtsep.plugins.effects.table import BUILT_IN
 from rtsep.plugins.formats import KINDS
+from rtsep.plugins.formats.roles import TEMPO
 from rtsep.plugins.records import Origin, Record
 from rtsep.plugins.scan import cache
 from rtsep.plugins.scan.inventory import Inventory, probe_of
@@ -215,6 +216,20 @@ def without_program(effect: Effect, info: PluginInfo) -> Effect:
                 chosen = with_preset(effect, label)
                 return replace(chosen, values={**chosen.values, **effect.values})
     return effect
+
+
+def follows_beat(effect: Effect) -> bool:
+    """Return whether it may use the tempo or the place in the bar. Not every format can say."""
+    try:
+        info = describe(effect.plugin)
+    except RtsepError:
+        return False  # The rack will say what is wrong with it.
+    if info.format == "built-in":
+        return effect.values.get("note", 0) not in (0, "off")
+    if info.format == "LV2":
+        details = _record(info.id).details
+        return bool(details["position_ports"]) or TEMPO in details["roles"]
+    return info.format in ("CLAP", "VST3", "Python")
 
 
 def tried_record(plugin: str, sample_rate: int) -> Record:

@@ -10,6 +10,7 @@ from rtsep.dsp.kernel import c_function
 from rtsep.dsp.native import as_python
 from rtsep.dsp.state import Floats, Floats2, State, floats, zeros
 from rtsep.errors import RtsepError
+from rtsep.plugins.clock import Timing
 
 MOST_FRAMES = 1024
 """In one call to a plugin. Longer blocks are cut, so that a trial covers every size."""
@@ -26,6 +27,7 @@ class Ports(State):
     failed: int  # Once this is set, the plugin is bypassed and never called again.
     sidechain: Floats2  # Another source's sound, or a copy of `inputs`. Only if it asks for one.
     meters: Floats  # The plugin writes one for each that it declares.
+    timing: Timing  # The tempo, and where in the bar this block starts.
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Instance:
             sample_rate=setup.sample_rate,
             sidechain=zeros(2, self.most_frames),
             meters=zeros(meters),
+            timing=Timing(),
         )
 
     def process(self, frames: int) -> None:

@@ -11,9 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rtsep.dsp.atomics import barrier
 from rtsep.dsp.state import zeros
 from rtsep.errors import RtsepError, check_count
+from rtsep.music.grid import Grid
 from rtsep.plugins.catalogue import UnavailableError, describe, without_program
+from rtsep.plugins.clock import make_song_clock, make_tempo_map
 from rtsep.plugins.crashes import is_suspect
 from rtsep.plugins.rack_state import RackState, run_rack
 from rtsep.plugins.specs import MAX_EFFECTS, Effect, PluginInfo
@@ -104,7 +107,11 @@ class Rack:
         """Finds the bus of the source that a side-chain names."""
 
         self.longest_frames = max(sample_rate, 1 << 15)  # The most latency that one chain may have.
+        self._grid: Grid | None = None
+        self._tempo_maps = [make_tempo_map(None, sample_rate)]  # Any of them may still be in use.
+        self.clock = make_song_clock(sample_rate, self._tempo_maps[0])
         self.state = RackState(
+            clock=self.clock.address,
             inputs=zeros(buses, 2 * max_frames),
             gains=np.ones(buses, np.float32),
             parents=np.full(buses, -1, np.int64),
@@ -118,6 +125,20 @@ class Rack:
         self._old_orders: list[Order] = []
         self._retired: list[Insert] = []
         self._lock = threading.RLock()
+
+    @property
+    def grid(self) -> Grid | None:
+        """The beats and bars that the plugins are told of."""
+        return self._grid
+
+    @grid.setter
+    def grid(self, grid: Grid | None) -> None:
+        if grid is not self._grid:
+            self._grid, tempo_map = grid, make_tempo_map(grid, self.sample_rate)
+            self._tempo_maps.append(tempo_map)
+            if self.state.started:
+                barrier()
+            self.clock.tempo_map = tempo_map.address
 
     def set_effects(self, chain: int, effects: Sequence[Effect]) -> None:
         """Make a chain hold these effects. Those it has already keep running, and glide."""
@@ -271,7 +292,7 @@ class Rack:
     def _publish(self, index: int, old: "list[Insert]", new: "list[Insert]") -> None:
         from rtsep.plugins.chain import Order, make_chain
         from rtsep.plugins.ports import Setup
-        from rtsep.plugins.routing import barrier, compile_rack, make_routing
+        from rtsep.plugins.routing import compile_rack, make_routing
 
         function = compile_rack()
         if not self._routing:
@@ -312,8 +333,6 @@ class Rack:
     def _free_retired(self) -> None:
         """Outside `rearrange`, the audio thread can reach only the newest orders and its slots."""
         if self._routing and self._old_orders + self._retired and not self._routing.rearranging:
-            from rtsep.plugins.routing import barrier
-
             barrier()
             self._old_orders.clear()
             unmounted = [insert for insert in self._retired if not insert.slot.mounted]

@@ -17,6 +17,9 @@ class RackState(State):
     # Whether sound has passed, so that a new effect has to fade in. A caller that skips the rack
     # while `function` is 0 must set this, as `run_rack` does.
     started: int
+    clock: Address  # Of the `SongClock` that the plugins follow.
+    frame: int  # When the next call's sound entered the engine, as that clock counts.
+    stopped: int  # Whether the song stands still, as it can for a microphone.
     routing: Address  # Of the rack's own `Routing`.
 
 
@@ -27,3 +30,4 @@ def run_rack(state: RackState, samples: Floats) -> None:
         call(state.function, (address_of(state), address_of(samples), len(samples) // 2))
     else:
         state.started = 1
+    state.frame += len(samples) // 2

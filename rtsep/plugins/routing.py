@@ -65,13 +65,22 @@ def _split(samples: Floats, sound: Floats2, frames: int) -> None:
 
 @kernel
 def _run_chain(
-    state: RackState, routing: Routing, chain: Chain, sound: Floats2, frames: int, snap: bool
+    state: RackState,
+    routing: Routing,
+    chain: Chain,
+    sound: Floats2,
+    frames: int,
+    snap: bool,
+    late_frames: int,
 ) -> None:
+    """`late_frames` is by how much other chains have delayed this one's input."""
     latency_frames, chain.late = chain.inner_frames, chain.inner_late
     for index in range(chain.count):
         slot = state_at(_SLOT, chain.slots[index])
         bus = slot.key_bus
         key = state.inputs[bus] if bus >= 0 and routing.arrived[bus] else routing.dry[0][:0]
+        slot.clock, slot.frame = state.clock, state.frame - late_frames - latency_frames
+        slot.ports.timing.playing = not state.stopped
         run_slot(slot, sound, key, routing.dry, routing.wet, frames, state.bypass, snap)
         latency_frames += slot.showing * latency_of(slot)
         chain.late |= latency_of(slot) > 0
@@ -170,7 +179,7 @@ def _join(
         chain, sound = state_at(_CHAIN, chains[bus]), routing.buses[bus]
         state.powers[bus] = 0
         if routing.arrived[bus]:
-            _run_chain(state, routing, chain, sound, frames, snap)
+            _run_chain(state, routing, chain, sound, frames, snap, 0)
             gain = _fader_of(state, bus, target)
             if snap or not chain.running or chain.target != target:
                 chain.gain = gain
@@ -235,7 +244,7 @@ def _process(state: RackState, address: int, frames: int) -> int:
 
     if chains[buses]:
         master = state_at(_CHAIN, chains[buses])
-        _run_chain(state, routing, master, routing.main, frames, snap)
+        _run_chain(state, routing, master, routing.main, frames, snap, slowest_frames)
         slowest_frames += master.latency_frames
     state.latency_frames = slowest_frames
     left, right = routing.main[0], routing.main[1]

@@ -11,9 +11,10 @@ import numpy as np
 
 from rtsep.dsp.fastmath import copy, fill
 from rtsep.dsp.kernel import inline, kernel
-from rtsep.dsp.native import address_of, call, fence
+from rtsep.dsp.native import address_of, call, fence, state_at
 from rtsep.dsp.samples import copy_guarded
 from rtsep.dsp.state import Address, Floats, Floats2, Ints, State, f32, floats, zeros
+from rtsep.plugins.clock import SONG_CLOCK, find_timing
 from rtsep.plugins.fades import FADE_SECONDS, Line, blend, delay, make_line, set_delay, toward
 from rtsep.plugins.ports import Instance, Ports
 
@@ -41,6 +42,8 @@ class Slot(State):
     wet: float
     moving: int  # Asks it to leave, and to come back in its new place.
     # The rest is the audio thread's.
+    clock: Address  # Of the `SongClock`. Its chain sets this and `frame` before each call.
+    frame: int  # When the sound that reaches it now entered the engine.
     mounted: int
     staying: int
     showing: int  # Whether its output is in the chain or on its way in.
@@ -136,6 +139,8 @@ def _run_plugin(
     ports, done = slot.ports, 0
     while done < frames and not ports.failed:
         count = min(frames - done, ports.inputs.shape[1])
+        clock = state_at(SONG_CLOCK, slot.clock)
+        count = min(count, find_timing(clock, slot.frame + done, ports.timing))
         if slot.glide_left_frames:
             count = _glide(slot, count)
         for channel in range(2):

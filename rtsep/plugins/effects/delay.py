@@ -11,7 +11,6 @@ from rtsep.plugins.effects.filters import (
     tune_highpass,
     tune_lowpass,
 )
-from rtsep.plugins.effects.table import longest_seconds
 from rtsep.plugins.effects.variable_delay import (
     VariableDelay,
     make_variable_delay,
@@ -21,6 +20,7 @@ from rtsep.plugins.effects.variable_delay import (
 from rtsep.plugins.ports import Ports
 
 _HIGHPASS, _LOWPASS = range(2)
+_LONGEST_SECONDS = 4  # A whole note at 60 BPM.
 
 
 class Delay(State):
@@ -29,12 +29,16 @@ class Delay(State):
 
 
 def prepare(sample_rate: int) -> Delay:
-    line = make_variable_delay(sample_rate, longest_seconds("delay", "time_ms"))
+    line = make_variable_delay(sample_rate, _LONGEST_SECONDS)
     return Delay(line=line, filters=make_filters(2))
 
 
 def process(ports: Ports, delay: Delay, frames: int) -> None:
-    mix, time_ms, feedback, highpass_hz, lowpass_hz, ping_pong = ports.values
+    mix, time_ms, feedback, highpass_hz, lowpass_hz, ping_pong, beats = ports.values
+    if beats > 0 and ports.timing.bpm > 0:
+        time_ms = 60_000 * beats / ports.timing.bpm
+        while time_ms > 1000 * _LONGEST_SECONDS:  # Half of the note still falls in time.
+            time_ms /= 2
     filters, rate = delay.filters, ports.sample_rate
     tune_highpass(filters, _HIGHPASS, highpass_hz, rate, BUTTERWORTH, 1.0)
     tune_lowpass(filters, _LOWPASS, lowpass_hz, rate, BUTTERWORTH, 1.0)

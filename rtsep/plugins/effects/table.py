@@ -7,6 +7,24 @@ LOWEST_HZ, HIGHEST_HZ = 10, 22000
 
 BELLS = 4
 
+_NOTE_BEATS = (
+    ("off", 0.0),
+    ("1/32", 1 / 8),
+    ("1/16 triplet", 1 / 6),
+    ("1/16", 1 / 4),
+    ("1/8 triplet", 1 / 3),
+    ("1/16 dotted", 3 / 8),
+    ("1/8", 1 / 2),
+    ("1/4 triplet", 2 / 3),
+    ("1/8 dotted", 3 / 4),
+    ("1/4", 1.0),
+    ("1/2 triplet", 4 / 3),
+    ("1/4 dotted", 3 / 2),
+    ("1/2", 2.0),
+    ("1/2 dotted", 3.0),
+    ("1/1", 4.0),
+)
+
 
 def _hertz(
     name: str, label: str, default: float, low: float = 20, high: float = 20000
@@ -107,6 +125,7 @@ _EFFECTS = (
         _hertz("highpass_hz", "Feedback high-pass", 100, LOWEST_HZ, 2000),
         _hertz("lowpass_hz", "Feedback low-pass", 5000, 200, HIGHEST_HZ),
         Parameter("ping_pong", "Ping-pong", 0, 1, 0, kind="switch"),
+        Parameter("note", "Note value", 0, 4, 0, kind="choice", choices=_NOTE_BEATS),
     ),
     _effect(
         "width",

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rtsep.dsp.state import Ints
 from rtsep.errors import RtsepError
 from rtsep.plugins.formats import lv2_state
 from rtsep.plugins.formats.binaries import Keeper
@@ -20,6 +21,7 @@ from rtsep.plugins.formats.lv2_description import (
     URID_MAP,
     URID_UNMAP,
 )
+from rtsep.plugins.formats.lv2_position import make_position
 from rtsep.plugins.formats.lv2_state import EXT
 from rtsep.plugins.formats.port_plugin import PortPlugin, compile_run
 from rtsep.plugins.formats.roles import ATOM_IN, UNUSED
@@ -174,7 +176,12 @@ class _Lv2(PortPlugin):
         buffer.view(np.uint32)[:2] = size, urid(f"{EXT}atom#{kind}")
         self._kept.append(buffer)
         self._atoms.append((buffer.ctypes.data, buffer[0]))
+        if port in self.record.details["position_ports"]:
+            self._position_buffers.append(buffer.ctypes.data)
         return int(buffer.ctypes.data)
+
+    def _position(self) -> Ints:
+        return make_position()
 
     def _after_run(self) -> int:
         return compile_after_run()

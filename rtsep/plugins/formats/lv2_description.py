@@ -65,6 +65,8 @@ class _Port:
             text(self.get(f"{CORE}designation")),
         )
         if f"{CORE}ControlPort" in self.classes:
+            if given and designation == f"{EXT}time#beatsPerMinute":
+                return roles.TEMPO
             if given:
                 return roles.FREEWHEEL if designation == f"{CORE}freeWheeling" else roles.PARAMETER
             reports = f"{CORE}reportsLatency" in self.properties or designation == f"{CORE}latency"
@@ -105,9 +107,9 @@ class _Port:
             )
         )
 
-    def takes_messages(self) -> bool:
+    def supports(self, kind: str) -> bool:
         supported = texts(self._ask("get_value", self._world.uri(f"{EXT}atom#supports")))
-        return f"{EXT}patch#Message" in supported
+        return EXT + kind in supported
 
     def atom_bytes(self) -> int:
         least = number(self.get(f"{EXT}resize-port#minimumSize"))
@@ -174,7 +176,10 @@ def survey(origin: Origin) -> list[Record]:
         "presets": presets,
         "default_state": default,
         "files": {p.name: (key, by_message) for key, (p, by_message) in files.items()},
-        "control_port": max(inputs, key=lambda port: ports[port].takes_messages(), default=None),
+        "control_port": max(
+            inputs, key=lambda port: ports[port].supports("patch#Message"), default=None
+        ),
+        "position_ports": [port for port in inputs if ports[port].supports("time#Position")],
         "library": path(lilv("plugin_get_library_uri", plugin)),
         "bundle": path(lilv("plugin_get_bundle_uri", plugin)),
         "roles": found,
@@ -195,5 +200,8 @@ def survey(origin: Origin) -> list[Record]:
         files=tuple(parameter for parameter, _ in files.values()),
         presets=tuple(presets),
         has_sidechain=roles.SIDECHAIN in found,
+        ignored=tuple(
+            p.parameter().name for p, r in zip(ports, found, strict=True) if r == roles.TEMPO
+        ),
     )
     return [Record(origin, info, details, refusal)]

@@ -60,7 +60,7 @@ class Copy(ABC):
 
     inputs: Buses
     outputs: Buses
-    run: int  # The C function `(runner, frames)`. With no frames, it only passes values on.
+    run: int  # The C function `(runner, frames, timing)`. With no frames, it only passes values.
     window_size: tuple[int, int] | None = None
 
     @abstractmethod
@@ -142,7 +142,7 @@ def _process(ports: Ports, running: Running, frames: int) -> None:
         for frame in range(frames):
             ports.inputs[0, frame] = f32(0.5) * (ports.inputs[0, frame] + ports.inputs[1, frame])
     for index in range(len(running.runners)):
-        call(running.run, (running.runners[index], frames))
+        call(running.run, (running.runners[index], frames, address_of(ports.timing)))
     running.calls += frames > 0
     fence()
     running.busy[0] = 0

@@ -27,6 +27,8 @@ from rtsep.dsp.state import (
     zeros,
 )
 from rtsep.errors import RtsepError
+from rtsep.plugins.clock import DEFAULT_BPM
+from rtsep.plugins.formats.lv2_position import write_position
 from rtsep.plugins.formats.memory import copy_bytes
 from rtsep.plugins.formats.roles import (
     ATOM_IN,
@@ -39,6 +41,7 @@ from rtsep.plugins.formats.roles import (
     PARAMETER,
     SIDECHAIN,
     SIGNAL,
+    TEMPO,
     UNUSED,
 )
 from rtsep.plugins.ports import Instance, Ports, Setup, compile_process
@@ -55,6 +58,9 @@ class Running(State):
     limits: Floats2  # (parameter; low, high)
     latency_port: int  # Negative if there is none.
     atoms: Addresses2  # (buffer; its address, and the header that it needs before each run)
+    position: Ints  # The message that tells an LV2 plugin the beat,
+    position_buffers: Addresses  # and the buffers that it goes in.
+    tempo_ports: Ints  # Controls that the plugin wants the host to set to the tempo.
     workers: Addresses
     after_run: Address
 
@@ -68,6 +74,11 @@ def _process(ports: Ports, running: Running, frames: int) -> None:
             ports.inputs[0, frame] = f32(0.5) * (ports.inputs[0, frame] + ports.inputs[1, frame])
     for index in range(len(running.atoms)):
         copy_bytes(address_of(running.atoms[index]) + 8, running.atoms[index, 0], 8)
+    if ports.timing.bpm:
+        for index in range(len(running.position_buffers)):
+            write_position(running.position, ports.timing, running.position_buffers[index])
+        for index in range(len(running.tempo_ports)):
+            running.controls[running.tempo_ports[index]] = ports.timing.bpm
     for index in range(len(running.handles)):
         call(running.run, (running.handles[index], frames))
     for index in range(len(running.workers)):
@@ -115,6 +126,10 @@ class PortPlugin(Instance):
         """Return the address for a port of a kind that only LV2 has."""
         return 0
 
+    def _position(self) -> Ints:
+        """Return the message for `_position_buffers`, which only LV2 has."""
+        return np.zeros(0, np.int64)
+
     def _restore(self) -> None:
         """Give the new copies their state and files."""
 
@@ -128,6 +143,7 @@ class PortPlugin(Instance):
         roles, descriptor = self._roles, self._descriptor
         self._kept: list[object] = []  # What the plugin holds pointers to.
         self._atoms: list[tuple[int, int]] = []
+        self._position_buffers: list[int] = []
         self._workers: list[int] = []
         self._cleaning = ExitStack()
         self._cleaning.callback(self._kept.clear)
@@ -138,6 +154,7 @@ class PortPlugin(Instance):
         parameter_ports = np.flatnonzero([role == PARAMETER for role in roles]).astype(np.int64)
         controls[parameter_ports] = np.clip(self.ports.values, *limits.T)
         controls[[role == FREEWHEEL for role in roles]] = not self.setup.live
+        controls[[role == TEMPO for role in roles]] = DEFAULT_BPM
         self._kept += [controls, self.ports]
         handles, per_channel = [], roles.count(AUDIO_OUT) == 1
         for channel in (0, 1) if per_channel else (None,):
@@ -163,6 +180,9 @@ class PortPlugin(Instance):
             limits=limits,
             latency_port=roles.index(LATENCY) if LATENCY in roles else -1,
             atoms=np.array(self._atoms, np.int64).reshape(-1, 2),
+            position=self._position(),
+            position_buffers=np.array(self._position_buffers, np.int64),
+            tempo_ports=np.flatnonzero([role == TEMPO for role in roles]).astype(np.int64),
             workers=np.array(self._workers, np.int64),
             after_run=self._after_run(),
         )
@@ -176,7 +196,7 @@ class PortPlugin(Instance):
     def _buffer(self, port: int, channel: int | None, controls: Floats) -> int:
         """`channel` is that of a copy which serves only one."""
         role = self._roles[port]
-        if role in (PARAMETER, METER, LATENCY, FREEWHEEL):
+        if role in (PARAMETER, METER, LATENCY, FREEWHEEL, TEMPO):
             return int(controls[port:].ctypes.data)
         if role in (ATOM_IN, ATOM_OUT, UNUSED):
             return self._atom_buffer(port)

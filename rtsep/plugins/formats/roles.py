@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 AUDIO_IN, SIDECHAIN, AUDIO_OUT = "audio in", "sidechain", "audio out"
 PARAMETER, METER, LATENCY, FREEWHEEL = "parameter", "meter", "latency", "freewheel"
+TEMPO = "tempo"
 ATOM_IN, ATOM_OUT, SIGNAL, UNUSED = "atom in", "atom out", "signal", "unused"
 
 

@@ -13,21 +13,25 @@ from numba import types
 from rtsep.dsp.fastmath import copy
 from rtsep.dsp.kernel import c_function, kernel
 from rtsep.dsp.native import FLUSH_DENORMALS, address_of, call, fence, float_mode, set_float_mode
-from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
+from rtsep.dsp.state import Floats, Floats2, Ints, Ints2, State, f32, memory_of, zeros
+from rtsep.plugins.clock import Timing
 from rtsep.plugins.fades import toward
+from rtsep.plugins.formats.memory import copy_bytes
 from rtsep.plugins.isolation.semaphores import Semaphore, post, wait
 from rtsep.plugins.ports import Ports, Setup, compile_process
 from rtsep.plugins.specs import PluginInfo
 
-SENT, DONE, LATENCY, FAILED = 0, 8, 9, 10
+SENT, BLOCKS, DONE, LATENCY, FAILED = 0, 1, 8, 9, 10
 """Places in `Link.counters`. Each process writes to a cache line of its own."""
 
 LONGEST_BACKLOG_SECONDS = 2
 _COUNTERS, _RING_SECONDS, _FADE_SECONDS = 16, 4, 0.005
+_KEPT_BLOCKS, _TIMING_WORDS = 1024, len(memory_of(Timing()))
 
 
 class Link(State):
     counters: Ints
+    timings: Ints2  # A ring of the blocks that were sent: the first frame, and then its `Timing`.
     outward: Floats2  # A ring for each of the input's and the side-chain's channels.
     back: Floats2
     values: Floats
@@ -49,8 +53,9 @@ class Link(State):
 def open_link(path: Path, info: PluginInfo, setup: Setup) -> Link:
     """The first to open the file gives it its size. Its name also names the semaphores."""
     frames = 1 << max(_RING_SECONDS * setup.sample_rate, 1 << 16).bit_length()
+    whole_numbers = [2 * _COUNTERS, 2 * _KEPT_BLOCKS * (1 + _TIMING_WORDS)]
     sizes = np.cumsum(
-        [2 * _COUNTERS, 4 * frames, 2 * frames, len(info.parameters), len(info.meters)]
+        [*whole_numbers, 4 * frames, 2 * frames, len(info.parameters), len(info.meters)]
     )
     with path.open("r+b") as file:
         if is_new := not path.stat().st_size:
@@ -61,9 +66,10 @@ def open_link(path: Path, info: PluginInfo, setup: Setup) -> Link:
         words = np.frombuffer(mmap.mmap(file.fileno(), 0), np.float32)
     if is_new:
         words[:] = 0  # This maps its pages.
-    counters, outward, back, values, meters, _ = np.split(words, sizes)
+    counters, timings, outward, back, values, meters, _ = np.split(words, sizes)
     return Link(
         counters=counters.view(np.int64),
+        timings=timings.view(np.int64).reshape(_KEPT_BLOCKS, -1),
         outward=outward.reshape(4, frames),
         back=back.reshape(2, frames),
         values=values,
@@ -115,6 +121,11 @@ def _exchange(ports: Ports, link: Link, frames: int) -> None:
         rows = ports.inputs if channel < 2 else ports.sidechain
         _write(rows[channel % 2][:frames], link.outward[channel], sent)
     copy(ports.values, link.values)
+    block = link.timings[counters[BLOCKS] % _KEPT_BLOCKS]
+    block[0] = sent
+    copy_bytes(address_of(ports.timing), address_of(block[1:]), 8 * _TIMING_WORDS)
+    fence()
+    counters[BLOCKS] += 1
     fence()
     counters[SENT] = sent + frames
     if not link.is_gone:
@@ -139,6 +150,20 @@ def _exchange(ports: Ports, link: Link, frames: int) -> None:
         link.difference[channel] = ports.outputs[channel, frames - 1] - link.outward[channel, last]
 
 
+@kernel
+def _take_timing(link: Link, first_frame: int, frames: int, timing: Timing) -> int:
+    """Take the timing of the block that holds a frame. Return how many of `frames` lie in it."""
+    newest = link.counters[BLOCKS] - 1
+    fence()
+    for age in range(min(newest + 1, _KEPT_BLOCKS // 2)):
+        block = link.timings[(newest - age) % _KEPT_BLOCKS]
+        copy_bytes(address_of(block[1:]), address_of(timing), 8 * _TIMING_WORDS)
+        if block[0] <= first_frame:
+            break
+        frames = min(frames, block[0] - first_frame)
+    return frames
+
+
 def _serve(ports: Ports, link: Link, function: int, memory: int) -> None:
     """The child's audio thread. It never returns."""
     set_float_mode(float_mode() | FLUSH_DENORMALS)
@@ -151,6 +176,7 @@ def _serve(ports: Ports, link: Link, function: int, memory: int) -> None:
             wait(link.work)
             continue
         fence()
+        frames = _take_timing(link, done, frames, ports.timing)
         for channel in range(link.channels):
             rows = ports.inputs if channel < 2 else ports.sidechain
             _read(link.outward[channel], done, rows[channel % 2][:frames])

@@ -10,7 +10,7 @@ from typing import Any
 
 from rtsep.system.folders import cache_folder
 
-_VERSION = 4  # Raise it when a scan would say something new about the same files.
+_VERSION = 5  # Raise it when a scan would say something new about the same files.
 
 
 def folder() -> Path:

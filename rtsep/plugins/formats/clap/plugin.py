@@ -240,12 +240,15 @@ class _Clap(Copy):
             masks=np.array(masks, np.int64),
             incoming=incoming,
             outgoing=outgoing,
+            transport=realtime.make_transport(),
         )
         return self._runner.address
 
     def activate(self, setup: Setup, most_frames: int) -> int:
         if not setup.live and (render := self._extension("clap.render")):
             render.set(self._self, 1)
+        if self._runner:
+            self._runner.sample_rate = setup.sample_rate
         if not self._plugin.activate(self._self, setup.sample_rate, 1, most_frames):
             raise RtsepError(f"it would not start at {setup.sample_rate} Hz")
         self._active, self._host.wants_restart = True, 0
@@ -254,7 +257,7 @@ class _Clap(Copy):
 
     def deactivate(self) -> None:
         if self._active and self._runner:
-            as_python(self.run, 2)(self._runner.address, realtime.STOP)
+            as_python(self.run, 3)(self._runner.address, realtime.STOP, 0)
             self._plugin.deactivate(self._self)
         self._active = False
 

@@ -6,6 +6,7 @@ handed their addresses.
 
 import ctypes
 import functools
+import struct
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +16,8 @@ from numba import types
 
 from rtsep.dsp.kernel import c_function, kernel
 from rtsep.dsp.native import address_of, call
-from rtsep.dsp.state import Address, Addresses, Addresses2, Ints2, State
+from rtsep.dsp.state import Address, Addresses, Addresses2, Ints, Ints2, State
+from rtsep.plugins.clock import Timing, beats_of
 from rtsep.plugins.formats.exchange import Exchange, find_control
 from rtsep.plugins.formats.memory import byte_at, load, store
 
@@ -31,7 +33,13 @@ _EVENT = np.dtype(
     align=True,
 )
 _SPACE_AT, _TYPE_AT, _ID_AT, _VALUE_AT = 8, 10, 16, 48  # Bytes into an event.
-_FRAMES_AT = 8  # Bytes into `layouts.Process`.
+_FRAMES_AT, _TRANSPORT_AT = 8, 16  # Bytes into `layouts.Process`.
+
+_TRANSPORT, _TRANSPORT_BYTES = 9, 104
+_FLAGS_AT, _BEATS_AT, _SECONDS_AT, _TEMPO_AT = 16, 24, 32, 40  # Bytes into a transport event.
+_BAR_START_AT, _BAR_AT, _METRE_AT = 88, 96, 100
+_HAS_TEMPO_BEATS_SECONDS_AND_METRE, _IS_PLAYING = 0b1111, 1 << 4
+_FIXED_POINT_ONE = 1 << 31
 
 
 class Host(State):
@@ -79,6 +87,13 @@ class Runner(State):
     incoming: Events
     outgoing: Events
     processing: int
+    sample_rate: int
+    transport: Ints  # CLAP's transport event.
+
+
+def make_transport() -> Ints:
+    header = struct.pack("=IIHHI", _TRANSPORT_BYTES, 0, 0, _TRANSPORT, 0)
+    return np.frombuffer(header.ljust(_TRANSPORT_BYTES, b"\0"), np.int64).copy()
 
 
 def make_slots(count: int) -> Ints2:
@@ -168,13 +183,29 @@ def push_event(events: Events, event: int) -> int:
     return 1
 
 
-def run(runner: Runner, frames: int) -> int:
+@kernel
+def _tell_timing(runner: Runner, timing: Timing) -> None:
+    event = address_of(runner.transport)
+    flags = _HAS_TEMPO_BEATS_SECONDS_AND_METRE | (_IS_PLAYING if timing.playing else 0)
+    store(np.uint32, event + _FLAGS_AT, flags)
+    store(np.int64, event + _BEATS_AT, beats_of(timing) * _FIXED_POINT_ONE)
+    store(np.int64, event + _SECONDS_AT, timing.frame / runner.sample_rate * _FIXED_POINT_ONE)
+    store(np.float64, event + _TEMPO_AT, timing.bpm)
+    store(np.int64, event + _BAR_START_AT, timing.beats_before_bar * _FIXED_POINT_ONE)
+    store(np.int32, event + _BAR_AT, timing.bar)
+    store(np.uint16, event + _METRE_AT, timing.beats_per_bar)
+    store(np.uint16, event + _METRE_AT + 2, 4)
+    store(np.int64, runner.arguments + _TRANSPORT_AT, event if timing.bpm else 0)
+
+
+def run(runner: Runner, frames: int, timing: Timing) -> int:
     host, plugin = runner.host, runner.plugin
     host.audio_thread = call(host.this_thread, (0,))
     if frames > 0:
         if not runner.processing:  # Some plugins say no, and yet process.
             call(runner.start_processing, (plugin,))
             runner.processing = 1
+        _tell_timing(runner, timing)
         store(np.uint32, runner.arguments + _FRAMES_AT, frames)
         for index in range(len(runner.masks)):
             store(np.uint64, runner.masks[index], 0)
@@ -198,7 +229,7 @@ _ARGUMENTS: dict[Callable[..., int], tuple[Any, ...]] = {
     count_events: (_EVENTS,),
     get_event: (_EVENTS, types.uint32),
     push_event: (_EVENTS, types.int64),
-    run: (Runner._numba_type_, types.int64),
+    run: (Runner._numba_type_, types.int64, Timing._numba_type_),
 }
 
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from rtsep.errors import RtsepError
+from rtsep.plugins.clock import DEFAULT_BPM
 from rtsep.plugins.formats.binaries import Keeper, decoded, open_library
 from rtsep.plugins.formats.controls import category_of
 from rtsep.plugins.formats.exchange import Exchange
@@ -36,8 +37,6 @@ from rtsep.plugins.records import Origin, Record
 
 _WINDOW_TYPE = {"win32": b"HWND", "darwin": b"NSView"}.get(sys.platform, b"X11EmbedWindowID")
 _REAL_TIME, _OFFLINE = 0, 2
-_CONTEXT_FLAGS = 1 << 1 | 1 << 10 | 1 << 13  # It is playing, and has a tempo and a metre.
-_TEMPO = 120  # rtsep knows of no beat, and plugins divide by this.
 _NO_CATEGORY = "", "Fx", "Mono", "Stereo"
 _SIZE = struct.Struct("<Q")  # A state is the processor's part after its size, then the rest.
 
@@ -250,7 +249,9 @@ class _Vst3(Copy):
             realtime.make_changes(exchange, is_input=True),
             realtime.make_changes(exchange, is_input=False, is_heard=leads),
         )
-        self._context = interfaces.ProcessContext(_CONTEXT_FLAGS, tempo=_TEMPO, metre=(4, 4))
+        self._context = interfaces.ProcessContext(
+            realtime.VALID_IN_CONTEXT, tempo=DEFAULT_BPM, metre=(4, 4)
+        )
         output_buffers = buffers(outputs)
         self._arguments = interfaces.ProcessData(
             input_count=len(inputs),

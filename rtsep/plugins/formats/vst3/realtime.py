@@ -13,10 +13,17 @@ from numba import types
 from rtsep.dsp.kernel import c_function, inline
 from rtsep.dsp.native import address_of, call, state_at
 from rtsep.dsp.state import Address, Addresses, Addresses2, Ints, State
+from rtsep.plugins.clock import Timing, beats_of
 from rtsep.plugins.formats.exchange import Exchange, find_control
 from rtsep.plugins.formats.memory import load, store
 
-_FRAMES_AT, _CONTEXT_FRAME_AT = 8, 16  # Bytes into `ProcessData` and `ProcessContext`.
+_FRAMES_AT = 8  # Bytes into `ProcessData`.
+_SONG_FRAME_AT, _STEADY_FRAME_AT, _BEATS_AT, _BAR_START_AT = 16, 32, 40, 48  # In `ProcessContext`.
+_TEMPO_AT, _METRE_AT = 72, 80
+_IS_PLAYING = 1 << 1
+VALID_IN_CONTEXT = 1 << 9 | 1 << 10 | 1 << 11 | 1 << 13 | 1 << 17
+"""The flags for the beats, the tempo, the bar's start, the metre and the steady count of frames."""
+
 _OK, _FALSE = 0, 1
 
 
@@ -104,12 +111,24 @@ def _add_point(queue: Queue, frame: int, value: float, result: int) -> int:
     return _OK
 
 
-def _run(runner: Runner, frames: int) -> int:
+@inline
+def _tell_timing(context: int, timing: Timing) -> None:
+    store(np.uint32, context, VALID_IN_CONTEXT | (_IS_PLAYING if timing.playing else 0))
+    store(np.int64, context + _SONG_FRAME_AT, timing.frame)
+    store(np.float64, context + _BEATS_AT, beats_of(timing))
+    store(np.float64, context + _BAR_START_AT, timing.beats_before_bar)
+    store(np.float64, context + _TEMPO_AT, timing.bpm)
+    store(np.int32, context + _METRE_AT, timing.beats_per_bar)
+
+
+def _run(runner: Runner, frames: int, timing: Timing) -> int:
+    if timing.bpm:
+        _tell_timing(runner.context, timing)
     store(np.int32, runner.arguments + _FRAMES_AT, frames)
     for index in range(len(runner.masks)):
         store(np.uint64, runner.masks[index], 0)
     call(runner.process, (runner.processor, runner.arguments))
-    clock = runner.context + _CONTEXT_FRAME_AT
+    clock = runner.context + _STEADY_FRAME_AT
     store(np.int64, clock, load(np.int64, clock) + frames)
     return 0
 
@@ -119,7 +138,7 @@ def _address(function: Callable[..., int], *arguments: Any) -> int:
 
 
 def compile_runner() -> int:
-    return _address(_run, Runner._numba_type_, types.int64)
+    return _address(_run, Runner._numba_type_, types.int64, Timing._numba_type_)
 
 
 @functools.cache
