@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rtsep.errors import RtsepError
 
-FORMAT_VERSIONS = {"stems": 2, "spatial": 1, "instrument": 1, "split": 1}
+FORMAT_VERSIONS = {"beats": 1, "stems": 2, "spatial": 1, "instrument": 1, "split": 1}
 MAX_BYTES = 32 * 2**20
 SHIPPED = Path(__file__).parents[1] / "models"
 
