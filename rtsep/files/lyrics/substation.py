@@ -18,7 +18,7 @@ from rtsep.files.lyrics.words import (
     parts_of,
 )
 
-_SECTION = re.compile(r"(?im)^\ufeff?[ \t]*\[(?:Script Info|Events)\][ \t]*\r?$")
+_SECTION = re.compile(r"(?i)\[(?:Script Info|Events)\][ \t]*[\r\n]")
 _EVENT = re.compile(r"(?:Dialogue|Comment):")
 _OVERRIDES = re.compile(r"\{([^{}]*)\}")
 _SYLLABLE = re.compile(r"\\(k[fot]?|K)(\d{1,7}(?:\.\d{1,9})?)")
