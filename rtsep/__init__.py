@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from rtsep.errors import RtsepError
+from rtsep.music.markers import Marker
 from rtsep.plugins.specs import Effect, Parameter, PluginInfo
 from rtsep.session.events import Edited, Ended, Event, EventListener, Notice, Opened, Saved, Topic
 
@@ -41,6 +42,7 @@ __all__ = [
     "EventListener",
     "LearntSource",
     "LiveSource",
+    "Marker",
     "Notice",
     "Opened",
     "Parameter",

@@ -49,6 +49,7 @@ class _PartTape(Tape):
     """It can only be read."""
 
     angle = math.pi / 4  # The mixer follows its balance from here.
+    is_silent = False
 
     def __init__(self, playback: Playback, part: int) -> None:
         recording = playback.work.recording

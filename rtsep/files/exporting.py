@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -141,6 +141,7 @@ def _render_mix(
     export: Export, output: Output, rendering: Rendering, doing: str, *, fine: bool = False
 ) -> Iterator[Rendered]:
     blocks, end = export.blocks(doing), (output.span or WHOLE)[1]
+    rendering.processor.rack.grid = output.grid
     if output.ring_out:
         return ring_out(rendering, up_to(np.rint(end * export.file.sample_rate), blocks))
     if output.heard or output.alone:  # Each source takes a pass, so none goes further than needed.
@@ -198,7 +199,9 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
     return report | {"outputs": [str(each) for each in written]}
 
 
-def _hear_each(export: Export, output: Output, first: Rendering) -> dict[int, Tape]:
+def _hear_each(
+    export: Export, output: Output, first: Rendering, stack: ExitStack
+) -> dict[int, Tape]:
     """Mix the song once for each source, with the others silent.
 
     So each has its moves, its effects and their side-chains just as it has them in the mix.
@@ -217,7 +220,7 @@ def _hear_each(export: Export, output: Output, first: Rendering) -> dict[int, Ta
         slot = slots.pop(0)
         rendering = Rendering(rate, first.plan, mix=True, parts=False) if tapes else first
         rendering.hear_only(slot, with_its_parts=False)
-        tapes[slot] = Tape(rate)
+        tapes[slot] = stack.enter_context(closing(Tape(rate)))
         pieces = _render_mix(replace(export, progress=progress), output, rendering, "Separating")
         for start, mix, _ in pieces:
             tapes[slot].write(start, mix)
@@ -267,7 +270,7 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
             return spools[slot]
 
         if output.heard:
-            pieces = _transposed(export, _hear_each(export, output, rendering), change)
+            pieces = _transposed(export, _hear_each(export, output, rendering, stack), change)
         else:
             pieces = rendering.run(export.blocks("Separating"), fine=plot is not None)
         for start, _, parts in pieces:

@@ -34,6 +34,7 @@ from rtsep.files.references import (
 from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 from rtsep.files.writing import replacing
 from rtsep.locate.scene import MAX_REGIONS
+from rtsep.music.markers import Marker, check_markers
 from rtsep.plugins.catalogue import anchored
 from rtsep.plugins.specs import Effect
 
@@ -44,7 +45,7 @@ SHORTEST_LOOP_SECONDS = 0.1
 MOST_FILES = 64
 
 _MOVE_START = re.compile(r"""\[\s*+[-+\w.]++\s*+,\s*+["']""")
-_KEYS = ("audio", "file", "semitones", "tempo", "loop", "model", *SETTINGS_KEYS)
+_KEYS = ("audio", "file", "semitones", "tempo", "loop", "model", "marker", *SETTINGS_KEYS)
 
 
 class MissingAudioError(RtsepError):
@@ -69,6 +70,7 @@ class Remix:
     loop: tuple[float, float] | None = None  # From and to, in seconds. Only playing obeys it.
     inactive: tuple[str, ...] = ()  # In a file: sources of its settings, from another method.
     preset: AppliedPreset | None = field(default=None, compare=False, repr=False)  # Not saved.
+    markers: tuple[Marker, ...] = ()
 
     def __post_init__(self) -> None:
         check_playing(self.semitones, self.tempo, self.loop)
@@ -155,6 +157,12 @@ def _settings(table: dict[str, Any], folder: Path) -> Settings:
     return replace(settings, model=Path(model) if model else None, regions=regions)
 
 
+def _markers(tables: Any) -> tuple[Marker, ...]:
+    if not _is_list_of_tables(tables) or any(set(each) != {"seconds", "name"} for each in tables):
+        raise RtsepError("Write each marker under [[marker]], with its seconds and its name.")
+    return check_markers(Marker(**each) for each in tables)
+
+
 def _parse(table: dict[str, Any], folder: Path, audio: Path | None) -> Remix:
     if "version" not in table:
         raise RtsepError(f"It needs a first line that reads: version = {FORMAT_VERSION}")
@@ -167,6 +175,7 @@ def _parse(table: dict[str, Any], folder: Path, audio: Path | None) -> Remix:
     files, loop = table.pop("file", []), table.pop("loop", None)
     remix = Remix(
         audio=None,
+        markers=_markers(table.pop("marker", [])),
         semitones=table.pop("semitones", 0),
         tempo=table.pop("tempo", 1),
         loop=tuple(loop) if isinstance(loop, list) else loop,
@@ -229,6 +238,8 @@ def save_remix(path: Path, remix: Remix, identity: Identity | None = None) -> No
     lists = {key: table.pop(key) for key in list(table) if _is_list_of_tables(table[key])}
     if files := _references_in(settings, folder):
         lists["file"] = files
+    if remix.markers:
+        lists["marker"] = [{"seconds": float(m.seconds), "name": m.name} for m in remix.markers]
     head = {"version": FORMAT_VERSION, **table, "semitones": remix.semitones, "tempo": remix.tempo}
     if remix.loop:
         head["loop"] = list(remix.loop)

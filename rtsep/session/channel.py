@@ -11,6 +11,7 @@ from rtsep.engine.rules import (
     CONTROLS,
     EFFECT_CONTROL,
     MAX_GAIN_DB,
+    SILENCE,
     Move,
     Region,
     check_control,
@@ -26,7 +27,7 @@ from rtsep.plugins.catalogue import check_effect, describe
 from rtsep.plugins.rack import Rack
 from rtsep.plugins.specs import MAX_EFFECTS, Effect, Parameter
 from rtsep.plugins.values import check_slot, to_number
-from rtsep.session import edits
+from rtsep.session import edits, muted_spans
 from rtsep.session.events import Reports, Topic
 from rtsep.session.history import History
 from rtsep.session.player import Player
@@ -164,6 +165,8 @@ class Channel(WarnsOfMistakes):
             given = getattr(effect, scale.name) if scale in SLOT_SCALES else None
             given = effect.values.get(scale.name, scale.default) if given is None else given
             return to_number(effect.plugin, scale, given)
+        if control == SILENCE:
+            return bool(self._automated_value(control))
         check_control(control)
         value = self._automated_value(control) if control in lanes else None
         value = resting[control] if value is None else value
@@ -260,13 +263,35 @@ class Channel(WarnsOfMistakes):
     @property
     def moves(self) -> dict[str, list[tuple[float, float, bool]]]:
         """By control: each move's time in seconds, its value, and whether it ramps to that."""
-        lanes = self._view()[1].items()
-        return {control: [(m.seconds, m.value, m.ramp) for m in lane] for control, lane in lanes}
+        lanes = self._view()[1]
+        return {c: [(m.seconds, m.value, m.ramp) for m in lanes[c]] for c in lanes if c != SILENCE}
 
     @property
     def automated(self) -> tuple[str, ...]:
         """The controls that have moves."""
-        return tuple(self._view()[1])
+        return tuple(control for control in self._view()[1] if control != SILENCE)
+
+    @property
+    def muted_spans(self) -> tuple[tuple[float, float], ...]:
+        """From and to, in seconds: where `mute_span` has muted it."""
+        return muted_spans.spans_of(self._view()[1].get(SILENCE, ()))
+
+    def mute_span(self, start: float, end: float, *, muted: bool = True) -> None:
+        """Mute a source between two times, or bring it back there.
+
+        Its effects ring on, and `mute` stays a switch for the whole song.
+        """
+        if self.key > RESIDUAL:
+            raise RtsepError(f"Only a source has spans to mute. Give the {self.name} moves.")
+        check_number("A span's end", end, check_number("A span's start", start, 0, 1e7), 1e7)
+
+        def change(settings: Settings, own: str, selectors: list[str]) -> Settings:
+            spans = muted_spans.with_span(self.muted_spans, start, end, muted=muted)
+            kept = edits.without_moves(settings, selectors, SILENCE).moves
+            return replace(settings, moves=(*kept, *muted_spans.moves_for(own, spans)))
+
+        if start < end:
+            self._owner.change(self, f"{'mute' if muted else 'unmute'} {self.title}", change, None)
 
     def set_moves(self, control: str, points: Iterable[Point], *, merge: bool = False) -> None:
         """Replace all of a control's moves. A point is seconds, a value and perhaps a ramp."""

@@ -6,7 +6,15 @@ from dataclasses import replace
 
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
-from rtsep.engine.rules import CONTROLS, MASTER_NAME, MICROPHONE_NAMES, Region, check_name, is_place
+from rtsep.engine.rules import (
+    CONTROLS,
+    MASTER_NAME,
+    MICROPHONE_NAMES,
+    SILENCE,
+    Region,
+    check_name,
+    is_place,
+)
 from rtsep.engine.settings import Settings
 from rtsep.engine.sources import LiveSource, Strip
 from rtsep.errors import RtsepError, check_choice
@@ -194,11 +202,15 @@ class Channels:
         heard = self.by_key[RESIDUAL].level_db > _SILENT_DB
         residual = self._wirings[self.by_key[RESIDUAL]]
         residual.usable = by_position or heard or bool(residual.selectors)
+        for key, part in enumerate(plan.split.parts if plan and plan.split else ()):
+            if key in self.by_key:
+                stem = self._wirings[self.by_key[key]]
+                stem.usable = not part.tape.is_silent or bool(stem.selectors)
 
     def _drive(self, channel: Channel, wiring: Wiring) -> None:
         if not (strip := wiring.strip):
             return
-        for control in (*CONTROLS, "effects"):
+        for control in (*CONTROLS, SILENCE, "effects"):
             value = channel.get(control)
             if (strip, control) in self._sent and self._sent[strip, control] == value:
                 continue

@@ -1,12 +1,13 @@
 """A session's remix to a file or a preset, and its sound to files."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from rtsep.engine.planning import Plan
 from rtsep.engine.studio import StudioPlan
-from rtsep.errors import RtsepError
+from rtsep.errors import RtsepError, check_choice
+from rtsep.files.encoding import FORMATS
 from rtsep.files.exporting import Export, Output, open_for, save_mix, save_sources
 from rtsep.files.presets import save_preset
 from rtsep.files.remixes import SUFFIX, Remix, save_remix
@@ -20,6 +21,7 @@ from rtsep.session.song import Song
 from rtsep.session.tasks import Task, Workers
 
 PRESET_SUFFIX = ".toml"
+_DEPTHS = ("16", "24", "32", "float")
 
 
 def save_state(path: Path, state: Remix, song: Song | None, plan: Plan | None) -> None:
@@ -38,28 +40,66 @@ def save_state(path: Path, state: Remix, song: Song | None, plan: Plan | None) -
         )
 
 
+@dataclass(frozen=True)
+class ExportChoices:
+    """The arguments of `Session.export`, which explains them."""
+
+    sources: bool
+    source: str | None
+    loop: bool
+    heard: bool
+    format: str | None
+    depth: str | None
+    ring_out: bool
+    silent: bool
+    plot: bool
+    force: bool
+
+    def __post_init__(self) -> None:
+        if self.depth is not None:
+            check_choice("depth", self.depth, _DEPTHS)
+        if self.format is not None and not self.sources:
+            raise RtsepError("A format is for the sources. One file's name says its format.")
+        if self.sources and self.source is not None:
+            raise RtsepError("Ask for all the sources, or for one source, but not for both.")
+        check_choice("format", self.suffix, FORMATS)
+
+    @property
+    def suffix(self) -> str:
+        return f".{str(self.format or 'wav').lower().lstrip('.')}"
+
+    def output_for(self, remix: Remix) -> Output:
+        return Output(
+            force=self.force,
+            depth=self.depth,
+            semitones=remix.semitones if self.heard else 0,
+            tempo=remix.tempo if self.heard else 1,
+            plot=self.plot,
+            span=remix.loop if self.loop else None,
+            heard=self.heard and self.sources,
+            alone=self.source,
+            ring_out=self.ring_out and self.heard,
+            keep_silent=self.silent,
+        )
+
+
 def export(
-    song: Song,
-    state: Remix,
-    plan: Plan | None,
-    path: Path,
-    output: Output,
-    sources: bool,
-    task: Task,
+    song: Song, state: Remix, plan: Plan | None, path: Path, choices: ExportChoices, task: Task
 ) -> Saved:
     """Worker's thread. Without a `plan`, it makes its own."""
     analysis, plan = analysis_of(state.settings), None if isinstance(plan, StudioPlan) else plan
+    output = choices.output_for(state)
     with open_for(song.path, analysis) as file:
         job = Export(file, analysis, lambda _, share: task.progress(share), task.announce)
         said = plan.notes if plan else []
         job.plan = plan or job.make_plan()
         job.settings = fitted(state.settings, job.plan)
-        if sources:
-            report = save_sources(job, output, path)
+        if choices.sources:
+            report = save_sources(job, output, path, choices.suffix)
         else:
-            report = save_mix(
-                job, replace(output, semitones=state.semitones, tempo=state.tempo), path
-            )
+            if not choices.heard:
+                job.settings = replace(job.settings, rules=(), moves=())
+            report = save_mix(job, output, path)
     notes = tuple(note for note in report["notes"] if note not in said)
     return Saved(tuple(map(Path, report["outputs"])), notes)
 
@@ -96,16 +136,15 @@ class Saver:
                 history.mark_saved(declared.remix, target.absolute() if is_remix else None)
                 self._reports.withdraw(Topic.QUEUE_WAITS)
 
-    def export(self, path: Path, *, sources: bool, loop: bool, plot: bool, force: bool) -> Task:
+    def export(self, path: Path, choices: ExportChoices) -> Task:
         song, heard = self._history.song, self._history.heard
-        if not song or (loop and not heard.loop):
+        if not song or (choices.loop and not heard.loop):
             raise RtsepError(f"There is no {'loop' if song else 'song'} to export.")
-        output = Output(force, plot=plot, span=heard.loop if loop else None)
         self._reports.withdraw(Topic.SAVING)
         task = self._workers.start(
             "export",
-            f"Exporting the {'sources' if sources else 'mix'}",
-            partial(export, song, heard, self._player.final, path, output, sources),
+            f"Exporting {choices.source or ('the sources' if choices.sources else 'the mix')}",
+            partial(export, song, heard, self._player.final, path, choices),
             self._reports.emit,
             partial(self._reports.tell, Topic.SAVING),
         )

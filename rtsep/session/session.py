@@ -20,6 +20,7 @@ from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError, check_number
 from rtsep.files.presets import make_settings
 from rtsep.files.remixes import Remix
+from rtsep.music.markers import Marker, check_markers
 from rtsep.session import edits, separating, starting
 from rtsep.session.advice import Adviser
 from rtsep.session.analysis import check_sources
@@ -34,7 +35,7 @@ from rtsep.session.player import Player, PlayState
 from rtsep.session.programme import Programme
 from rtsep.session.recovery import Recovery
 from rtsep.session.room import RoomMemory
-from rtsep.session.saving import Saver
+from rtsep.session.saving import ExportChoices, Saver
 from rtsep.session.singing import Singing
 from rtsep.session.song import Song
 from rtsep.session.sound_check import start_learning
@@ -44,6 +45,8 @@ from rtsep.session.studio import Studio
 from rtsep.session.studio_plans import StudioProgress
 from rtsep.session.takes import Takes
 from rtsep.session.tasks import Task, Workers, unexpected
+from rtsep.session.waveform_reader import WaveformReader
+from rtsep.session.waveforms import Waveform
 from rtsep.system.attributes import WarnsOfMistakes
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -132,6 +135,7 @@ class Session(WarnsOfMistakes):
         )
         self._recovery = Recovery(history, player, workers, reports)
         self._room = RoomMemory(history, workers, reports)
+        self._waveforms = WaveformReader(workers)
         self._follow("")
         threading.Thread(target=self._run, name="rtsep session", daemon=True).start()
         atexit.register(self.close)
@@ -165,6 +169,7 @@ class Session(WarnsOfMistakes):
             self._opener.song_ended(self.song)
         for part in (self._midi, self._adviser, self._studio, self._singing, self._opener):
             part.refresh()
+        self._waveforms.refresh(self.song)
         self._recovery.refresh()
         self._room.refresh()
 
@@ -332,6 +337,18 @@ class Session(WarnsOfMistakes):
     semitones = _playback_control("semitones", "The key change, from -6 to 6.")
     tempo = _playback_control("tempo", "From 0.5 to 1.5 times the song's own.")
     loop = _playback_control("loop", "From and to, in seconds, or None.")
+
+    @property
+    def markers(self) -> tuple[Marker, ...]:
+        """Named places in the song, in order. Assign to change them."""
+        return self.state.markers
+
+    @markers.setter
+    @_locked
+    def markers(self, markers: Iterable[Marker]) -> None:
+        if not self.song:
+            raise RtsepError("Live input has no places to mark. Open a song for that.")
+        self._history.edit("markers", markers=check_markers(markers))
 
     def _edit_playback(self, field: str, value: Any) -> None:
         if not self.song and (field != "semitones" or (self.status and not self.status.transposes)):
@@ -605,6 +622,11 @@ class Session(WarnsOfMistakes):
         song, processor = self.song, self._player.processor
         return spectra_around(song, processor, seconds) if song and processor else iter(())
 
+    @_locked
+    def waveforms(self) -> dict[int, Waveform]:
+        """By each channel's `key`, for drawing. The first call starts the work that fills them."""
+        return self._waveforms.of(self.song, self._player.expected, self.settings)
+
     # MIDI
 
     @_locked
@@ -675,17 +697,38 @@ class Session(WarnsOfMistakes):
         path: PathLike,
         *,
         sources: bool = False,
+        source: str | None = None,
         loop: bool = False,
+        heard: bool | None = None,
+        format: str | None = None,
+        depth: str | int | None = None,
+        ring_out: bool = False,
+        silent: bool = True,
         plot: bool = False,
         force: bool = False,
         wait: bool = True,
     ) -> Saved | None:
-        """Save the mix as audio or, with `sources`, each of those in a folder.
+        """Save the mix or one `source` as a file or, with `sources`, each of those in a folder.
 
-        `loop` saves only the loop, and `plot` adds a picture. Replacing a file needs `force`.
+        `heard` gives them the faders, effects, moves, key and tempo. Without it a file has those,
+        and a folder has not. `loop` saves only the loop, and `ring_out` goes on until the effects
+        have died away. `format` (such as "flac") and `silent` (whether silent sources get files)
+        are for a folder. `depth` is 16, 24, 32 or "float". `plot` adds a picture. Replacing a
+        file needs `force`.
         """
-        target = _path("An export", path)
-        task = self._saver.export(target, sources=sources, loop=loop, plot=plot, force=force)
+        choices = ExportChoices(
+            sources=sources,
+            source=None if source is None else self[source].name,
+            loop=loop,
+            heard=not sources if heard is None else heard,
+            format=format,
+            depth=None if depth is None else str(depth),
+            ring_out=ring_out,
+            silent=silent,
+            plot=plot,
+            force=force,
+        )
+        task = self._saver.export(_path("An export", path), choices)
         return cast(Saved | None, self._workers.finish_if(wait, task))
 
     @_locked

@@ -16,6 +16,7 @@ from rtsep.system.folders import cache_folder
 
 _FRAME_BYTES = 8
 _BLOCK_FRAMES = 16384
+_DITHER_POWER = 1e-9  # -90 dB
 
 
 def _scratch_file() -> IO[bytes]:
@@ -76,9 +77,19 @@ class Tape:
             self.write(start, self.read(start, start + len(audio)) + audio)
 
     @functools.cached_property
+    def _energies(self) -> tuple[float, float]:
+        left, right = sum((np.einsum("fc,fc->c", b, b) for b in self.blocks()), np.zeros(2))
+        return left, right
+
+    @functools.cached_property
+    def is_silent(self) -> bool:
+        """Whether it holds no more than the dither of 16 bits. Ask only once it is written."""
+        return bool(max(self._energies) <= _DITHER_POWER * self.frames)
+
+    @functools.cached_property
     def angle(self) -> float:
         """Its balance, from 0 (left) to π/2 (right). Ask only once it is written."""
-        left, right = sum((np.einsum("fc,fc->c", b, b) for b in self.blocks()), np.zeros(2))
+        left, right = self._energies
         return math.atan2(math.sqrt(right) + 1e-12, math.sqrt(left) + 1e-12)
 
     def blocks(self, first: int = 0) -> Iterator[Audio]:
