@@ -124,6 +124,7 @@ class Feeder:
         self._wake.set()
         if self._thread.is_alive():
             self._thread.join(2)  # It may be stuck on a silent pipe.
+        self.on_progress = None
 
     def seek(self, seconds: float) -> None:
         if self.file:

@@ -77,6 +77,7 @@ class Stream:
         self._told_frames = 0  # The buffer, as the racks and the feeder know it.
         self._earlier_dropouts = 0  # Those of the songs before this one.
         self._processors, self._names = [processor], [processor.names]
+        self._switched_at: int | None = None  # The frame at which the last switch was seen to end.
         self._retired: deque[tuple[int, object]] = deque()  # The callback may still be using them.
         self._sending = threading.Lock()  # The ring takes one writer at a time.
         self._switching = threading.Lock()
@@ -115,18 +116,27 @@ class Stream:
                 self._fade_out()
         finally:
             try:
-                self._shut()
+                if self._shut():
+                    self._close_engines()
             finally:
                 if self.feeder:
                     self.feeder.stop()
                 self.stop_recording()
 
-    def _shut(self) -> None:
+    def _shut(self) -> bool:
+        """Return whether the callback has left. A driver that hangs may still be inside it."""
         atexit.unregister(self._shut)
         self._connection.close()
         with held(self._gate) as free:
             if not free:
                 keep_for_ever(self)
+        return free
+
+    def _close_engines(self) -> None:
+        for processor in self._processors:
+            processor.close()
+        for microphone in self._microphones:
+            microphone.rack.close()
 
     def _wait_while(self, busy: Callable[[], object], seconds: float = float("inf")) -> None:
         deadline = time.monotonic() + seconds
@@ -287,19 +297,45 @@ class Stream:
             raise self.feeder.error
         if self.buffer_frames != self._told_frames:
             self._tell_buffer()
+        has_switched = len(self._processors) > 1 and self._state.core == self._state.next_core
+        if has_switched and self._switching.acquire(blocking=False):
+            try:
+                self._close_earlier_engines()
+            finally:
+                self._switching.release()
+
+    def _close_earlier_engines(self) -> None:
+        """Once a switch has ended, and so has the callback in which it did. It never waits."""
+        state = self._state
+        if len(self._processors) == 1 or state.core != state.next_core:
+            return
+        if self._switched_at is None:
+            self._switched_at = state.frames
+        has_left = state.frames > self._switched_at
+        if not self._connection.running:
+            with held(self._gate) as has_left:
+                pass
+        if has_left:
+            earlier, self._processors = self._processors[:-1], [self.processor]
+            for processor in earlier:
+                processor.close()
 
     def _finish_switch(self) -> None:
         self._wait_while(lambda: self._state.core != self._state.next_core)
         with self._sending:
             self._stand_in()
+        self._close_earlier_engines()
+        self._wait_while(
+            lambda: len(self._processors) > 1 and self._state.frames == self._switched_at
+        )
+        self._close_earlier_engines()
 
     def _hand_over(self, processor: Processor, warm_up_frames: int) -> None:
         with self._sending:
             self._wait_while(self._state.messages.count)  # They are for the old engine.
             self._stand_in()
             processor.deliver = partial(self._send, processor)
-            self._retire(self._processors[0])
-            self._processors = [self.processor, processor]
+            self._processors, self._switched_at = [*self._processors, processor], None
             self._names.append(processor.names)
             processor.rack.grid = self._grid
             self.processor, self._state.warm_up_frames = processor, warm_up_frames

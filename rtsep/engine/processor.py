@@ -1,5 +1,6 @@
 """Builds the kernels' state for one plan, and is the Python side of it."""
 
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -46,6 +47,25 @@ def _bus_of(names: dict[int, str], source: str) -> int | None:
     with suppress(RtsepError):
         return slot_of(source, dict(names))
     return None
+
+
+class _StripOwner:
+    """The processor as its strips see it. They do not keep it alive, since it keeps them."""
+
+    def __init__(self, processor: "Processor") -> None:
+        self._processor, self.sample_rate = weakref.ref(processor), processor.sample_rate
+        self.core, self.rack = processor.core, processor.rack
+
+    @property
+    def sources_by_slot(self) -> dict[int, LiveSource]:
+        return processor.sources_by_slot if (processor := self._processor()) else {}
+
+    def snapshot(self) -> Floats2:
+        return snapshots.take_snapshot(self.core.board)
+
+    def set_control(self, slot: int, column: int, value: float, serial: int = 1) -> None:
+        if processor := self._processor():
+            processor.set_control(slot, column, value, serial)
 
 
 class Processor:
@@ -126,6 +146,7 @@ class Processor:
         """Takes a message to the audio thread. A sound card's stream puts its ring here."""
 
         self.sources_by_slot: dict[int, LiveSource] = {}
+        self._owner = _StripOwner(self)
         self._bypass, self._pinned = False, 0
         scene.angle[: len(angles or [])] = angles or []
         for slot in self.names:
@@ -140,7 +161,7 @@ class Processor:
             self.core.regions.depth[index] = 1
             self._pin(MAX_SOURCES + index, region)
         self.strength = settings.strength
-        self.residual, self.master = self._handle(RESIDUAL, 1), Master(self)
+        self.residual, self.master = self._handle(RESIDUAL, 1), Master(self._owner)
 
     def _build_stages(self) -> tuple[int, list[float] | None]:
         """Return the look-ahead in hops, and the sources' angles if they are known already."""
@@ -212,7 +233,10 @@ class Processor:
         kept[RESIDUAL], master = self.residual, self.master
         chains = {strip: strip.effects for strip in (*kept.values(), master)}
         regions, bypass, strength = self.regions, self.bypass, self.strength
+        owner = self._owner
         self._build(self.plan)
+        owner.rack.close()
+        owner.core, owner.rack, self._owner = self.core, self.rack, owner  # For the kept strips.
         for slot in list(self.regions):
             self.remove_region(self.sources_by_slot[slot])
         for slot, region in regions.items():
@@ -222,6 +246,11 @@ class Processor:
         self.bypass, self.strength = bypass, strength
         for strip, chain in chains.items():
             strip._rejoin(self.rack, chain)
+
+    def close(self) -> None:
+        """Free its plugins, and let go of the stream. No audio thread may be running it."""
+        self.deliver = partial(controls.obey, self.core.controls)
+        self.rack.close()
 
     def recent_input(self, since_hop: int) -> tuple[int, Audio]:
         """The number of hops so far, and the input since that one, as far as the window has it.
@@ -254,7 +283,9 @@ class Processor:
     def _handle(self, slot: int, serial: int) -> LiveSource:
         known = self.sources_by_slot.get(slot)
         if known is None or known._serial != serial:
-            known = self.sources_by_slot[slot] = LiveSource(self, slot, serial, self.names[slot])
+            known = self.sources_by_slot[slot] = LiveSource(
+                self._owner, slot, serial, self.names[slot]
+            )
         return known
 
     def sources(self) -> dict[int, LiveSource]:

@@ -29,6 +29,8 @@ if TYPE_CHECKING:  # Otherwise they wait for the first effect: most runs have no
 
 __all__ = ["Rack", "RackState", "run_rack"]
 
+_CLOSING_SECONDS = 0.2  # Longer than any change takes that loads nothing.
+
 
 @dataclass
 class _Entry:
@@ -124,7 +126,7 @@ class Rack:
         self._orders: dict[int, Order] = {}
         self._old_orders: list[Order] = []
         self._retired: list[Insert] = []
-        self._lock = threading.RLock()
+        self._lock, self._closed = threading.RLock(), False
 
     @property
     def grid(self) -> Grid | None:
@@ -232,22 +234,31 @@ class Rack:
             self._settle()
 
     def close(self) -> None:
-        """End the plugins' processes and free the plugins. No audio thread may be running it."""
-        with self._lock:
-            self.state.function = 0
-            for insert in self._retired:
-                insert.instance.close()
-            for entries in self._entries:
-                for entry in entries:
-                    if entry.insert:
-                        entry.insert.instance.close()
-                    entry.insert = None
-            self._retired = []
+        """End the plugins' processes and free the plugins. No audio thread may be running it.
+
+        It does not wait for a thread that is loading a plugin. That thread finishes the closing.
+        """
+        self._closed = True
+        if self._lock.acquire(timeout=_CLOSING_SECONDS):
+            try:
+                self._drop_plugins()
+            finally:
+                self._lock.release()
+
+    def _drop_plugins(self) -> None:
+        self.state.function = 0
+        for entries in self._entries:
+            for entry in entries:
+                if insert := entry.insert:
+                    entry.fault, entry.insert = insert.fault, None
+                    self._retired.append(insert)
+        while self._retired:
+            self._retired.pop().instance.close()
 
     def _install(self, chain: int, entries: list[_Entry]) -> None:
         room_frames = self.longest_frames
         for entry in entries:
-            if entry.info and not (entry.insert or entry.fault):
+            if entry.info and not (entry.insert or entry.fault or self._closed):
                 room_frames -= self._load(entry, entry.info, room_frames)
             elif entry.insert:
                 entry.insert.set(entry.values, entry.state)
@@ -323,6 +334,8 @@ class Rack:
         self.state.function = function
 
     def _settle(self) -> None:
+        if self._closed:
+            self._drop_plugins()
         if not self.state.started:  # From the first call on, the audio thread keeps these.
             for bus, chain in self._chains.items():
                 if bus < self.buses:

@@ -86,7 +86,7 @@ class StreamOwner:
 
     def _build(self, stream: Stream, plan: Plan, task: Task) -> Processor:
         build = partial(Processor, stream.sample_rate, plan, live=True)
-        return self._workers.aside(task, build, lambda _: None)
+        return self._workers.aside(task, build, Processor.close)
 
     def _start(self, request: StreamRequest, devices: DeviceSetup, task: Task) -> Stream:
         with ExitStack() as stack:

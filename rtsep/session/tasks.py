@@ -137,7 +137,8 @@ class Workers(event.Listener):
         def run() -> None:
             self._running.task = task
             try:
-                future.set_result(build())
+                with event.install_listener("numba:run_pass", self):  # It may outlast `close`.
+                    future.set_result(build())
             except BaseException as error:
                 future.set_exception(error)
 

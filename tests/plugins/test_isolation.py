@@ -7,11 +7,13 @@ import sys
 import numpy as np
 import pytest
 
+import rtsep
 from rtsep.plugins import crashes
 from rtsep.plugins.catalogue import check_plugin, with_preset
 from rtsep.plugins.isolation.link import DONE, SENT
 from rtsep.plugins.scan import cache
 from rtsep.plugins.specs import Effect
+from tests.children import child_commands
 from tests.plugins.playing import (
     delayed,
     error_db,
@@ -106,6 +108,30 @@ def test_closing_the_rack_ends_the_process_though_the_plugin_is_still_held():
     assert rack.effects(0) == (isolated(),)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_song_after_song_an_isolated_plugin_has_one_process(song):
+    def children():
+        return sum("isolation" in command for command in child_commands())
+
+    gc.collect()
+    gc.disable()
+    try:
+        with rtsep.Session("centre", "playback", devices=rtsep.DeviceSetup(silent=True)) as session:
+            for _ in range(3):
+                session.open(song)
+                session["vocals"].effects = [isolated()]
+                session.play()
+                session.settle()
+                assert children() == 1
+            session.configure(latency="live")
+            session.settle()
+            eventually(lambda: children() == 1)
+            session.stop()
+            assert children() == 0
+    finally:
+        gc.enable()
+
+
 def test_a_removed_plugin_leaves_no_process_and_no_file():
     rack = rack_with(isolated())
     process = process_of(rack)
@@ -123,6 +149,7 @@ def test_after_a_crash_in_the_process_the_next_start_isolates_what_was_loaded(fa
     check_plugin("clap:Strict")
     code = f"""
 import pathlib, resource
+from tests.children import child_commands
 from tests.plugins.playing import noise, play, rack_with
 from rtsep.plugins import scan, specs
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
