@@ -51,6 +51,7 @@ class DeviceSetup:
     direct_outs: bool = False  # Whether every source also goes to outputs of its own.
     direct_channels: tuple[tuple[str, tuple[int, ...]], ...] = ()  # Those of named sources.
     record_force: bool = False  # Whether `record` may replace a file. If not, it gets a number.
+    wait: bool = False  # Whether a session waits for devices that are not there yet.
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from rtsep.engine.settings import Settings
 from rtsep.locate.findings import Findings
+from rtsep.locate.teaching import Seat
 from rtsep.methods.whole.request import Split
 from rtsep.methods.whole.tape import Tape
 
@@ -17,6 +18,15 @@ class Plan:
     recording: Tape | None = None  # What was split.
     reason: str = ""  # Why `auto` chose the method.
     doubt: str = ""  # Why position may split this mix poorly.
+    seats: dict[int, Seat] = field(default_factory=dict)  # By slot, from the engine before it.
+
+    def source_names(self, count: int) -> tuple[str, ...]:
+        """Of a streaming method's sources, if it has this many by position."""
+        if not self.seats:
+            return self.settings.source_names(count)
+        return tuple(
+            self.seats[n].name if n in self.seats else f"source-{n + 1}" for n in range(count)
+        )
 
     @property
     def tapes(self) -> list[Tape]:

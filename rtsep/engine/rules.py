@@ -124,15 +124,21 @@ class Move:
 
 @dataclass(frozen=True)
 class Binding:
-    """A MIDI controller or note that moves a control, or "effect-N.PARAMETER"."""
+    """A MIDI controller or note that moves a control, or "effect-N.PARAMETER".
+
+    With an `action`, such as "record", it does that instead. Its source is then the master.
+    """
 
     source: str
     control: str = "gain_db"
     cc: int | None = None
     note: int | None = None
     channel: int | None = None  # From 1. None is any.
+    action: str | None = None
 
     def __post_init__(self) -> None:
+        if self.action is not None:
+            check_name("A MIDI action", self.action)
         check_control(self.control)
         if (self.cc is None) == (self.note is None):
             raise RtsepError("A MIDI binding needs either a cc or a note.")

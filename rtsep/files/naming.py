@@ -30,6 +30,7 @@ _SOUND_SUFFIXES = {
 _SILENT_MARKS = (b"\xff\xd8\xff", b"\x89PNG", b"PK\x03\x04", b"%PDF", b"Rar!")
 _FILE_TYPE = re.compile(r"[.](?=\d?[A-Za-z])[A-Za-z0-9]{1,11}")
 _LONGEST_NAME_BYTES = 200
+_TIME = "{time}"
 
 
 def safe_name(text: str) -> str:
@@ -52,14 +53,18 @@ def names_a_folder(path: Path) -> bool:
     return path.is_dir() or not (file_suffix(path) or path.exists())
 
 
+def has_time(path: Path) -> bool:
+    return _TIME in str(path)
+
+
 def with_time(path: Path) -> Path:
     """Replace each `{time}` with the local date and time, written as every system allows."""
-    return Path(str(path).replace("{time}", time.strftime("%Y-%m-%d %H.%M.%S")))
+    return Path(str(path).replace(_TIME, time.strftime("%Y-%m-%d %H.%M.%S")))
 
 
 def unused_name(path: Path) -> Path:
     """The path itself if nothing is there, and otherwise the same with a number."""
-    suffix = "" if path.is_dir() else file_suffix(path)
+    suffix = file_suffix(path)
     stem = path.name.removesuffix(suffix)
     others = (path.with_name(f"{stem} ({n}){suffix}") for n in itertools.count(2))
     return next(p for p in itertools.chain([path], others) if not os.path.lexists(p))

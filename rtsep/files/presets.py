@@ -12,7 +12,7 @@ from typing import Any
 import platformdirs
 import tomlkit
 
-from rtsep.engine.rules import Binding, Move, Region, Rule, StemSplit, to_splits
+from rtsep.engine.rules import MASTER_NAME, Binding, Move, Region, Rule, StemSplit, to_splits
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
 from rtsep.locate.learnt import LearntSource
@@ -121,6 +121,20 @@ def _effect(table: dict[str, Any]) -> Effect:
     return effect
 
 
+def _bindings(tables: Any) -> tuple[Binding, ...]:
+    """In a file, a binding has either a source or an action."""
+
+    def with_source(table: Any) -> Any:
+        if not (isinstance(table, dict) and "action" in table):
+            return table
+        if table.keys() & {"source", "control"}:
+            raise RtsepError("A [[midi]] entry with an action takes no source and no control.")
+        return table | {"source": MASTER_NAME}
+
+    tables = list(map(with_source, tables)) if isinstance(tables, list) else tables
+    return tuple(Binding(**table) for table in _tables("midi", tables, _names(Binding)))
+
+
 def _rule(table: dict[str, Any]) -> Rule:
     if "effect" not in table:
         return Rule(**table)
@@ -171,7 +185,6 @@ def _values(table: Mapping[str, Any]) -> dict[str, Any]:
     rules = _tables(
         "rule", table.get("rule", []), [n.replace("effects", "effect") for n in _names(Rule)]
     )
-    bindings = _tables("midi", table.get("midi", []), _names(Binding))
     values |= {"instruments": tuple(instruments)} if instruments else {}
     learnt = _tables("learnt", table.get("learnt", []), _names(LearntSource))
     values |= {"learnt": tuple(map(_learnt, learnt))} if learnt else {}
@@ -181,7 +194,7 @@ def _values(table: Mapping[str, Any]) -> dict[str, Any]:
         "regions": tuple(Region(**region) for region in regions),
         "rules": tuple(map(_rule, rules)),
         "moves": tuple(map(_move, moves if isinstance(moves, list) else [moves])),
-        "bindings": tuple(Binding(**binding) for binding in bindings),
+        "bindings": _bindings(table.get("midi", [])),
     }
 
 
@@ -220,6 +233,13 @@ def _table_of(entry: Any) -> dict[str, Any]:
     return {k: list(value) if isinstance(value, tuple) else value for k, value in table.items()}
 
 
+def _binding_table(binding: Binding) -> dict[str, Any]:
+    table = _table_of(binding)
+    if binding.action:
+        del table["source"]
+    return table
+
+
 def settings_to_table(settings: Settings, inactive: Collection[str] = ()) -> dict[str, Any]:
     """All but the model, which is a file's path."""
     table = {key: getattr(settings, key) for key in _SIMPLE_KEYS} | {
@@ -231,7 +251,7 @@ def settings_to_table(settings: Settings, inactive: Collection[str] = ()) -> dic
         "split": list(map(_table_of, settings.split)),
         "region": list(map(_table_of, settings.regions)),
         "rule": list(map(_table_of, settings.rules)),
-        "midi": list(map(_table_of, settings.bindings)),
+        "midi": list(map(_binding_table, settings.bindings)),
         "learnt": list(map(_table_of, settings.learnt)),
     }
     return {key: value for key, value in table.items() if value}

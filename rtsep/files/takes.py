@@ -20,7 +20,7 @@ from filelock import FileLock
 from rtsep.dsp.samples import Audio
 from rtsep.errors import RtsepError
 from rtsep.files.encoding import Encoding, check_suffix
-from rtsep.files.naming import safe_name, unused_name
+from rtsep.files.naming import safe_name, unused_name, with_time
 from rtsep.files.writing import Spool, explaining, finish, replacing, stream_header
 
 MIX = "mix"
@@ -171,6 +171,7 @@ class Take:
     """A recording that is being written: one file, or a `folder` with a file for each track."""
 
     def __init__(self, path: Path, sample_rate: int, *, folder: bool, force: bool) -> None:
+        path = with_time(path)
         if not folder:
             check_suffix(path)
         with explaining(path):
@@ -214,6 +215,7 @@ class Take:
     def finish(self, stopped_by: RtsepError | None = None) -> list[Path]:
         """Return the saved files. `stopped_by` is the error that ended the writing, if one did."""
         for spool in self._spools.values():
+            spool.restore()
             spool.close()
         if self._spools and not any(spool.partial.exists() for spool in self._spools.values()):
             stopped_by = RtsepError(f"The unfinished files of {self.path} have gone.")

@@ -7,6 +7,7 @@ encoded under a temporary name and renamed.
 import math
 import os
 import secrets
+import shutil
 import struct
 import sys
 from collections.abc import Iterator
@@ -159,6 +160,15 @@ class Spool:
     def flush(self) -> None:
         with explaining(self.path):
             self._file.flush()
+
+    def restore(self) -> None:
+        """Write the file again from its open handle, if it has been deleted or moved away."""
+        with suppress(OSError):
+            if not self.partial.exists():
+                self.partial.parent.mkdir(parents=True, exist_ok=True)
+                self._file.seek(0)
+                with self.partial.open("xb") as file:
+                    shutil.copyfileobj(self._file, file)
 
     @property
     def fits_a_wav(self) -> bool:

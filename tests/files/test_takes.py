@@ -1,5 +1,6 @@
 """A take on disk: never over another, and never lost to a crash or a full disk."""
 
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -63,6 +64,14 @@ def test_force_replaces_a_file_but_only_with_sound(tmp_path):
     take = begun(path, force=True)
     take.write(MIX, SOUND, 0)
     assert take.finish() == [path] == list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not delete an open file")
+def test_a_take_whose_folder_is_deleted_meanwhile_is_still_saved(tmp_path):
+    take = begun(path := tmp_path / "gone" / "t.wav")
+    take.write(MIX, SOUND, 0)
+    shutil.rmtree(path.parent)
+    assert soundfile.read(*take.finish())[0] == pytest.approx(SOUND)
 
 
 KILLED = """

@@ -99,7 +99,7 @@ def test_a_recording_is_saved_on_closing_or_else_that_is_raised(start, stems, tm
     for name in ("kept.wav", "lost.wav"):
         session = start()
         session.open(stems)
-        session.record(tmp_path / name)
+        session.record(tmp_path / name, force=True)
         session.play()
         until(lambda session=session: session.status.recorded_seconds > 0.1)
         if name == "kept.wav":
@@ -109,6 +109,7 @@ def test_a_recording_is_saved_on_closing_or_else_that_is_raised(start, stems, tm
             (tmp_path / name / "in the way").mkdir(parents=True)
             with pytest.raises(RtsepError, match=name):
                 session.close()
+            assert (tmp_path / "lost (2).wav").stat().st_size > 1000
 
 
 def test_a_device_that_is_not_there_is_raised(start, stems):
