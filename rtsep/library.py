@@ -16,7 +16,7 @@ from rtsep.engine.automation import Automation
 from rtsep.engine.planning import plan_recording, plan_stream
 from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
-from rtsep.engine.rules import (
+from rtsep.engine.rules import StemSplit, to_splits, (
     HIGHEST_HZ,
     MASTER_NAME,
     Region,
@@ -139,6 +139,10 @@ def learn_source(audio: ArrayLike, sample_rate: int, name: str) -> LearntSource:
     return learn(stereo, check_rate(sample_rate), check_learnt_name(name, ()))
 
 
+def _splits(split: Sequence[str] | None) -> tuple[StemSplit, ...]:
+    return () if split is None else to_splits(split)
+
+
 def _learnt_for(method: str | None, learnt: Sequence[LearntSource]) -> tuple[LearntSource, ...]:
     sources = to_learnt(learnt)
     if sources and method in METHODS and "learnt" not in METHODS[method].options:
@@ -159,6 +163,7 @@ def separate(
     variant: str | None = None,
     strength: float = 0.0,
     learnt: Sequence[LearntSource] = (),
+    split: Sequence[str] = (),
 ) -> Separation:
     """Split a whole recording into its sources.
 
@@ -179,6 +184,10 @@ def separate(
         strength: For "stems": from 0, the most faithful split, to 1, which leaves the least voice
             in the other stems and takes a little of them with it.
         learnt: For "spatial": what `learn_source` gave. These sources come first, by their names.
+        split: Stems to split again by position. ["other"] gives "other-1", "other-2" and so on,
+            and "rest-of-other" for what fits none of them. If no two sources stand apart in it, a
+            stem is left whole. "other:duet" names a method, and "vocals:backing" parts the lead
+            from "backing-vocals".
 
     Raises:
         RtsepError: If an argument is not valid.
@@ -195,6 +204,7 @@ def separate(
         variant=variant,
         strength=strength,
         learnt=_learnt_for(method, learnt),
+        split=_splits(split),
     )
     given, rate = check_audio(audio), check_rate(sample_rate)
     stereo = to_stereo(given)
@@ -260,6 +270,7 @@ def remix(
     method: str | None = None,
     latency: str | None = None,
     strength: float | None = None,
+    split: Sequence[str] = (),
 ) -> Audio:
     """Return a new mix of a whole recording, shaped like `audio` and aligned with it.
 
@@ -278,7 +289,13 @@ def remix(
         *(Rule(str(s), effects=check_effects(chain)) for s, chain in (effects or {}).items()),
     )
     settings = make_settings(
-        preset, {}, method=method, latency=latency, rules=rules, strength=strength
+        preset,
+        {},
+        method=method,
+        latency=latency,
+        rules=rules,
+        strength=strength,
+        split=_splits(split),
     )
     return _mix(audio, sample_rate, settings)
 
@@ -307,8 +324,9 @@ class Engine(WarnsOfMistakes):
     """Separates and remixes a stream, block by block.
 
     `method` ("auto" by default, which on a stream is "spatial"), `latency` ("live" by default),
-    `sources`, `model`, `strength` and `learnt` are as for `separate`. `preset` is the name or the
-    path of a preset, and fills in what is not given; its moves are timed from the first frame.
+    `sources`, `model`, `strength`, `learnt` and `split` are as for `separate`. `preset` is the
+    name or the path of a preset, and fills in what is not given; its moves are timed from the
+    first frame.
     Call `process`, `split` and `reset` from one thread at a time; the rest, from any.
     """
 
@@ -326,6 +344,7 @@ class Engine(WarnsOfMistakes):
         preset: PathLike | None = None,
         strength: float | None = None,
         learnt: Sequence[LearntSource] = (),
+        split: Sequence[str] = (),
     ) -> None:
         given = {
             "learnt": _learnt_for(method, learnt) or None,
@@ -333,6 +352,7 @@ class Engine(WarnsOfMistakes):
             "latency": latency,
             "sources": sources,
             "strength": strength,
+            "split": _splits(split),
             "model": to_path("The model", model),
         }
         self._processor = Processor(
@@ -368,7 +388,8 @@ class Engine(WarnsOfMistakes):
         """Like `process`, but return each source's own sound too, by name, before its controls.
 
         "master" is the remix. The others, with "residual", add up to the input, and all are
-        `latency_frames` late. After calls of `process`, they take that long to fade in.
+        `latency_frames` late. After calls of `process`, they take that long to fade in. A stem that
+        is split holds only what its sources leave.
         """
         given, processor = check_audio(block), self._processor
         taps = np.empty((SLOTS, len(given), 2), np.float32)
@@ -446,9 +467,13 @@ class Engine(WarnsOfMistakes):
         *,
         pan: tuple[float, float] = (-1, 1),
         hz: tuple[float, float] = (0, HIGHEST_HZ),
+        stem: str | None = None,
     ) -> LiveSource:
-        """Pin a range of pan and of frequency as a source, which takes all the sound inside it."""
-        return self._processor.add_region(Region(name, pan, hz))
+        """Pin a range of pan and of frequency as a source, which takes all the sound inside it.
+
+        With a `stem`, it takes from that stem alone, and the stem's controls act on it too.
+        """
+        return self._processor.add_region(Region(name, pan, hz, stem))
 
     def remove_region(self, region: LiveSource) -> None:
         """Give a region's sound back to the other sources."""

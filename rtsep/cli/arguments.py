@@ -114,12 +114,13 @@ def _effect(text: str) -> tuple[str, str, dict[str, float | bool | str]]:
     return source, plugin.strip(), values
 
 
-def _region(text: str) -> tuple[str, tuple[float, ...], tuple[float, ...]]:
-    name, bounds = text.rsplit("=", 1)
+def _region(text: str) -> tuple[str, tuple[float, ...], tuple[float, ...], str | None]:
+    name, place = text.rsplit("=", 1)
+    bounds, _, stem = place.partition("@")
     numbers = tuple(map(float, bounds.split(":")))
     if len(numbers) not in (2, 4):
         raise ValueError
-    return name, numbers[:2], numbers[2:]
+    return name, numbers[:2], numbers[2:], stem.strip() or None
 
 
 def _channels(text: str) -> tuple[int, ...]:
@@ -168,8 +169,15 @@ def _add_method(parser: Parser, latency: str, methods: tuple[str, ...] = tuple(M
         type=_form("bass=-0.2:0.2:0:250", _region),
         action="append",
         default=[],
-        metavar="NAME=PAN:PAN[:HZ:HZ]",
-        help="pin part of the plane as a source",
+        metavar="NAME=PAN:PAN[:HZ:HZ][@STEM]",
+        help="pin part of the plane as a source; with @STEM, it takes from that stem alone",
+    )
+    group.add_argument(
+        "--split",
+        action="append",
+        default=[],
+        metavar="STEM[:METHOD]",
+        help="split a stem again by position, as other into other-1, other-2 and so on",
     )
     if any(METHODS[method].by_position for method in methods):
         group.add_argument(

@@ -48,7 +48,10 @@ def state_from(args: Namespace, first_rules: tuple[Rule, ...] = (), **defaults: 
         *(Rule(source, solo=True) for source in given.get("solo", ())),
         *(Rule(source, effects=(_effect(*rest),)) for source, *rest in given.get("effect", ())),
     )
-    regions = (Region(name, pan, hz) if hz else Region(name, pan) for name, pan, hz in args.region)
+    regions = (
+        Region(name, pan, hz, stem) if hz else Region(name, pan, stem=stem)
+        for name, pan, hz, stem in args.region
+    )
     keys = ("method", "latency", "sources", "model", "instruments", "variant", "strength")
     if (tempo := given.get("tempo")) is not None:
         percent = check_number("The tempo in per cent", tempo, 100 * MIN_TEMPO, 100 * MAX_TEMPO)
@@ -61,6 +64,7 @@ def state_from(args: Namespace, first_rules: tuple[Rule, ...] = (), **defaults: 
         tempo=tempo,
         regions=tuple(regions),
         rules=rules,
+        split=tuple(args.split),
         **{key: given.get(key) for key in keys},
     )
     return state

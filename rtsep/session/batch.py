@@ -154,6 +154,7 @@ class Batch:
             self.force, self.depth, state.semitones, state.tempo, [p for p, _ in inputs], self.plot
         )
         once = method.streams and (settings.latency != "offline" or bool(method.parts))
+        once = once and not (settings.split and settings.latency == "offline")
         twice, track = not once or self.out != PIPE, self.track and self.track - 1
 
         def attempt(path: Path, name: Path) -> Report:
