@@ -16,15 +16,17 @@ from rtsep.engine.automation import Automation
 from rtsep.engine.planning import plan_recording, plan_stream
 from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
-from rtsep.engine.rules import StemSplit, to_splits, (
+from rtsep.engine.rules import (
     HIGHEST_HZ,
     MASTER_NAME,
     Region,
     Rule,
+    StemSplit,
     is_place,
     keep_vocals,
     pick_by_place,
     slot_of,
+    to_splits,
 )
 from rtsep.engine.settings import PathLike, Settings, check_learnt_name, to_learnt, to_path
 from rtsep.engine.sources import LiveSource, Strip, check_effects

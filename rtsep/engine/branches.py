@@ -39,6 +39,12 @@ class Branch(NamedTuple):
     def names(self) -> dict[int, str]:
         return dict(enumerate(self.split.names, self.first_slot))
 
+    @property
+    def known_pans(self) -> dict[int, float]:
+        """By slot, of the sources that are there from the start."""
+        pans = (0.0,) if self.split.takes_backing else self.split.pans or ()
+        return dict(enumerate(pans, self.first_slot))
+
 
 def stem_slot(stem: str, stems: dict[int, str]) -> int:
     """`stems` are the method's own sources, or none if it works by position."""
@@ -137,16 +143,15 @@ class Tree:
         }
         self.stages = [finding(positions) for positions in self.positions.values()]
         for branch in () if only_finding else self.branches:
+            for slot, pan in branch.known_pans.items():
+                scene.serial[slot] = scene.awake[slot] = 1
+                scene.angle[slot] = pan_to_angle(pan)
             if branch.split.takes_backing:
-                scene.serial[branch.first_slot] = scene.awake[branch.first_slot] = 1
                 self.stages += make_backing(
                     framing, scene, branch.stem, branch.first_slot, fidelity
                 )
                 continue
             scene.parent[branch.first_slot : branch.first_slot + MAX_PER_STEM] = branch.stem
-            for slot, pan in enumerate(branch.split.pans or (), branch.first_slot):
-                scene.serial[slot] = scene.awake[slot] = 1
-                scene.angle[slot] = pan_to_angle(pan)
             if METHODS[branch.split.method].chooses:
                 self.stages.append(
                     make_split_filter(framing, branch.stem, branch.first_slot, fidelity)

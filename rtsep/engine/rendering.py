@@ -15,11 +15,12 @@ from rtsep.engine.planning import Plan, closing_notes, is_mono
 from rtsep.engine.processor import Processor
 from rtsep.engine.relay import SecondCore
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, is_place, pick_by_place, slot_of
-from rtsep.engine.stem_survey import needs_stem_survey, survey_stems
+from rtsep.engine.stem_survey import left_whole, needs_stem_survey, survey_stems
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.system.cores import count_cores
 
 BLOCK_FRAMES, _FINE_FRAMES = 65536, 2048
+REST_OF = "rest-of-"
 
 
 class Rendered(NamedTuple):
@@ -124,14 +125,14 @@ class Rendering:
         self._sums += core.mixer.sums
         core.mixer.sums.fill(0)
 
-    def _is_split(self, stem: int) -> bool:
+    def is_split(self, stem: int) -> bool:
         parents = self.processor.core.scene.parent
         return any(parents[slot] == stem for slot in self._found if slot < MAX_SOURCES)
 
     def _name(self, slot: int) -> str:
         """What a split stem's sources leave must not pass for the whole stem."""
         name = self.processor.names[slot]
-        return f"rest-of-{name}" if self._is_split(slot) else name
+        return REST_OF + name if self.is_split(slot) else name
 
     def whole(self, parts: dict[int, Audio], stem: int) -> Audio:
         """A stem's sound, with that of the sources and regions inside it."""
@@ -159,7 +160,7 @@ class Rendering:
         rules = (rule for rule in reversed(self.plan.settings.rules) if rule.name)
         given = (rule.name for rule in rules if strip in self.processor.find(rule.source))
         title = next(given, None) or self.processor.names[slot]
-        return f"rest-of-{title}" if self._is_split(slot) else title
+        return REST_OF + title if self.is_split(slot) else title
 
     def _unmatched_rules(self) -> list[str]:
         """Those that asked for a position where no source was."""
@@ -184,7 +185,7 @@ class Rendering:
         found = len(self._found) - len(settings.regions)
         closing = closing_notes(settings, found, bad // 2 if self._mono else bad, mono=self._mono)
         closing += [
-            f"No two sources stand apart in {branch.split.stem}, so it was left whole."
+            left_whole(branch.split.stem)
             for branch in self.processor.tree.branches
             if not self._found & branch.names.keys()
         ]

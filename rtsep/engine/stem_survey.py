@@ -21,6 +21,10 @@ def needs_stem_survey(plan: Plan) -> bool:
     return settings.latency == "offline" and any(split.pans is None for split in settings.split)
 
 
+def left_whole(stem: str) -> str:
+    return f"No two sources stand apart in {stem}, so it was left whole."
+
+
 def survey_stems(plan: Plan, sample_rate: int, blocks: Iterable[Audio]) -> Plan:
     """Return the plan with every split's pans, from left to right. A stem left whole has none."""
     settings = plan.settings

@@ -14,10 +14,11 @@ import numpy as np
 
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan, plan_recording
-from rtsep.engine.rendering import Rendered, Rendering
+from rtsep.engine.rendering import REST_OF, Rendered, Rendering
 from rtsep.engine.ring_out import LONGEST_TAIL_SECONDS, SILENT_PEAK, ring_out, up_to
 from rtsep.engine.rules import slot_of
 from rtsep.engine.settings import Settings
+from rtsep.engine.stem_survey import needs_stem_survey, survey_stems
 from rtsep.errors import RtsepError
 from rtsep.files.bundles import read_sheet, sound_of
 from rtsep.files.changes import WHOLE, Change, Span
@@ -105,9 +106,11 @@ class Export:
 
     def make_plan(self) -> Plan:
         if self.plan:
-            return replace(
-                self.plan, settings=replace(self.settings, method=self.plan.settings.method)
-            )
+            settings = replace(self.settings, method=self.plan.settings.method)
+            plan = replace(self.plan, settings=settings)
+            if needs_stem_survey(plan) and not plan.tapes:  # A rendering can read tapes itself.
+                return survey_stems(plan, self.file.sample_rate, self.blocks("Listening to"))
+            return plan
         if isinstance(self.file, StemSet):
             return self.file.plan(self.settings, lambda share: self.progress("Reading", share))
         return plan_recording(
@@ -292,6 +295,10 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
         report = make_report(
             file, rendering, *finish(encodings, depth_was_asked=bool(output.depth))
         )
+    for slot in kept:  # On a stream, a stem turns out to be split only after its file was begun.
+        path = spools[slot].path
+        if rendering.is_split(slot) and not path.name.startswith(REST_OF):
+            spools[slot].path = path.rename(path.with_name(REST_OF + path.name))
     names = [spools[slot].path.name for slot in kept]
     for source, summary in zip(report["sources"], summaries, strict=False):
         if summary.slot in kept:

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from rtsep.dsp.stereo import angle_to_pan
+from rtsep.engine.branches import Branch, lay_out, stem_slot
 from rtsep.engine.patching import patch
 from rtsep.engine.planning import Plan, implied_method, plan_stream
-from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, is_place, slot_of
+from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES, Region, is_place, slot_of
 from rtsep.engine.settings import MOST_SOURCES, Settings
 from rtsep.errors import RtsepError
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL
@@ -19,6 +20,7 @@ from rtsep.methods.registry import (
     WHOLE_METHODS,
 )
 from rtsep.session.edits import renamed, selectors_in, separation_of, with_separation
+from rtsep.session.splits import possible_splits
 
 
 def _shared(settings: Settings) -> dict[int, str]:
@@ -73,9 +75,40 @@ def source_names(plan: Plan) -> tuple[str, ...]:
     return plan.settings.source_names(count)
 
 
+def stems_of(plan: Plan) -> dict[int, str]:
+    """By slot. A method that streams by position has none."""
+    has_stems = plan.split or STREAMING[plan.settings.method].parts
+    return dict(enumerate(source_names(plan))) if has_stems else {}
+
+
+def branches_of(settings: Settings, plan: Plan) -> list[Branch]:
+    """Where the engine puts the sources of those splits that the plan can make."""
+    stems = stems_of(plan)
+    return lay_out(possible_splits(settings.split, stems), stems)
+
+
+def all_source_names(settings: Settings, plan: Plan) -> dict[int, str]:
+    """By slot, every source that the plan has or may find, with those inside its stems."""
+    inner = {slot: name for b in branches_of(settings, plan) for slot, name in b.names.items()}
+    return dict(enumerate(source_names(plan))) | inner
+
+
+def _lacking_stems(settings: Settings, plan: Plan) -> list[str]:
+    stems, named = stems_of(plan), [each.stem for each in settings.split]
+    named += [region.stem for region in settings.regions if region.stem]
+    return [stem for stem in named if slot_named(stem, stems) is None]
+
+
+def regions_of(settings: Settings, plan: Plan) -> tuple[Region, ...]:
+    """Without those that belong to a stem which the plan lacks."""
+    lacking = _lacking_stems(settings, plan)
+    return tuple(region for region in settings.regions if region.stem not in lacking)
+
+
 def _lacking(settings: Settings, plan: Plan, *, numbered: bool = True) -> tuple[str, ...]:
     by_place = bool(plan.split) or not STREAMING[plan.settings.method].parts
-    names = _shared(settings) | (dict(enumerate(source_names(plan))) if numbered else {})
+    names = _shared(replace(settings, regions=regions_of(settings, plan)))
+    names |= all_source_names(settings, plan) if numbered else {}
     return tuple(
         selector
         for selector in selectors_in(settings)
@@ -88,7 +121,8 @@ def inactive_sources(settings: Settings, plan: Plan | None) -> tuple[str, ...]:
     analysis = analysis_of(settings)
     method = METHODS[analysis.method]
     if plan or method.streams or method.parts:
-        return _lacking(settings, plan or stand_in(analysis))
+        plan = plan or stand_in(analysis)
+        return tuple(dict.fromkeys([*_lacking(settings, plan), *_lacking_stems(settings, plan)]))
     others = () if analysis.method == READY else PART_NAMES
     return tuple(selector for selector in selectors_in(settings) if selector in others)
 
@@ -99,6 +133,8 @@ def fitted(settings: Settings, plan: Plan, *, numbered: bool = True) -> Settings
     `numbered` false drops picks by number too.
     """
     fit = renamed(settings, dict.fromkeys(_lacking(settings, plan, numbered=numbered)))
+    splits = possible_splits(settings.split, stems_of(plan))
+    fit = replace(fit, regions=regions_of(settings, plan), split=splits)
     return with_separation(fit, plan.settings)
 
 
@@ -106,7 +142,10 @@ def check_sources(settings: Settings) -> None:
     """Raise for a rule that the method could never obey, such as one with a misspelt source."""
     if (analysis := analysis_of(settings)).method in STREAMING:
         plan = plan_stream(analysis)
-        names = dict(enumerate(source_names(plan))) | {
+        lay_out(settings.split, stems_of(plan))
+        for stem in filter(None, (region.stem for region in settings.regions)):
+            stem_slot(stem, stems_of(plan))
+        names = all_source_names(settings, plan) | {
             slot: name for slot, name in _shared(settings).items() if slot <= RESIDUAL
         }
         patch(

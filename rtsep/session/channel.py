@@ -58,6 +58,8 @@ class Wiring:
     tracked: bool = False
     usable: bool = True
     known_pan: float = 0.0
+    parent: "Channel | None" = None
+    is_stem: bool = False
     touched: dict[str, tuple[object, Any]] = field(default_factory=dict)
     """By control, a value that is heard in place of a move, and the moment that it holds for."""
 
@@ -78,6 +80,10 @@ class ChannelOwner(Protocol):
     def rename(self, channel: "Channel", name: str) -> None: ...
 
     def loudness_of(self, channel: "Channel") -> float: ...
+
+    def parts_of(self, channel: "Channel") -> "tuple[Channel, ...]": ...
+
+    def offer_for(self, channel: "Channel") -> tuple[float, ...]: ...
 
 
 def chain_of(strip: Strip | None) -> tuple[Rack, int] | None:
@@ -331,6 +337,8 @@ class Channel(WarnsOfMistakes):
     def title(self) -> str:
         """What a person calls it. Assign to rename it, or "" to go back to `name`."""
         spoken = self._name.replace("source-", "source ").replace("backing-", "backing ")
+        if self.parent:
+            spoken = " ".join(spoken.rsplit("-", 1))
         usual = self._name if self.region else spoken[:1].upper() + spoken[1:]
         return self._view()[0]["name"] or usual
 
@@ -346,6 +354,29 @@ class Channel(WarnsOfMistakes):
     @property
     def is_source(self) -> bool:
         return self.key < MAX_SOURCES
+
+    @property
+    def is_stem(self) -> bool:
+        """Whether it can be split, and can have regions of its own."""
+        return self._wiring().is_stem
+
+    @property
+    def parent(self) -> "Channel | None":
+        """The stem that it is a part of, whose controls act on it too."""
+        return self._wiring().parent
+
+    @property
+    def parts(self) -> "tuple[Channel, ...]":
+        """The sources and the regions inside a stem."""
+        return self._owner.parts_of(self)
+
+    @property
+    def offer(self) -> tuple[float, ...]:
+        """The pans of the sources that have been heard standing apart in a stem.
+
+        It is empty unless `Session.split` with these would give the stem more sources than it has.
+        """
+        return self._owner.offer_for(self)
 
     @property
     def position(self) -> float:

@@ -1,9 +1,12 @@
 """The mixer's channels: which there are, and keeping the engine set as the state says."""
 
 import itertools
+import math
 import weakref
+from collections.abc import Sequence
 from dataclasses import replace
 
+from rtsep.engine.branches import Branch, lay_out
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
 from rtsep.engine.rules import (
@@ -12,6 +15,7 @@ from rtsep.engine.rules import (
     MICROPHONE_NAMES,
     SILENCE,
     Region,
+    StemSplit,
     check_name,
     is_place,
 )
@@ -23,12 +27,13 @@ from rtsep.methods.registry import AUTO, METHODS, PART_NAMES
 from rtsep.plugins.specs import Effect
 from rtsep.plugins.values import edited
 from rtsep.session import edits
-from rtsep.session.analysis import slot_named, source_names
+from rtsep.session.analysis import all_source_names, regions_of, slot_named, source_names, stems_of
 from rtsep.session.channel import UNPLACED, Change, Channel, Wiring, chain_of
 from rtsep.session.events import Reports, Topic
 from rtsep.session.history import History
 from rtsep.session.player import Player
 from rtsep.session.selectors import MASTER, MICROPHONES, Selectors
+from rtsep.session.splits import offer_for, possible_splits
 from rtsep.session.tasks import Task, Workers
 
 _SILENT_DB = -85
@@ -50,6 +55,7 @@ class Channels:
         self._processor: Processor | None = None
         self._selectors: Selectors | None = None
         self._matched: object = None
+        self._branches: list[Branch] = []
         self._left = weakref.WeakKeyDictionary[Channel, Wiring]()
         self._sent: dict[tuple[Strip, str], object] = {}
         self._chains: dict[Strip, tuple[Effect, ...]] = {}
@@ -65,11 +71,13 @@ class Channels:
     def get(self, selector: str) -> Channel | None:
         return found[0] if len(found := self.find(selector)) == 1 else None
 
+    def _possible_names(self) -> dict[int, str]:
+        plan = self.player.expected
+        return all_source_names(self.history.settings, plan) if plan else {}
+
     def is_known(self, name: str) -> bool:
         """Whether it names a source that the method has, or may yet find."""
-        plan = self.player.expected
-        names = dict(enumerate(source_names(plan) if plan else ()))
-        return bool(self.get(name)) or slot_named(name, names) is not None
+        return bool(self.get(name)) or slot_named(name, self._possible_names()) is not None
 
     def pick(self, selector: str) -> Channel:
         """A place may pick many sources or none, so it gets a channel that stands for them."""
@@ -80,8 +88,7 @@ class Channels:
 
     def _check_known(self, name: str) -> None:
         if not self.is_known(name):
-            plan = self.player.expected
-            known = [*(source_names(plan) if plan else ()), *(c.name for c in self.by_key.values())]
+            known = [*self._possible_names().values(), *(c.name for c in self.by_key.values())]
             check_choice("source", name, dict.fromkeys(known))
 
     def wiring_of(self, channel: Channel) -> Wiring:
@@ -103,11 +110,13 @@ class Channels:
             self._adopt(plan, processor)
         selectors, settings = self._selectors, self.history.settings
         assert selectors
+        self._follow_splits(plan, processor)
+        regions = regions_of(settings, plan) if plan else settings.regions
         if processor:
-            self._place_regions(processor, settings)
+            self._place_regions(processor, regions)
             if processor.bypass != self.bypass:
                 processor.bypass = self.bypass
-        self._gather(selectors, processor, settings)
+        self._gather(selectors, processor, regions)
         if self._matched is not settings or selectors.provisional != player.provisional:
             self._matched, selectors.provisional = settings, player.provisional
             keys = {each: selectors.keys_of(each) for each in edits.selectors_in(settings)}
@@ -134,11 +143,22 @@ class Channels:
     def _adopt(self, plan: Plan | None, processor: Processor | None) -> None:
         """Channels stay as they are if the new plan has sources of the same names."""
         self._selectors, self._processor, self._matched = Selectors(plan), processor, None
-        before = [channel.name for channel in self.by_key.values() if channel.is_source]
+        inner = {slot for branch in self._branches for slot in branch.names}
+        before = [c.name for key, c in self.by_key.items() if c.is_source and key not in inner]
         stay = plan and not self._selectors.finding and before == list(source_names(plan))
         self._drop({key for key in self.by_key if key < MAX_SOURCES and not stay})
         self._chains.clear()
         self._sent.clear()
+
+    def _follow_splits(self, plan: Plan | None, processor: Processor | None) -> None:
+        """The sources inside a stem go when its split does."""
+        if processor:
+            branches = processor.tree.branches
+        else:
+            branches = lay_out(self.player.splits_under(plan), stems_of(plan)) if plan else []
+        gone = [branch for branch in self._branches if branch not in branches]
+        self._drop({slot for branch in gone for slot in branch.names if slot in self.by_key})
+        self._branches = branches
 
     def _drop(self, keys: set[int]) -> None:
         """One that was picked by its place goes on by that, since its number may change."""
@@ -149,8 +169,8 @@ class Channels:
             self._wirings = {c: w for c, w in self._wirings.items() if c.key not in keys}
             self.by_key = {key: c for key, c in self.by_key.items() if key not in keys}
 
-    def _place_regions(self, processor: Processor, settings: Settings) -> None:
-        wanted = {region.name: region for region in settings.regions}
+    def _place_regions(self, processor: Processor, regions: tuple[Region, ...]) -> None:
+        wanted = {region.name: region for region in regions}
         for slot, region in list(processor.regions.items()):
             if region.name not in wanted and self._loading_effects:
                 return  # Removing one empties its chain, which would wait for the rack.
@@ -164,14 +184,17 @@ class Channels:
                 processor.add_region(region)
 
     def _gather(
-        self, selectors: Selectors, processor: Processor | None, settings: Settings
+        self, selectors: Selectors, processor: Processor | None, regions: tuple[Region, ...]
     ) -> None:
         plan, stream, strips = selectors.plan, self.player.stream, dict[int, Strip]()
         names = dict(enumerate(source_names(plan) if plan else ()))
-        names |= enumerate((region.name for region in settings.regions), MAX_SOURCES)
+        inner = {slot: branch for branch in self._branches for slot in branch.names}
+        names |= {slot: branch.names[slot] for slot, branch in inner.items()}
+        names |= enumerate((region.name for region in regions), MAX_SOURCES)
         names = dict(processor.names) if processor else names | {RESIDUAL: "residual"}
         selectors.names = names = names | _MICROPHONE_NAMES | {MASTER: MASTER_NAME}
         listed = {key for key in names if key >= MAX_SOURCES or not selectors.finding}
+        listed -= {slot for slot, branch in inner.items() if slot not in branch.known_pans}
         if processor and stream:
             strips = {**processor.sources(), RESIDUAL: processor.residual, MASTER: processor.master}
             strips |= {MICROPHONES[MICROPHONE_NAMES.index(m.name)]: m for m in stream.microphones}
@@ -182,10 +205,17 @@ class Channels:
             if key not in strips and (stream or not wanted):
                 listed.remove(key)
         self._drop({k for k, c in self.by_key.items() if k not in listed or c.name != names[k]})
-        if listed != self.by_key.keys():
-            fresh = {key: self.by_key.get(key) or Channel(self, key, names[key]) for key in listed}
+        stems = stems_of(plan) if plan else {}
+        parents = {slot: b.stem for slot, b in inner.items() if not b.split.takes_backing}
+        for region in regions:
+            key, stem = slot_named(region.name, names), slot_named(region.stem or "", stems)
+            if key is not None and stem is not None:
+                parents[key] = stem
+        order = sorted(listed, key=lambda key: (parents.get(key, key), key))
+        if order != list(self.by_key):
+            fresh = {key: self.by_key.get(key) or Channel(self, key, names[key]) for key in order}
             self._wirings = {c: self._wirings.get(c) or Wiring([c.name]) for c in fresh.values()}
-            self.by_key, self._matched = dict(sorted(fresh.items())), None
+            self.by_key, self._matched = fresh, None
         by_position = bool(plan and METHODS[plan.settings.method].by_position)
         for key, channel in self.by_key.items():
             # A surveyed source is known from the start, even while it is silent.
@@ -196,8 +226,11 @@ class Channels:
                 if isinstance(strip, LiveSource):
                     selectors.meet(key, strip)
             wiring.present = key in strips or not processor
-            wiring.tracked = channel.is_source and by_position
-            wiring.known_pan = (selectors.pans or {}).get(key, 0)
+            wiring.parent = self.by_key.get(parents[key]) if key in parents else None
+            wiring.is_stem = key in stems
+            wiring.tracked = channel.is_source and (by_position or key in parents)
+            pans = inner[key].known_pans if key in inner else selectors.pans or {}
+            wiring.known_pan = pans.get(key, 0)
         # A method that shares out all of the sound leaves no residual to control.
         heard = self.by_key[RESIDUAL].level_db > _SILENT_DB
         residual = self._wirings[self.by_key[RESIDUAL]]
@@ -245,9 +278,70 @@ class Channels:
         self._loading_effects = self.workers.start("effects", "", work, done, done)
 
     def loudness_of(self, channel: Channel) -> float:
-        soloed = any(each.solo for each in self.by_key.values()) and channel.key <= RESIDUAL
-        silent = channel.mute or (soloed and not channel.solo)
-        return 1 if self.bypass else 0 if silent else min(channel.gain, 1) ** 0.6
+        if self.bypass:
+            return 1
+        line = [channel, channel.parent] if channel.parent else [channel]
+        soloed = [each for each in self.by_key.values() if each.solo]
+        # A solo inside a stem narrows the stem's own.
+        chosen = set(soloed) - {each.parent for each in soloed}
+        passed_over = soloed and channel.key <= RESIDUAL and chosen.isdisjoint(line)
+        if passed_over or any(each.mute for each in line):
+            return 0
+        return float(min(math.prod(each.gain for each in line), 1) ** 0.6)
+
+    def parts_of(self, channel: Channel) -> tuple[Channel, ...]:
+        stem = self.wiring_of(channel)
+        wirings = self._wirings.items()
+        return tuple(c for c, w in wirings if w.parent and self._wirings.get(w.parent) is stem)
+
+    def split_of(self, channel: Channel) -> StemSplit | None:
+        """What the remix says of a stem."""
+        stems = stems_of(plan) if (plan := self.player.expected) else {}
+        slot, splits = slot_named(channel.name, stems), self.history.settings.split
+        if slot is None:
+            return None
+        return next((split for split in splits if slot_named(split.stem, stems) == slot), None)
+
+    def offer_for(self, channel: Channel) -> tuple[float, ...]:
+        if not ((processor := self._processor) and channel.is_stem):
+            return ()
+        return offer_for(self.split_of(channel), processor.tree.pans_in(channel.key))
+
+    def _stem(self, stem: Channel | str) -> Channel:
+        channel = self.pick(stem) if isinstance(stem, str) else stem
+        if not isinstance(channel, Channel):
+            raise RtsepError(f"A stem must be a channel or its name, not {stem!r}.")
+        if not channel.is_stem:
+            raise RtsepError(
+                f"{channel.title} is not a stem. Choose one such as other, under the stems method."
+            )
+        return channel
+
+    def split(self, stem: Channel | str, method: str, pans: Sequence[float] | None) -> None:
+        channel, plan = self._stem(stem), self.player.expected
+        old = self.split_of(channel)
+        new = StemSplit(old.stem if old else channel.name, method, pans)  # type: ignore[arg-type]
+
+        def change(settings: Settings, _: str, selectors: list[str]) -> Settings:
+            assert plan
+            others = possible_splits(tuple(s for s in settings.split if s != old), stems_of(plan))
+            lay_out((*others, new), stems_of(plan))
+            return replace(settings, split=(*settings.split, new))
+
+        self.change(channel, f"split {channel.title}", change, None)
+
+    def join(self, stem: Channel | str) -> None:
+        """What was set on its sources goes with them, since another split may find others."""
+        if not (old := self.split_of(channel := self._stem(stem))):
+            return
+
+        def change(settings: Settings, _: str, selectors: list[str]) -> Settings:
+            settings = replace(settings, split=tuple(s for s in settings.split if s != old))
+            names = [name.casefold() for name in old.names]
+            inner = (each for each in edits.selectors_in(settings) if each.casefold() in names)
+            return edits.renamed(settings, dict.fromkeys(inner))
+
+        self.change(channel, f"join {channel.title}", change, None)
 
     def change(self, channel: Channel, what: str, change: Change, gesture: object) -> None:
         """Touching a source settles `auto`, or the analysis might take that source away."""
@@ -272,6 +366,8 @@ class Channels:
         taken = [*(c.name for c in others), *(c.title for c in others)]
         if not (but and but.is_source):  # A region's name is a selector under every method.
             taken += PART_NAMES
+        stems = (channel for channel in others if channel.is_stem)
+        taken += [name for stem in stems for name in StemSplit(stem.name).names]
         numbered = name.casefold().removeprefix("source-").isdecimal()
         if numbered or name.casefold() in map(str.casefold, taken):
             raise RtsepError(f"{name!r} already picks a source. Choose another name.")
@@ -294,13 +390,19 @@ class Channels:
 
         self.change(channel, "rename", change, None)
 
-    def add_region(self, name: str | None, pan: edits.Bounds, hz: edits.Bounds) -> Channel:
-        settings = self.history.settings
+    def add_region(
+        self, name: str | None, pan: edits.Bounds, hz: edits.Bounds, stem: Channel | str | None
+    ) -> Channel:
+        settings, stem_name = self.history.settings, None
+        if stem is not None:
+            stem_name, plan = self._stem(stem).name, self.player.expected
+            if plan and settings.method == AUTO:  # The analysis might take that stem away.
+                settings = replace(settings, method=plan.settings.method)
         if len(settings.regions) >= MAX_REGIONS:
             raise RtsepError(f"There can be {MAX_REGIONS} regions at once. Remove one first.")
         usual = (f"Region {letter}" for letter in itertools.chain("ABCD", itertools.count(5)))
         region = Region(
-            next(n for n in usual if not self.find(n)) if name is None else name, pan, hz
+            next(n for n in usual if not self.find(n)) if name is None else name, pan, hz, stem_name
         )
         self._check_free(region.name)
         regions = (*settings.regions, region)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rtsep.device.setup import DeviceSetup
-from rtsep.engine.rules import MICROPHONE_NAMES, Move, Rule, is_voice
+from rtsep.engine.rules import MICROPHONE_NAMES, Move, Rule, StemSplit, is_voice
 from rtsep.engine.settings import Settings
 from rtsep.files.remixes import Remix
 from rtsep.methods.registry import BY_INSTRUMENT, METHODS, READY
@@ -41,14 +41,15 @@ class View:
     karaoke: bool = False
     voice: tuple[Rule, ...] = VOICE_OFF  # The levels of the lead and the backing singers.
     strength: float | None = None
+    voice_split: tuple[StemSplit, ...] | None = None  # Such as the one that keeps backing voices.
     separation: Settings | None = None  # The method and its options, for this song.
     usual_separation: Settings | None = None  # For the next song that has no ready-made stems.
     semitones: float | None = None
     tempo: float | None = None
 
     def switched(self, *, karaoke: bool) -> "View":
-        """The voice's level and the strength wait for the next visit."""
-        return View(karaoke, self.voice, self.strength)
+        """The voice's level, its split and the strength wait for the next visit."""
+        return View(karaoke, self.voice, self.strength, self.voice_split)
 
 
 def is_microphone(rule: Rule) -> bool:
@@ -57,6 +58,11 @@ def is_microphone(rule: Rule) -> bool:
 
 def _without(settings: Settings, sources: set[str]) -> Settings:
     return replace(settings, rules=tuple(r for r in settings.rules if r.source not in sources))
+
+
+def _splits(settings: Settings, *, sung: bool) -> tuple[StemSplit, ...]:
+    """Either those of the voice, or those of the other stems."""
+    return tuple(split for split in settings.split if is_voice(split.stem) == sung)
 
 
 def split_off_voice(settings: Settings) -> tuple[Settings, tuple[Rule, ...], tuple[Move, ...]]:
@@ -93,6 +99,8 @@ class Declared:
         if not view.karaoke:
             return replace(remix, settings=settings)
         settings = split_off_voice(self._with_singers_method(settings))[0]
+        if view.voice_split is not None:
+            settings = replace(settings, split=(*_splits(settings, sung=False), *view.voice_split))
         # With a rule of that name, edits go to "vocals" whatever this song calls its voice.
         rules = (*settings.rules, Rule("vocals", mute=False), *view.voice)
         return replace(
@@ -173,6 +181,8 @@ class Declared:
         view = replace(self.view, voice=tuple(r for r in levels if r != Rule("vocals", mute=False)))
         if after.strength != before.strength and "strength" in METHODS[after.method].options:
             view = replace(view, strength=after.strength)
+        if _splits(after, sung=True) != _splits(before, sung=True):
+            view = replace(view, voice_split=_splits(after, sung=True))
         if edits.separation_of(after) != edits.separation_of(before):
             view = replace(view, separation=edits.separation_of(after))
         if heard.semitones != self.heard.semitones:
@@ -185,6 +195,7 @@ class Declared:
         """Put the remix's own method and voice levels back in place of the view's."""
         own, rest = self.remix.settings, split_off_voice(heard)[0]
         levels, moves = split_off_voice(own)[1:]
+        rest = replace(rest, split=(*_splits(heard, sung=False), *_splits(own, sung=True)))
         is_large, own_method = METHODS[heard.method].large, METHODS[own.method]
         switched = is_large != METHODS[self.heard.settings.method].large
         if switched and is_large != own_method.large and not own_method.by_position:

@@ -137,7 +137,7 @@ def strength_for(method: str, strength: float) -> float:
 
 def separation_of(settings: Settings) -> Settings:
     """The method and its options, without the mixer and the strength."""
-    return replace(settings, regions=(), rules=(), moves=(), bindings=(), strength=0)
+    return replace(settings, regions=(), rules=(), moves=(), bindings=(), split=(), strength=0)
 
 
 def with_separation(settings: Settings, separation: Settings) -> Settings:
@@ -148,6 +148,7 @@ def with_separation(settings: Settings, separation: Settings) -> Settings:
         rules=settings.rules,
         moves=settings.moves,
         bindings=settings.bindings,
+        split=settings.split,
         strength=strength_for(separation.method, settings.strength),
     )
 

@@ -26,6 +26,7 @@ class Topic(enum.Enum):
     TOO_LIVE = enum.auto()  # The room has too much echo for a split by position.
     LEARNING = enum.auto()  # A source could not be learnt.
     SPLIT = enum.auto()  # What a whole-recording method has to say.
+    LEFT_WHOLE = enum.auto()  # A stem that was to be split has no sources that stand apart.
     NO_VOCALS = enum.auto()  # Karaoke has no voice to take out.
     AUTOMATED = enum.auto()  # A control was touched that its moves will take back.
     DEVICE = enum.auto()

@@ -13,15 +13,16 @@ from pathlib import Path
 from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
-from rtsep.engine.rules import nearest_of
+from rtsep.engine.rules import StemSplit, nearest_of
 from rtsep.errors import RtsepError
 from rtsep.methods.registry import METHODS
 from rtsep.session import edits
-from rtsep.session.analysis import fitted, needs_listening, sound_alike
+from rtsep.session.analysis import fitted, needs_listening, sound_alike, stems_of
 from rtsep.session.analyst import Analyst
 from rtsep.session.events import Reports, Saved, Topic
 from rtsep.session.history import History
 from rtsep.session.song import Song
+from rtsep.session.splits import StemSurveys, possible_splits
 from rtsep.session.stream_owner import StreamOwner, StreamRequest
 from rtsep.session.tasks import Task, Workers
 
@@ -50,6 +51,7 @@ class Player:
             failed=partial(self._give_up, Topic.ANALYSIS),
             must_wait=lambda: self.starting and self._wanted_plan() is not None,
         )
+        self.stem_surveys = StemSurveys(workers, reports, self.reconcile)
         self.analyst.may_download = not fall_back  # A person who is at hand is asked first.
 
         self.transport = PlayState.STOPPED  # What is asked for. The rest is what is so.
@@ -109,6 +111,7 @@ class Player:
         self.transport = PlayState.STOPPED
         self._close()
         self.analyst.turn_to(None)
+        self.stem_surveys.turn_to(None)
         self._workers.close()
         self.analyst.refresh(None, reading=False)
 
@@ -153,13 +156,23 @@ class Player:
             processor.strength = edits.strength_for(method, heard.settings.strength)
         if self.analyst.follow(heard.settings):
             self.failure = None
+        if (final := self.final) and self.analyst.needed:
+            self.stem_surveys.follow(possible_splits(heard.settings.split, stems_of(final)), final)
         plan = self._wanted_plan()
         if self.transport is PlayState.STOPPED or self._switching or not plan:
             return  # One switch at a time. Plans that were wanted only in between are passed over.
         if not self.stream:
             self._open(plan)
-        elif not (self._heard and sound_alike(plan, self._heard)):
+        elif not (self._heard and sound_alike(plan, self._heard) and self._is_split_as_asked(plan)):
             self._switch(self.stream, plan)
+
+    def splits_under(self, plan: Plan) -> tuple[StemSplit, ...]:
+        """The splits that an engine for this plan makes now."""
+        splits = possible_splits(self._history.settings.split, stems_of(plan))
+        return self.stem_surveys.settled(splits, plan)
+
+    def _is_split_as_asked(self, plan: Plan) -> bool:
+        return bool(self.processor and self.processor.settings.split == self.splits_under(plan))
 
     def _wanted_plan(self) -> Plan | None:
         """What plays goes on during an analysis, unless the stand-in has the sources to come."""
@@ -173,7 +186,8 @@ class Player:
         finding = plan is not self.final and not plan.findings and needs_listening(plan.settings)
         settings = fitted(self._history.settings, plan, numbered=not finding)
         rules = [r for r in settings.rules if plan.findings or nearest_of(r.source) is None]
-        return replace(plan, settings=replace(settings, rules=tuple(rules), moves=()))
+        splits = self.splits_under(plan)
+        return replace(plan, settings=replace(settings, rules=tuple(rules), moves=(), split=splits))
 
     def _turn_to(self, song: Song | None) -> None:
         if self._devices:
@@ -181,6 +195,7 @@ class Player:
             self._lingering = True
         self._forget_stream()
         self.analyst.turn_to(song)
+        self.stem_surveys.turn_to(song)
         self.analyst.needed = self.transport is not PlayState.STOPPED
         self.seconds, self.failure = 0, None
 
@@ -264,6 +279,8 @@ class Player:
             if "strength" not in METHODS[now.method].options:
                 strength = edits.strength_for(back.method, declared.stems_strength)
                 back = replace(back, strength=strength)
+            if self.processor and not self._is_split_as_asked(self._heard):
+                back = replace(back, split=self.processor.settings.split)
             self._history.take_back(back)
         else:
             self.analyst.needed = False

@@ -140,6 +140,9 @@ class Saver:
         song, heard = self._history.song, self._history.heard
         if not song or (choices.loop and not heard.loop):
             raise RtsepError(f"There is no {'loop' if song else 'song'} to export.")
+        if plan := self._player.final:  # The sources inside a stem must be those that were heard.
+            splits = self._player.stem_surveys.settled(heard.settings.split, plan, meanwhile=None)
+            heard = replace(heard, settings=replace(heard.settings, split=splits))
         self._reports.withdraw(Topic.SAVING)
         task = self._workers.start(
             "export",

@@ -6,7 +6,7 @@ It is a thin front. Its members check their arguments, take the lock and call on
 import atexit
 import functools
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
@@ -15,7 +15,7 @@ from typing import Any, Self, TypeVar, cast
 from rtsep.device.devices import Device, list_devices
 from rtsep.device.stream import DeviceSetup
 from rtsep.engine.planning import plan_stream
-from rtsep.engine.rules import HIGHEST_HZ, Binding, is_place
+from rtsep.engine.rules import HIGHEST_HZ, Binding, is_place, to_splits
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError, check_number
 from rtsep.files.presets import make_settings
@@ -78,8 +78,10 @@ def _path(what: str, path: PathLike) -> Path:
 class Session(WarnsOfMistakes):
     """Opens songs or a sound card, plays them, and edits, saves and exports their mix.
 
-    `method`, `latency`, `sources`, `model`, `strength` and `preset` are as for `Engine`, and are
-    what each song starts with. `interactive` says that a person is at hand: a song plays on another
+    `method`, `latency`, `sources`, `model`, `strength`, `split` and `preset` are as for `Engine`,
+    and are what each song starts with.
+
+    `interactive` says that a person is at hand: a song plays on another
     device, or in silence, if its own fails, the queue waits rather than lose unsaved work, and
     karaoke starts at a strong setting.
 
@@ -101,6 +103,7 @@ class Session(WarnsOfMistakes):
         sources: int | None = None,
         model: PathLike | None = None,
         strength: float | None = None,
+        split: Sequence[str] | None = None,
         preset: PathLike | Remix | None = None,
         devices: DeviceSetup | None = None,
         karaoke: bool = False,
@@ -108,8 +111,8 @@ class Session(WarnsOfMistakes):
     ) -> None:
         if not isinstance(preset, Remix):
             given = {"method": method, "latency": latency, "sources": sources, "strength": strength}
-            model = to_path("The model", model)
-            preset = Remix(None, make_settings(preset, {}, model=model, **given))
+            model, splits = to_path("The model", model), to_splits(split or ())
+            preset = Remix(None, make_settings(preset, {}, model=model, split=splits, **given))
         check_sources(preset.settings)
         first = starting.first_state(
             preset, devices or DeviceSetup(), karaoke=bool(karaoke), interactive=interactive
@@ -543,7 +546,8 @@ class Session(WarnsOfMistakes):
     def _await_sources(self, name: str = "") -> None:
         """Unless that name is there already, wait until the song's sources are known."""
         is_there = name and (self.get(name) or is_place(name))
-        if self.song and not (is_there or self._player.final):
+        is_known = self._player.final and all(s.pans is not None for s in self.settings.split)
+        if self.song and not (is_there or is_known):
             self.settle()
 
     @_locked
@@ -572,9 +576,46 @@ class Session(WarnsOfMistakes):
         *,
         pan: edits.Bounds = (-1, 1),
         hz: edits.Bounds = (0, HIGHEST_HZ),
+        stem: Channel | str | None = None,
     ) -> Channel:
-        """Pin a range of pan and of frequency as a source, which takes all the sound inside it."""
-        return self._channels.add_region(name, pan, hz)
+        """Pin a range of pan and of frequency as a source, which takes all the sound inside it.
+
+        With a `stem`, it takes from that stem alone, and is one of its `parts`.
+        """
+        if isinstance(stem, str):
+            self._await_sources(stem)
+        return self._channels.add_region(name, pan, hz, stem)
+
+    @_locked
+    def split(
+        self,
+        stem: Channel | str,
+        method: str = "auto",
+        *,
+        pans: Sequence[float] | None = None,
+        wait: bool = True,
+    ) -> None:
+        """Split a stem by position, into `parts` such as "other-1" and "other-2".
+
+        Without `pans` they are found: in the whole song, or on live input as they play. The method
+        "backing" instead takes the voices at the sides out of it, as "backing-vocals".
+        """
+        if wait and isinstance(stem, str):
+            self._await_sources(stem)
+        self._channels.split(stem, method, pans)
+        if wait:
+            self.settle()
+
+    @_locked
+    def join(self, stem: Channel | str) -> None:
+        """Make a split stem whole again. Its regions stay."""
+        if isinstance(stem, str):
+            self._await_sources(stem)
+        self._channels.join(stem)
+
+    def is_split(self, stem: Channel) -> bool:
+        """Whether the remix splits this stem, even if no sources have been found in it."""
+        return self._channels.split_of(stem) is not None
 
     @_locked
     def move_region(self, channel: Channel, pan: edits.Bounds, hz: edits.Bounds) -> None:

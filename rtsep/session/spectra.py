@@ -56,6 +56,7 @@ def spectra_around(song: Song, playing: Processor, seconds: float) -> Iterator[S
     bare = replace(plan.settings, regions=regions, rules=(), moves=(), bindings=())
     processor = Processor(rate, replace(plan, settings=bare), with_pitch=False, live=True)
     processor.follow(start_seconds)
+    processor.tree.take_over(playing.tree)
     # An engine that finds sources as they come numbers them in its own way, so they stay grey.
     first_known = MAX_SOURCES if processor.by_position and not plan.findings else 0
     keys = {name: slot for slot, name in dict(playing.names).items() if slot >= first_known}

@@ -148,6 +148,7 @@ def with_preset(state: Remix, preset: PathLike, *, live: bool) -> Remix:
         new,
         latency=now.latency if live and new.latency == "offline" else new.latency,
         regions=regions,
+        split=(*now.split, *new.split),
         rules=(*own.rules, *new.rules),
         moves=(*own.moves, *new.moves),
         bindings=(*kept, *new.bindings),

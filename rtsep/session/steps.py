@@ -30,6 +30,17 @@ def step_tempo(session: Session, way: int) -> None:
     session.tempo = min(max(round(session.tempo + way * _TEMPO_STEP, 4), MIN_TEMPO), MAX_TEMPO)
 
 
+def step_split(session: Session, stem: Channel) -> None:
+    """Take a stem's offer. Without one, split it if it is whole, and join it if it is not.
+
+    A song keeps the pans that were offered. Live input goes on finding its sources as they come.
+    """
+    if session.is_split(stem) and not stem.offer:
+        session.join(stem)
+    else:
+        session.split(stem, pans=(stem.offer or None) if session.song else None, wait=False)
+
+
 def voice_gain(vocals: Channel) -> float:
     return 0 if vocals.mute else vocals.gain
 

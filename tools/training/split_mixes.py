@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
-from scipy.signal import fftconvolve
+from scipy.signal import butter, fftconvolve, sosfilt
 
 from rtsep.dsp.framing import Framing, live_framing, symmetric_framing
 from rtsep.dsp.native import as_python
@@ -80,10 +80,13 @@ def _angles(count: int, rng: np.random.Generator) -> NDArray[np.float64]:
 
 
 class Producer:
-    """Puts mono tracks of one stem, panned and with reverb, under the other stems of a song."""
+    """Puts mono tracks of one stem, panned and with reverb, under the other stems of a song.
 
-    def __init__(self, songs: list[Sound], rng: np.random.Generator) -> None:
-        self._songs, self._rng = songs, rng
+    The songs at hand are dry and narrow beside most records, so a share of the mixes is `lavish`.
+    """
+
+    def __init__(self, songs: list[Sound], rng: np.random.Generator, lavish: float = 0.5) -> None:
+        self._songs, self._rng, self._lavish = songs, rng, lavish
         levels = np.array([[rms(stem) for stem in song] for song in songs])
         self._playing = levels > levels.max(axis=1, keepdims=True) / 10
 
@@ -105,18 +108,44 @@ class Producer:
         track = self._take(song, stem, semitones, where).mean(axis=1)
         return np.asarray(track / max(rms(track), 0.3) * self._gain(2.5), np.float32)
 
+    def _widened(self, sound: Sound) -> Sound:
+        """With more side, and then reverb, a double at one side, or a place off the centre."""
+        rng, mid = self._rng, sound.mean(axis=1)
+        sound = mid[:, None] + (sound - mid[:, None]) * np.float32(rng.uniform(1, 2.2))
+        kind, level = rng.random(), np.float32(10 ** (rng.uniform(-12, 0) / 20))
+        if kind < 0.55:
+            sound += level * _reverb(mid, rng.choice([0.03, 0.3, 1.0]), rng)
+        elif kind < 0.7:
+            late = np.roll(mid, rng.integers(200, 15000))
+            sound += level * _panned(late, rng.uniform(0, np.pi / 2))
+        elif kind < 0.8:
+            sound *= _panned(np.full(1, np.sqrt(2), np.float32), rng.normal(np.pi / 4, 0.1))
+        return sound
+
+    def _dulled(self, track: Sound) -> Sound:
+        """As a pad or a muted guitar is, with its level kept."""
+        low_pass = butter(2, self._rng.uniform(300, 1500), fs=RATE, output="sos")
+        dull = sosfilt(low_pass, track).astype(np.float32)
+        return np.asarray(dull * np.float32(rms(track) / (rms(dull) + 1e-9)), np.float32)
+
     def produce(self) -> Mix:
         rng = self._rng
         stem = _VOCALS if rng.random() < 0.15 else _OTHER
         own = self._any_song(stem), rng.uniform(-4, 4), rng.random()
-        rest = np.zeros((FRAMES, 2), np.float32)
+        rest, is_lavish = np.zeros((FRAMES, 2), np.float32), rng.random() < self._lavish
         for each in set(range(len(STEMS))) - {stem}:
             if rng.random() < 0.92:
                 song = own[0] if self._playing[own[0], each] else self._any_song(each)
-                rest += self._take(song, each, *own[1:])[:, :: rng.choice([-1, 1])] * self._gain(3)
+                sound = self._take(song, each, *own[1:])[:, :: rng.choice([-1, 1])]
+                if is_lavish and STEMS[each] != "bass":
+                    sound = self._widened(sound)
+                rest += sound * self._gain(3)
+        if rng.random() < 0.08:
+            rest[:] = rest.mean(axis=1, keepdims=True)
         count = rng.choice(5, p=[0.08, 0.22, 0.33, 0.3, 0.07])
         angles = _angles(count, rng) if count else np.zeros(0)
         tracks = [self._track(stem, None if index else own) for index in rng.permutation(count)]
+        tracks = [self._dulled(t) if is_lavish and rng.random() < 0.3 else t for t in tracks]
         if stem == _VOCALS and count:  # A lead in the centre, with quieter voices that follow it.
             sides = [rng.uniform(-5, 25), rng.uniform(65, 95)][:: rng.choice([-1, 1])]
             angles = np.radians(np.clip([rng.normal(45, 0.7), *sides][:count], 0, 90))
