@@ -3,7 +3,7 @@
     python tools/run.py                      opens the app
     python tools/run.py demo [ARGUMENTS]     any other rtsep command works too
     python tools/run.py test [PYTEST ARGUMENTS]
-    python tools/run.py install studio       adds studio quality; or onnx, lyrics or vst
+    python tools/run.py install studio       adds studio quality; or onnx, lyrics, vst or plugin
 
 It needs only Python 3.11 to 3.14, and installs the versions in constraints.txt.
 """
@@ -21,7 +21,7 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 TORCH, TORCH_INDEX = "torch==2.13.0", "https://download.pytorch.org/whl/"
-EXTRAS = ("studio", "onnx", "lyrics", "vst")
+EXTRAS = ("studio", "onnx", "lyrics", "vst", "plugin")
 
 
 def wants_cuda():

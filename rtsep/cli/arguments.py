@@ -54,6 +54,7 @@ _COMMAND_EXAMPLES = {
     "devices": ["devices --json"],
     "presets": ["presets karaoke > mine.toml"],
     "plugins": ["plugins compressor"],
+    "make-plugin": ["make-plugin", "make-plugin --target windows -o plugins"],
     "learn": ["learn viola viola-notes/"],
     "completion": ["completion bash >> ~/.bashrc"],
 }
@@ -445,6 +446,15 @@ def make_parser() -> Parser:
     plugins = command("plugins", "list the plugins, or one's parameters", writes=False)
     plugins.add_argument("name", nargs="?")
     plugins.add_argument("--rescan", action="store_true", help="try every plugin afresh")
+
+    make = command("make-plugin", "build rtsep as VST3 and LV2 plugins, for other programs")
+    make.add_argument("-o", "--out", type=Path, help="a folder (default: where hosts look)")
+    make.add_argument(
+        "--target",
+        metavar="SYSTEM",
+        help="linux, windows or macos, or such as linux-arm64 (default: this machine)",
+    )
+    make.add_argument("--only", metavar="NAME", help="stems, or position, which has no weights")
 
     learn = command("learn", "build an instrument's model, for bayes, from isolated notes")
     learn.add_argument("name")

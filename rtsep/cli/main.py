@@ -28,6 +28,7 @@ _COMMANDS = {  # The module and the function of each.
     "devices": ("lists", "devices"),
     "presets": ("lists", "presets"),
     "plugins": ("plugins", "plugins"),
+    "make-plugin": ("make_plugin", "make_plugin"),
     "soundcheck": ("soundcheck", "soundcheck"),
     "learn": ("learn", "learn"),
     "completion": ("completion", "completion"),
