@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rtsep.device.setup import DeviceSetup
-from rtsep.engine.rules import MICROPHONE_NAMES, Move, Rule, StemSplit, is_voice
+from rtsep.engine.rules import MICROPHONE_NAMES, Binding, Move, Rule, StemSplit, is_voice
 from rtsep.engine.settings import Settings
 from rtsep.files.remixes import Remix
 from rtsep.methods.registry import BY_INSTRUMENT, METHODS, READY
@@ -32,6 +32,7 @@ class RoomSetup:
     studio: bool = False  # Whether the songs to come start in studio quality.
     studio_model: Path | None = None
     stems_strength: float = 0  # A large model has no strength. This one is there on the way back.
+    action_bindings: tuple[Binding, ...] = ()  # The MIDI keys and knobs that actions have learnt.
 
 
 @dataclass(frozen=True)

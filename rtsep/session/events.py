@@ -38,6 +38,7 @@ class Topic(enum.Enum):
     SAVING = enum.auto()
     BUG = enum.auto()
     RECOVERY = enum.auto()  # Unsaved work of an earlier run can be opened again.
+    TAKES = enum.auto()  # An earlier run left a recording unfinished.
 
 
 @dataclass(frozen=True)

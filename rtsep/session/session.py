@@ -22,6 +22,7 @@ from rtsep.files.presets import make_settings
 from rtsep.files.remixes import Remix
 from rtsep.music.markers import Marker, check_markers
 from rtsep.session import edits, separating, starting
+from rtsep.session.addresses import Addresses
 from rtsep.session.advice import Adviser
 from rtsep.session.analysis import check_sources
 from rtsep.session.channel import Channel
@@ -123,7 +124,9 @@ class Session(WarnsOfMistakes):
         self._history = history = History(first, self._follow)
         self._player = player = Player(history, workers, reports, fall_back=interactive)
         self._channels = Channels(history, player, workers, reports)
-        self._midi, self._adviser = MidiControl(self._channels), Adviser(self._channels)
+        self._addresses = Addresses(self)
+        self._midi = MidiControl(self._channels, self._addresses)
+        self._adviser = Adviser(self._channels)
         self._programme = programme = Programme(workers, reports)
         self._singing = Singing(history, player, programme, workers, reports)
         self._opener = Opener(
@@ -173,6 +176,7 @@ class Session(WarnsOfMistakes):
         for part in (self._midi, self._adviser, self._studio, self._singing, self._opener):
             part.refresh()
         self._waveforms.refresh(self.song)
+        self._takes.refresh()
         self._recovery.refresh()
         self._room.refresh()
 
@@ -391,6 +395,7 @@ class Session(WarnsOfMistakes):
     ) -> None:
         """Record the output to a file or, given a folder, each source.
 
+        `{time}` in the name becomes the date and time. If the disk fills, the take ends there.
         Before `play` or `monitor`, the recording starts with their first sample. A `performance`
         has the microphones lined up with the backing, and ends with the song. Its folder gets the
         mix, the backing and each microphone.
@@ -402,6 +407,11 @@ class Session(WarnsOfMistakes):
     def stop_recording(self, *, wait: bool = True) -> list[Path]:
         """Save the recording, and return its files."""
         return self._workers.finish_if(wait, self._takes.stop()) or []
+
+    @property
+    def takes(self) -> Takes:
+        """Whether it is `recording`, and the `unfinished` takes of earlier runs to `recover`."""
+        return self._takes
 
     # Separation
 
@@ -668,7 +678,21 @@ class Session(WarnsOfMistakes):
         """By each channel's `key`, for drawing. The first call starts the work that fills them."""
         return self._waveforms.of(self.song, self._player.expected, self.settings)
 
-    # MIDI
+    # Controllers
+
+    @property
+    def addresses(self) -> Addresses:
+        """The controls and actions by address, as in `addresses.set("vocals/mute", 1)`."""
+        return self._addresses
+
+    @_locked
+    def learn_midi_action(self, action: str) -> None:
+        """As `learn_midi`, for one of `addresses.actions()`. It holds for every song."""
+        self._midi.learn_action(action)
+
+    @_locked
+    def forget_midi_actions(self) -> None:
+        self._midi.forget_actions()
 
     @_locked
     def learn_midi(self, channel: Channel, control: str) -> None:
@@ -782,6 +806,7 @@ class Session(WarnsOfMistakes):
         self._programme.remember_in(path)
         self._room.keep_in(path)
         self._recovery.keep_in(path / "recovery")
+        self._takes.look()
 
     @property
     def recovery(self) -> Recovery:

@@ -1,11 +1,13 @@
 """The one open stream. Only the sound worker calls this, so the calls never overlap."""
 
+import time
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from rtsep.device.feeding import compile_key_change
+from rtsep.device.hosts.device import AbsentDeviceError
 from rtsep.device.links import compile_drivers
 from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.engine.planning import Plan
@@ -15,6 +17,8 @@ from rtsep.files.reading import AudioFile
 from rtsep.files.stemsets import StemSet
 from rtsep.session.song import Song
 from rtsep.session.tasks import Task, Workers
+
+_POLL_SECONDS, _POLLS_BETWEEN_TRIES = 0.05, 20
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,16 @@ class StreamOwner:
                 return self._start(request, devices, task), trouble
             except RtsepError as error:
                 trouble = trouble or error
-        return self._start(request, last, task), trouble
+        while True:
+            try:
+                return self._start(request, last, task), trouble
+            except AbsentDeviceError as error:
+                if not last.wait:
+                    raise
+                task.announce(f"Waiting for the sound devices. {error}")
+            for _ in range(_POLLS_BETWEEN_TRIES):
+                time.sleep(_POLL_SECONDS)
+                task.progress(0)
 
     def switch(self, plan: Plan, task: Task) -> None:
         assert self._stream

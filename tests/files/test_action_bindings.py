@@ -22,6 +22,6 @@ def test_they_open_whole_and_are_saved_as_they_were_written(tmp_path):
 
 @pytest.mark.parametrize("lines", ['action = "play"\nsource = "drums"', "action = 5"])
 def test_a_wrong_one_is_named(tmp_path, lines):
-    (tmp_path / "p.toml").write_text(f"[[midi]]\nnote = 1\n{lines}")
+    (tmp_path / "p.toml").write_text(f"version = 3\n[[midi]]\nnote = 1\n{lines}")
     with pytest.raises(RtsepError, match="action"):
         make_settings(tmp_path / "p.toml", {})
