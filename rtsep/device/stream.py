@@ -59,7 +59,7 @@ class Stream:
     ) -> None:
         ends = find_ends(setup, live=file is None)
         self.sample_rate = rate = _rate_for(setup, file, ends.output)
-        self.processor = processor = Processor(rate, plan, live=True)
+        self.processor = processor = Processor(rate, plan, live=True, watching=True)
         compile_together([CALLBACK, CAPTURE])
         self._microphones = [Microphone(name, rate) for name in MICROPHONE_NAMES]
         microphones = [microphone.state for microphone in self._microphones]

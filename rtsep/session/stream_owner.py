@@ -95,10 +95,12 @@ class StreamOwner:
 
     def switch(self, plan: Plan, task: Task) -> None:
         assert self._stream
-        self._stream.switch(plan, self._build(self._stream, plan, task))
+        processor = self._build(self._stream, plan, task)
+        processor.tree.take_over(self._stream.processor.tree)
+        self._stream.switch(plan, processor)
 
     def _build(self, stream: Stream, plan: Plan, task: Task) -> Processor:
-        build = partial(Processor, stream.sample_rate, plan, live=True)
+        build = partial(Processor, stream.sample_rate, plan, live=True, watching=True)
         return self._workers.aside(task, build, Processor.close)
 
     def _start(self, request: StreamRequest, devices: DeviceSetup, task: Task) -> Stream:
