@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtsep.dsp.samples import DOWNMIX_RULE, Audio, check_audio, check_rate, shaped_like, to_stereo
-from rtsep.engine.automation import Automation
 from rtsep.engine.planning import plan_recording, plan_stream
 from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
@@ -361,7 +360,6 @@ class Engine(WarnsOfMistakes):
             check_rate(sample_rate),
             plan_stream(make_settings(preset, {"latency": "live"}, **given)),
         )
-        self._automation = Automation(self._processor)
         self._held = np.zeros((SLOTS, 0, 2), np.float32)  # Waiting, as the plugins' sound does.
         if self._processor.settings.bindings:
             warnings.warn(
@@ -371,16 +369,7 @@ class Engine(WarnsOfMistakes):
             )
 
     def _run(self, given: Audio, taps: Audio | None = None) -> Audio:
-        stereo, first = to_stereo(given), self._automation.frames
-        mix = np.empty_like(stereo)
-        for start, block in self._automation.cut([stereo], len(stereo)):
-            span = slice(start - first, start - first + len(block))
-            if taps is None:
-                mix[span] = self._processor.process(block)
-            else:
-                own = np.empty((SLOTS, *block.shape), np.float32)
-                mix[span], taps[:, span] = self._processor.process(block, own), own
-        return shaped_like(mix, given)
+        return shaped_like(self._processor.process(to_stereo(given), taps), given)
 
     def process(self, block: ArrayLike) -> Audio:
         """Take any number of frames, and return as many of the remix, `latency_frames` late."""
@@ -407,7 +396,6 @@ class Engine(WarnsOfMistakes):
 
         The other sources, the regions and the master stay, with their controls.
         """
-        self._automation.rewind()
         self._processor.reset()
         self._held = self._held[:, :0]
 

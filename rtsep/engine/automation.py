@@ -1,20 +1,42 @@
-"""Moves in time: a control's value at any moment, and making the moves as sound goes through."""
+"""Hands a processor's moves to the audio thread, and tells what they come to at any moment."""
 
-import heapq
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from itertools import pairwise
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from rtsep.dsp.samples import Audio
-from rtsep.engine.processor import Processor
-from rtsep.engine.rules import EFFECT_CONTROL, Move, with_effect_value
-from rtsep.engine.sources import Strip
+import numpy as np
 
-_RAMP_STEP_SECONDS = 0.02  # The mixer and the plugins glide between steps.
-_RAMP_FLOOR_DB = -60  # A fade to silence heads for this, and drops the rest at its end.
+from rtsep.dsp.atomics import barrier
+from rtsep.dsp.state import floats
+from rtsep.engine.controls import COLUMN_OF, MASTER
+from rtsep.engine.lanes import (
+    RAMP_FLOOR_DB,
+    SMOOTH,
+    SWITCH,
+    WHOLE,
+    LaneHandover,
+    Lanes,
+    not_made,
+)
+from rtsep.engine.rules import EFFECT_CONTROL, Move
+from rtsep.errors import RtsepError, check_number
+from rtsep.plugins.rack import Rack
+from rtsep.plugins.rack_state import MOVED_BYPASS, MOVED_PARAMETERS, MOVED_WET
+from rtsep.plugins.values import to_number, to_numbers
+
+if TYPE_CHECKING:  # Most runs have no effect, and need not load the host.
+    from rtsep.plugins.insert import Insert
+
+_SHAPES = {"number": SMOOTH, "whole": WHOLE}
+
+
+class ControlLane(NamedTuple):
+    pick: tuple[int, float, float]  # The first three columns of a row of `Controls.rules`.
+    chain: int  # Of the effects that it picks, or -1 if it has none.
+    control: str
+    moves: Sequence[Move]  # In order of time.
+    resting: float | None = None  # Before its first move, in the engine's units. See `Lanes`.
 
 
 def move_at(lane: Sequence[Move], seconds: float) -> Move | None:
@@ -24,7 +46,7 @@ def move_at(lane: Sequence[Move], seconds: float) -> Move | None:
 
 
 def _between(before: Move, after: Move, seconds: float) -> float:
-    floor = _RAMP_FLOOR_DB if after.control == "gain_db" else -math.inf
+    floor = RAMP_FLOOR_DB if after.control == "gain_db" else -math.inf
     share = (seconds - before.seconds) / (after.seconds - before.seconds)
     if not share or before.value == after.value:
         return before.value
@@ -39,61 +61,104 @@ def lane_value(lane: Sequence[Move], seconds: float) -> float | None:
     return lane[index - 1].value if index else None
 
 
-def _ramp_steps(lane: list[Move]) -> Iterator[Move]:
-    for before, after in pairwise(lane):
-        count = math.ceil((after.seconds - before.seconds) / _RAMP_STEP_SECONDS) * after.ramp
-        for step in range(1, count):
-            seconds = before.seconds + step * _RAMP_STEP_SECONDS
-            yield replace(after, seconds=seconds, value=_between(before, after, seconds))
-
-
-def _steps(moves: Iterable[Move]) -> Iterator[Move]:
-    """In order of time, with the ramps filled in."""
-    ordered, lanes = sorted(moves, key=lambda move: move.seconds), dict[object, list[Move]]()
-    for move in ordered:
-        lanes.setdefault((move.source, move.control), []).append(move)
-    return heapq.merge(*map(_ramp_steps, lanes.values()), ordered, key=lambda move: move.seconds)
+def _effect_row(insert: "Insert", name: str, moves: Sequence[Move]) -> tuple[int, int, list[float]]:
+    """Return a parameter's place in the slot's `moved`, its shape, and its moves' values."""
+    info = insert.info
+    if name == "bypass":
+        return MOVED_BYPASS, SMOOTH, [move.value for move in moves]
+    if name == "wet":
+        return MOVED_WET, SMOOTH, [check_number(f"wet of {info.id}", m.value, 0, 1) for m in moves]
+    for place, parameter in enumerate(info.parameters):
+        if parameter.name == name:
+            values = [to_number(info.id, parameter, move.value) for move in moves]
+            return MOVED_PARAMETERS + place, _SHAPES.get(parameter.kind, SWITCH), values
+    to_numbers(info, {name: 0})  # It names the nearest parameter.
+    raise RtsepError(f"{name} of {info.id} cannot have moves.")
 
 
 class Automation:
-    """Makes a processor's moves, each as its moment of the input reaches the mixer."""
+    """With `strict`, a move that an effect cannot make is an error. Otherwise it is left out."""
 
-    def __init__(self, processor: Processor) -> None:
-        self._processor = processor
-        self._before: dict[tuple[Strip, str], Any] = {}
-        self.rewind()
+    def __init__(self, rack: Rack, handover: LaneHandover, *, strict: bool) -> None:
+        self._rack, self._handover, self._strict = rack, handover, strict
+        self._lanes: list[ControlLane] = []
+        self._inserts: list[Insert | None] = []
+        self._handed: list[tuple[Lanes, object]] = []  # With the effects that each writes to.
 
-    def rewind(self) -> None:
-        for (strip, control), value in self._before.items():
-            setattr(strip, control, value)
-        self._before, self.frames = {}, 0
-        self._waiting = _steps(self._processor.settings.moves)
-        self._next = next(self._waiting, None)
+    def has_lane(self, slot: int, column: int) -> bool:
+        """Whether moves set that control. A lane that picks by place may set it too."""
+        return any(
+            COLUMN_OF.get(lane.control) == column and (lane.pick[0] == slot or lane.pick[0] < 0)
+            for lane in self._lanes
+        )
 
-    def _make(self, move: Move) -> None:
-        control = "effects" if EFFECT_CONTROL.fullmatch(move.control) else move.control
-        for strip in self._processor.find(move.source):
-            if hasattr(strip, control):
-                now = getattr(strip, control)
-                self._before.setdefault((strip, control), None if control == "pan" else now)
-                if control == "effects":
-                    strip.effects = with_effect_value(now, move.control, move.value)
-                else:
-                    setattr(strip, control, move.value)
+    def _insert_of(self, lane: ControlLane) -> "Insert | None":
+        match = EFFECT_CONTROL.fullmatch(lane.control)
+        if not match or lane.chain < 0:
+            return None
+        return self._rack.insert(lane.chain, int(match[1]) - 1)
 
-    def cut(self, blocks: Iterable[Audio], most_frames: int) -> Iterator[tuple[int, Audio]]:
-        """Cut the input at each move, and make the move. Yields each block with its first frame."""
-        processor = self._processor
-        lead = processor.own_latency_frames - processor.framing.delay_frames // 2
-        for block in blocks:
-            while len(block):
-                frames = most_frames
-                while move := self._next:
-                    due = round(move.seconds * processor.sample_rate) + lead if move.seconds else 0
-                    if due > self.frames:
-                        frames = min(frames, due - self.frames)
-                        break
-                    self._make(move)
-                    self._next = next(self._waiting, None)
-                yield self.frames, block[:frames]
-                self.frames, block = self.frames + min(frames, len(block)), block[frames:]
+    def follow(self, lanes: Iterable[ControlLane] | None = None) -> None:
+        """Play these lanes from now on. Call it again whenever an effect may have been loaded."""
+        lanes = self._lanes if lanes is None else list(lanes)
+        inserts = list(map(self._insert_of, lanes))
+        if (lanes, inserts) != (self._lanes, self._inserts):
+            made = self._make(lanes, inserts)
+            self._lanes, self._inserts = lanes, inserts
+            self._handed.append((made, inserts))
+            barrier()
+            self._handover.offered = made.address
+        if self._handed[1:] and self._handover.taken == self._handed[-1][0].address:
+            del self._handed[:-1]
+
+    def show(self, seconds: float) -> None:
+        """Turn the knobs in any plugin's own window to where the moves have them."""
+        shown: dict[Insert, list[float]] = {}
+        for lane, insert in zip(self._lanes, self._inserts, strict=True):
+            if not (insert and insert.instance.window_size):
+                continue
+            values = shown.setdefault(insert, list(insert.values))
+            for place, parameter in enumerate(insert.info.parameters):
+                is_its_lane = lane.control.partition(".")[2] == parameter.name
+                if is_its_lane and (value := lane_value(lane.moves, seconds)) is not None:
+                    values[place] = value
+        for insert, values in shown.items():
+            insert.instance.show(values)
+
+    def _make(self, lanes: list[ControlLane], inserts: "list[Insert | None]") -> Lanes:
+        table, angles, effects, resting = [], [], [], []
+        moves, values = list[Move](), list[float]()
+        for lane, insert in zip(lanes, inserts, strict=True):
+            slot, column, shape = lane.pick[0], COLUMN_OF.get(lane.control, -1), SMOOTH
+            own = [move.value for move in lane.moves]
+            if insert:
+                try:
+                    column, shape, own = _effect_row(
+                        insert, lane.control.partition(".")[2], lane.moves
+                    )
+                except RtsepError:
+                    if self._strict:
+                        raise
+                    continue
+            elif column < 0 or (slot == MASTER and lane.control not in ("gain_db", "mute")):
+                continue
+            table.append((len(moves), len(moves) + len(own), slot, column, shape, 0))
+            angles.append(lane.pick[1:])
+            effects.append(insert.slot.moved.ctypes.data if insert else 0)
+            resting.append(math.nan if lane.resting is None else lane.resting)
+            moves += lane.moves
+            values += own
+        seconds, rate = np.array([move.seconds for move in moves], float), self._rack.sample_rate
+        return Lanes(
+            sample_rate=rate,
+            table=np.array(table, np.int64).reshape(-1, 6),
+            angles=floats(np.reshape(angles, (-1, 2))),
+            effects=np.array(effects, np.int64),
+            resting=np.array(resting, float),
+            made=np.zeros(len(table)),
+            made_move=not_made(len(table)),
+            seconds=seconds,
+            frames=np.round(seconds * rate).astype(np.int64),
+            values=np.array(values, float),
+            ramps=np.array([move.ramp for move in moves], np.int64),
+        )

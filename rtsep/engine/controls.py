@@ -19,6 +19,7 @@ NO_BUS = -1.0
 """In the BUS column: it has no effects. Otherwise, the chain that it goes through."""
 
 AT_REST = np.array([1, OWN_PAN, 0, 0, 0, NO_BUS, 0, -1, 1, 0, 0, -1], np.float32)
+COLUMN_OF = {"gain_db": GAIN, "pan": PAN, "mute": MUTE, "solo": SOLO, "silence": SILENCE}
 MASTER = SLOTS
 """A last row, for the output. Its SOLO is the bypass: only the input is heard."""
 
@@ -31,6 +32,13 @@ RULE_SLOT, RULE_LOW, RULE_HIGH, RULE_COLUMN, RULE_VALUE, RULE_HOLDER = range(6)
 BETWEEN, NEAREST = -1, -2
 """In place of a rule's slot: every source from the low angle to the high, or the one nearest the
 low angle. That one is the rule's holder, and the high angle is then how far off it is."""
+
+
+def to_column_value(control: str, value: float | None) -> float:
+    """What a column holds for a control's value, as a rule or a move gives it."""
+    if value is None:
+        return float(AT_REST[COLUMN_OF[control]])
+    return 10 ** (value / 20) if control == "gain_db" else float(value)
 
 
 class Controls(State):

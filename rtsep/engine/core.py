@@ -25,10 +25,12 @@ from rtsep.dsp.state import Address, Addresses2, Floats2, Ints, State, f32, zero
 from rtsep.dsp.stft import Transform, advance, analyse, make_transform, overlap_add
 from rtsep.engine.buses import Buses, make_buses, mix_down, spare
 from rtsep.engine.controls import Controls
+from rtsep.engine.lanes import LaneHandover, make_moves
 from rtsep.engine.mixer import Mixer, make_mixer, measure
 from rtsep.engine.regions import Regions, carve, make_regions
 from rtsep.engine.snapshots import Board, make_board, publish
 from rtsep.locate.scene import SLOTS, Scene, Stage, newest
+from rtsep.plugins.clock import SONG_CLOCK, locate_frame
 from rtsep.plugins.rack_state import RackState
 
 ANALYSE, MEASURE, MIX, TAP, FINISH = range(5)
@@ -56,6 +58,8 @@ class Core(State):
     transform: Transform
     scene: Scene
     controls: Controls
+    lanes: LaneHandover
+    middle_frames: int  # From the start of the sound that a hop mixes to its middle.
     regions: Regions
     mixer: Mixer
     board: Board
@@ -95,6 +99,8 @@ def make_core(
         transform=make_transform(framing),
         scene=scene,
         controls=controls,
+        lanes=LaneHandover(),
+        middle_frames=framing.delay_frames // 2 - 1,
         regions=make_regions(framing),
         mixer=make_mixer(framing, positioned=positioned),
         board=make_board(),
@@ -131,6 +137,14 @@ def _tap(core: Core) -> None:
 
 
 @inline
+def _make_moves(core: Core) -> None:
+    if core.lanes.offered:
+        rack = core.buses.rack
+        place = locate_frame(state_at(SONG_CLOCK, rack.clock), rack.frame + core.middle_frames)[0]
+        make_moves(core.lanes, max(0, int(np.floor(place + 0.5))), core.controls, core.scene)
+
+
+@inline
 def _finish(core: Core) -> None:
     publish(core.board, core.scene, core.mixer)
     advance(core.scene.samples, 2 * core.hop_frames)
@@ -156,6 +170,7 @@ def _work(core: Core) -> None:
             measure(core.mixer, scene)
         elif step[0] == MIX:
             if core.mixing:
+                _make_moves(core)
                 mix_down(core.buses, core.controls, core.mixer, scene, core.transform)
         elif step[0] == TAP:
             _tap(core)

@@ -1,15 +1,20 @@
-"""Turns a person's rules into rows for the audio thread, and chains for the rack."""
+"""Turns rules and moves into rows and lanes for the audio thread, and chains for the rack."""
 
+import functools
 from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 from rtsep.dsp.stereo import pan_to_angle
 from rtsep.engine import controls
+from rtsep.engine.automation import ControlLane
 from rtsep.engine.rules import (
+    CONTROLS,
     MASTER_NAME,
     MICROPHONE_NAMES,
+    Move,
     Rule,
-    db_to_gain,
     is_place,
     nearest_of,
     pick_by_place,
@@ -31,6 +36,7 @@ class Patching(NamedTuple):
     rows: list[tuple[float, ...]]
     buses: int  # One for each slot, and one for each place that has effects.
     chains: dict[int, list[Effect]]  # By bus. The master's comes after the last.
+    lanes: list[ControlLane]
 
 
 def _picks(selector: str, names: dict[int, str], pans: dict[int, float] | None) -> list[Pick]:
@@ -44,13 +50,33 @@ def _picks(selector: str, names: dict[int, str], pans: dict[int, float] | None) 
 
 
 def _values(rule: Rule) -> list[tuple[int, float]]:
-    values = {
-        controls.GAIN: None if rule.gain_db is None else db_to_gain(rule.gain_db),
-        controls.PAN: rule.pan,
-        controls.MUTE: rule.mute,
-        controls.SOLO: rule.solo,
-    }
-    return [(column, value) for column, value in values.items() if value is not None]
+    values = {control: getattr(rule, control) for control in CONTROLS}
+    return [
+        (controls.COLUMN_OF[control], controls.to_column_value(control, value))
+        for control, value in values.items()
+        if value is not None
+    ]
+
+
+def _lanes(
+    moves: Iterable[Move],
+    names: dict[int, str],
+    pans: dict[int, float] | None,
+    chain_of: Callable[[Pick], int],
+) -> list[ControlLane]:
+    """Moves of a source that is not there are left out, as those of a microphone are."""
+
+    @functools.cache
+    def picks(selector: str) -> list[Pick]:
+        with suppress(RtsepError):
+            return _picks(selector, names, pans)
+        return []
+
+    lanes: dict[tuple[Pick, str], list[Move]] = defaultdict(list)
+    for move in sorted(moves, key=lambda move: move.seconds):
+        for pick in picks(move.source):
+            lanes[pick, move.control].append(move)
+    return [ControlLane(pick, chain_of(pick), key, lane) for (pick, key), lane in lanes.items()]
 
 
 def patch(
@@ -81,11 +107,15 @@ def patch(
     if len(shared) > _MOST_SHARED_CHAINS:
         raise RtsepError(f"At most {_MOST_SHARED_CHAINS} places can have effects. Remove some.")
     buses, chains = SLOTS + len(shared), {}
+
+    def chain_of(pick: Pick) -> int:
+        if pick[0] >= 0:
+            return buses if pick[0] == controls.MASTER else pick[0]
+        return SLOTS + shared.index(pick) if pick in shared else -1
+
     for pick, effects in wanted.items():
-        if pick[0] == controls.MASTER:
-            chains[buses] = effects
-        else:
-            bus = SLOTS + shared.index(pick) if pick[0] < 0 else pick[0]
-            chains[bus] = effects
-            rows.append((*pick, controls.BUS, bus))
-    return Patching(rows, buses, chains)
+        chains[chain_of(pick)] = effects
+        if pick[0] != controls.MASTER:
+            rows.append((*pick, controls.BUS, chain_of(pick)))
+    lanes = _lanes(settings.moves, names | {controls.MASTER: MASTER_NAME}, pans, chain_of)
+    return Patching(rows, buses, chains, lanes)

@@ -17,6 +17,7 @@ from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Floats, Floats2, Floats3, f32
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import controls, snapshots
+from rtsep.engine.automation import Automation
 from rtsep.engine.branches import Tree, stem_slot
 from rtsep.engine.core import RUN, compile_run, make_core
 from rtsep.engine.patching import patch
@@ -54,7 +55,7 @@ class _StripOwner:
 
     def __init__(self, processor: "Processor") -> None:
         self._processor, self.sample_rate = weakref.ref(processor), processor.sample_rate
-        self.core, self.rack = processor.core, processor.rack
+        self.core, self.rack, self.automation = processor.core, processor.rack, processor.automation
 
     @property
     def sources_by_slot(self) -> dict[int, LiveSource]:
@@ -140,6 +141,8 @@ class Processor:
             given_parts=len(parts),
             spread_frames=spread_frames,
         )
+        self.automation = Automation(self.rack, self.core.lanes, strict=not self._live)
+        self.automation.follow(patching.lanes)
         self.run_address = compile_run()
         self.run = as_python(self.run_address, 5)
         self.deliver: Callable[[Floats], None] = partial(controls.obey, table)
@@ -213,6 +216,7 @@ class Processor:
             assert parts is not None
             assert parts.shape == (len(stereo), 2 * len(self.core.given))
             self.core.given_address, self.core.given_channels = parts.ctypes.data, parts.shape[1]
+        self.automation.follow()
         out = np.empty_like(stereo)
         self.run(
             self.core.address,
@@ -236,7 +240,8 @@ class Processor:
         owner = self._owner
         self._build(self.plan)
         owner.rack.close()
-        owner.core, owner.rack, self._owner = self.core, self.rack, owner  # For the kept strips.
+        owner.core, owner.rack, owner.automation = self.core, self.rack, self.automation
+        self._owner = owner  # For the kept strips.
         for slot in list(self.regions):
             self.remove_region(self.sources_by_slot[slot])
         for slot, region in regions.items():

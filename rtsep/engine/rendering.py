@@ -9,7 +9,6 @@ import numpy as np
 
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.stereo import angle_to_pan
-from rtsep.engine.automation import Automation
 from rtsep.engine.controls import MASTER
 from rtsep.engine.planning import Plan, closing_notes, is_mono
 from rtsep.engine.processor import Processor
@@ -40,6 +39,15 @@ class Summary:
     pan: float
     delay_frames: float
     level_db: float
+
+
+def _pieces(blocks: Iterable[Audio], most_frames: int) -> Iterator[tuple[int, Audio]]:
+    """Each comes with the number of its first frame."""
+    start = 0
+    for block in blocks:
+        for first in range(0, len(block), most_frames):
+            yield start + first, block[first : first + most_frames]
+        start += len(block)
 
 
 class Rendering:
@@ -81,9 +89,7 @@ class Rendering:
         padded: Iterable[Audio] = chain(blocks, [np.zeros((early, 2), np.float32)])
         if count_cores() > 1:
             padded = self._second_core.run_ahead(padded)
-        for start, piece in Automation(self.processor).cut(
-            padded, _FINE_FRAMES if fine else BLOCK_FRAMES
-        ):
+        for start, piece in _pieces(padded, _FINE_FRAMES if fine else BLOCK_FRAMES):
             taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
             given = [tape.read(start, start + len(piece)) for tape in self.plan.tapes[1:]]
             for part in given if self.silent_from is not None else ():
@@ -107,7 +113,7 @@ class Rendering:
         hop_samples = 2 * self.processor.framing.hop_frames
         self._found.update(range(len(tapes)))
         self.processor.core.bad_samples = recording.bad_samples
-        for start, piece in Automation(self.processor).cut(blocks, BLOCK_FRAMES):
+        for start, piece in _pieces(blocks, BLOCK_FRAMES):
             mix, *sounds = (tape.read(start, start + len(piece)) for tape in self.plan.tapes)
             parts = {**dict(enumerate(sounds)), RESIDUAL: mix - sum(sounds)}
             for slot, part in parts.items():

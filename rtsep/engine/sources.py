@@ -8,9 +8,11 @@ from rtsep.dsp.pitch import CONFIDENT
 from rtsep.dsp.state import Floats, Floats2
 from rtsep.dsp.stereo import angle_to_pan
 from rtsep.engine import snapshots
+from rtsep.engine.automation import Automation
 from rtsep.engine.controls import (
     AT_REST,
     BUS,
+    COLUMN_OF,
     GAIN,
     MASTER,
     MUTE,
@@ -19,6 +21,7 @@ from rtsep.engine.controls import (
     PAN,
     SILENCE,
     SOLO,
+    to_column_value,
 )
 from rtsep.engine.core import Core
 from rtsep.engine.rules import MASTER_NAME, MAX_GAIN_DB, check_gain_db, check_pan, db_to_gain
@@ -36,6 +39,7 @@ class Owner(Protocol):
     sample_rate: int
     core: Core
     rack: Rack
+    automation: Automation
     sources_by_slot: "dict[int, LiveSource]"
 
     def snapshot(self) -> Floats2: ...
@@ -138,6 +142,24 @@ class Strip:
         return power_to_db(self._heard_power())
 
 
+def send(strip: Strip, control: str, value: float | None) -> None:
+    """Give a strip a control's value, unless that is what it was last given."""
+    column, number = COLUMN_OF[control], to_column_value(control, value)
+    if strip._asked.get(column) != number:
+        strip._set(column, number)
+
+
+def leave_to_moves(strip: Strip, control: str) -> None:
+    """Forget what it was last given, since a lane sets that control from now on."""
+    strip._asked.pop(COLUMN_OF[control], None)
+
+
+def chain_of(strip: Strip | None) -> tuple[Rack, int] | None:
+    """The rack that runs a strip's effects, and the number of its chain there."""
+    chain = strip._present_chain() if strip else None
+    return (strip._rack, chain) if strip and chain is not None else None
+
+
 class Master(Strip):
     __slots__ = ("_processor",)
 
@@ -146,7 +168,9 @@ class Master(Strip):
         self._processor = processor
 
     def _get(self, column: int) -> float:
-        return self._asked.get(column, float(self._processor.core.controls.values[MASTER, column]))
+        stored = float(self._processor.core.controls.values[MASTER, column])
+        is_moved = self._processor.automation.has_lane(MASTER, column)
+        return stored if is_moved else self._asked.get(column, stored)
 
     def _set(self, column: int, value: float) -> None:
         self._asked[column] = value
@@ -180,7 +204,8 @@ class LiveSource(Strip):
     def _get(self, column: int) -> float:
         current = self._processor.sources_by_slot.get(self._slot) is self
         stored = self._processor.core.controls.values[self._slot] if current else AT_REST
-        return self._asked.get(column, float(stored[column]))
+        is_moved = current and self._processor.automation.has_lane(self._slot, column)
+        return float(stored[column] if is_moved else self._asked.get(column, stored[column]))
 
     def _set(self, column: int, value: float) -> None:
         self._asked[column] = value

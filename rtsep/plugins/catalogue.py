@@ -89,7 +89,7 @@ def _missing(plugin: str, names: tuple[str, ...]) -> tuple[str, str]:
     hint = f"Did you mean {bare[nearest[0]]!r}? " if nearest else ""
     return (
         f"Unknown plugin {plugin!r}. {hint}`rtsep plugins` lists them all.",
-        f"{plugin} is not installed, so it is bypassed.",
+        f"{plugin} is not installed, so it is bypassed. {hint}".strip(),
     )
 
 

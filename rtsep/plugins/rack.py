@@ -264,7 +264,8 @@ class Rack:
                 entry.insert.set(entry.values, entry.state)
                 room_frames -= entry.insert.slot.ports.latency_frames
             if entry.insert:
-                entry.insert.slot.wet = 0 if entry.effect.bypass else entry.effect.wet
+                entry.insert.slot.wet = entry.effect.wet
+                entry.insert.slot.bypassed = entry.effect.bypass
                 entry.insert.slot.key_bus = entry.key_bus
         old, new = _inserts(self._entries[chain]), _inserts(entries)
         if old != new:

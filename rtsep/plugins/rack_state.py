@@ -4,6 +4,9 @@ from rtsep.dsp.kernel import inline
 from rtsep.dsp.native import address_of, call
 from rtsep.dsp.state import Address, Floats, Floats2, Ints, State
 
+MOVED_ANY, MOVED_WET, MOVED_BYPASS, MOVED_PARAMETERS = range(4)
+"""Places in a slot's `moved`. The first is set with each change, and the slot clears it."""
+
 
 class RackState(State):
     inputs: Floats2  # (bus, interleaved stereo). The caller fills it for every used bus.

@@ -17,6 +17,7 @@ from rtsep.dsp.state import Address, Floats, Floats2, Ints, State, f32, floats, 
 from rtsep.plugins.clock import SONG_CLOCK, find_timing
 from rtsep.plugins.fades import FADE_SECONDS, Line, blend, delay, make_line, set_delay, toward
 from rtsep.plugins.ports import Instance, Ports
+from rtsep.plugins.rack_state import MOVED_ANY, MOVED_BYPASS, MOVED_PARAMETERS, MOVED_WET
 
 GLIDE_SECONDS = 0.03
 SCOPE_FRAMES = 8192
@@ -40,8 +41,10 @@ class Slot(State):
     key_bus: int  # The bus whose source is its side-chain, or -1.
     watched: int  # Whether to fill `scope`.
     wet: float
+    bypassed: int
     moving: int  # Asks it to leave, and to come back in its new place.
     # The rest is the audio thread's.
+    moved: Floats  # What moves have put in place of those values, or NaN.
     clock: Address  # Of the `SongClock`. Its chain sets this and `frame` before each call.
     frame: int  # When the sound that reaches it now entered the engine.
     mounted: int
@@ -77,6 +80,7 @@ def make_slot(instance: Instance, curves: Sequence[int], longest_frames: int) ->
         sidechain_channels=instance.sidechain_channels,
         scope=zeros(SCOPE_FRAMES),
         key_bus=-1,
+        moved=floats([0] + [math.nan] * (MOVED_PARAMETERS - 1 + len(ports.values))),
         targets=floats(ports.values),
         last=zeros(2),
         curves=np.array(curves, np.int64),
@@ -161,6 +165,26 @@ def _run_plugin(
         fill(wet[channel][done:frames], slot.last[channel])
 
 
+@inline
+def _moved(slot: Slot, place: int, resting: float) -> float:
+    return resting if math.isnan(slot.moved[place]) else slot.moved[place]
+
+
+@kernel
+def _set_goals(slot: Slot, revision: int, snap: bool) -> None:
+    """Start a glide, if Python or a move has changed any parameter."""
+    revised = changed = revision != slot.taken_revision
+    slot.taken_revision, slot.moved[MOVED_ANY] = revision, 0
+    for index in range(len(slot.goals)):
+        goal = _moved(slot, MOVED_PARAMETERS + index, slot.targets[index])
+        changed |= goal != slot.goals[index]
+        slot.goals[index] = goal
+    if changed:
+        copy(slot.ports.values, slot.origins)
+        jumps = snap or (revised and revision == slot.jump_revision)
+        slot.glide_left_frames = 1 if jumps else slot.glide_frames
+
+
 @kernel
 def run_slot(
     slot: Slot,
@@ -179,12 +203,9 @@ def run_slot(
     if slot.watched:
         _fill_scope(slot, sound, frames)
     revision, step = slot.revision, slot.fade_step
-    if revision != slot.taken_revision:
+    if revision != slot.taken_revision or slot.moved[MOVED_ANY]:
         fence()
-        slot.taken_revision = revision
-        copy(slot.targets, slot.goals)
-        copy(slot.ports.values, slot.origins)
-        slot.glide_left_frames = 1 if snap or revision == slot.jump_revision else slot.glide_frames
+        _set_goals(slot, revision, snap)
     if snap:
         slot.feed = slot.presence = 1
     ready = slot.presence > 0 or (slot.feed == 1 and slot.waited_frames >= latency_of(slot))
@@ -194,7 +215,8 @@ def run_slot(
     if not slot.glide_left_frames:
         slot.reached_revision = revision
 
-    mix = f32(0) if bypass or slot.ports.failed else slot.wet
+    bypassed = _moved(slot, MOVED_BYPASS, f32(slot.bypassed)) >= 0.5
+    mix = f32(0) if bypass or bypassed or slot.ports.failed else _moved(slot, MOVED_WET, slot.wet)
     if snap or not slot.presence:
         slot.mix = mix
         set_delay(slot.dry, latency_of(slot))

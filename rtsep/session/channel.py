@@ -1,7 +1,7 @@
 """One channel of a session's mixer. It holds no values: it reads and edits the session's state."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any, Protocol
@@ -19,12 +19,11 @@ from rtsep.engine.rules import (
     with_effect_value,
 )
 from rtsep.engine.settings import Settings
-from rtsep.engine.sources import LiveSource, Strip, check_effects
+from rtsep.engine.sources import LiveSource, Strip, chain_of, check_effects
 from rtsep.errors import RtsepError, check_number
 from rtsep.files.colours import COLOURS
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
 from rtsep.plugins.catalogue import check_effect, describe
-from rtsep.plugins.rack import Rack
 from rtsep.plugins.specs import MAX_EFFECTS, Effect, Parameter
 from rtsep.plugins.values import check_slot, to_number
 from rtsep.session import edits, muted_spans
@@ -63,6 +62,22 @@ class Wiring:
     touched: dict[str, tuple[object, Any]] = field(default_factory=dict)
     """By control, a value that is heard in place of a move, and the moment that it holds for."""
 
+    _read: tuple[object, object, dict[str, Any], dict[str, list[Move]]] | None = None
+
+    def read(self, settings: Settings) -> tuple[dict[str, Any], dict[str, list[Move]]]:
+        """Its values before any move, and its lanes, as these settings have them."""
+        selectors, read = self.selectors, self._read
+        if not read or read[0] is not settings or read[1] != selectors:
+            lanes = edits.lanes_of(settings, selectors)
+            read = self._read = settings, selectors, edits.values_of(settings, selectors), lanes
+        return read[2], read[3]
+
+
+def moment_in(lane: Sequence[Move], player: Player) -> object:
+    """A touch holds for as long as this stays the same."""
+    move = move_at(lane, player.seconds)
+    return move and (move, player.jumps)
+
 
 class ChannelOwner(Protocol):
     """What a channel needs of the mixer that it belongs to."""
@@ -86,12 +101,6 @@ class ChannelOwner(Protocol):
     def offer_for(self, channel: "Channel") -> tuple[float, ...]: ...
 
 
-def chain_of(strip: Strip | None) -> tuple[Rack, int] | None:
-    """The rack that runs a strip's effects, and the number of its chain there."""
-    chain = strip._present_chain() if strip else None
-    return (strip._rack, chain) if strip and chain is not None else None
-
-
 def _control(name: str, doc: str) -> Any:
     return property(lambda self: self.get(name), lambda self, value: self.set(name, value), doc=doc)
 
@@ -106,7 +115,6 @@ class Channel(WarnsOfMistakes):
 
     def __init__(self, owner: ChannelOwner, key: int, name: str) -> None:
         self._owner, self._key, self._name = owner, key, name
-        self._read: tuple[object, object, dict[str, Any], dict[str, list[Move]]] | None = None
 
     def _wiring(self) -> Wiring:
         return self._owner.wiring_of(self)
@@ -134,22 +142,10 @@ class Channel(WarnsOfMistakes):
         return self._wiring().usable
 
     def _view(self) -> tuple[dict[str, Any], dict[str, list[Move]]]:
-        """Its values before any move, and its lanes, as the present state has them."""
-        settings, selectors, read = (
-            self._owner.history.settings,
-            self._wiring().selectors,
-            self._read,
-        )
-        if not read or read[0] is not settings or read[1] != selectors:
-            lanes = edits.lanes_of(settings, selectors)
-            read = self._read = settings, selectors, edits.values_of(settings, selectors), lanes
-        return read[2], read[3]
+        return self._wiring().read(self._owner.history.settings)
 
     def _moment(self, control: str) -> object:
-        """A touch holds for as long as this stays the same."""
-        player = self._owner.player
-        move = move_at(self._view()[1].get(control, ()), player.seconds)
-        return move and (move, player.jumps)
+        return moment_in(self._view()[1].get(control, ()), self._owner.player)
 
     def _automated_value(self, control: str) -> Any:
         moment, value = self._wiring().touched.get(control, (None, None))

@@ -10,10 +10,8 @@ from rtsep.engine.branches import Branch, lay_out
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
 from rtsep.engine.rules import (
-    CONTROLS,
     MASTER_NAME,
     MICROPHONE_NAMES,
-    SILENCE,
     Region,
     StemSplit,
     check_name,
@@ -24,17 +22,16 @@ from rtsep.engine.sources import LiveSource, Strip
 from rtsep.errors import RtsepError, check_choice
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
 from rtsep.methods.registry import AUTO, METHODS, PART_NAMES
-from rtsep.plugins.specs import Effect
-from rtsep.plugins.values import edited
 from rtsep.session import edits
 from rtsep.session.analysis import all_source_names, regions_of, slot_named, source_names, stems_of
-from rtsep.session.channel import UNPLACED, Change, Channel, Wiring, chain_of
+from rtsep.session.channel import UNPLACED, Change, Channel, Wiring, moment_in
 from rtsep.session.events import Reports, Topic
 from rtsep.session.history import History
+from rtsep.session.mixer_driver import MixerDriver
 from rtsep.session.player import Player
 from rtsep.session.selectors import MASTER, MICROPHONES, Selectors
 from rtsep.session.splits import offer_for, possible_splits
-from rtsep.session.tasks import Task, Workers
+from rtsep.session.tasks import Workers
 
 _SILENT_DB = -85
 _MICROPHONE_NAMES = dict(zip(MICROPHONES, MICROPHONE_NAMES, strict=True))
@@ -57,9 +54,7 @@ class Channels:
         self._matched: object = None
         self._branches: list[Branch] = []
         self._left = weakref.WeakKeyDictionary[Channel, Wiring]()
-        self._sent: dict[tuple[Strip, str], object] = {}
-        self._chains: dict[Strip, tuple[Effect, ...]] = {}
-        self._loading_effects: Task | None = None
+        self._driver = MixerDriver(history, player, workers, reports, self.refresh)
 
     def find(self, selector: str) -> list[Channel]:
         """By a name, a number, a place, or the title that a person gave."""
@@ -122,23 +117,24 @@ class Channels:
             keys = {each: selectors.keys_of(each) for each in edits.selectors_in(settings)}
             for channel, wiring in self._wirings.items():
                 wiring.selectors = [each for each in keys if channel.key in keys[each]]
-        for channel, wiring in self._wirings.items():
-            self._drive(channel, wiring)
-        touches = ((c, *touch) for c, w in self._wirings.items() for touch in w.touched.items())
-        if not any(c._moment(control) == moment for c, control, (moment, _) in touches):
+        self._end_touches()
+        self._driver.drive(self._wirings, processor)
+
+    def _end_touches(self) -> None:
+        """A control that was touched goes back to its moves at the next one, or after a jump."""
+        for wiring in self._wirings.values():
+            lanes = wiring.read(self.history.settings)[1]
+            wiring.touched = {
+                control: touch
+                for control, touch in wiring.touched.items()
+                if touch[0] == moment_in(lanes.get(control, ()), self.player)
+            }
+        if not any(wiring.touched for wiring in self._wirings.values()):
             self.reports.withdraw(Topic.AUTOMATED)
 
     def take_window_edits(self) -> None:
         """What a person has changed in plugins' own windows becomes edits of the state."""
-        for channel, wiring in self._wirings.items():
-            strip, place = wiring.strip, chain_of(wiring.strip)
-            if self._loading_effects or not (strip and place):
-                continue
-            if strip.effects == self._sent.get((strip, "effects")):
-                for index, values, state in place[0].take_edits(place[1]):
-                    chain = list(channel.effects)
-                    chain[index] = edited(chain[index], values, state)
-                    channel.effects = chain
+        self._driver.take_window_edits(self._wirings)
 
     def _adopt(self, plan: Plan | None, processor: Processor | None) -> None:
         """Channels stay as they are if the new plan has sources of the same names."""
@@ -147,8 +143,6 @@ class Channels:
         before = [c.name for key, c in self.by_key.items() if c.is_source and key not in inner]
         stay = plan and not self._selectors.finding and before == list(source_names(plan))
         self._drop({key for key in self.by_key if key < MAX_SOURCES and not stay})
-        self._chains.clear()
-        self._sent.clear()
 
     def _follow_splits(self, plan: Plan | None, processor: Processor | None) -> None:
         """The sources inside a stem go when its split does."""
@@ -172,7 +166,7 @@ class Channels:
     def _place_regions(self, processor: Processor, regions: tuple[Region, ...]) -> None:
         wanted = {region.name: region for region in regions}
         for slot, region in list(processor.regions.items()):
-            if region.name not in wanted and self._loading_effects:
+            if region.name not in wanted and self._driver.loading:
                 return  # Removing one empties its chain, which would wait for the rack.
             if region.name not in wanted:
                 processor.remove_region(processor.sources_by_slot[slot])
@@ -239,43 +233,6 @@ class Channels:
             if key in self.by_key:
                 stem = self._wirings[self.by_key[key]]
                 stem.usable = not part.tape.is_silent or bool(stem.selectors)
-
-    def _drive(self, channel: Channel, wiring: Wiring) -> None:
-        if not (strip := wiring.strip):
-            return
-        for control in (*CONTROLS, SILENCE, "effects"):
-            value = channel.get(control)
-            if (strip, control) in self._sent and self._sent[strip, control] == value:
-                continue
-            self._sent[strip, control] = value
-            if control == "effects":
-                self._chains[strip] = value
-            elif hasattr(type(strip), control):
-                setattr(strip, control, value)
-        if self._chains and not self._loading_effects:
-            self._load_effects()
-
-    def _load_effects(self) -> None:
-        """Loading one may compile, so a worker does it. Only a knob's latest value waits."""
-        chains, self._chains = self._chains, {}
-
-        def work(_: Task) -> RtsepError | None:
-            failure = None
-            for strip, effects in chains.items():
-                try:
-                    if strip.effects != effects:
-                        strip.effects = effects
-                except RtsepError as error:
-                    failure = error
-            return failure
-
-        def done(failure: RtsepError | None) -> None:
-            self._loading_effects = None
-            self.reports.tell(Topic.EFFECTS, failure)
-            if self._chains:
-                self._load_effects()
-
-        self._loading_effects = self.workers.start("effects", "", work, done, done)
 
     def loudness_of(self, channel: Channel) -> float:
         if self.bypass:

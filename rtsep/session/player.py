@@ -187,7 +187,7 @@ class Player:
         settings = fitted(self._history.settings, plan, numbered=not finding)
         rules = [r for r in settings.rules if plan.findings or nearest_of(r.source) is None]
         splits = self.splits_under(plan)
-        return replace(plan, settings=replace(settings, rules=tuple(rules), moves=(), split=splits))
+        return replace(plan, settings=replace(settings, rules=tuple(rules), split=splits))
 
     def _turn_to(self, song: Song | None) -> None:
         if self._devices:
