@@ -3,10 +3,12 @@
 import argparse
 import dataclasses
 import inspect
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 import rtsep
 from rtsep import Effect
@@ -118,6 +120,17 @@ def test_a_remix_of_version_2_opens_whole():
         Move(3, "source-1", "mute", 1),
     )
     assert (remix.inactive, remix.settings.rules[0].name) == (("source-1",), "Ada")
+
+
+def test_a_remix_of_version_3_knows_its_files_again(tmp_path):
+    """The song has new tags, and the effect's file has a new name."""
+    with soundfile.SoundFile(tmp_path / "song.wav", "w", 8000, 1) as song:
+        song.title = "Tagged since"
+        song.write(np.arange(8000, dtype=np.int16))
+    (tmp_path / "renamed.bin").write_bytes(bytes(range(256)))
+    remix = read_remix(Path(shutil.copy(SAVED / "remix-3-files.rtsep", tmp_path)))
+    assert remix.audio == tmp_path / "song.wav"
+    assert remix.settings.rules[0].effects[0].values == {"ir": str(tmp_path / "renamed.bin")}
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from rtsep import Topic
 from rtsep.device.devices import find_device
-from rtsep.device.hosts.driver import Channel, Request
+from rtsep.device.hosts.driver import DeviceChannel, Request
 from rtsep.device.hosts.jack_driver import JackDriver
 from rtsep.gui.application import Window, make_application
 from rtsep.session import demo_music
@@ -47,7 +47,7 @@ def pass_through(pipe: Connection) -> None:
     server = jack.start_server()
     card = find_device(jack.DEVICE, "output")
     driver = JackDriver(Request(jack.RATE, output=card), 0)
-    driver.connect_inputs([Channel(card, 0), Channel(card, 1), None, None])
+    driver.connect_inputs([DeviceChannel(card, 0), DeviceChannel(card, 1), None, None])
     driver.connect_outputs((0, 1), {})
     driver.start(_pass_through.address, 0)
     pipe.send(None)

@@ -49,7 +49,8 @@ def _strips(session: Session, selected: int) -> Table:
             channel.note or "",
             f"{channel.gain_db:+.0f} dB" if channel.gain else "off",
             Text.assemble(
-                ("M " * channel.mute, "bold red"), ("SOLO" * channel.solo, "bold yellow")
+                ("M " if channel.mute else "", "bold red"),
+                ("SOLO" if channel.solo else "", "bold yellow"),
             ),
         )
     return table
@@ -59,23 +60,27 @@ def _states(session: Session) -> list[str]:
     """Everything that changes the sound as a whole."""
     shown, status = [], session.status
     if vocals := session.get("vocals"):
-        gain = 1 if session.bypass else voice_gain(vocals) * bool(vocals.loudness)
+        gain = voice_gain(vocals) if vocals.loudness else 0
+        if session.bypass:
+            gain = 1
         shown.append(f"Voice: {'full' if gain >= 1 else f'guide ({gain:.0%})' if gain else 'off'}")
     if progress := session.studio_progress:
         shown.append(f"Studio: {'on' if progress.heard else 'waiting'}")
-    shown += [f"Key: {session.semitones:+g}"] * bool(status and status.transposes)
-    shown += [f"Tempo: {session.tempo:.0%}"] * bool(session.song)
+    if status and status.transposes:
+        shown.append(f"Key: {session.semitones:+g}")
+    if session.song:
+        shown.append(f"Tempo: {session.tempo:.0%}")
     if microphone := session.get("microphone"):
         shown.append("Mic: off" if microphone.mute else f"Mic: {microphone.gain_db:+.0f} dB")
     for channel in session.channels.values():
         if chain := " > ".join(effect.plugin for effect in channel.effects):
             shown.append(printable(f"{channel.name}: {chain}"))
-    return shown + ["BYPASS"] * session.bypass
+    return [*shown, "BYPASS"] if session.bypass else shown
 
 
 def _advice(session: Session) -> str:
     return " ".join(
-        notice.text + " Press x for stems." * (notice.topic is Topic.POOR_SPLIT)
+        f"{notice.text} Press x for stems." if notice.topic is Topic.POOR_SPLIT else notice.text
         for notice in session.notices
         if notice.topic not in _SAID_ALREADY
     )
@@ -101,10 +106,16 @@ def _help(session: Session, status: Status) -> str:
         "u undo",
         "b bypass",
     ]
-    keys += ["v voice"] * bool(session.get("vocals")) + ["k/K key"] * status.transposes
-    keys += [",/. mic"] * bool(session.get("microphone"))
-    keys += ["t/T tempo", "space pause", "left/right seek", "n next"] * bool(session.song)
-    keys += ["x stems" if status.by_position else "x spatial"] * (not session.karaoke)
+    if session.get("vocals"):
+        keys.append("v voice")
+    if status.transposes:
+        keys.append("k/K key")
+    if session.get("microphone"):
+        keys.append(",/. mic")
+    if session.song:
+        keys += ["t/T tempo", "space pause", "left/right seek", "n next"]
+    if not session.karaoke:
+        keys.append("x stems" if status.by_position else "x spatial")
     return "  ".join(key.replace(" ", ":") for key in [*keys, "q quit"])
 
 
@@ -133,10 +144,12 @@ def draw(session: Session, selected: int) -> RenderableType:
     ]
     if status.recorded_seconds is not None:
         flags.append(Text(f"REC {clock(status.recorded_seconds)}", "bold red"))
+    if status.limiting:
+        flags.append(Text("LIMITING", "bold yellow"))
     return Group(
         _heading(session, status),
         Text(_figures(status)),
-        Text("   ").join(flags + [Text("LIMITING", "bold yellow")] * status.limiting),
+        Text("   ").join(flags),
         _strips(session, selected),
         Text(printable(_advice(session)), "yellow"),
         Text(_help(session, status), "dim"),

@@ -26,7 +26,8 @@ def devices(args: Namespace) -> int:
     else:
         show("  #  inputs  outputs     rate  name")
         for d in found:
-            defaults = " and ".join(["input"] * d.default_input + ["output"] * d.default_output)
+            roles = {"input": d.default_input, "output": d.default_output}
+            defaults = " and ".join(role for role, is_default in roles.items() if is_default)
             mark = f"  [default {defaults}]" if defaults else ""
             show(f"{d.number:3}  {d.inputs:6}  {d.outputs:7}  {d.sample_rate:7}  {d}{mark}")
     return 0

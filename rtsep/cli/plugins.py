@@ -30,7 +30,9 @@ def _values(parameter: Parameter) -> str:
         offered = ", ".join(f"{value:g} = {label}" for value, label in labels.items())
         return f"{offered}; default {parameter.default:g}"
     span = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
-    return f"{span}{', whole' * (parameter.kind == 'whole')}, default {parameter.default:g}"
+    if parameter.kind == "whole":
+        span += ", whole"
+    return f"{span}, default {parameter.default:g}"
 
 
 def _show_one(info: PluginInfo) -> None:

@@ -13,7 +13,7 @@ from rtsep.device.callback import MAIN_OUTPUT, Patch
 from rtsep.device.devices import PULSE_HOSTS, Device
 from rtsep.device.gate import Gate, Ticket, admit, held, revoke
 from rtsep.device.hosts.device import JACK, SILENT, within
-from rtsep.device.hosts.driver import Channel, Request
+from rtsep.device.hosts.driver import DeviceChannel, Request
 from rtsep.device.hosts.pulse import Routing, is_bypassed, system_input
 from rtsep.device.links import POLL_SECONDS, Link, open_input, open_output
 from rtsep.device.setup import DeviceSetup, Ends, find_again, with_default_output
@@ -421,8 +421,8 @@ def _is_system(link: Link[Bridge]) -> bool:
     return source is not None and source == system_input(source.host)
 
 
-def _found_again(channel: Channel | None) -> Channel | None:
+def _found_again(channel: DeviceChannel | None) -> DeviceChannel | None:
     """One that is still missing stays as it was, and fails to open."""
     with suppress(RtsepError):
-        return channel and Channel(find_again(channel.device, "input"), channel.number)
+        return channel and DeviceChannel(find_again(channel.device, "input"), channel.number)
     return channel

@@ -146,7 +146,7 @@ class Feeder:
             if self._seek is not None:
                 return self._seek
             now, frame = self._pass, self._next_frame() - late_seconds * self._rate
-            earlier = max(0, now.first_frame - frame) / self._rate * (now.origin >= 0)
+            earlier = max(0, now.first_frame - frame) / self._rate if now.origin >= 0 else 0
             return max(0.0, now.place(now.read_before(frame)) - earlier * self.tempo)
 
     @property

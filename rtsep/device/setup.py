@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rtsep.device.devices import PULSE_HOSTS, Device, find_device, list_devices
 from rtsep.device.hosts.device import AbsentDeviceError
-from rtsep.device.hosts.driver import NO_DEVICE, Channel, Pair
+from rtsep.device.hosts.driver import NO_DEVICE, DeviceChannel, Pair
 from rtsep.device.hosts.pulse import VIRTUAL_SINK, system_input
 from rtsep.errors import RtsepError, check_count
 
@@ -58,7 +58,7 @@ class DeviceSetup:
 class Ends:
     output: Device
     main: Pair
-    inputs: tuple[Channel | None, ...]  # The music's left and right, and each microphone.
+    inputs: tuple[DeviceChannel | None, ...]  # The music's left and right, and each microphone.
     direct: dict[str, Pair]
     routed: bool = False  # Whether the sound server must send the system's sound here.
     advice: str = ""
@@ -175,10 +175,10 @@ def find_ends(setup: DeviceSetup, *, live: bool, output: Device | None = None) -
     else:
         output = find_device(setup.output, "output")
         source = find_device(setup.input, "input", prefer=[output.host]) if live else None
-    inputs: list[Channel | None] = [None, None]
+    inputs: list[DeviceChannel | None] = [None, None]
     if source:
         pair = _pair(None if system else setup.input_channels, source, "input")
-        inputs = [Channel(source, number) for number in pair]
+        inputs = [DeviceChannel(source, number) for number in pair]
     first = setup.microphone_device or setup.input
     second = setup.second_microphone_device or first
     for asked, channel in ((first, setup.microphone), (second, setup.second_microphone)):
@@ -186,7 +186,7 @@ def find_ends(setup: DeviceSetup, *, live: bool, output: Device | None = None) -
             inputs.append(None)
         else:
             device = _microphone(setup, asked, output, system=system)
-            inputs.append(Channel(device, _pair((channel,), device, "input")[0]))
+            inputs.append(DeviceChannel(device, _pair((channel,), device, "input")[0]))
     direct = {name: _pair(channels, output, "output") for name, channels in setup.direct_channels}
     routed = bool(system and source and source.host in PULSE_HOSTS)
     main = _pair(setup.output_channels, output, "output")

@@ -20,7 +20,13 @@ from rtsep.locate.contrast import TOO_LIVE, TOO_LIVE_CONTRAST, contrast
 from rtsep.locate.findings import Findings, conclude
 from rtsep.locate.locator import LOCATE
 from rtsep.locate.survey import TAKE, add_to_survey, make_survey
-from rtsep.methods.registry import READY, STREAMING, WHOLE_METHODS
+from rtsep.methods.registry import (
+    BY_INSTRUMENT,
+    BY_POSITION,
+    METHODS,
+    STREAMING,
+    WHOLE_METHODS,
+)
 from rtsep.methods.whole.large.model import LargeModel
 from rtsep.methods.whole.request import Request
 from rtsep.methods.whole.tape import Tape, record_tape
@@ -40,18 +46,18 @@ def implied_method(settings: Settings) -> tuple[str, str] | None:
     if settings.instruments:
         return "bayes", "instruments were named"
     if settings.learnt:
-        return "spatial", "sources were learnt"
+        return BY_POSITION, "sources were learnt"
     if settings.model:
-        return "stems", "a model was given"
+        return BY_INSTRUMENT, "a model was given"
     if settings.strength:
-        return "stems", "a strength was given"
+        return BY_INSTRUMENT, "a strength was given"
     if settings.split or any(region.stem for region in settings.regions):
-        return "stems", "the settings divide a stem"
-    if any(name in STREAMING["stems"].parts for name in named):
-        return "stems", "the settings name a stem"
+        return BY_INSTRUMENT, "the settings divide a stem"
+    if any(name in STREAMING[BY_INSTRUMENT].parts for name in named):
+        return BY_INSTRUMENT, "the settings name a stem"
     if any(is_place(name) or name.removeprefix("source-").isdigit() for name in named):
-        return "spatial", "the settings pick sources by position"
-    return ("spatial", "a number of sources was given") if settings.sources else None
+        return BY_POSITION, "the settings pick sources by position"
+    return (BY_POSITION, "a number of sources was given") if settings.sources else None
 
 
 def _count_delayed(findings: Findings) -> int:
@@ -61,38 +67,38 @@ def _count_delayed(findings: Findings) -> int:
 def choose_method(findings: Findings) -> tuple[str, str]:
     count = len(findings.routes)
     if count < 2:
-        return "stems", "the sound comes from one position, or from none that is sharp"
+        return BY_INSTRUMENT, "the sound comes from one position, or from none that is sharp"
     if findings.acoustics and _count_delayed(findings) > 1:
-        return "spatial", f"{count} sources stand around a pair of microphones"
+        return BY_POSITION, f"{count} sources stand around a pair of microphones"
     width, share = _BLURRED_CENTRE if findings.acoustics else _CENTRE
     if abs(findings.dominant_pan) < width and findings.dominance > share:
         return (
-            "stems",
+            BY_INSTRUMENT,
             f"the centre holds {findings.dominance:.0%} of the sound, as in a produced song",
         )
     if findings.dominance > _DOMINANT:
-        return "stems", f"one position holds {findings.dominance:.0%} of the sound"
+        return BY_INSTRUMENT, f"one position holds {findings.dominance:.0%} of the sound"
     if findings.acoustics:
         off_centre = [abs(angle_to_pan(route.angle)) for route in findings.routes]
         if min(off_centre) < width and max(off_centre) < _NARROW_PAN:
-            return "stems", "the sound spreads around the centre, as in a produced song"
-        return "spatial", f"{count} positions stand out from the reverb"
+            return BY_INSTRUMENT, "the sound spreads around the centre, as in a produced song"
+        return BY_POSITION, f"{count} positions stand out from the reverb"
     if findings.sharpness < _SHARP:
-        return "stems", f"only {findings.sharpness:.0%} of the sound lies at sharp positions"
-    return "spatial", f"{count} sharp positions explain the mix"
+        return BY_INSTRUMENT, f"only {findings.sharpness:.0%} of the sound lies at sharp positions"
+    return BY_POSITION, f"{count} sharp positions explain the mix"
 
 
 def plan_stream(settings: Settings) -> Plan:
     method = settings.method
-    if method == "auto":
-        method = (implied_method(settings) or ("spatial",))[0]
+    if METHODS[method].chooses:
+        method = (implied_method(settings) or (BY_POSITION,))[0]
     if method not in STREAMING:
         raise _cannot_stream(method)
     return Plan(replace(settings, method=method))
 
 
 def _cannot_stream(method: str) -> RtsepError:
-    if method == READY:
+    if METHODS[method].ready_made:
         return RtsepError("Ready-made stems come from a folder or a .stem.mp4 file. Name one.")
     return RtsepError(
         f"The {method} method needs the whole recording, so it cannot stream. Give it a recording "
@@ -122,9 +128,9 @@ def plan_recording(
 
     `progress` and `announce` are a whole-recording method's, for the work after that reading.
     """
-    choice = implied_method(settings) if settings.method == "auto" else (settings.method, "")
+    choice = implied_method(settings) if METHODS[settings.method].chooses else (settings.method, "")
     if choice and choice[0] not in STREAMING:
-        if settings.latency != "offline" or choice[0] == READY:
+        if settings.latency != "offline" or METHODS[choice[0]].ready_made:
             raise _cannot_stream(choice[0])
         asked = settings.sources, settings.instruments, settings.variant, settings.model
         return _plan_whole(
@@ -132,7 +138,7 @@ def plan_recording(
             record_tape(sample_rate, read()),
             Request(*asked, progress, announce, split_stems),
         )
-    method = STREAMING[choice[0] if choice else "spatial"]
+    method = STREAMING[choice[0] if choice else BY_POSITION]
     findings = None
     if not choice or (settings.latency == "offline" and not method.parts):
         survey = make_survey(
@@ -144,14 +150,22 @@ def plan_recording(
         compile_together([LOCATE, RUN, TAKE])
         for block in read():
             add_to_survey(survey, block)
-        findings = conclude(survey, settings.sources, settings.learnt * method.models_rooms)
+        learnt = settings.learnt if method.models_rooms else ()
+        findings = conclude(survey, settings.sources, learnt)
         choice = choice or choose_method(findings)
     name, reason = choice
     notes = [f"Chose {name}, because {reason}."] if reason else []
     doubt = ""
-    if findings and name != "stems" and len(findings.routes) > 1 and not settings.sources:
+    if (
+        findings
+        and not STREAMING[name].by_instrument
+        and len(findings.routes) > 1
+        and not settings.sources
+    ):
         better, why = choose_method(findings)
-        doubt = f"Position may split this mix poorly: {why}." if better == "stems" else ""
+        doubt = (
+            f"Position may split this mix poorly: {why}." if METHODS[better].by_instrument else ""
+        )
     notes += [f"{doubt} {USE_STEMS}"] if doubt else []
     room = findings.acoustics if findings and STREAMING[name].models_rooms and not doubt else None
     notes += [TOO_LIVE] if contrast(room) < TOO_LIVE_CONTRAST else []

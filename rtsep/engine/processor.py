@@ -110,7 +110,8 @@ class Processor:
         compile_together([RUN, *(stage.routine for stage in self._stages)])
         framing = self.framing
         # For a sound card, a long hop's work is spread over an eighth of a window: 12 ms.
-        spread_frames = framing.window_frames // 8 * (self._live and not framing.is_asymmetric)
+        is_spread = self._live and not framing.is_asymmetric
+        spread_frames = framing.window_frames // 8 if is_spread else 0
         waits = lookahead_hops * framing.hop_frames + spread_frames
         self.own_latency_frames = framing.delay_frames + waits
 

@@ -132,7 +132,8 @@ def _add_audio(output: Any, encoding: Encoding) -> tuple[Any, int]:
         codec, rate=rate, layout="mono" if encoding.channels == 1 else "stereo"
     )
     if bits:
-        stream.codec_context.format = ("s16" if bits == 16 else "s32") + "p" * (codec == "alac")
+        samples = "s16" if bits == 16 else "s32"
+        stream.codec_context.format = f"{samples}p" if codec == "alac" else samples
     if codec in _BITS_PER_SECOND:
         most = _BITS_PER_SECOND[codec] if codec in _RATES else 4 * rate
         stream.codec_context.bit_rate = min(_BITS_PER_SECOND[codec], most) * encoding.channels
@@ -266,6 +267,6 @@ def encode(
     if form.container == "wav" and seconds and (acid := encoding.music.acid_chunk):
         append_chunk(file, b"acid", acid)
     if not carrier:
-        return Encoded(tagger, ["the picture"] * encoding.carries_video, [])
+        return Encoded(tagger, ["the picture"] if encoding.carries_video else [], [])
     carrier.end(file)
     return Encoded(tagger, carrier.left_out, carrier.notes)

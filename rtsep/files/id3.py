@@ -37,11 +37,11 @@ class Tag(NamedTuple):
     frames: Sequence[Frame] = ()
 
 
-def _from_sevens(data: bytes) -> int:
+def _from_syncsafe(data: bytes) -> int:
     return sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(data)))
 
 
-def _to_sevens(number: int) -> bytes:
+def _to_syncsafe(number: int) -> bytes:
     return bytes(number >> shift & 0x7F for shift in (21, 14, 7, 0))
 
 
@@ -56,7 +56,10 @@ def _unpacked(body: bytes, flags: int, version: int) -> bytes:
     else:
         compressed, encrypted, grouped, sized = (flags & bit for bit in (0x08, 0x04, 0x40, 0x01))
         body = _resynchronised(body) if flags & 0x02 else body
-    body = body[bool(grouped) + 4 * bool(sized) :]
+    if grouped:
+        body = body[1:]
+    if sized:
+        body = body[4:]
     with suppress(zlib.error):
         if not encrypted:
             return zlib.decompressobj().decompress(body, 64 * len(body)) if compressed else body
@@ -75,8 +78,8 @@ def _frames(data: bytes, version: int, common_flags: int) -> Iterator[Frame]:
         if start > len(data) or not _FRAME_NAME.fullmatch(name):
             return
         # Some programs write version 4 with the plain sizes of version 3.
-        if version == 4 and _starts_frame(data, start + _from_sevens(size_bytes)):
-            size = _from_sevens(size_bytes)
+        if version == 4 and _starts_frame(data, start + _from_syncsafe(size_bytes)):
+            size = _from_syncsafe(size_bytes)
         body, at = data[start : start + size], start + size
         if version > 2:
             yield Frame(name.decode(), _unpacked(body, data[start - 1] | common_flags, version))
@@ -92,12 +95,12 @@ def read(file: IO[bytes]) -> Tag:
     if len(head) < 10 or head[:3] != b"ID3" or head[3] not in (2, 3, 4):
         return Tag()
     version, flags = head[3], head[5]
-    data = file.read(min(_from_sevens(head[6:]), MAX_BYTES))
+    data = file.read(min(_from_syncsafe(head[6:]), MAX_BYTES))
     unsynchronised, extended = flags & 0x80, flags & 0x40
     if unsynchronised and version < 4:
         data = _resynchronised(data)
     if extended:
-        data = data[_from_sevens(data[:4]) + 4 * (version == 3) :]
+        data = data[_from_syncsafe(data[:4]) + (4 if version == 3 else 0) :]
     frames = _frames(data, version, 0x02 if unsynchronised and version == 4 else 0)
     return Tag(max(version, 3), [frame for frame in frames if frame.body])
 
@@ -142,7 +145,7 @@ def old_text(old_tag: bytes) -> dict[str, str]:
 def _packed(frames: Sequence[Frame], version: int) -> bytes:
     return b"".join(
         name.encode()
-        + (_to_sevens(len(body)) if version == 4 else len(body).to_bytes(4))
+        + (_to_syncsafe(len(body)) if version == 4 else len(body).to_bytes(4))
         + bytes(2)
         + body
         for name, body in frames
@@ -151,7 +154,7 @@ def _packed(frames: Sequence[Frame], version: int) -> bytes:
 
 def to_bytes(tag: Tag) -> bytes:
     frames = _packed(tag.frames, tag.version)
-    return frames and b"ID3" + bytes([tag.version, 0, 0]) + _to_sevens(len(frames)) + frames
+    return frames and b"ID3" + bytes([tag.version, 0, 0]) + _to_syncsafe(len(frames)) + frames
 
 
 def _string_at(body: bytes, at: int) -> tuple[str, int]:
@@ -227,7 +230,7 @@ def chapter_frames(chapters: Sequence[tuple[float, float, str]], version: int) -
     names = [b"ch%d\0" % number for number in range(len(chapters))]
     top_level_and_ordered, no_byte_offsets = 3, b"\xff" * 8
     table = b"toc\0%c%c%b" % (top_level_and_ordered, len(names[:255]), b"".join(names[:255]))
-    return [Frame("CTOC", table)] * bool(chapters) + [
+    frames = [
         Frame(
             "CHAP",
             name
@@ -238,3 +241,4 @@ def chapter_frames(chapters: Sequence[tuple[float, float, str]], version: int) -
         )
         for name, (start, end, title) in zip(names, chapters, strict=True)
     ]
+    return [Frame("CTOC", table), *frames] if frames else []

@@ -20,7 +20,8 @@ def _find(file: IO[bytes], path: Sequence[bytes]) -> list[range]:
             break
         if name == path[len(boxes)]:
             boxes.append(range(start, end := start + size))
-            file.read(4 * (name == b"meta"))  # Its version comes before its boxes.
+            if name == b"meta":
+                file.read(4)  # Its version comes before its boxes.
         else:
             file.seek(start + size)
     return boxes

@@ -14,6 +14,7 @@ from rtsep.files.lyrics.reading import COMPANION_SUFFIXES
 from rtsep.files.reading import PIPE, AudioFile
 from rtsep.files.reports import REPORT_NAME
 from rtsep.system import windows
+from rtsep.system.text import counted
 
 _SOUND_SUFFIXES = {
     *(FORMATS.keys() - {".ts"}),  # Programs share that one.
@@ -133,10 +134,10 @@ def find_inputs(
                 f"The folder {path} holds no audio or video files. Name a file instead."
             )
         if skipped:
-            names = [str(file.relative_to(path)) for file in skipped[:3]] + ["..."] * (
-                len(skipped) > 3
-            )
-            count = f"{len(skipped)} file{'s' * (len(skipped) > 1)}"
+            names = [str(file.relative_to(path)) for file in skipped[:3]]
+            if len(skipped) > 3:
+                names.append("...")
+            count = counted(len(skipped), "file")
             announce(f"{path}: Skipped {count} with no sound: {', '.join(names)}")
         found += [(file, file.relative_to(path)) for file in files]
     named, taken = [], set()

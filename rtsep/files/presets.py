@@ -240,14 +240,17 @@ def _binding_table(binding: Binding) -> dict[str, Any]:
     return table
 
 
+def _move_row(move: Move) -> list[Any]:
+    row = [move.seconds, move.source, move.control, move.value]
+    return [*row, "ramp"] if move.ramp else row
+
+
 def settings_to_table(settings: Settings, inactive: Collection[str] = ()) -> dict[str, Any]:
     """All but the model, which is a file's path."""
     table = {key: getattr(settings, key) for key in _SIMPLE_KEYS} | {
         "instruments": list(settings.instruments),
         "inactive": list(inactive),
-        "moves": [
-            [m.seconds, m.source, m.control, m.value, *["ramp"] * m.ramp] for m in settings.moves
-        ],
+        "moves": [_move_row(move) for move in settings.moves],
         "split": list(map(_table_of, settings.split)),
         "region": list(map(_table_of, settings.regions)),
         "rule": list(map(_table_of, settings.rules)),
@@ -298,6 +301,19 @@ def _anchored(rule: Rule, folder: Path) -> Rule:
     return replace(rule, effects=effects)
 
 
+def _relative(rule: Rule, folder: Path) -> Rule:
+    """An effect's file in or below the folder gets a path from there, so that both can move."""
+
+    def shortened(value: Any) -> Any:
+        is_inside = isinstance(value, str) and Path(value).is_relative_to(folder)
+        return Path(value).relative_to(folder).as_posix() if is_inside else value
+
+    def with_short_paths(effect: Effect) -> Effect:
+        return replace(effect, values={key: shortened(v) for key, v in effect.values.items()})
+
+    return replace(rule, effects=rule.effects and tuple(map(with_short_paths, rule.effects)))
+
+
 def read_preset(preset: PathLike, *, whole: bool = False) -> tuple[dict[str, Any], str]:
     """Return the `Settings` fields that a preset, named or at a path, sets, and its description.
 
@@ -327,7 +343,8 @@ def save_preset(
     from rtsep.files.writing import replacing  # It loads FFmpeg, which the library does not need.
 
     table = {"version": FORMAT_VERSION, "description": description}
-    table |= settings_to_table(settings, inactive)
+    rules = tuple(_relative(rule, path.absolute().parent) for rule in settings.rules)
+    table |= settings_to_table(replace(settings, rules=rules), inactive)
     table.pop("moves", None)
     text = tomlkit.dumps(table)
     try:

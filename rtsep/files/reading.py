@@ -90,9 +90,9 @@ def _describe(gap: Gap, start_seconds: float) -> str:
     if gap.seconds < 0:
         return f"The sound runs {-gap.seconds:.2f} s past the picture at {place}, and is cut there."
     what = "The file is damaged" if gap.is_damage else "Sound is missing or damaged"
-    return f"{what} at {place}." + f" {gap.seconds:.2f} s of silence keeps its place." * (
-        gap.seconds > 0
-    )
+    if gap.seconds > 0:
+        return f"{what} at {place}. {gap.seconds:.2f} s of silence keeps its place."
+    return f"{what} at {place}."
 
 
 class AudioFile:
@@ -158,7 +158,7 @@ class AudioFile:
     def _track_name(self, track: int) -> str:
         said = cleaned(self._container.streams.audio[track].metadata)
         about = [said[key] for key in ("language", "title") if said.get(key, "und") != "und"]
-        return f"track {track + 1}" + f" ({', '.join(about)})" * bool(about)
+        return f"track {track + 1} ({', '.join(about)})" if about else f"track {track + 1}"
 
     def _read_start(self, stream: Any) -> list[Cover]:
         """Return the covers, which come first, and learn when the decoder's first sound is due."""
@@ -167,7 +167,8 @@ class AudioFile:
             packets = self._container.demux(stream, *filter(_is_cover, self._container.streams))
             for packet in islice(packets, _MOST_PACKETS_BEFORE_SOUND):
                 if packet.stream.type != "audio":
-                    covers += [Cover(bytes(packet))] * bool(packet.size)
+                    if packet.size:
+                        covers.append(Cover(bytes(packet)))
                 elif first := next(decoder.stamped(iter([packet])), None):
                     if first.seconds is not None and not first.after_damage:
                         self.start_seconds = first.seconds

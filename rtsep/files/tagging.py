@@ -54,7 +54,9 @@ class _Shifted:
         return self._file.tell() - self._start
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        return self._file.seek(offset + self._start * (whence == 0), whence) - self._start
+        return (
+            self._file.seek(offset + self._start if whence == 0 else offset, whence) - self._start
+        )
 
 
 def _to_lrc(timed: list[tuple[float, str]]) -> str:
@@ -74,8 +76,8 @@ def _id3_tag(tags: Tags) -> bytes:
     for name, value in tags.text.items():
         if name == "date" and name not in said and version == 3:
             frames.append(id3.text_frame("TYER", value[:4]))
-            with_day = len(value) >= 10 and (value[8:10] + value[5:7]).isdigit()
-            frames += [id3.text_frame("TDAT", value[8:10] + value[5:7])] * with_day
+            if len(value) >= 10 and (value[8:10] + value[5:7]).isdigit():
+                frames.append(id3.text_frame("TDAT", value[8:10] + value[5:7]))
         elif name not in said:
             frame_name = ID3_NAMES.get(name, "TXXX")
             frames.append(id3.text_frame(frame_name, value, name if frame_name == "TXXX" else ""))
@@ -210,8 +212,11 @@ class Tagger:
         held |= {"description"} if "comment" in held else set()
         names = [name for name in wanted.text if folded(name) not in held]
         lost_covers = len(wanted.covers) - len(saved.covers)
-        return (
-            [f"{lost_covers} covers" if lost_covers > 1 else "a cover"] * (lost_covers > 0)
-            + ["the chapters"] * (len(saved.chapters) < len(wanted.chapters))
-            + [f"the tag{'s' * (len(names) > 1)} {', '.join(names)}"] * bool(names)
-        )
+        lost = []
+        if lost_covers > 0:
+            lost.append(f"{lost_covers} covers" if lost_covers > 1 else "a cover")
+        if len(saved.chapters) < len(wanted.chapters):
+            lost.append("the chapters")
+        if names:
+            lost.append(f"the {'tags' if len(names) > 1 else 'tag'} {', '.join(names)}")
+        return lost

@@ -40,6 +40,7 @@ class Method:
     model_suffix: str = ""
     """If it has no model of its own: the suffix of those that it runs, which then means it."""
     chooses: bool = False  # It stands for whichever method suits the sound.
+    ready_made: bool = False  # It separates nothing, and reads stems that are apart already.
     prominent: bool = False  # Menus lead with it.
     shows_delays: bool = False  # The chart of level against delay explains it.
 
@@ -55,6 +56,11 @@ class Method:
     def models_rooms(self) -> bool:
         """Then its stage's state has `acoustics`, which the locating stages fill in."""
         return self.streams and "learnt" in self.options
+
+    @property
+    def by_instrument(self) -> bool:
+        """Whether it finds the four stems as the sound streams."""
+        return self.streams and self.parts == STEMS
 
     @property
     def has_vocals(self) -> bool:
@@ -174,7 +180,10 @@ METHODS = {
         model_suffix=".ckpt",
     ),
     READY: Method(
-        "Ready-made stems", "the stems that a folder or a .stem.mp4 holds already", prominent=True
+        "Ready-made stems",
+        "the stems that a folder or a .stem.mp4 holds already",
+        ready_made=True,
+        prominent=True,
     ),
 }
 

@@ -9,7 +9,7 @@ from rtsep.engine.settings import Settings
 from rtsep.locate.contrast import CLEAR_CONTRAST, TOO_LIVE, TOO_LIVE_CONTRAST, contrast
 from rtsep.locate.findings import conclude
 from rtsep.locate.survey import add_to_survey, make_survey
-from rtsep.methods.registry import AUTO, METHODS
+from rtsep.methods.registry import METHODS
 from rtsep.session.analysis import analysis_of
 from rtsep.session.channels import Channels
 from rtsep.session.events import Topic
@@ -62,7 +62,7 @@ class Adviser:
         self._reports.tell(Topic.NO_VOCALS, _NO_VOCALS if voiceless else None)
         analysis = analysis_of(self._history.settings)
         self._steer(analysis if player.stream and not player.song else None)
-        if analysis.method != AUTO:
+        if not METHODS[analysis.method].chooses:
             self._count_sources()
         self._judge_room()
 
@@ -100,7 +100,7 @@ class Adviser:
     def _steer(self, analysis: Settings | None) -> None:
         """A file is analysed whole. Live input is judged a few seconds at a time."""
         player, final = self._player, self._player.final
-        if not (analysis and final and analysis.method == AUTO):
+        if not (analysis and final and METHODS[analysis.method].chooses):
             if self._listening:
                 self._listening.stop()
             self._listening = None

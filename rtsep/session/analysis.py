@@ -15,7 +15,6 @@ from rtsep.methods.registry import (
     BY_INSTRUMENT,
     METHODS,
     PART_NAMES,
-    READY,
     STREAMING,
     WHOLE_METHODS,
 )
@@ -40,7 +39,7 @@ def slot_named(selector: str, names: dict[int, str]) -> int | None:
 def analysis_of(settings: Settings) -> Settings:
     """Only what decides the sources. `auto` is settled here if the mixer leaves no doubt."""
     method, shared = settings.method, _shared(settings)
-    if method == AUTO:
+    if METHODS[method].chooses:
         rules = tuple(rule for rule in settings.rules if slot_named(rule.source, shared) is None)
         method = (implied_method(replace(settings, rules=rules)) or (AUTO,))[0]
     latency = "offline" if method in WHOLE_METHODS else settings.latency
@@ -123,7 +122,7 @@ def inactive_sources(settings: Settings, plan: Plan | None) -> tuple[str, ...]:
     if plan or method.streams or method.parts:
         plan = plan or stand_in(analysis)
         return tuple(dict.fromkeys([*_lacking(settings, plan), *_lacking_stems(settings, plan)]))
-    others = () if analysis.method == READY else PART_NAMES
+    others = () if METHODS[analysis.method].ready_made else PART_NAMES
     return tuple(selector for selector in selectors_in(settings) if selector in others)
 
 

@@ -11,7 +11,7 @@ from rtsep.engine.settings import Settings
 from rtsep.engine.studio import StudioPlan
 from rtsep.errors import RtsepError
 from rtsep.files.reading import AudioFile
-from rtsep.methods.registry import METHODS, READY
+from rtsep.methods.registry import METHODS
 from rtsep.methods.whole.tape import Tape
 from rtsep.session.analysis import analysis_of, needs_listening, stand_in
 from rtsep.session.events import Reports, Topic
@@ -79,7 +79,9 @@ class Analyst:
         if not (song := self._song) or not self.needed:
             return is_new
         if not (self.final or self._analysing):
-            title = "Reading the stems" if analysis.method == READY else "Analysing the song"
+            title = (
+                "Reading the stems" if METHODS[analysis.method].ready_made else "Analysing the song"
+            )
             work, done = partial(self._analyse, song, analysis), partial(self._analysed, analysis)
             self._analysing = self._workers.start("analysis", title, work, done, self._failed)
             self._analysing.cancel = partial(self._failed, None)

@@ -21,7 +21,7 @@ from rtsep.engine.settings import Settings
 from rtsep.engine.sources import LiveSource, Strip
 from rtsep.errors import RtsepError, check_choice
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
-from rtsep.methods.registry import AUTO, METHODS, PART_NAMES
+from rtsep.methods.registry import METHODS, PART_NAMES
 from rtsep.session import edits
 from rtsep.session.analysis import all_source_names, regions_of, slot_named, source_names, stems_of
 from rtsep.session.channel import UNPLACED, Change, Channel, Wiring, moment_in
@@ -312,7 +312,9 @@ class Channels:
                 self._check_known(own)
             changed = change(settings, own, [*wiring.selectors, own])
             if changed != settings and listed and listed.is_source and plan:
-                method = plan.settings.method if settings.method == AUTO else settings.method
+                method = (
+                    plan.settings.method if METHODS[settings.method].chooses else settings.method
+                )
                 changed = replace(changed, method=method)
             gesture, microphone = gesture and (channel.key, gesture), own in MICROPHONE_NAMES
             self.history.edit(what, gesture, microphone=own if microphone else "", settings=changed)
@@ -353,7 +355,7 @@ class Channels:
         settings, stem_name = self.history.settings, None
         if stem is not None:
             stem_name, plan = self._stem(stem).name, self.player.expected
-            if plan and settings.method == AUTO:  # The analysis might take that stem away.
+            if plan and METHODS[settings.method].chooses:  # The analysis might take that stem away.
                 settings = replace(settings, method=plan.settings.method)
         if len(settings.regions) >= MAX_REGIONS:
             raise RtsepError(f"There can be {MAX_REGIONS} regions at once. Remove one first.")

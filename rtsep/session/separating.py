@@ -7,7 +7,7 @@ from rtsep.engine.planning import Plan
 from rtsep.engine.settings import PathLike, Settings, to_learnt, to_path
 from rtsep.errors import RtsepError, check_choice
 from rtsep.files.remixes import Remix
-from rtsep.methods.registry import METHODS, READY, VOCAL_METHODS
+from rtsep.methods.registry import METHODS, VOCAL_METHODS
 from rtsep.session import edits
 from rtsep.session.analysis import known_pans
 from rtsep.session.declared import Declared
@@ -17,7 +17,7 @@ from rtsep.session.starting import with_preset
 def refusal_of(method: str, declared: Declared) -> str:
     """Why a method cannot take this input, or "" if it can."""
     song = declared.song
-    if check_choice("method", method, METHODS) == READY:
+    if METHODS[check_choice("method", method, METHODS)].ready_made:
         return "" if song and song.has_stems else "This input has no ready-made stems."
     if song and song.is_folder:
         return "A folder of stems is split already."

@@ -12,7 +12,6 @@ from rtsep.files.presets import layer, make_settings, read_preset, without_sourc
 from rtsep.files.remixes import SUFFIX, AppliedPreset, Remix, read_remix
 from rtsep.locate.scene import MAX_REGIONS
 from rtsep.methods.registry import (
-    AUTO,
     BACKING_VOCALS,
     BY_INSTRUMENT,
     METHODS,
@@ -52,16 +51,17 @@ def _remix_for(song: Song | None, given: Remix, *, saved: bool = False) -> Remix
     if not song:
         latency = "live" if settings.latency == "offline" else settings.latency
         return Remix(None, replace(settings, latency=latency, moves=()), given.semitones)
-    if song.is_folder or (song.has_stems and method == AUTO and not saved):
-        settings = edits.with_method(settings, READY) if method != READY else settings
-    elif method == READY and not song.has_stems:
+    if song.is_folder or (song.has_stems and METHODS[method].chooses and not saved):
+        if not METHODS[method].ready_made:
+            settings = edits.with_method(settings, READY)
+    elif METHODS[method].ready_made and not song.has_stems:
         settings = edits.with_method(settings, BY_INSTRUMENT)
     return replace(given, audio=None, settings=settings, inactive=())
 
 
 def with_studio(settings: Settings, declared: Declared, *, on: bool) -> Settings:
     """Change to the room's large model, or back to the built-in network."""
-    if on == METHODS[settings.method].large or settings.method == READY:
+    if on == METHODS[settings.method].large or METHODS[settings.method].ready_made:
         return settings
     if on:
         return replace(edits.with_method(settings, STUDIO), model=declared.room.studio_model)
@@ -82,7 +82,7 @@ def next_state(last: Declared, song: Song | None, saved: Remix | None, defaults:
         usual = last.view.usual_separation
         if last.song:
             settings = _with_masters_settings(settings, last.remix.settings)
-            if last.heard.settings.method != READY:
+            if not METHODS[last.heard.settings.method].ready_made:
                 usual = edits.separation_of(last.heard.settings)
         separation = usual and edits.separation_of(with_studio(usual, last, on=in_studio))
         if song.is_folder or (song.has_stems and not defaults.settings.model):
@@ -130,8 +130,10 @@ def with_preset(state: Remix, preset: PathLike, *, live: bool) -> Remix:
     """A preset sets the method and the faders, and adds its regions, effects and bindings."""
     now, values = state.settings, read_preset(preset, whole=True)[0]
     new = Settings(**layer({"method": now.method, "latency": now.latency}, values))
-    same_sources = now.method == READY or METHODS[now.method].parts == METHODS[new.method].parts
-    if new.method == now.method or (new.method == BY_INSTRUMENT and same_sources):
+    same_sources = (
+        METHODS[now.method].ready_made or METHODS[now.method].parts == METHODS[new.method].parts
+    )
+    if new.method == now.method or (METHODS[new.method].by_instrument and same_sources):
         options = {key: getattr(new, key) or getattr(now, key) for key in edits.OPTIONS}
         options["strength"] = edits.strength_for(now.method, options["strength"])
         new = replace(new, method=now.method, **options)

@@ -18,3 +18,8 @@ def clock(seconds: float) -> str:
 def pan_label(pan: float) -> str:
     percent = round(100 * abs(pan))
     return f"{'L' if pan < 0 else 'R'}{percent}" if percent else "C"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 file" or "2 files"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

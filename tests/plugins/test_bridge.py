@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 
-from rtsep.plugins.formats.bridge import BLOCK_FRAMES, Bridge
+from rtsep.plugins.formats.bridge import BLOCK_FRAMES, BridgedPlugin
 from rtsep.plugins.ports import Setup
 from rtsep.plugins.specs import Effect
 from tests.plugins.playing import RATE, delayed, error_db, noise, play, rack_with, tone
@@ -12,7 +12,7 @@ from tests.plugins.playing import RATE, delayed, error_db, noise, play, rack_wit
 
 def bridge_to(stream, *, live):
     stream.latency_frames = 0
-    return Bridge(lambda: stream, Setup(RATE, 256, live), [])
+    return BridgedPlugin(lambda: stream, Setup(RATE, 256, live), [])
 
 
 def wait_for(bridge):

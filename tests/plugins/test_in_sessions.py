@@ -53,6 +53,16 @@ def test_a_preset_finds_a_file_beside_itself_and_may_hold_a_large_state(installe
     assert (convolver.values, absent) == ({"impulse": str(tmp_path / "hall.wav")}, effects[1])
 
 
+def test_a_preset_that_moves_with_its_file_keeps_it(installed, tmp_path):
+    installed("lv2", "convo.lv2")
+    (project := tmp_path / "project").mkdir()
+    effects = (Effect(CONVOLVER, {"impulse": str(project / "responses" / "hall.wav")}),)
+    save_preset(project / "hall.toml", Settings(rules=(Rule("master", effects=effects),)))
+    moved = project.rename(tmp_path / "moved")
+    (convolver,) = make_settings(moved / "hall.toml", {}).rules[0].effects
+    assert convolver.values == {"impulse": str(moved / "responses" / "hall.wav")}
+
+
 @pytest.mark.usefixtures("clap_strict")
 def test_a_crashed_plugin_is_named_and_one_call_restarts_it(session, tmp_path):
     vocals, quiet = session["vocals"], Effect("clap:Strict", {"gain_db": -24}, isolate=True)

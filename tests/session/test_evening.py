@@ -35,18 +35,20 @@ def _step(session, rng, folder, songs, promised):
     song, name = rng.choice(songs), f"{rng.getrandbits(40):x}"
 
     def visit_karaoke():
-        if not session.karaoke:
-            before, session.karaoke = (session.state, session.unsaved), True
-            session.semitones = rng.randint(-3, 3)
-            if vocals := session.get("vocals"):
-                vocals.gain = rng.random()
-            session.karaoke = False
-            assert (session.state, session.unsaved) == before
+        with session._workers.lock:  # So that no analysis ends between the two readings.
+            if not session.karaoke:
+                before, session.karaoke = (session.state, session.unsaved), True
+                session.semitones = rng.randint(-3, 3)
+                if vocals := session.get("vocals"):
+                    vocals.gain = rng.random()
+                session.karaoke = False
+                assert (session.state, session.unsaved) == before
 
     def save():
-        session.save(path := folder / f"{name}.rtsep")
-        promised["remixes"][str(path)] = _kept(read_remix(path, song))
-        assert session.karaoke or read_remix(path, song).settings == session.settings
+        with session._workers.lock:
+            session.save(path := folder / f"{name}.rtsep")
+            promised["remixes"][str(path)] = _kept(read_remix(path, song))
+            assert session.karaoke or read_remix(path, song).settings == session.settings
 
     def record():
         session.play()
@@ -133,7 +135,7 @@ def test_whatever_was_saved_queued_or_recorded_is_still_there(tmp_path, seed):
     for number in range(3):
         command = [sys.executable, "-m", "tests.session.test_evening", tmp_path, f"{seed}{number}"]
         ended = subprocess.run(command, capture_output=True, text=True)
-        assert (ended.returncode, ended.stderr) == (-9, "")
+        assert (ended.returncode, ended.stderr) == (-9, ""), ended.stderr
     promised = json.loads((tmp_path / "promised.json").read_text())
     assert promised["remixes"]
     for path, kept in promised["remixes"].items():

@@ -19,7 +19,7 @@ def address_of_function(function: Any) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-class Channel(NamedTuple):
+class DeviceChannel(NamedTuple):
     device: Device
     number: int  # From 0.
 
@@ -57,7 +57,7 @@ class Driver:
         """It may never return, if the host has stopped."""
         raise NotImplementedError
 
-    def connect_inputs(self, wanted: Sequence[Channel | None]) -> list[int | None]:
+    def connect_inputs(self, wanted: Sequence[DeviceChannel | None]) -> list[int | None]:
         """For each, the channel of this driver's input that carries it, if one does."""
         own, count = str(self.request.input), self.input_channels
         return [

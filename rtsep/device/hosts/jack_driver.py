@@ -8,7 +8,7 @@ from numba import types
 from rtsep.device.bridge import FRAME_BITS
 from rtsep.device.hosts import jack
 from rtsep.device.hosts.device import JACK, AbsentDeviceError
-from rtsep.device.hosts.driver import Channel, Driver, Pair, Request, address_of_function
+from rtsep.device.hosts.driver import DeviceChannel, Driver, Pair, Request, address_of_function
 from rtsep.dsp.atomics import barrier, call_for_address
 from rtsep.dsp.fastmath import fill
 from rtsep.dsp.kernel import c_function, inline, kernel
@@ -140,7 +140,9 @@ class JackDriver(Driver):
         self._input_names: Sequence[str] = _INPUT_NAMES
         if request.input and not request.output:
             self._input_names = [f"in_{number + 1}" for number in range(self.input_channels)]
-            self.connect_inputs([Channel(request.input, n) for n in range(self.input_channels)])
+            self.connect_inputs(
+                [DeviceChannel(request.input, n) for n in range(self.input_channels)]
+            )
 
     def start(self, callback: int, data: int) -> None:
         self._target.callback, self._target.data = callback, data
@@ -153,7 +155,7 @@ class JackDriver(Driver):
     def _full_name(self, port: str) -> str:
         return f"{self._client.name}:{port}"
 
-    def connect_inputs(self, wanted: Sequence[Channel | None]) -> list[int | None]:
+    def connect_inputs(self, wanted: Sequence[DeviceChannel | None]) -> list[int | None]:
         client, connections, carried = self._client, set(), list[int | None]()
         for index, (name, channel) in enumerate(zip(self._input_names, wanted, strict=True)):
             carried.append(index if channel and channel.device.host == JACK else None)

@@ -137,7 +137,7 @@ def line_of(syllables: Iterable[Syllable], part: int = 0) -> Line | None:
         end, text = round(max(end, seconds), 3), printable(typed)
         if tidy:
             last = tidy[-1]
-            space = " " * (text.startswith(" ") and not last.text.endswith(" "))
+            space = " " if text.startswith(" ") and not last.text.endswith(" ") else ""
             last_end = min(last.end, seconds) if text else max(last.end, end)
             tidy[-1] = Syllable(last.seconds, last_end, last.text + space)
         if text.strip():

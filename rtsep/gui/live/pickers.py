@@ -110,5 +110,5 @@ class DevicesDialog(QDialog):
         has_room = is_jack or bool(output and output.outputs >= 4)
         self.buffer.setEnabled(bool(output) and not is_jack)
         self.direct_outs.setEnabled(has_room or choices.direct_outs)
-        remarks = choices.trouble, "JACK's server sets the buffer." * is_jack
+        remarks = choices.trouble, "JACK's server sets the buffer." if is_jack else ""
         self.remarks.say(" ".join(filter(None, (*remarks, _delays(self._session.status)))))

@@ -80,7 +80,7 @@ class SoundCheck(QDialog):
             )
         else:
             self.progress.say(
-                self._refusal or failure or "Press Start first." * (not session.playing)
+                self._refusal or failure or ("" if session.playing else "Press Start first.")
             )
         ready = session.playing and not listening and bool(self.name.text().strip())
         self.learn.setEnabled(ready and len(learnt) < MOST_SOURCES)

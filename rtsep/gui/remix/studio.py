@@ -7,7 +7,7 @@ from rtsep.gui.preferences import Preferences
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets.basic import Button
 from rtsep.gui.widgets.notices import Offer
-from rtsep.methods.registry import READY
+from rtsep.methods.registry import METHODS
 from rtsep.session.values import ConsentError
 
 _ON, _MODEL = "studio", "studio_model"
@@ -30,7 +30,7 @@ class StudioSwitch(Button):
 
     @property
     def applies(self) -> bool:
-        return self._session.song is not None and self._session.method != READY
+        return self._session.song is not None and not METHODS[self._session.method].ready_made
 
     def _turn(self, on: bool) -> None:
         self._preferences.set(_ON, on)

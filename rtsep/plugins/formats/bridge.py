@@ -19,6 +19,7 @@ from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Address, Floats, State, f32, zeros
 from rtsep.errors import RtsepError
 from rtsep.plugins.ports import Instance, Ports, Setup, compile_process
+from rtsep.system.text import counted
 
 BLOCK_FRAMES = 512
 _SLACK_FRAMES = 64  # The lag of an effect that resamples varies by a few frames.
@@ -78,7 +79,7 @@ def compile_bridge() -> int:
 
 
 class _Server:
-    """Apart from `Bridge`, so that its thread does not keep that alive."""
+    """Apart from `BridgedPlugin`, so that its thread does not keep that alive."""
 
     def __init__(self, stream: Stream, ports: Ports, crossing: Crossing, lag_frames: int) -> None:
         self._stream, self._ports, self._crossing = stream, ports, crossing
@@ -106,7 +107,7 @@ class _Server:
             self.serve()
 
 
-class Bridge(Instance):
+class BridgedPlugin(Instance):
     memory: Crossing
     step_frames = BLOCK_FRAMES
     latency_varies = True
@@ -155,7 +156,7 @@ class Bridge(Instance):
 
     def warning(self) -> str | None:
         count = self.memory.dropouts
-        return f"fell behind, and dropped out {count} time{'s' * (count > 1)}" if count else None
+        return f"fell behind, and dropped out {counted(count, 'time')}" if count else None
 
 
 def _stop(server: _Server, thread: threading.Thread) -> None:

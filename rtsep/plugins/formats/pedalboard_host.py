@@ -8,7 +8,7 @@ import numpy as np
 
 from rtsep.dsp.samples import Audio
 from rtsep.dsp.state import Floats
-from rtsep.plugins.formats.bridge import BLOCK_FRAMES, Bridge, compile_bridge
+from rtsep.plugins.formats.bridge import BLOCK_FRAMES, BridgedPlugin, compile_bridge
 from rtsep.plugins.formats.pedalboard_description import HOSTED, open_plugin
 from rtsep.plugins.ports import Instance, Setup
 from rtsep.plugins.records import Record
@@ -74,4 +74,4 @@ def compile_host() -> None:
 
 
 def prepare(record: Record, setup: Setup, values: Sequence[float]) -> Instance:
-    return Bridge(lambda: _Stream(record, setup.sample_rate), setup, values)
+    return BridgedPlugin(lambda: _Stream(record, setup.sample_rate), setup, values)

@@ -29,6 +29,7 @@ from rtsep.plugins.ports import Edit, Instance, Setup
 from rtsep.plugins.records import Record, SettingsError, write_record
 from rtsep.plugins.scan.probes import START_SECONDS, limit_seconds
 from rtsep.system.child import ChildProcess
+from rtsep.system.text import counted
 
 _MAIN = "rtsep.plugins.isolation.child:main"
 _WATCH_SECONDS = 0.05
@@ -164,7 +165,7 @@ class Isolated(Instance):
 
     def warning(self) -> str | None:
         count = self.memory.misses
-        late = f"fell behind {count} time{'s' * (count > 1)}, and the dry sound stood in"
+        late = f"fell behind {counted(count, 'time')}, and the dry sound stood in"
         return self._watcher.warning or (late if count else None)
 
     def show(self, values: Sequence[float]) -> None:

@@ -84,7 +84,8 @@ class Inventory:
                     self._trials[subject.origin, _own_id(subject), sample_rate] = answer.get(
                         "error"
                     )
-                    yield from [subject] * ("error" not in answer)
+                    if "error" not in answer:
+                        yield subject
                 yield from top_up()
 
     def survey(self, origins: Sequence[Origin]) -> list[Record]:
