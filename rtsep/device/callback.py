@@ -1,7 +1,7 @@
 """The function that every driver calls, and its state. It never enters the interpreter.
 
-  microphones ─► their effects ─┐
-input or feed ─► engine ──────► + ─► limiter ─► + click ─► output
+  microphones ─► their effects ──────┐
+input or feed ─► engine ─► volume ─► + ─► limiter ─► + click ─► output
                    └─► sources ─► direct outputs, recording
 
 Whatever Python replaces as it runs is handed over as one address, behind a fence on each side.
@@ -13,6 +13,7 @@ from numba import types
 from rtsep.device.bridge import FRAME_BITS, Bridge, pull
 from rtsep.device.feed import FEED_CHANNELS, Feed, read_feed, take_jump
 from rtsep.device.gate import Ticket, enter, leave
+from rtsep.device.volume import MusicVolume, add_break_music, apply_volume, make_music_volume
 from rtsep.dsp.fastmath import clamp, fill
 from rtsep.dsp.kernel import c_function, inline, kernel
 from rtsep.dsp.limiter import Limiter, limit, make_limiter
@@ -118,6 +119,7 @@ class CallbackState(State):
 
     messages: Ring
     microphones: Addresses
+    volume: MusicVolume
     limiter: Limiter
     click: Click
     places: Doubles  # Those of the music in this chunk, and its speeds.
@@ -149,6 +151,7 @@ def make_callback_state(
         fade_step=1 / (_FADE_SECONDS * sample_rate),
         music_level=1,
         messages=Ring(4096 * MESSAGE_FLOATS),
+        volume=make_music_volume(sample_rate),
         limiter=make_limiter(sample_rate),
         click=make_click(sample_rate),
         places=np.zeros(CHUNK_FRAMES),
@@ -392,6 +395,7 @@ def _chunk(
         _send_sources(state, patch, recording, level, card_out, count)
         if next_core != state.core:
             _hand_over(state, next_core, music, backing, taps)
+        apply_volume(state.volume, backing, state.music_level == 0 or state.frames == 0)
         state.music_level = _fade(backing, state.music_level, level, state.fade_step)
     else:
         _rest(state, fed, next_core, frames)
@@ -409,6 +413,7 @@ def _chunk(
             tracks |= 2 << microphone
             for index in range(count):
                 mix[index] += voice[index]
+    add_break_music(state.volume, state.stereo[:count], mix)
     limit(state.limiter, mix)
     state.output_power = _meter(state, state.output_power, mix)
     if playing and _is_recording(recording, RECORD_MIX):

@@ -19,6 +19,7 @@ from rtsep.device.hosts.device import keep_for_ever
 from rtsep.device.microphone import Microphone
 from rtsep.device.recording import PerformanceRecorder, Recorder, SourcesRecorder
 from rtsep.device.setup import DeviceSetup, find_ends
+from rtsep.device.volume import MusicVolume
 from rtsep.dsp.atomics import barrier
 from rtsep.dsp.compiling import compile_together
 from rtsep.dsp.samples import check_rate
@@ -448,6 +449,10 @@ class Stream:
     def live_seconds(self) -> float:
         """The time in the live input that is being heard, since it was opened."""
         return self.frames / self.sample_rate - self._playing_seconds
+
+    @property
+    def volume(self) -> MusicVolume:
+        return self._state.volume
 
     @property
     def frames(self) -> int:

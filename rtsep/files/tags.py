@@ -1,6 +1,5 @@
 """What a file says of its sound, in one form for every container, and how it follows a change."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -85,7 +84,6 @@ _REBUILT_FRAMES = {"APIC", "CHAP", "CTOC"}
 _TIMED_FRAMES = {"ETCO", "SYTC", "POSS", "GEOB", "PRIV"}  # DJs' cue points are in the last two.
 _GAIN_TAGS = (("r128_track_gain", -23, 1 / 256), ("replaygain_track_gain", -18, 1))
 _GAIN = re.compile(r"([-+]?\d{1,6}(?:[.,]\d{1,20})?) ?(?:dB|LU)?", re.IGNORECASE)
-_SOUND_CHECK = re.compile(r"\s*([0-9A-Fa-f]{8}) ([0-9A-Fa-f]{8})")
 _LRC_STAMP = re.compile(r"\[\d+:\d\d")
 
 
@@ -111,15 +109,15 @@ def cleaned(metadata: Mapping[str, str]) -> dict[str, str]:
 
 
 def stated_loudness(metadata: Mapping[str, str]) -> float | None:
-    """The loudness in LUFS that a ReplayGain, Opus or Sound Check tag implies."""
+    """The loudness in LUFS that a ReplayGain or Opus tag implies.
+
+    iTunes' Sound Check tag is left out, because it can be 3 LU or more from the true loudness.
+    """
     tags = {name.lower(): value for name, value in metadata.items()}
     candidates = []
     for name, reference_lufs, db_per_unit in _GAIN_TAGS:
         if gain := _GAIN.fullmatch(tags.get(name, "").strip()):
             candidates.append(reference_lufs - db_per_unit * float(gain[1].replace(",", ".")))
-    if found := _SOUND_CHECK.match(tags.get("itunnorm", "")):
-        thousandths = max(int(found[1], 16), int(found[2], 16), 1)  # Of the reference's power.
-        candidates.append(-18 + 10 * math.log10(thousandths / 1000))
     return next((lufs for lufs in candidates if -60 < lufs < 20), None)
 
 

@@ -41,7 +41,16 @@ class Preferences:
     def recent(self) -> list[Path]:
         return [Path(text) for text in self.texts("recent")]
 
-    def remember(self, path: Path) -> None:
-        paths = dict.fromkeys([str(path), *self.texts("recent")])
-        self.set("recent", list(paths)[:_MOST_RECENT])
+    @property
+    def recent_titles(self) -> dict[Path, str]:
+        """A song goes by its title, and a remix by its file's name."""
+        texts = self.texts("recent titles")  # Paths and titles take turns.
+        titles = dict(zip(texts[::2], texts[1::2], strict=False))
+        return {path: titles.get(str(path), path.name) for path in self.recent}
+
+    def remember(self, path: Path, title: str = "") -> None:
+        titles = {path: ""} | self.recent_titles | {path: title or path.name}
+        kept = [(str(each), name) for each, name in titles.items()][:_MOST_RECENT]
+        self.set("recent", [each for each, _ in kept])
+        self.set("recent titles", [text for pair in kept for text in pair])
         self.set("folder", str(path.parent))

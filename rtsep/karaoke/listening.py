@@ -102,10 +102,6 @@ def hear_song(song: Path) -> Hearing:
     return _hearing_from(_kept(song, "hearing", make))
 
 
-def melody_of(song: Path) -> tuple[Note, ...]:
-    return hear_song(song).melody
-
-
 def refined_words(song: Path, lyrics: Lyrics, models: SpeechModels) -> Lyrics:
     """Time the words within lines that are timed already."""
 

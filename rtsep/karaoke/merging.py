@@ -50,5 +50,7 @@ def write_night(path: Path, base: Night, ours: Night) -> None:
                 path.rename(unused_name(path.with_suffix(".damaged")))
         names = (field.name for field in fields(Night))
         values = {n: _merged(*(getattr(each, n) for each in (base, ours, theirs))) for n in names}
+        # Both may have changed one turn, as when each has read its title.
+        values["queue"] = tuple({turn.id: turn for turn in values["queue"]}.values())
         with replacing(path) as file:
             file.write(replace(ours, **values).to_bytes())

@@ -1,7 +1,6 @@
 """The ways in: songs, remixes, the queue and live input. Each is one change of the state."""
 
 import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,17 +9,15 @@ from pathlib import Path
 from rtsep.device.setup import DeviceSetup
 from rtsep.errors import RtsepError
 from rtsep.files.remixes import Remix
-from rtsep.karaoke.night import Turn
+from rtsep.karaoke.night import Turn, singer_key
 from rtsep.session import starting
-from rtsep.session.events import Ended, Opened, Reports, Topic
+from rtsep.session.events import Opened, Reports, Topic
 from rtsep.session.history import History
 from rtsep.session.player import Player, PlayState
 from rtsep.session.programme import Programme
-from rtsep.session.singing import APPLAUSE_SECONDS, Singing
+from rtsep.session.singing import Singing
 from rtsep.session.song import Song, find_song
 from rtsep.session.tasks import Task, Workers
-
-_QUEUE_WAITS = "This song's remix is not saved, so the queue is waiting."
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,13 @@ class Entrance:
     play: bool = False
     karaoke: bool | None = None
     devices: DeviceSetup | None = None
+    call: bool = False  # Call its singer: it waits with the devices open,
+    countdown: bool = False  # and may start by itself after the break.
+    seconds: float = 0
+
+
+def _is_same_singer(one: Turn, other: Turn) -> bool:
+    return bool(one.singer) and singer_key(one.singer) == singer_key(other.singer)
 
 
 class Opener:
@@ -43,25 +47,30 @@ class Opener:
         reports: Reports,
         *,
         defaults: Remix,
-        interactive: bool,
     ) -> None:
         self._history, self._player, self._programme = history, player, programme
         self._singing, self._workers, self._reports = singing, workers, reports
-        self._defaults, self._interactive = defaults, interactive
+        self._defaults = defaults
+        self.entrance = Entrance()  # That of the song that is open.
         self._finding: Task | None = None
         self._taken: tuple[int, Turn] | None = None  # Out of the queue, while it is opening.
-        self._applause_ends: float | None = None
 
     @property
     def busy(self) -> bool:
         return self._finding in self._workers.pending
+
+    @property
+    def opening(self) -> Turn | None:
+        """The turn that has left the queue, and whose song is not open yet."""
+        return self._taken[1] if self._taken else None
 
     def open(
         self, path: Path, entrance: Entrance, audio: Path | None = None, *, as_copy: bool = False
     ) -> Task:
         def found(song: Song, remix: Remix | None) -> None:
             saved_as = path.absolute() if remix and not as_copy else None
-            self._begin(song, remix, entrance, saved_as, saved=not (as_copy or audio))
+            turn = Turn(path.absolute() if remix else song.path.absolute())
+            self._begin(song, remix, entrance, saved_as, saved=not (as_copy or audio), turn=turn)
             self._reports.emit(Opened(path.absolute()))
 
         self.cancel()
@@ -96,23 +105,28 @@ class Opener:
         self._taken, self._programme.turns = (index, turn), turns
 
         def found(song: Song, remix: Remix | None) -> None:
-            self._taken = None
+            place, self._taken = self._taken[0] if self._taken else 0, None
+            # It changes places with its singer's missing song.
+            if missing := [each for each, _ in failed if _is_same_singer(each, turn)]:
+                self._programme.move(missing[0].id, place - 1)
             # A missing file may come back with its drive. One that is not sound never will.
-            if unplayable := {id(each) for each, _ in failed if os.path.exists(each.path)}:
+            if unplayable := {each.id for each, _ in failed if os.path.exists(each.path)}:
                 left = self._programme.turns
-                self._programme.turns = (each for each in left if id(each) not in unplayable)
+                self._programme.turns = (each for each in left if each.id not in unplayable)
             path = turn.path.absolute()
-            self._begin(song, remix, entrance, path if remix else None, singer=turn.singer)
+            self._begin(song, remix, entrance, path if remix else None, turn=turn)
             self._reports.emit(Opened(path))
 
         def fail(error: RtsepError) -> None:
             self.cancel()
             failed.append((turn, error))
-            tried = {id(each) for each, _ in failed}
-            untried = (n for n, each in enumerate(self._programme.turns) if id(each) not in tried)
-            if (following := next(untried, None)) is not None:
+            tried = {each.id for each, _ in failed}
+            untried = [pair for pair in enumerate(self._programme.turns) if pair[1].id not in tried]
+            own = (pair for pair in untried if _is_same_singer(pair[1], turn))
+            if untried:
+                following, _ = next(own, untried[0])
                 self._reports.tell(Topic.OPENING, error)
-                self._try_turn(following, entrance, failed)
+                self._try_turn(following, replace(entrance, seconds=0), failed)
             elif len(failed) == 1:
                 self._reports.tell(Topic.OPENING, error)
             else:
@@ -149,7 +163,7 @@ class Opener:
         saved_as: Path | None,
         *,
         saved: bool = True,
-        singer: str = "",
+        turn: Turn | None = None,
     ) -> None:
         self._singing.refresh()  # It notes the last song's key and tempo.
         last = self._history.declared
@@ -158,32 +172,18 @@ class Opener:
         if entrance.devices:
             last = last.with_devices(entrance.devices)
         self._reports.withdraw(Topic.FILE, Topic.QUEUE_WAITS, Topic.EFFECTS, Topic.SAVING)
-        self._applause_ends = None
-        self._player.transport = PlayState.PLAYING if entrance.play else PlayState.STOPPED
+        waiting = PlayState.PAUSED if entrance.call else PlayState.STOPPED
+        self.entrance, self._player.transport = (
+            entrance,
+            PlayState.PLAYING if entrance.play else waiting,
+        )
         declared = starting.next_state(last, song, remix, self._defaults)
         self._history.begin(declared, saved_as, saved=saved)
-        self._singing.begin(singer)
+        if entrance.seconds:
+            self._player.seek(entrance.seconds)
+        self._singing.begin(turn and song and replace(turn, title=song.title))
         self._singing.refresh()
 
-    def song_ended(self, song: Song) -> None:
-        """A score is shown for a moment, which also lets the microphone change hands."""
-        self._reports.emit(Ended(song.path))
-        if self._singing.finish() and self._interactive:
-            self._applause_ends = time.monotonic() + APPLAUSE_SECONDS
-        else:
-            self._go_on()
-
     def refresh(self) -> None:
-        if self._player.transport is PlayState.PLAYING or self.busy:
-            self._applause_ends = None
-        elif self._applause_ends and time.monotonic() > self._applause_ends:
-            self._applause_ends = None
-            self._go_on()
         if not self._taken:  # On disk it is still in the queue, in case rtsep dies meanwhile.
             self._programme.keep()
-
-    def _go_on(self) -> None:
-        if self._programme.turns and self._interactive and self._history.unsaved:
-            self._reports.tell(Topic.QUEUE_WAITS, _QUEUE_WAITS)
-        else:
-            self.play_next(0, Entrance(play=True))

@@ -56,6 +56,7 @@ class Player:
 
         self.transport = PlayState.STOPPED  # What is asked for. The rest is what is so.
         self.transposes_input = False
+        self.music_gain: float | None = 1  # A song does not start until its own is known.
         self.first_take: Callable[[DeviceSetup], DeviceSetup] | None = None
         """It adds a recording to the devices that open next, which then has their first sample."""
 
@@ -197,7 +198,7 @@ class Player:
         self.analyst.turn_to(song)
         self.stem_surveys.turn_to(song)
         self.analyst.needed = self.transport is not PlayState.STOPPED
-        self.seconds, self.failure = 0, None
+        self.seconds, self.failure = song.span[0] if song else 0, None
 
     def _close(self) -> Task | None:
         is_open = self._devices or self._lingering
@@ -307,13 +308,17 @@ class Player:
             self._reports.tell(Topic.DEVICE_LOST, stream.lost and RtsepError(stream.lost))
         if notices := stream.take_notices():
             self._reports.tell(Topic.DEVICE_ADVICE, " ".join(notices))
-        stream.paused = not self.playing
+        if self.music_gain is not None:
+            stream.volume.gain = self.music_gain
+        stream.paused = not self.playing or self.music_gain is None
         if not (self.song and self.playing):
             return False
         if (seconds := stream.seconds) < self.seconds - 2 * stream.latency_seconds:
             self.jumps += 1
+        start, end = self.song.span
+        passes_end = self.seconds < end <= seconds and not self._history.heard.loop
         self.seconds = seconds
-        if finished := stream.finished:
+        if finished := stream.finished or passes_end:
             self.ask(PlayState.PAUSED)
-            self.seek(0)
+            self.seek(start)
         return finished

@@ -27,12 +27,15 @@ from rtsep.session.advice import Adviser
 from rtsep.session.analysis import check_sources
 from rtsep.session.channel import Channel
 from rtsep.session.channels import Channels
+from rtsep.session.compere import Compere, Interlude
 from rtsep.session.events import Edited, Event, EventListener, Notice, Reports, Saved, Topic
 from rtsep.session.history import History
+from rtsep.session.levelling import Leveller
 from rtsep.session.midi_control import MidiControl
 from rtsep.session.opener import Entrance, Opener
 from rtsep.session.outline import Outline
 from rtsep.session.player import Player, PlayState
+from rtsep.session.preparing import Preparation
 from rtsep.session.programme import Programme
 from rtsep.session.recovery import Recovery
 from rtsep.session.room import RoomMemory
@@ -127,13 +130,13 @@ class Session(WarnsOfMistakes):
         self._addresses = Addresses(self)
         self._midi = MidiControl(self._channels, self._addresses)
         self._adviser = Adviser(self._channels)
-        self._programme = programme = Programme(workers, reports)
-        self._singing = Singing(history, player, programme, workers, reports)
-        self._opener = Opener(
-            *(history, player, programme, self._singing, workers, reports),
-            defaults=preset,
-            interactive=interactive,
-        )
+        self._programme = programme = Programme(workers, reports, interactive=interactive)
+        preparation = Preparation(programme, workers)
+        self._singing = Singing(history, player, programme, preparation, workers, reports)
+        self._leveller = Leveller(history, player, programme, preparation, workers)
+        parts = history, player, programme, self._singing
+        self._opener = Opener(*parts, workers, reports, defaults=preset)
+        self._compere = Compere(*parts, self._opener, workers, reports, interactive=interactive)
         self._studio = Studio(history, player, programme, reports, ask_first=interactive)
         self._takes = Takes(player, programme, workers, reports)
         self._saver = Saver(
@@ -170,13 +173,15 @@ class Session(WarnsOfMistakes):
         self._workers.collect()
         self._channels.take_window_edits()
         self._channels.refresh()
+        self._leveller.refresh()
         if self._player.watch() and self.song:
             self._takes.song_ended()
-            self._opener.song_ended(self.song)
-        for part in (self._midi, self._adviser, self._studio, self._singing, self._opener):
+            self._compere.song_ended(self.song)
+        for part in (self._midi, self._adviser, self._studio, self._singing, self._compere):
             part.refresh()
         self._waveforms.refresh(self.song)
         self._takes.refresh()
+        self._opener.refresh()
         self._recovery.refresh()
         self._room.refresh()
 
@@ -204,6 +209,7 @@ class Session(WarnsOfMistakes):
             self._opener.cancel()
             self._singing.refresh()
             self._singing.stop()
+            self._compere.close()
             for task in self._workers.pending:
                 if task.title and not task.saves:
                     task.stop()
@@ -277,11 +283,28 @@ class Session(WarnsOfMistakes):
         """
         self._opener.play_next(index, Entrance(True, karaoke, devices))
 
+    @_locked
+    def play_previous(self, *, devices: DeviceSetup | None = None) -> None:
+        """Sing the last turn again. The one that this interrupts goes back into the queue."""
+        self._compere.play_previous(Entrance(True, True, devices))
+
+    @_locked
+    def go_on(self, *, devices: DeviceSetup | None = None) -> None:
+        """Take up a karaoke night where an earlier run left it. The song then waits for `play`."""
+        self._compere.go_on(Entrance(False, True, devices))
+
     # Transport
 
     @_locked
     def play(self, *, wait: bool = True) -> None:
-        """Play the song from where it is. This opens the devices, and waits only for that."""
+        """Play the song from where it is. This opens the devices, and waits only for that.
+
+        Between the songs of an interactive karaoke night, it starts the next one.
+        """
+        if self._compere.next_is_due:
+            if not self._opener.busy:
+                self.play_next()
+            return
         if not self.song:
             raise RtsepError("No song is open. Open one, or monitor the sound card.")
         self._sound(wait)
@@ -306,7 +329,8 @@ class Session(WarnsOfMistakes):
 
     @_locked
     def pause(self) -> None:
-        """Live input cannot wait, so for that it is `stop`."""
+        """Live input cannot wait, so for that it is `stop`. It also stops a countdown."""
+        self._compere.hold()
         if self._player.transport is PlayState.PLAYING:
             self._player.ask(PlayState.PAUSED if self.song else PlayState.STOPPED)
 
@@ -535,6 +559,12 @@ class Session(WarnsOfMistakes):
     def programme(self) -> Programme:
         """The queue with its singers, and the song list."""
         return self._programme
+
+    @property
+    def interlude(self) -> Interlude | None:
+        """Between songs: the next `turn`, and the `seconds_left` until it starts by itself."""
+        with self._workers.lock:
+            return self._compere.interlude
 
     @property
     def singing(self) -> Singing:

@@ -5,23 +5,23 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from rtsep.errors import RtsepError, check_number
+from rtsep.files.code_pages import check_encoding
 from rtsep.files.lyrics import Lyrics, Note, parse_lyrics
 from rtsep.karaoke.belongings import Belongings
-from rtsep.karaoke.listening import SpeechModels, melody_of
+from rtsep.karaoke.listening import Hearing, SpeechModels
 from rtsep.karaoke.melody import in_octave_of, note_name, range_of
-from rtsep.karaoke.night import MAX_NUDGE_SECONDS, Habit
+from rtsep.karaoke.night import MAX_NUDGE_SECONDS, Habit, Turn
 from rtsep.karaoke.pictures import Picture, Projector
 from rtsep.karaoke.scoring import Singer
 from rtsep.session import words
 from rtsep.session.events import Reports, Saved, Topic
 from rtsep.session.history import History
 from rtsep.session.player import Player
+from rtsep.session.preparing import Preparation
 from rtsep.session.programme import Programme
 from rtsep.session.tasks import Task, Workers
-from rtsep.system.child import ChildProcess
 
 APPLAUSE_SECONDS = 8
 _LONGEST_TICK_SECONDS = 0.1
@@ -42,11 +42,12 @@ class Singing:
         history: History,
         player: Player,
         programme: Programme,
+        preparation: Preparation,
         workers: Workers,
         reports: Reports,
     ) -> None:
         self._history, self._player, self._programme = history, player, programme
-        self._workers, self._reports = workers, reports
+        self._preparation, self._workers, self._reports = preparation, workers, reports
         self.models = SpeechModels()
         """Which models time the words: `letters`, `words`, and the song's `language`."""
 
@@ -57,36 +58,34 @@ class Singing:
         """Set it to have each song's melody found. A microphone does so too."""
 
         self._projector: Projector | None = None
-        self._tasks: dict[str, Task] = {}
+        self._loading: Task | None = None
         self._clock, self._told = (0.0, 0.0), ""
-        self.begin("")
+        self.begin(None)
 
     def stop(self) -> None:
-        for task in self._tasks.values():
-            task.stop()
+        if self._loading:
+            self._loading.stop()
         if self._projector:
             self._projector.close()
 
-    def begin(self, singer: str) -> None:
+    def begin(self, turn: Turn | None) -> None:
         """The session calls this when the song has changed."""
         self.stop()
         song = self._player.song
-        self.found, self.singer = Belongings(song.title if song else ""), singer
+        self.found, self.turn = Belongings(song.title if song else ""), turn
+        self.is_loaded = False  # Whether `found` is all that the song has.
         self.melody: Sequence[Note] = ()
         self.singers: tuple[Singer, ...] = ()
-        self._heard: Sequence[Note] = ()
+        self._hearing: Hearing | None = None
         self.compass: tuple[int, int] | None = None  # The melody's range, as MIDI numbers.
         self._playing: tuple[float, float] | None = None  # The key and tempo, once recalled.
-        self._projector, self._tasks = None, {}
+        self._projector = None
         self._clock = self._player.seconds, time.monotonic()
         self._load()
 
-    def _start(self, kind: str, title: str, work: Callable[[Task], object], done: Any) -> Task:
-        if task := self._tasks.get(kind):
-            task.stop()
-        failed = partial(self._reports.tell, Topic.LYRICS)
-        task = self._tasks[kind] = self._workers.start(kind, title, work, done, failed)
-        return task
+    @property
+    def singer(self) -> str:
+        return self.turn.singer if self.turn else ""
 
     @property
     def _song(self) -> Path:
@@ -99,16 +98,21 @@ class Singing:
         return self._programme.habit_of(song.path) if (song := self._player.song) else Habit()
 
     def _load(self) -> None:
+        if self._loading:
+            self._loading.stop()
         if song := self._player.song:
-            given = song.path, self._habit.encoding or None, self._programme.own_folder
-            self._start("words", "", lambda _: words.load(*given), self._loaded)
+            given = song.path, self._habit.encoding or None, self._programme.words_folder
+            failed = partial(self._reports.tell, Topic.LYRICS)
+            self._loading = self._workers.start(
+                "words", "", lambda _: words.load(*given), self._loaded, failed
+            )
 
     def _loaded(self, found: Belongings) -> None:
-        self.found = found
-        self._settle_melody(self._heard)
+        self.found, self.is_loaded = found, True
+        self._settle_melody()
 
-    def _settle_melody(self, heard: Sequence[Note]) -> None:
-        written, self._heard = self.found.lyrics.melody, heard
+    def _settle_melody(self) -> None:
+        written, heard = self.found.lyrics.melody, self._hearing.melody if self._hearing else ()
         self.melody = in_octave_of(written, heard) if written else heard
         self.compass = range_of(self.melody)
 
@@ -118,6 +122,11 @@ class Singing:
     def lyrics(self) -> Lyrics:
         """Its `lines` have `seconds`, `text` and `words`. Plain text is in `untimed`."""
         return self.found.lyrics
+
+    @property
+    def looking_up(self) -> bool:
+        """Whether LRCLIB may still have words for this song."""
+        return bool((song := self._player.song) and self._preparation.is_looking_up(song.path))
 
     @property
     def seconds(self) -> float:
@@ -159,10 +168,10 @@ class Singing:
     @encoding.setter
     def encoding(self, name: str) -> None:
         with self._workers.lock:
-            self._programme.change_habit(self._song, encoding=str(name))
+            self._programme.change_habit(self._song, encoding=name and check_encoding(str(name)))
             self._load()
 
-    def _adopt(self, title: str, make: Callable[[Task], Lyrics], wait: bool) -> None:
+    def _adopt(self, title: str, make: Callable[[Task], Lyrics], *, wait: bool) -> None:
         song, found, folder = self._song, self.found, self._programme.own_folder
 
         def work(task: Task) -> tuple[Lyrics, Path | None]:
@@ -188,23 +197,32 @@ class Singing:
         """Use and keep this text, which may be plain or in any of the timed formats."""
         lyrics = parse_lyrics(text)
         with self._workers.lock:
-            self._adopt("", lambda _: lyrics, wait)
+            self._adopt("", lambda _: lyrics, wait=wait)
 
     def time_words(self, text: str | None = None, *, wait: bool = True) -> None:
-        """Time this text word by word or, with none, write down what is sung and time that."""
+        """Time this text word by word or, with none, write down what is sung and time that.
+
+        A new text is shown and kept at once, so it is not lost if the timing is given up.
+        """
         words.check_extra()
-        rows = None if text is None else parse_lyrics(text).rows
+        lyrics = None if text is None else parse_lyrics(text)
+        rows = lyrics.rows if lyrics else None
         with self._workers.lock:
+            if lyrics and rows != self.lyrics.rows:
+                self._adopt("", lambda _: lyrics, wait=True)
             make = partial(words.time_words, self._song, rows, self.models)
             title = "Timing the words" if rows else "Writing down the words"
-            self._adopt(title, lambda task: make(task.progress), wait)
+            self._adopt(title, lambda task: make(task.progress), wait=wait)
 
     # Melody and score
 
     @property
     def range(self) -> tuple[str, str] | None:
-        """The melody's lowest and highest notes in the present key, as in ("A2", "E4")."""
-        if not self.compass:
+        """The melody's lowest and highest notes in the present key, as in ("A2", "E4").
+
+        It is None until the voice has been heard, as an UltraStar file gives no true octave.
+        """
+        if not (self.compass and self._hearing and self._hearing.melody):
             return None
         low, high = (note + self._history.heard.semitones for note in self.compass)
         return note_name(low), note_name(high)
@@ -212,21 +230,19 @@ class Singing:
     @property
     def guide_share(self) -> float | None:
         """How far the search for the melody has come, while it goes on."""
-        task = self._tasks.get("melody")
-        return task.share or 0 if task and task in self._workers.pending else None
+        return self._preparation.hearing_share(song.path) if (song := self._player.song) else None
 
-    def _find_melodies(self) -> None:
-        """This song's, and then the next one's, which waits in the cache."""
-
-        def work(song: Path, task: Task) -> Sequence[Note]:
-            with ChildProcess("The search for the melody") as child:
-                return child.call(melody_of, song, progress=task.progress)
-
-        if "melody" not in self._tasks:
-            self._start("melody", "", partial(work, self._song), self._settle_melody).endless = True
-        elif "next" not in self._tasks and self.guide_share is None and self._programme.turns:
-            task = self._start("next", "", partial(work, self._programme.turns[0].path), None)
-            task.endless, task.failed = True, None
+    def _prepare(self) -> None:
+        """This song's melody and words, and those of the songs to come."""
+        player, preparation = self._player, self._preparation
+        song, has_microphone = player.song, bool(self._history.declared.room.devices.microphone)
+        hear = self.wants_guide or has_microphone or self._programme.rules.even_loudness
+        preparation.refresh(song.path if song else None, self.models, hear=hear)
+        if song and preparation.take_new_words(song.path):
+            self._load()
+        if song and (hearing := preparation.hearing_of(song.path)) is not self._hearing:
+            self._hearing = hearing
+            self._settle_melody()
 
     def _score(self) -> None:
         if not ((stream := self._player.stream) and self._player.playing and self.melody):
@@ -244,12 +260,13 @@ class Singing:
             recent = microphone.recent(round(_HEARD_SECONDS * stream.sample_rate))
             singer.hear(recent, seconds, state.semitones, state.tempo)
 
-    def finish(self) -> bool:
-        """The session calls this at the song's end. Return whether there is a score."""
+    def finish(self) -> tuple[int | None, ...]:
+        """The session calls this at the song's end. Return the scores, if anybody sang."""
         scores, self.singers = tuple(singer.score for singer in self.singers), ()
-        if sang := any(score is not None for score in scores):
-            self.result = Result(self.found.title, self.singer, scores, time.monotonic())
-        return sang
+        if all(score is None for score in scores):
+            return ()
+        self.result = Result(self.found.title, self.singer, scores, time.monotonic())
+        return scores
 
     # Picture
 
@@ -266,17 +283,20 @@ class Singing:
         apart = self.lyrics.lines and not projector.is_graphics
         return projector.picture_at(self._heard_seconds if apart else self.seconds)
 
-    def _recall(self) -> None:
-        """Bring back the song's key and tempo, and from then on note each change of them."""
-        history, habit = self._history, self._habit
+    def _recall(self, turn: Turn) -> None:
+        """Bring back the singer's key and tempo, and from then on note each change of them."""
+        history = self._history
         playing = history.heard.semitones, history.heard.tempo
+        if playing == self._playing:
+            return
         if self._playing is None:
-            if playing == (0, 1) and not history.path:
-                playing = habit.key, habit.tempo
-                history.edit("key and tempo", semitones=habit.key, tempo=habit.tempo)
-        elif playing != self._playing:
-            self._programme.change_habit(self._song, key=playing[0], tempo=playing[1])
-        self._playing = playing
+            if history.path or (playing != (0, 1) and turn.key is None and turn.tempo is None):
+                self._playing = playing  # A remix or a flag has set them.
+                return
+            playing = self._programme.key_and_tempo_of(turn)
+            history.edit("key and tempo", semitones=playing[0], tempo=playing[1])
+        self.turn, self._playing = replace(turn, key=playing[0], tempo=playing[1]), playing
+        self._programme.remember_key_and_tempo(self.turn)
 
     def refresh(self) -> None:
         """The session calls this on each tick."""
@@ -285,13 +305,16 @@ class Singing:
             self._playing = None
         if self._clock[0] != player.seconds or not player.playing:
             self._clock = player.seconds, time.monotonic()
-        failure = self._projector and self._projector.error
-        remark = " ".join([*self.lyrics.remarks, str(failure or "")]).strip() if karaoke else ""
-        if remark != self._told:
+        if karaoke:
+            self._prepare()
+        else:
+            self._preparation.stop()
+        remarks: list[object] = []
+        if karaoke and player.song and self.turn:
+            self._recall(self.turn)
+            self._score()
+            remarks = [*self.lyrics.remarks, self._projector and self._projector.error]
+            remarks += self._preparation.failures_of(player.song.path)
+        if (remark := " ".join(map(str, filter(None, remarks)))) != self._told:
             self._reports.tell(Topic.LYRICS, remark)
             self._told = remark
-        if karaoke and player.song:
-            self._recall()
-            if player.stream and (self.wants_guide or player.stream.microphone):
-                self._find_melodies()
-            self._score()

@@ -7,15 +7,13 @@ from rtsep.engine.planning import Plan
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.files.bundles import find_sheet, sound_of
+from rtsep.files.changes import WHOLE, Span
 from rtsep.files.exporting import Export, open_for
 from rtsep.files.references import Identity, identify
 from rtsep.files.remixes import SUFFIX, Remix, read_remix
 from rtsep.files.stemsets import StemSet, open_input
+from rtsep.karaoke.belongings import names_of
 from rtsep.session.tasks import Task
-
-
-def title_of(path: Path) -> str:
-    return path.name if path.is_dir() else path.stem.removesuffix(".stem")
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,7 @@ class Song:
     is_folder: bool
     sound: Path  # Another file, if `path` is an archive or only names the sound.
     identity: Identity | None  # As it was opened, so that a remix finds it after it is renamed.
+    span: Span = WHOLE  # An UltraStar file may say where its song starts and ends.
 
 
 def find_song(
@@ -40,11 +39,12 @@ def find_song(
     sheet = None if path.is_dir() else find_sheet(path)
     if singing and sheet and sheet.instrumental and not remix:
         path = sheet.path
-    title = sheet.title if sheet and sheet.title else title_of(path)
+    span = sheet.span if sheet and (singing or path == sheet.path) else WHOLE
     with open_input(path) as file:
+        title = names_of(path, None if path.is_dir() else file.tags, sheet)[0]
         has_stems = isinstance(file, StemSet)
         kind = has_stems, path.is_dir()
-        return Song(path, title, file.seconds, *kind, sound_of(path), identify(path)), remix
+        return Song(path, title, file.seconds, *kind, sound_of(path), identify(path), span), remix
 
 
 def analyse(song: Song, settings: Settings, task: Task) -> Plan:

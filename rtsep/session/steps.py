@@ -22,12 +22,20 @@ def step_pan(channel: Channel, way: int) -> None:
     channel.set("pan", min(max(round(channel.heard_pan + way * _PAN_STEP, 1), -1), 1), merge=True)
 
 
+def stepped_key(semitones: float, way: int) -> float:
+    return min(max(semitones + way, -MAX_SEMITONES), MAX_SEMITONES)
+
+
+def stepped_tempo(tempo: float, way: int) -> float:
+    return min(max(round(tempo + way * _TEMPO_STEP, 4), MIN_TEMPO), MAX_TEMPO)
+
+
 def step_key(session: Session, way: int) -> None:
-    session.semitones = min(max(session.semitones + way, -MAX_SEMITONES), MAX_SEMITONES)
+    session.semitones = stepped_key(session.semitones, way)
 
 
 def step_tempo(session: Session, way: int) -> None:
-    session.tempo = min(max(round(session.tempo + way * _TEMPO_STEP, 4), MIN_TEMPO), MAX_TEMPO)
+    session.tempo = stepped_tempo(session.tempo, way)
 
 
 def step_split(session: Session, stem: Channel) -> None:

@@ -4,7 +4,7 @@ from rtsep.engine.rules import CONTROLS, HIGHEST_HZ, Move, Region, Rule, keep_vo
 from rtsep.engine.settings import MOST_SOURCES, Settings
 from rtsep.files.colours import COLOURS
 from rtsep.files.encoding import FORMATS
-from rtsep.files.lyrics import Line, Lyrics, Note, UnknownEncodingError, read_lyrics, to_lrc
+from rtsep.files.lyrics import Line, Lyrics, Note, read_lyrics, to_lrc
 from rtsep.files.lyrics.lrc import clock
 from rtsep.files.naming import safe_name, unused_name
 from rtsep.files.playlists import SUFFIXES as PLAYLIST_SUFFIXES
@@ -21,7 +21,6 @@ from rtsep.locate.learnt import verdict_on
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.plugins.values import to_number
 from rtsep.session.selectors import MASTER, MICROPHONE, SECOND_MICROPHONE
-from rtsep.session.song import title_of
 from rtsep.session.studio_plans import ConsentError
 
 __all__ = [
@@ -57,13 +56,11 @@ __all__ = [
     "Settings",
     "Singer",
     "Turn",
-    "UnknownEncodingError",
     "clock",
     "keep_vocals",
     "read_lyrics",
     "replacing",
     "safe_name",
-    "title_of",
     "to_lrc",
     "to_number",
     "unused_name",

@@ -1,6 +1,7 @@
 """Making and keeping a song's words. All of this is slow, and runs on workers' threads."""
 
 import hashlib
+import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,19 +9,21 @@ from pathlib import Path
 
 from rtsep.errors import RtsepError
 from rtsep.files.bundles import read_sheet
-from rtsep.files.code_pages import decode_unmarked
 from rtsep.files.lyrics import Lyrics, beside, read_lyrics, to_lrc
-from rtsep.files.lyrics.reading import SUFFIXES
-from rtsep.files.lyrics.text import decode, naming, read_bytes, unicode_encoding
+from rtsep.files.lyrics.reading import SUFFIXES, TIMED_SUFFIXES, decode_lyrics
+from rtsep.files.lyrics.text import naming, read_bytes
+from rtsep.files.stemsets import open_input
 from rtsep.files.writing import check_destination, replacing
+from rtsep.karaoke import lrclib
 from rtsep.karaoke.alignment import check_text
 from rtsep.karaoke.belongings import Belongings, find_belongings
-from rtsep.karaoke.listening import SpeechModels, timed_words
-from rtsep.karaoke.speech import check_extra
+from rtsep.karaoke.listening import SpeechModels, refined_words, timed_words
+from rtsep.karaoke.speech import check_extra, has_extra
 from rtsep.system.child import ChildProcess
 
 __all__ = ["Belongings", "SpeechModels", "check_extra"]  # Beside its own, for the faces.
 _OURS = "[re:rtsep]\n"
+_LOOKED_UP = "[re:LRCLIB]\n"  # It marks words that may still be timed more finely.
 
 
 def _own_copy(song: Path, folder: Path) -> Path:
@@ -28,13 +31,17 @@ def _own_copy(song: Path, folder: Path) -> Path:
     return folder / "words" / f"{name}.lrc"
 
 
+def has_own_copy(song: Path, folder: Path) -> bool:
+    return os.path.exists(_own_copy(song, folder))
+
+
 def load(song: Path, code_page: str | None = None, folder: Path | None = None) -> Belongings:
-    """Words that were kept in `folder` win, until the song's `.lrc` file is newer."""
+    """Words that were kept in `folder` win, until timed words beside the song are newer."""
     found = find_belongings(song, code_page)
     if folder:
         with suppress(OSError, RtsepError):
-            own, lrc = _own_copy(song, folder), beside(song, ".lrc")
-            if not lrc or lrc.stat().st_mtime <= own.stat().st_mtime:
+            own, theirs = _own_copy(song, folder), beside(song, *TIMED_SUFFIXES)
+            if not theirs or theirs.stat().st_mtime <= own.stat().st_mtime:
                 lyrics = replace(read_lyrics(own), melody=found.lyrics.melody)
                 return replace(found, lyrics=lyrics, needs_encoding=False)
     return found
@@ -48,8 +55,7 @@ def is_words(path: Path) -> bool:
 def read_words(path: Path) -> str:
     """For a person to look over, so an encoding that is not stated may be guessed."""
     with naming("lyrics", path):
-        data = read_bytes(path)
-        return decode(data) if unicode_encoding(data) else decode_unmarked(data)
+        return decode_lyrics(read_bytes(path)).text
 
 
 def time_words(
@@ -90,3 +96,47 @@ def keep(song: Path, found: Belongings, folder: Path | None) -> Path | None:
     if folder:
         write_lrc(_own_copy(song, folder), found)
     return saved
+
+
+def from_lrclib(song: Path, found: Belongings) -> Lyrics | None:
+    with open_input(song) as file:
+        seconds = file.seconds
+    return lrclib.look_up(found.title, found.artist, seconds)
+
+
+def look_up(song: Path, found: Belongings, folder: Path) -> bool:
+    """Ask LRCLIB, unless the song has timed words or the user's own. Return whether it had better.
+
+    A karaoke disc or video has its words in the picture.
+    """
+    is_pictured = found.graphics or (found.video and "karaoke" in song.name.casefold())
+    if found.lyrics.lines or is_pictured or has_own_copy(song, folder):
+        return False
+    lyrics = from_lrclib(song, found)
+    if not lyrics or (found.lyrics and not lyrics.lines) or has_own_copy(song, folder):
+        return False
+    write_lrc(_own_copy(song, folder), replace(found, lyrics=lyrics), mark=_LOOKED_UP)
+    return True
+
+
+def can_be_refined(song: Path, folder: Path) -> bool:
+    """Whether the song's words were looked up, lack word times, and the extra can give them."""
+    with suppress(OSError, RtsepError):
+        if read_bytes(own := _own_copy(song, folder)).startswith(_LOOKED_UP.encode()):
+            return has_extra() and not any(line.syllables for line in read_lyrics(own).lines)
+    return False
+
+
+def refine(
+    song: Path, folder: Path, models: SpeechModels, progress: Callable[[float], None]
+) -> None:
+    """Give word times to words that were looked up."""
+    own = _own_copy(song, folder)
+    coarse = read_lyrics(own)
+    if coarse.lines:
+        with ChildProcess("Timing the words") as child:
+            fine = child.call(refined_words, song, coarse, models, progress=progress)
+    else:
+        fine = time_words(song, coarse.rows, models, progress)
+    if can_be_refined(song, folder):  # The user may have given other words meanwhile.
+        write_lrc(own, Belongings(lyrics=fine), mark=_LOOKED_UP)

@@ -29,6 +29,7 @@ def start_app(application, qtbot, tmp_path, monkeypatch):
     def start(*, silent=True):
         people.append(Person(qtbot, Window(silent=silent, folder=tmp_path / "app"), tmp_path))
         people[-1].session.singing.wants_guide = False  # Each song would start a process.
+        people[-1].session.programme.change_rules(even_loudness=False, break_seconds=0)
         return people[-1]
 
     yield start

@@ -1,11 +1,12 @@
 import pytest
 import soundfile
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QMenu
 
 from rtsep.gui.karaoke.prompter import LIT
 from tests import signals
+from tests.karaoke.lrclib_stand_in import lrclib_stand_in, track
 from tests.signals import RATE, sdr
 
 
@@ -109,8 +110,11 @@ def test_songs_are_searched_queued_and_still_there_next_time(start_app, song, tm
     for typed in ("asa", "seas", "bo riv"):
         person.qtbot.keyClicks(songs.search, typed)
         person.qtbot.keyClick(songs.search, Qt.Key.Key_Return)
-        person.until(lambda: person.session.song)
-        person.session.pause()
+    person.glance()
+    assert (person.session.song, len(person.session.queue)) == (None, 3)
+    person.click(person.window.transport.play)
+    person.until(lambda: person.session.song)
+    person.session.pause()
     person.until(lambda: person.session.singing.found.title == "Boats")
     assert person.session.singing.singer == "Kim"
     person.glance()
@@ -127,3 +131,106 @@ def test_songs_are_searched_queued_and_still_there_next_time(start_app, song, tm
         "Kim · Rivers",
         "Kim · Seas",
     ]
+
+
+def test_an_empty_karaoke_asks_for_a_folder_and_lists_it_in_any_order(person, song, tmp_path):
+    (folder := tmp_path / "music").mkdir()
+    for name in ("Åsa - Rivers", "Bo - Boats"):
+        (folder / f"{name}{song.suffix}").write_bytes(song.read_bytes())
+    (folder / "Bo - Boats.lrc").write_text("[00:01]Paper")
+    window, songs = person.window, person.window.stage.songs
+    person.click(window.home.buttons["karaoke"])
+    person.glance()
+    assert not window.header.method.isVisible()
+    with person.answering(folder):
+        person.click(songs.first_folder)
+    person.settle()
+    model, header = songs.table.model(), songs.table.horizontalHeader()
+
+    def column(number):
+        return [model.index(row, number).data() for row in range(model.rowCount())]
+
+    assert (column(0), column(2), column(3)) == (["Rivers", "Boats"], ["0:06"] * 2, ["", "✓"])
+    person.click(header, QPointF(header.sectionViewportPosition(3) + 20, 8))
+    assert column(0) == ["Boats", "Rivers"]
+    songs.singer.setText("Kim")
+    for button in (songs.fields.keys.down, songs.fields.tempos.up, songs.add):
+        person.click(button)
+    person.glance()
+    queue = window.karaoke.queue
+    assert queue.item(0).text() == "Kim · Boats · key \N{MINUS SIGN}1, tempo 105%"
+    queue.setCurrentRow(0)
+    person.glance()
+    with person.answering("Done"):
+        person.click(window.karaoke.change)
+    person.click(window.karaoke.next)
+    person.until(lambda: (person.session.semitones, person.session.tempo) == (-1, 1.05))
+    person.glance()
+    person.press("Ctrl+0")
+    assert [button.text() for button in window.home.recent] == ["Boats"]
+
+
+def test_the_host_holds_a_countdown_and_goes_on_after_a_restart(start_app, stems):
+    person = start_app()
+    window, session = person.window, person.session
+    person.press("Ctrl+2")
+    window.menus.actions["Count down a minute"].trigger()
+    for singer in ("Åsa", "Bo"):
+        session.programme.enqueue(stems, singer)
+    person.glance()
+    with person.answering("Go on"):
+        person.click(window.karaoke.microphones[0].switch)
+    person.press("Space", "F12")
+    person.until(lambda: session.status and session.seconds)
+    session.seek(5.8)
+    person.until(window.stage.wait.isVisible)
+    person.until(lambda: window.singers_screen.accessibleDescription() == "Next: Bo · stems")
+    person.face(window)
+    person.click(window.stage.wait)
+    assert session.interlude.seconds_left is None
+    person.slide(window.karaoke.music, -120)
+    person.click(window.stage.tabs["tonight"])
+    person.until(lambda: window.stage.tonight.sung.rowCount() == 1)
+    person.click(window.stage.tonight.sung.viewport(), QPointF(20, 10))
+    person.glance()
+    person.click(window.stage.tonight.again)
+    window.party.refresh()
+    window.shut_down()
+
+    person = start_app()
+    window, session = person.window, person.session
+    assert "Bo · stems" in person.notice
+    with person.answering("Go on"):
+        person.click(window.notices.buttons[0])
+    person.until(lambda: session.programme.current and session.get("microphone"))
+    assert (session.singing.singer, session.playing) == ("Bo", False)
+    assert [turn.singer for turn in session.programme.turns] == ["Åsa"]
+    assert session.programme.rules.music_db == pytest.approx(-12, abs=1)
+    assert window.singers_screen.isVisible()
+    person.glance()
+    person.click(window.karaoke.previous)
+    person.until(lambda: session.singing.singer == "Åsa" and session.playing)
+
+
+def test_words_are_looked_up_only_after_a_yes(person, song, monkeypatch):
+    monkeypatch.setattr("rtsep.session.words.has_extra", lambda: False)
+    stage, timed = person.window.stage, track(song.stem, "Bo", 6.0, "[00:01.00] Paper boats")
+    with lrclib_stand_in(monkeypatch, timed) as service:
+        person.open(song)
+        person.press("Ctrl+2")
+        for answer in ("No", "Look them up"):
+            person.until(stage.look_up.isVisible)
+            assert service.asked == []
+            with person.answering(answer):
+                person.click(stage.look_up)
+        person.until(lambda: person.session.singing.lyrics.rows == ("Paper boats",))
+        person.window.shut_down()
+
+
+def test_the_method_and_the_latency_are_in_a_menu(person, song):
+    person.open(song)
+    person.press("Ctrl+2")
+    person.glance()
+    person.window.header.list_separation(menu := QMenu(person.window))
+    next(a for a in menu.actions() if a.text() == "Latency: Live, 12 ms").trigger()
+    assert person.session.settings.latency == "live"

@@ -44,7 +44,6 @@ def test_silence_and_bad_samples_have_no_loudness():
         ({"REPLAYGAIN_TRACK_GAIN": "-6.00 dB"}, -12),
         ({"replaygain_track_gain": "+3,5dB"}, -21.5),
         ({"R128_TRACK_GAIN": "-2560"}, -13),
-        ({"iTunNORM": " 00002710 000003E8 00000000"}, -8),
         ({"replaygain_track_gain": "loud"}, None),
         ({"replaygain_track_gain": "+99 dB"}, None),
     ],

@@ -2,7 +2,6 @@
 
 from rtsep.files.lyrics.lrc import to_lrc
 from rtsep.files.lyrics.reading import beside, find_lyrics, parse_lyrics, read_lyrics, retimed
-from rtsep.files.lyrics.text import UnknownEncodingError
 from rtsep.files.lyrics.words import Line, Lyrics, Note, Syllable
 
 __all__ = [
@@ -10,7 +9,6 @@ __all__ = [
     "Lyrics",
     "Note",
     "Syllable",
-    "UnknownEncodingError",
     "beside",
     "find_lyrics",
     "parse_lyrics",

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rtsep.errors import RtsepError
-from rtsep.files.code_pages import decode_text
 
 MAX_BYTES = 1024 * 1024
 MAX_CHARACTERS = 1000
@@ -68,15 +67,3 @@ def printable(text: str) -> str:
     return unicodedata.normalize(
         "NFC", re.sub(" +", " ", _UNSEEN.sub("", re.sub(r"\s", " ", text)))
     )
-
-
-class UnknownEncodingError(RtsepError):
-    """The file is in a code page, and nothing in it says which."""
-
-
-def unicode_encoding(data: bytes) -> str:
-    return decode_text(data).encoding
-
-
-def decode(data: bytes) -> str:
-    return decode_text(data).text

@@ -1,5 +1,6 @@
 """The singer's controls: the voice, key and tempo, the microphone, and a queue of songs."""
 
+import math
 import time
 from pathlib import Path
 
@@ -17,8 +18,10 @@ from rtsep.gui.remix.transport import make_steppers, show_steppers
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, Label, captioned, column, describe, frame, row
-from rtsep.gui.widgets.dials import Fader, StrengthFader
+from rtsep.gui.widgets.dials import Fader, GainFader, StrengthFader
 from rtsep.gui.widgets.icons import icon
+from rtsep.gui.widgets.wording import decibels
+from rtsep.karaoke.night import QUIETEST_DB
 from rtsep.methods.registry import METHODS
 from rtsep.session.declared import SINGERS_STRENGTH
 from rtsep.session.steps import GUIDE_GAIN, set_voice, voice_gain
@@ -31,6 +34,7 @@ _MARGINS = (14, 10)
 class KaraokePanel(QWidget):
     songs_wanted = Signal()
     song_picked = Signal(int)
+    previous_wanted = Signal()
     microphone_switched = Signal(bool)
     devices_wanted = Signal()
     system_wanted = Signal()
@@ -102,7 +106,19 @@ class KaraokePanel(QWidget):
         )
         self.system = system_button(self.system_wanted.emit)
         foot = row(self.record, self.system, None, devices)
-        return frame(column(*self.microphones, foot, gap=6, margins=_MARGINS), "panel")
+        self.music, self._music_figure = GainFader(), Label(role="small")
+        self._music_figure.setMinimumWidth(48)
+        self._music_figure.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        describe(
+            self.music, "Music volume", "The volume of every song. The microphones keep theirs."
+        )
+        self.music.moved.connect(lambda: self._set_music(max(self.music.db, QUIETEST_DB)))
+        self.music.reset.connect(lambda: self._set_music(0))
+        music = row(Label("Music", "strong"), (self.music, 1), self._music_figure)
+        return frame(column(music, *self.microphones, foot, gap=6, margins=_MARGINS), "panel")
+
+    def _set_music(self, db: float) -> None:
+        self._session.programme.change_rules(music_db=db)
 
     def _switch_second(self) -> None:
         """It comes on with the first, once it has been chosen among the devices."""
@@ -132,16 +148,26 @@ class KaraokePanel(QWidget):
             self.queue.remove,
             role="flat",
         )
-        self.singer = Button(
-            "Singer…", "Say who sings the selected song", self.queue.name_singer, role="flat"
+        self.change = Button(
+            "Change…", "Say who sings the selected song, and how", self.queue.change, role="flat"
+        )
+        self.previous = Button(
+            "", "Sing the previous turn again (P)", self.previous_wanted.emit, picture="previous"
         )
         self.next = Button(
-            "Next", "Sing the next song (N)", lambda: self.song_picked.emit(0), picture="next"
+            "", "Sing the next song (N)", lambda: self.song_picked.emit(0), picture="next"
         )
-        self._empty = Label("Drop songs here, and they play in turn.", "dim")
+        self._empty = Label("Songs that you queue or drop wait here.", "dim")
         self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         head = row(
-            Label("Up next", "strong"), None, self.add, self.singer, self.remove, self.next, gap=4
+            Label("Up next", "strong"),
+            None,
+            self.add,
+            self.change,
+            self.remove,
+            self.previous,
+            self.next,
+            gap=2,
         )
         return frame(
             column(head, (self.queue, 1), (self._empty, 1), gap=4, margins=_MARGINS), "panel"
@@ -167,6 +193,9 @@ class KaraokePanel(QWidget):
         show_steppers(session, self.key, self.tempo)
         low, high = session.singing.range or ("", "")
         self.range.say(f"Key: sung {low} to {high}" if low else "Key, semitones")
+        rules = session.programme.rules
+        self.music.display(10 * rules.music_db)
+        self._music_figure.say(decibels(rules.music_db if rules.music_gain else -math.inf))
         for strip in self.microphones:
             strip.refresh()
         self.microphones[1].setVisible(bool(microphone))
@@ -180,5 +209,6 @@ class KaraokePanel(QWidget):
         self.queue.setVisible(waiting)
         self._empty.setVisible(not waiting)
         self.next.setEnabled(waiting)
-        for button in (self.singer, self.remove):
+        self.previous.setEnabled(bool(session.programme.previous))
+        for button in (self.change, self.remove):
             button.setEnabled(bool(self.queue.selectedItems()))

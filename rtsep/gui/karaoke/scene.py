@@ -3,29 +3,23 @@
 import time
 
 from PySide6.QtCore import QBuffer, QByteArray, QRectF, QSize, QSizeF, Qt, QTimer
-from PySide6.QtGui import QColor, QImage, QImageReader, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtGui import QImage, QImageReader, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
 from rtsep import Session
+from rtsep.gui.karaoke import cards
+from rtsep.gui.karaoke.cards import LEFT, RIGHT, Canvas
 from rtsep.gui.karaoke.guide import SINGER_COLOURS, draw_guide
-from rtsep.gui.karaoke.prompter import LIT, draw_page, draw_words, focus_at
+from rtsep.gui.karaoke.prompter import draw_page, draw_words, focus_at
+from rtsep.gui.karaoke.turns import joined, manner_of
 from rtsep.gui.widgets import theme
-from rtsep.gui.widgets.wording import plain, signed
+from rtsep.karaoke.night import Turn
+from rtsep.session.compere import Interlude
 from rtsep.session.singing import APPLAUSE_SECONDS, Result
 from rtsep.session.values import Picture
 
-_LEFT, _CENTRE, _RIGHT = (
-    side | Qt.AlignmentFlag.AlignVCenter
-    for side in (
-        Qt.AlignmentFlag.AlignLeft,
-        Qt.AlignmentFlag.AlignHCenter,
-        Qt.AlignmentFlag.AlignRight,
-    )
-)
-_SAFE = 0.04  # Of each side, which a television may cut off.
 _COVER_SIZE = QSize(32, 18)  # So small that it comes out as a blur.
 _NIGHT = "#050818"
-_PRAISE = ((90, "Outstanding!"), (75, "Great singing!"), (50, "Well sung!"), (0, "Thank you!"))
 _SCREEN_MILLISECONDS, _STEP_SECONDS = 16, 1 / 30
 
 
@@ -44,17 +38,6 @@ def _backdrop(cover: bytes, whole: QSize) -> QImage:
     return image
 
 
-def _say(
-    painter: QPainter, box: QRectF, text: str, pixels: float, colour: str, side: Qt.AlignmentFlag
-) -> None:
-    painter.setFont(theme.font(max(11, round(pixels)), bold=True))
-    painter.setPen(QColor(colour))
-    shown = painter.fontMetrics().elidedText(
-        plain(text), Qt.TextElideMode.ElideRight, round(box.width())
-    )
-    painter.drawText(box, side | Qt.TextFlag.TextSingleLine | Qt.TextFlag.TextDontClip, shown)
-
-
 class Scene(QWidget):
     """It holds nothing of its own, so any number of them stay in step."""
 
@@ -66,11 +49,15 @@ class Scene(QWidget):
         self.picture: Picture | None = None
         self._cover, self._backdrop = (b"", QSize()), QImage()
         self._shown: object = None
+        self._interlude: Interlude | None = None
 
     def refresh(self) -> None:
         singing, session = self._singing, self._session
         self.picture, lyrics = singing.picture(), singing.lyrics
         line = lyrics.lines[focus_at(lyrics, singing.seconds)].text if lyrics.lines else ""
+        self._interlude = interlude = session.interlude
+        if interlude:
+            line = self._up_next(interlude.turn) or "Choose a song"
         if line != self.accessibleDescription():
             self.setAccessibleDescription(line)
         things = self.picture, singing.found, singing.melody, session.programme.turns, session.state
@@ -79,6 +66,8 @@ class Scene(QWidget):
             round(singing.seconds / _STEP_SECONDS),
             self._result(),
             singing.wants_guide,
+            interlude and (interlude.turn, round((interlude.seconds_left or -1) / _STEP_SECONDS)),
+            None if lyrics else self._advice(),
             *map(id, things),
         )
         if shown != self._shown:
@@ -88,16 +77,8 @@ class Scene(QWidget):
     def _result(self) -> Result | None:
         result = self._singing.result
         fresh = result and time.monotonic() < result.when + APPLAUSE_SECONDS
-        return result if fresh and not self._session.playing else None
-
-    def _band(self, top: float, height: float) -> QRectF:
-        width, tall = self.width(), self.height()
-        return QRectF(_SAFE * width, top * tall, (1 - 2 * _SAFE) * width, height * tall)
-
-    @property
-    def _unit(self) -> float:
-        """A hundredth of the height, or of what it would be in a window that is too narrow."""
-        return min(self.height(), 0.625 * self.width()) / 100
+        session = self._session
+        return result if fresh and not (session.playing or session.programme.current) else None
 
     def paintEvent(self, event: QPaintEvent) -> None:
         singing = self._singing
@@ -106,17 +87,50 @@ class Scene(QWidget):
         with QPainter(self) as painter:
             hint = QPainter.RenderHint
             painter.setRenderHints(hint.Antialiasing | hint.SmoothPixmapTransform)
-            result = self._result()
-            if self._backdrop.isNull() or (self.picture and not result):
-                painter.fillRect(self.rect(), theme.STAGE)
-            else:
+            canvas, result, interlude = (
+                Canvas(painter, self.size()),
+                self._result(),
+                self._interlude,
+            )
+            # Between songs, the open song's cover belongs only to the singer who has been called.
+            is_called = interlude and interlude.turn and interlude.turn == singing.turn
+            has_backdrop = result or (is_called if interlude else not self.picture)
+            if has_backdrop and not self._backdrop.isNull():
                 painter.drawImage(self.rect(), self._backdrop)
-            if result:
-                self._draw_result(painter, result)
-            elif not self._session.song:
-                self._draw_card(painter, "Karaoke", self._up_next() or "Choose a song")
             else:
-                self._draw_song(painter)
+                painter.fillRect(self.rect(), theme.STAGE)
+            if result:
+                cards.draw_result(canvas, result, self._up_next(self._first_in_queue))
+            elif interlude and interlude.turn:
+                self._draw_call(canvas, interlude.turn, interlude.seconds_left)
+            elif interlude:
+                cards.draw_invitation(canvas, self._session.programme.standings)
+            elif self._session.song:
+                self._draw_song(canvas)
+            else:
+                cards.draw_title(canvas, "Karaoke", self._up_next(self._first_in_queue), "", 0.4)
+
+    def _draw_call(self, canvas: Canvas, turn: Turn, seconds_left: float | None) -> None:
+        programme, singing = self._session.programme, self._singing
+        listed = programme.book.by_path.get(str(turn.path))
+        artist = singing.found.artist if turn == singing.turn else listed.artist if listed else ""
+        details = joined(artist, manner_of(*programme.key_and_tempo_of(turn)))
+        later = [each.singer or each.title for each in programme.turns[:4] if each.id != turn.id]
+        following = f"Then: {joined(*later[:3])}" if later else ""
+        whole = programme.rules.break_seconds or 1
+        countdown = None if seconds_left is None else (seconds_left, whole)
+        cards.draw_call(canvas, turn.singer, turn.title, details, countdown, following)
+
+    def _advice(self) -> str:
+        """How to get words for a song that has none."""
+        singing, rules = self._singing, self._session.programme.rules
+        if not singing.is_loaded:
+            return ""
+        if singing.looking_up:
+            return "Looking up the words…"
+        if rules.look_up_words:
+            return "No words were found. To paste them or have them written down, press Words."
+        return "This song has no words. Press Look up the words, or paste them."
 
     def _draw_picture(self, painter: QPainter, picture: Picture, box: QRectF) -> None:
         height, width, _ = picture.pixels.shape
@@ -131,14 +145,14 @@ class Scene(QWidget):
         place.moveCenter(box.center())
         painter.drawImage(place, image)
 
-    def _draw_song(self, painter: QPainter) -> None:
-        singing, session, unit = self._singing, self._session, self._unit
+    def _draw_song(self, canvas: Canvas) -> None:
+        singing, session, painter, unit = self._singing, self._session, canvas.painter, canvas.unit
         lyrics, picture = singing.lyrics, self.picture
         has_words = bool(lyrics) and not singing.found.graphics
         melody, compass = singing.melody, singing.compass
         # Over a picture, the guide is only worth its room to somebody who is being scored.
         guided = singing.wants_guide and compass and (singing.singers or not picture)
-        guide = self._band(0.12, 0.17 if picture else 0.28)
+        guide = canvas.band(0.12, 0.17 if picture else 0.28)
         if picture:
             room = QRectF(self.rect())
             if not has_words:  # Its own words must stay clear.
@@ -152,7 +166,7 @@ class Scene(QWidget):
             guide.setRight(self.width())
             draw_guide(painter, guide, melody, compass, singing.singers, singing.melody_seconds)
         top = 0.66 if picture else 0.43 if guided else 0.22
-        box = self._band(top, 0.97 - top)
+        box = canvas.band(top, 0.97 - top)
         if picture and has_words:
             scrim = QRectF(0, box.top() - 2 * unit, self.width(), self.height())
             painter.fillRect(scrim, theme.tint(theme.STAGE, 0.7))
@@ -163,48 +177,32 @@ class Scene(QWidget):
             share = singing.seconds / (session.outline.seconds or 1)
             draw_page(painter, box, max(13, round(5 * unit)), lyrics.untimed, 1.2 * share - 0.1)
         elif not picture:
-            self._draw_card(
-                painter, singing.found.title, singing.found.artist, 0.6 if guided else 0.4
+            found = singing.found
+            cards.draw_title(
+                canvas, found.title, found.artist, self._advice(), 0.52 if guided else 0.34
             )
-        self._draw_heading(painter)
+        self._draw_heading(canvas)
 
-    def _up_next(self) -> str:
-        turn = next(iter(self._session.programme.turns), None)
-        who = f"{turn.singer} \N{MIDDLE DOT} " if turn and turn.singer else ""
-        return f"Next: {who}{turn.title}" if turn else ""
+    @property
+    def _first_in_queue(self) -> Turn | None:
+        return next(iter(self._session.programme.turns), None)
 
-    def _draw_heading(self, painter: QPainter) -> None:
-        singing, unit, band = self._singing, self._unit, self._band(0.035, 0.065)
+    def _up_next(self, turn: Turn | None) -> str:
+        return f"Next: {joined(turn.singer, turn.title)}" if turn else ""
+
+    def _draw_heading(self, canvas: Canvas) -> None:
+        singing, band = self._singing, canvas.band(0.035, 0.065)
         scores = [singer.score for singer in singing.singers]
         side = band.width() * (0.5 - 0.04 * len(scores) - 0.02)
-        key = f"key {signed(self._session.semitones)}" if self._session.semitones else ""
-        now = " \N{MIDDLE DOT} ".join(filter(None, (singing.singer, singing.found.title, key)))
+        now = joined(singing.singer, singing.found.title, manner_of(self._session.semitones, None))
         left, right = QRectF(band), QRectF(band)
         left.setWidth(side)
         right.setLeft(band.right() - side)
-        _say(painter, left, now, 3.4 * unit, theme.INK, _LEFT)
-        _say(painter, right, self._up_next(), 3.4 * unit, theme.ACCENT, _RIGHT)
+        canvas.say(left, now, 3.4, theme.INK, LEFT)
+        canvas.say(right, self._up_next(self._first_in_queue), 3.4, theme.ACCENT, RIGHT)
         for index, (score, colour) in enumerate(zip(scores, SINGER_COLOURS, strict=False)):
             box = band.translated((index - (len(scores) - 1) / 2) * 0.08 * band.width(), 0)
-            _say(painter, box, "" if score is None else str(score), 5.4 * unit, colour, _CENTRE)
-
-    def _draw_card(self, painter: QPainter, title: str, beneath: str, top: float = 0.4) -> None:
-        _say(painter, self._band(top, 0.12), title, 8 * self._unit, "white", _CENTRE)
-        _say(painter, self._band(top + 0.13, 0.08), beneath, 4.6 * self._unit, theme.DIM, _CENTRE)
-
-    def _draw_result(self, painter: QPainter, result: Result) -> None:
-        unit, band = self._unit, self._band(0.28, 0.32)
-        scores = [
-            (s, c) for s, c in zip(result.scores, SINGER_COLOURS, strict=False) if s is not None
-        ]
-        who = " \N{MIDDLE DOT} ".join(filter(None, (result.singer, result.title)))
-        _say(painter, self._band(0.14, 0.1), who, 5.6 * unit, theme.INK, _CENTRE)
-        for index, (score, colour) in enumerate(scores):
-            box = band.translated((index - (len(scores) - 1) / 2) * 0.4 * band.width(), 0)
-            _say(painter, box, str(score), 28 * unit, colour if scores[1:] else LIT[0], _CENTRE)
-        praise = next(words for least, words in _PRAISE if max(scores)[0] >= least)
-        _say(painter, self._band(0.61, 0.1), praise, 6.4 * unit, "white", _CENTRE)
-        _say(painter, self._band(0.82, 0.1), self._up_next(), 5.2 * unit, theme.ACCENT, _CENTRE)
+            canvas.say(box, "" if score is None else str(score), 5.4, colour)
 
 
 class SingersScreen(Scene):

@@ -4,77 +4,87 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QHeaderView, QLineEdit, QMenu, QTableView, QWidget
+from PySide6.QtWidgets import QLineEdit, QMenu, QTableView, QWidget
 
 from rtsep import Session
-from rtsep.gui.widgets import theme
-from rtsep.gui.widgets.basic import Button, Label, ShortLabel, column, describe, row
-from rtsep.gui.widgets.wording import literal, tip
-from rtsep.session.values import Listing
-
-Index = QModelIndex | QPersistentModelIndex
-_ROLE = Qt.ItemDataRole
-
-
-class _Songs(QAbstractTableModel):
-    songs: Sequence[Listing] = ()
-
-    def rowCount(self, parent: Index | None = None) -> int:
-        return len(self.songs)
-
-    def columnCount(self, parent: Index | None = None) -> int:
-        return 2
-
-    def data(self, index: Index, role: int = _ROLE.DisplayRole) -> object:
-        song = self.songs[index.row()]
-        if role == _ROLE.DisplayRole:
-            return song.artist if index.column() else song.title
-        if role == _ROLE.ForegroundRole and index.column():
-            return theme.tint(theme.DIM, 1)
-        return tip(song.path) if role == _ROLE.ToolTipRole else None
+from rtsep.gui.karaoke.song_table import ARTIST, COVER_PIXELS, HEADINGS, LENGTH, SongTable
+from rtsep.gui.karaoke.tables import dress_table
+from rtsep.gui.karaoke.turns import TurnFields
+from rtsep.gui.widgets.basic import Button, Label, column, describe, frame, row
+from rtsep.gui.widgets.notices import NoticeBar
+from rtsep.gui.widgets.wording import literal
+from rtsep.karaoke.songbook import Listing
+from rtsep.session.tasks import Workers
 
 
 class SongList(QWidget):
     folder_wanted = Signal()
-    queued = Signal()
+    files_wanted = Signal()
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, workers: Workers, notices: NoticeBar) -> None:
         super().__init__()
-        self._programme, self._model = session.programme, _Songs()
+        self._programme, self._notices = session.programme, notices
+        self._model = SongTable(session.programme, workers)
         self._book: object = None
-        self.search, self.singer = QLineEdit(), QLineEdit()
-        for field, name in ((self.search, "Search by title or artist"), (self.singer, "Singer")):
-            field.setPlaceholderText(name)
-            describe(field, name)
+        self._fields_are_for = ""
+        self.search, self.fields = QLineEdit(), TurnFields(session)
+        self.singer = self.fields.singer
+        self.search.setPlaceholderText("Search by title or artist")
+        describe(self.search, "Search by title or artist")
         self.search.setClearButtonEnabled(True)
-        self.search.textChanged.connect(self._find)
-        self.table = table = QTableView()
-        describe(table, "Songs", "Double-click a song, or press Enter, to put it in the queue")
-        table.setModel(self._model)
-        table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
-        table.setSelectionMode(QTableView.SelectionMode.SingleSelection)
-        table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        table.horizontalHeader().hide()
-        table.verticalHeader().hide()
-        table.setShowGrid(False)
-        table.setWordWrap(False)
-        table.setTabKeyNavigation(False)
-        table.setFrameShape(QTableView.Shape.NoFrame)
-        table.setFont(theme.font(14))
-        table.doubleClicked.connect(self._enqueue)
+        self.search.textChanged.connect(lambda: self._find())
+        self.table = self._make_table()
         self.add = Button("Queue it", "Put this song in the queue", self._enqueue, role="primary")
         self.folders = Button("Folders…", "Choose where your songs are")
         self.folders.setMenu(menu := QMenu(self))
         menu.aboutToShow.connect(partial(self._list_folders, menu))
-        self._count = ShortLabel(role="dim")
-        self._empty = Label("Drop a folder of songs here, or add one under Folders.", "vacant")
-        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        foot = row((self._count, 1), self.singer, self.add)
-        head = row((self.search, 1), self.folders)
-        self.setLayout(column(head, (table, 1), (self._empty, 1), foot, margins=(6, 4)))
+        self._count = Label(role="dim")
+        head = row((self.search, 1), self._count, self.folders)
+        foot = row((self.fields, 1), column(None, self.add), gap=14)
+        self._browser, self._welcome = frame(column(head, (self.table, 1), foot)), self._invite()
+        self._browser.hide()
+        self.setLayout(column(self._browser, self._welcome, margins=(6, 4)))
         self.setFocusProxy(self.search)
+
+    @property
+    def is_in_use(self) -> bool:
+        """Whether somebody is typing or choosing here, who must not be interrupted."""
+        return self.isAncestorOf(self.window().focusWidget() or self.window())
+
+    def _make_table(self) -> QTableView:
+        table = QTableView()
+        describe(table, "Songs", "Double-click a song, or press Enter, to put it in the queue")
+        table.setModel(self._model)
+        table.setIconSize(QSize(COVER_PIXELS, COVER_PIXELS))
+        dress_table(table, dict.fromkeys(range(LENGTH, len(HEADINGS)), 76), COVER_PIXELS + 8)
+        header = table.horizontalHeader()
+        header.setSortIndicatorShown(True)
+        header.setSortIndicator(ARTIST, Qt.SortOrder.AscendingOrder)
+        header.sortIndicatorChanged.connect(lambda: self._find())
+        table.selectionModel().currentRowChanged.connect(lambda: self._follow_choice())
+        table.doubleClicked.connect(self._enqueue)
+        return table
+
+    def _invite(self) -> QWidget:
+        self.first_folder = Button(
+            "Add your music folder…",
+            "Every song in it, at any depth, joins the list",
+            self.folder_wanted.emit,
+            role="primary",
+        )
+        self.first_folder.setMinimumSize(240, 42)
+        self.single_songs = Button(
+            "Or open single songs…", "Choose songs to sing", self.files_wanted.emit, role="flat"
+        )
+        parts = (
+            Label("Where are your songs?", "display"),
+            Label("Any song will do, and so will videos, UltraStar songs and MP3+G.", "dim"),
+            self.first_folder,
+            self.single_songs,
+        )
+        return frame(column(None, *(row(None, part, None) for part in parts), None, gap=14))
 
     def _list_folders(self, menu: QMenu) -> None:
         folders = self._programme.folders
@@ -93,22 +103,31 @@ class SongList(QWidget):
         index = self.table.currentIndex()
         return self._model.songs[index.row()] if index.isValid() else None
 
-    def _find(self, *_: object, keep: Listing | None = None) -> None:
-        self._book = book = self._programme.book
-        self._model.beginResetModel()
-        self._model.songs = songs = self._programme.search(self.search.text())
-        self._model.endResetModel()
+    def _follow_choice(self) -> None:
+        """A key that was set for one song must not pass to another."""
+        if (song := self._chosen()) and song.path != self._fields_are_for:
+            self._fields_are_for = song.path
+            self.fields.begin(Path(song.path))
+
+    def _find(self, keep: Listing | None = None) -> None:
+        self._book, header = (book := self._programme.book), self.table.horizontalHeader()
+        descending = header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder
+        self._model.show(self.search.text(), header.sortIndicatorSection(), descending=descending)
+        songs = self._model.songs
         kept = (n for n, song in enumerate(songs) if song.path == keep.path) if keep else iter(())
         self.table.setCurrentIndex(self._model.index(next(kept, 0), 0))
-        whole = f"{len(book):,} song{'s' * (len(book) != 1)}"
+        whole = "1 song" if len(book) == 1 else f"{len(book):,} songs"
         self._count.say(whole if len(songs) == len(book) else f"{len(songs):,} of {whole}")
 
     def _enqueue(self) -> None:
         if song := self._chosen():
-            self._programme.add([song.path], self.singer.text())
+            fields = self.fields
+            with self._notices.guard():
+                singer = self.singer.text()
+                self._programme.enqueue(song.path, singer, key=fields.key, tempo=fields.tempo)
+            fields.begin(Path(song.path))
             self.search.selectAll()
             self.search.setFocus()
-            self.queued.emit()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """What the fields leave over: the arrows choose, and Enter queues."""
@@ -124,6 +143,11 @@ class SongList(QWidget):
     def refresh(self) -> None:
         if self._programme.book is not self._book:
             self._find(keep=self._chosen())
-        self.table.setVisible(bool(self._programme.folders))
-        self._empty.setVisible(not self._programme.folders)
+        has_folders = bool(self._programme.folders)
+        if has_folders == self._browser.isHidden():
+            self._welcome.setVisible(not has_folders)
+            self._browser.setVisible(has_folders)
+            self.setFocus()
         self.add.setEnabled(bool(self._chosen()))
+        first, last = self.table.rowAt(0), self.table.rowAt(self.table.viewport().height())
+        self._model.read_covers(max(first, 0), last if last >= 0 else max(first, 0) + 100)

@@ -76,7 +76,7 @@ class Filing:
         dialog = self._dialog(title, QFileDialog.FileMode.AnyFile, list(kinds))
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)  # The suffix is not settled yet.
-        dialog.selectFile(name + next(iter(kinds.values())))
+        dialog.selectFile(safe_name(name) + next(iter(kinds.values())))
         if not (paths := self._run(dialog)):
             return None
         path, suffix = paths[0], kinds.get(dialog.selectedNameFilter(), next(iter(kinds.values())))

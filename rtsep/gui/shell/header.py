@@ -3,7 +3,7 @@
 from contextlib import suppress
 from functools import partial
 
-from PySide6.QtCore import QSize, Signal
+from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QWidget
 
@@ -12,7 +12,7 @@ from rtsep.gui.selection import Selection
 from rtsep.gui.shell.options import Options, has_options
 from rtsep.gui.widgets.basic import Button, Choice, Label, MenuButton, ShortLabel, frame, row
 from rtsep.gui.widgets.icons import logo
-from rtsep.gui.widgets.wording import sentence, tip
+from rtsep.gui.widgets.wording import literal, sentence, tip
 from rtsep.methods.registry import METHODS
 from rtsep.session.installed import installed_presets, read_preset
 
@@ -62,7 +62,7 @@ class Header(QWidget):
         self.export = Button("Export", "Save the mix or the sources as audio", role="primary")
         for control in (self.method, self.options, self.latency, self.preset, self.export):
             control.setFixedHeight(28)
-        self.tools = frame(
+        self.separation = frame(
             row(
                 Label("Method", "small"),
                 row(self.method, self.options, gap=3),
@@ -72,11 +72,10 @@ class Header(QWidget):
                 4,
                 Label("Preset", "small"),
                 self.preset,
-                6,
-                self.export,
                 gap=6,
             )
         )
+        self.tools = frame(row(self.separation, self.export, gap=12))
         self.setLayout(row(self.home, *self.tabs.values(), 16, (self.title, 1), self.tools, gap=2))
         self._shown: object = None
         self.list_presets()
@@ -105,6 +104,20 @@ class Header(QWidget):
         for each in (menu, others):
             each.setToolTipsVisible(True)
         return menu
+
+    def list_separation(self, menu: QMenu) -> None:
+        """Fill a menu with the methods that can be used, the latencies and the presets."""
+        menu.clear()
+        menu.addActions([action for action in self.methods.values() if action.isEnabled()])
+        for choice in (self.latency, self.preset):
+            menu.addSeparator()
+            for index in range(choice.count()):
+                name = f"{choice.accessibleName()}: {choice.itemText(index)}"
+                action = menu.addAction(literal(name), partial(choice.activated.emit, index))
+                action.setCheckable(True)
+                action.setChecked(index == choice.currentIndex())
+                flags = choice.model().flags(choice.model().index(index, 0))
+                action.setEnabled(choice.isEnabled() and Qt.ItemFlag.ItemIsEnabled in flags)
 
     def _configure(self, **options: object) -> None:
         self._shown = None
@@ -150,6 +163,7 @@ class Header(QWidget):
             return
         self._shown, self._held = shown, state  # So that its id stays its own.
         self.tools.setVisible(mode != "home")
+        self.separation.setVisible(mode != "karaoke")  # There, they are in a menu.
         self.title.say("" if mode == "home" else song.title if song else source)
         for name, action in self.methods.items():
             action.setEnabled(not session.refusal_of(name))

@@ -92,13 +92,14 @@ class Home(QWidget):
         card.setFixedSize(_CARD_PIXELS, 232)
         return card
 
-    def show_recent(self, paths: list[Path]) -> None:
+    def show_recent(self, titles: dict[Path, str]) -> None:
+        paths = list(titles)
         while item := self._recent.takeAt(0):
             if widget := item.widget():
                 widget.hide()
                 widget.deleteLater()
         self.recent = [
-            Button(path.name, str(path), partial(self.file_wanted.emit, path), role="flat")
+            Button(titles[path], str(path), partial(self.file_wanted.emit, path), role="flat")
             for path in paths[:_MOST_SHOWN]
         ]
         if paths:
@@ -106,6 +107,6 @@ class Home(QWidget):
         for button, path in zip(self.recent, paths, strict=False):
             metrics = button.fontMetrics()
             button.setText(
-                literal(metrics.elidedText(path.name, Qt.TextElideMode.ElideMiddle, 190))
+                literal(metrics.elidedText(titles[path], Qt.TextElideMode.ElideMiddle, 190))
             )
             self._recent.addWidget(button)

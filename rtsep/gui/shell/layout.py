@@ -97,8 +97,8 @@ class Layout(QMainWindow):
             widget.setVisible(shown[widget])
         self.notices.float_over(self.home if mode == "home" else self.stage)
         if mode == "home":
-            self.home.show_recent(self.preferences.recent)
-        elif mode != "karaoke" and self.stage.view in ("lyrics", "songs"):
+            self.home.show_recent(self.preferences.recent_titles)
+        elif mode != "karaoke" and self.stage.view in ("lyrics", "songs", "tonight"):
             self.stage.choose("plane")
         if mode in ("karaoke", "live"):
             self.choices.scan()
@@ -108,7 +108,7 @@ class Layout(QMainWindow):
             self.stage.choose("plane")
         elif mode == "karaoke":
             browsing = not self.session.song or (
-                self.stage.view == "songs" and self.stage.songs.search.hasFocus()
+                self.stage.view == "songs" and self.stage.songs.is_in_use
             )
             self.stage.choose("songs" if browsing else "lyrics")
         self.header.refresh(mode)

@@ -12,6 +12,7 @@ from rtsep.gui.shell.header import MODES
 from rtsep.gui.shell.help import TOPICS, keys_of, show_help
 from rtsep.gui.shell.layout import Layout
 from rtsep.gui.shell.opening import Opening
+from rtsep.gui.shell.party import Party
 from rtsep.gui.stage.views import VIEWS
 from rtsep.gui.widgets.wording import literal, plain, sentence
 from rtsep.session import steps
@@ -25,6 +26,7 @@ _SINGERS_ACTIONS = (
     *(
         "Voice: full, guide, off",
         "Next song",
+        "Previous song",
         "Singer's screen",
         "Pitch guide",
         "Words earlier",
@@ -37,8 +39,8 @@ _REGION_PLACES = [
 
 
 class Menus:
-    def __init__(self, window: Layout, opening: Opening) -> None:
-        self._window, self._opening = window, opening
+    def __init__(self, window: Layout, opening: Opening, party: Party) -> None:
+        self._window, self._opening, self._party = window, opening, party
         self._selection, self._session = window.selection, window.session
         self.actions: dict[str, QAction] = {}
         self._conditions: list[tuple[QAction, Callable[[], object]]] = []
@@ -132,8 +134,8 @@ class Menus:
 
     def _list_recent(self, menu: QMenu) -> None:
         menu.clear()
-        for path in self._window.preferences.recent:
-            action = menu.addAction(literal(path.name))
+        for path, title in self._window.preferences.recent_titles.items():
+            action = menu.addAction(literal(title))
             action.triggered.connect(
                 lambda _=False, path=path: self._opening.open(path, self._window.song_mode)
             )
@@ -204,6 +206,7 @@ class Menus:
             lambda: self._working() and session.get("vocals"),
         )
         add("Next song", "N", self._opening.sing, lambda: session.queue)
+        add("Previous song", "P", self._opening.sing_previous, lambda: session.programme.previous)
 
     def _karaoke(self, menu: QMenu) -> None:
         window, singing, add = self._window, self._session.singing, partial(self._add, menu)
@@ -234,6 +237,11 @@ class Menus:
         )
         add("Words earlier", ",", partial(nudge, -1), self._has_song)
         add("Words later", ".", partial(nudge, 1), self._has_song)
+        menu.addSeparator()
+        self._party.fill_menu(menu, self._add)
+        separation = menu.addMenu("Separation")
+        separation.aboutToShow.connect(partial(window.header.list_separation, separation))
+        self._conditions.append((separation.menuAction(), self._working))
 
     def _share_keys(self) -> None:
         """With the singer's screen, where only these keys work."""
@@ -336,7 +344,13 @@ class Menus:
         menu.addSeparator()
         for number, (view, (text, _)) in enumerate(VIEWS.items(), 5):
             offered = partial(lambda view: self._working() and stage.offers(view), view)
-            self._add(menu, text, f"F{number}", partial(stage.choose, view), offered)
+            self._add(
+                menu,
+                text,
+                f"F{number}" if number < 10 else "",
+                partial(stage.choose, view),
+                offered,
+            )
         menu.addSeparator()
         self._add(
             menu,

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtsep import DeviceSetup
+from rtsep.files.remixes import SUFFIX as REMIX_SUFFIX
 from rtsep.gui.shell.layout import Layout
 from rtsep.session.demo import write_demo
 from rtsep.session.values import PLAYLIST_SUFFIXES
@@ -23,14 +24,10 @@ class Opening:
         elif mode in ("home", "live") or session.song or (mode == "karaoke" and self._takes_system):
             session.karaoke = session.karaoke if mode == "home" else mode == "karaoke"
             self._window.show_mode(mode)
-        elif self.needs_file(mode):
+        elif mode == "remix":
             self.choose(mode)
         else:
             self.show_songs()
-
-    def needs_file(self, mode: str) -> bool:
-        programme = self._session.programme
-        return mode == "remix" or (mode == "karaoke" and not (programme.folders or programme.turns))
 
     def show_songs(self) -> None:
         self._leave_input()
@@ -50,16 +47,21 @@ class Opening:
     def enqueue(self, paths: list[Path]) -> None:
         programme = self._session.programme
         folders = programme.folders
-        programme.add(paths)
+        with self._window.notices.guard():
+            programme.add(paths)
         if programme.folders != folders:
             self.show_songs()
 
     def open_all(self, paths: list[Path], mode: str) -> None:
         """The first plays, and the others wait in the queue."""
         if paths and paths[0].suffix.lower() in PLAYLIST_SUFFIXES:
-            first = len(self._session.queue)
+            programme = self._session.programme
+            earlier = {turn.id for turn in programme.turns}
             self.enqueue(paths)
-            self.sing(first)
+            for place in [n for n, turn in enumerate(programme.turns) if turn.id not in earlier][
+                :1
+            ]:
+                self.sing(place)
         elif paths and self.open(paths[0], mode):
             self.enqueue(paths[1:])
             if paths[1:] and mode != "karaoke":
@@ -115,12 +117,26 @@ class Opening:
         window.stage.begin(session.song.path if session.song else None)
         window.show_mode("karaoke" if session.karaoke else "remix" if path else "live")
         if path and window.folder not in path.parents:
-            window.preferences.remember(path)
+            is_song = session.song and path.suffix.lower() != REMIX_SUFFIX
+            window.preferences.remember(
+                path, session.song.title if is_song and session.song else ""
+            )
 
     def sing(self, index: int = 0) -> None:
         if self._session.queue and self._window.filing.may_discard():
             devices = self._devices(live=False, microphone=self._has_microphone)
             self._session.play_next(index, karaoke=True, devices=devices)
+
+    def sing_previous(self) -> None:
+        if self._window.filing.may_discard():
+            devices = self._devices(live=False, microphone=self._has_microphone)
+            self._session.play_previous(devices=devices)
+
+    def go_on(self, *, microphone: bool) -> None:
+        """Take up the karaoke night of an earlier run."""
+        if self._window.filing.may_discard():
+            microphone = microphone and self._may_listen(microphone=True)
+            self._session.go_on(devices=self._devices(live=False, microphone=microphone))
 
     @property
     def _takes_system(self) -> bool:
@@ -129,12 +145,16 @@ class Opening:
     @property
     def _has_microphone(self) -> bool:
         session = self._session
-        return bool((session.song or self._takes_system) and session.devices.microphone)
+        is_singing = session.song or self._takes_system or session.karaoke
+        return bool(is_singing and session.devices.microphone)
 
     def _leave_input(self) -> None:
         if not self._session.song:
             self._session.stop(wait=False)
-            self._session.devices = replace(self._session.devices, system=False)
+            devices = self._session.devices
+            if not self._session.karaoke:  # Live's microphone was allowed only beside its input.
+                devices = self._devices(live=False, microphone=False)
+            self._session.devices = replace(devices, system=False)
         self._forget_system_audio()
 
     def _forget_system_audio(self) -> None:

@@ -10,6 +10,7 @@ from rtsep import Notice, Opened, RtsepError, Saved, Topic
 from rtsep.gui.shell.layout import Layout
 from rtsep.gui.shell.menus import Menus
 from rtsep.gui.shell.opening import Opening
+from rtsep.gui.shell.party import Party
 from rtsep.gui.widgets.icons import logo
 from rtsep.gui.widgets.notices import Offer, answer_to, question
 from rtsep.gui.widgets.wording import plain
@@ -29,7 +30,8 @@ class Window(Layout):
         super().__init__(silent=silent, folder=folder)
         self.frame, self._closed = 0, False
         self.opening = Opening(self)
-        self.menus = Menus(self, self.opening)
+        self.party = Party(self, self.opening)
+        self.menus = Menus(self, self.opening, self.party)
         self._connect()
         self.setWindowIcon(logo())
         self.setAcceptDrops(True)
@@ -38,6 +40,7 @@ class Window(Layout):
             QByteArray.fromHex(self.preferences.get("geometry", "").encode(errors="ignore"))
         )
         self.show_mode("home")
+        self.party.offer_to_go_on()
         self._timer = QTimer(self, interval=FRAME_MILLISECONDS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
         self._timer.start()
@@ -46,7 +49,7 @@ class Window(Layout):
         opening = self.opening
         self.header.mode_chosen.connect(opening.enter)
         self.home.chosen.connect(
-            lambda mode: opening.choose(mode) if opening.needs_file(mode) else opening.enter(mode)
+            lambda mode: opening.choose(mode) if mode == "remix" else opening.enter(mode)
         )
         self.home.demo_wanted.connect(opening.open_demo)
         self.home.file_wanted.connect(opening.open)
@@ -64,7 +67,9 @@ class Window(Layout):
         self.stage.words.clicked.connect(lambda: self.words.present())
         self.stage.screen_button.clicked.connect(self.menus.actions["Singer's screen"].trigger)
         self.stage.songs.folder_wanted.connect(opening.add_song_folder)
-        self.stage.songs.queued.connect(lambda: None if self.session.song else opening.sing())
+        self.stage.songs.files_wanted.connect(lambda: opening.choose("karaoke"))
+        self.stage.look_up.clicked.connect(self.party.switch_look_up)
+        self.karaoke.previous_wanted.connect(opening.sing_previous)
         self.karaoke.devices_wanted.connect(self.show_devices)
         self.transport.play.clicked.connect(opening.toggle)
         self.live.start_wanted.connect(opening.toggle)
@@ -119,6 +124,7 @@ class Window(Layout):
             self.status.refresh(explanation, [*self.workers.pending, *self.session.tasks])
         if self.frame % _MENU_FRAMES == 0:
             self.menus.refresh()
+            self.party.refresh()
             self._retitle()
         if self.effects.isVisible():
             self.effects.refresh()

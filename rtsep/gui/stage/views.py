@@ -7,8 +7,10 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QStackedLayout, QWidget
 
+from rtsep.files.code_pages import CODE_PAGES
 from rtsep.gui.karaoke.scene import Scene
 from rtsep.gui.karaoke.song_list import SongList
+from rtsep.gui.karaoke.tonight import Tonight
 from rtsep.gui.selection import Selection
 from rtsep.gui.stage.charts import Delays, Tracks
 from rtsep.gui.stage.glow import Glow, compile_glow
@@ -25,20 +27,7 @@ VIEWS = {
     "delays": ("Level and delay", "What the duet method tells the sources apart by"),
     "lyrics": ("Lyrics", "The song's words, melody and picture"),
     "songs": ("Songs", "Find a song in your folders"),
-}
-_CODE_PAGES = {
-    "cp1252": "Western European",
-    "cp1250": "Central European",
-    "cp1251": "Cyrillic",
-    "cp1253": "Greek",
-    "cp1254": "Turkish",
-    "cp1255": "Hebrew",
-    "cp1256": "Arabic",
-    "cp874": "Thai",
-    "gb18030": "Simplified Chinese",
-    "cp950": "Traditional Chinese",
-    "cp932": "Japanese",
-    "cp949": "Korean",
+    "tonight": ("Tonight", "Who has sung what, and the scores"),
 }
 _LONGEST_STEP_SECONDS = 0.2
 _DEAD_INPUT_DB = -110
@@ -57,8 +46,10 @@ class Stage(QFrame):
             Tracks(selection),
             Delays(selection),
         )
-        self.scene, self.songs = Scene(self._session), SongList(self._session)
-        views: list[QWidget] = [self.plane, self.tracks, self.delays, self.scene, self.songs]
+        self.scene, self.tonight = Scene(self._session), Tonight(self._session, self._notices)
+        self.songs = SongList(self._session, workers, self._notices)
+        views: list[QWidget] = [self.plane, self.tracks, self.delays]
+        views += [self.scene, self.songs, self.tonight]
         self._stack, self.view = QStackedLayout(), "plane"
         for view in views:
             self._stack.addWidget(view)
@@ -72,7 +63,9 @@ class Stage(QFrame):
             "Encoding of the lyrics", "", partial(setattr, self._session.singing, "encoding"), 16
         )
         self.encoding.setPlaceholderText("Choose an encoding")
-        self.encoding.offer((page, title, "") for page, title in _CODE_PAGES.items())
+        self.encoding.offer((page, title, "") for page, title in CODE_PAGES.items())
+        self.wait = Button("Wait", "Stop the countdown, until Play is pressed", self._session.pause)
+        self.look_up = Button("Look up the words…", "Find them on LRCLIB", role="primary")
         self.words = Button("Words…", "Paste, correct or time the song's words", role="flat")
         self.screen_button = Button(
             "Singer's screen", "A second window, for a television", role="flat"
@@ -80,6 +73,8 @@ class Stage(QFrame):
         tabs = row(
             *self.tabs.values(),
             (self.hint, 1),
+            self.wait,
+            self.look_up,
             self.encoding,
             self.words,
             self.screen_button,
@@ -87,6 +82,8 @@ class Stage(QFrame):
             gap=4,
         )
         self.setLayout(column(tabs, (self._stack, 1), gap=4, margins=(6, 6)))
+        for occasional in (self.wait, self.look_up, self.encoding, self.words, self.screen_button):
+            occasional.hide()  # All together, they would widen the window.
         self._drawn = 0, time.monotonic()  # The last hop that was drawn, and when.
         self._pictured: object = None  # What the plane's picture is of.
         self._picturing = False
@@ -96,7 +93,7 @@ class Stage(QFrame):
         self.plane.clear()
         self.tracks.forget()
         self.encoding.display(None)
-        if self.view != "songs":
+        if self.view not in ("songs", "tonight"):
             self.choose("lyrics" if self._session.karaoke and song else "plane")
 
     def offers(self, view: str) -> bool:
@@ -105,7 +102,7 @@ class Stage(QFrame):
         if view == "lyrics" and not self._session.karaoke:
             found = self._session.singing.found
             return bool(found.lyrics or found.video or found.graphics)
-        return view != "songs" or self._session.karaoke
+        return view not in ("songs", "tonight") or self._session.karaoke
 
     def choose(self, view: str) -> None:
         self.view = view if self.offers(view) else "plane"
@@ -115,12 +112,18 @@ class Stage(QFrame):
         (self.songs if self.view == "songs" else self).setFocus()
 
     def refresh(self, *, singing: bool) -> None:
-        for view in ("delays", "lyrics", "songs"):
+        for view in ("delays", "lyrics", "songs", "tonight"):
             self.tabs[view].setVisible(self.offers(view))
         self.tabs["tracks"].setVisible(not singing)
         self.encoding.setVisible(singing and self._session.singing.found.needs_encoding)
         self.words.setVisible(singing and bool(self._session.song))
         self.screen_button.setVisible(singing)
+        interlude, may_ask = (
+            self._session.interlude,
+            not self._session.programme.rules.look_up_words,
+        )
+        self.wait.setVisible(bool(interlude and interlude.seconds_left is not None))
+        self.look_up.setVisible(singing and may_ask and self._is_wordless)
         if not self.offers(self.view):
             self.choose("plane")
         hint = _DRAW_HINT if self.view == "plane" and self._session.status else ""
@@ -134,8 +137,15 @@ class Stage(QFrame):
             self.scene.refresh()
         elif self.view == "songs":
             self.songs.refresh()
+        elif self.view == "tonight":
+            self.tonight.refresh()
         else:
             (self.tracks if self.view == "tracks" else self.delays).refresh()
+
+    @property
+    def _is_wordless(self) -> bool:
+        singing = self._session.singing
+        return singing.is_loaded and not (singing.lyrics or singing.found.graphics)
 
     def _singers_hint(self) -> str:
         singing = self._session.singing
@@ -143,8 +153,7 @@ class Stage(QFrame):
             return f"The words are nudged by {signed(singing.nudge_seconds, 1)} s."
         if singing.guide_share is not None and not singing.melody:
             return "Finding the melody…"
-        wordless = self._session.song and not (singing.lyrics or self.scene.picture)
-        return "No words were found. Paste them, or press Words." if wordless else ""
+        return ""
 
     def _message(self) -> str:
         session = self._session

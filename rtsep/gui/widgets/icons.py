@@ -13,6 +13,7 @@ _SOLID = {
     "play": "M8 5.5 19 12 8 18.5z",
     "pause": "M7 6h2.5v12H7zM14.5 6H17v12h-2.5z",
     "next": "M6 6.5 14.5 12 6 17.5zM18 6v12",
+    "previous": "M18 6.5 9.5 12 18 17.5zM6 6v12",
     "record": "M12 7a5 5 0 1 0 .01 0z",
 }
 _OUTLINED = {
