@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from rtsep.plugins.search_paths import _usual_folders
 from rtsep.session import plugin_making
 from rtsep.standalone.building import build_bundles
 from rtsep.standalone.products import PRODUCTS
@@ -26,6 +27,7 @@ def _small_build(monkeypatch, target):
 @pytest.mark.usefixtures("_small_build")
 def test_it_installs_where_hosts_look_and_replaces_only_if_forced(rtsep_command, monkeypatch):
     monkeypatch.setenv("RTSEP_CACHE_DIR", str(cache_folder()))
+    monkeypatch.setattr("rtsep.plugins.search_paths._usual_folders", _usual_folders)
     monkeypatch.setenv("HOME", str(home := Path("my home").resolve()))
     (home / ".lv2/rtsep.lv2").mkdir(parents=True)
     (home / ".lv2/rtsep.lv2/old.so").touch()
