@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from rtsep.errors import RtsepError
+from rtsep.music.grid import Grid
 from rtsep.music.markers import Marker
 from rtsep.plugins.specs import Effect, Parameter, PluginInfo
 from rtsep.session.events import Edited, Ended, Event, EventListener, Notice, Opened, Saved, Topic
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
         Engine,
         Separation,
         Source,
+        analyse,
         learn_source,
         remix,
         remove_vocals,
@@ -40,6 +42,7 @@ __all__ = [
     "Engine",
     "Event",
     "EventListener",
+    "Grid",
     "LearntSource",
     "LiveSource",
     "Marker",
@@ -56,6 +59,7 @@ __all__ = [
     "Status",
     "Strip",
     "Topic",
+    "analyse",
     "learn_source",
     "list_plugins",
     "register_file",

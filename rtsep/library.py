@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtsep.dsp.samples import DOWNMIX_RULE, Audio, check_audio, check_rate, shaped_like, to_stereo
+from rtsep.engine.hearing import hear_beat, needs_beat
 from rtsep.engine.planning import plan_recording, plan_stream
 from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
@@ -35,6 +36,8 @@ from rtsep.locate.learnt import LearntSource
 from rtsep.locate.scene import MAX_SOURCES, RESIDUAL, SLOTS
 from rtsep.locate.sound_check import learn
 from rtsep.methods.registry import BY_POSITION, METHODS, VOCAL_METHODS
+from rtsep.music.grid import Grid
+from rtsep.music.tracking import fit_grid
 from rtsep.plugins.specs import Effect
 from rtsep.system.attributes import WarnsOfMistakes
 
@@ -138,6 +141,18 @@ def learn_source(audio: ArrayLike, sample_rate: int, name: str) -> LearntSource:
     """
     stereo = to_stereo(check_audio(audio))
     return learn(stereo, check_rate(sample_rate), check_learnt_name(name, ()))
+
+
+def analyse(audio: ArrayLike, sample_rate: int) -> Grid:
+    """Find a song's `beats` and `downbeats` in seconds, its `bpm` and its `key`.
+
+    Music that was made to a click gets one exact grid, and a tempo that drifts is followed. Sound
+    with no beat has no `beats`, and its `bpm` is None. The arguments are those of `separate`.
+
+    Raises:
+        RtsepError: If an argument is not valid.
+    """
+    return fit_grid(hear_beat([to_stereo(check_audio(audio))], check_rate(sample_rate)))
 
 
 def _splits(split: Sequence[str] | None) -> tuple[StemSplit, ...]:
@@ -314,6 +329,8 @@ def _mix(audio: ArrayLike, sample_rate: int, settings: Settings) -> Audio:
     result = np.empty_like(stereo)
     plan = plan_recording(settings, rate, lambda: [stereo])
     rendering = Rendering(rate, plan, mix=True, parts=False)
+    if needs_beat(settings):
+        rendering.processor.rack.grid = analyse(stereo, rate)
     for start, mix, _ in rendering.run([stereo]):
         result[start : start + len(mix)] = mix
     for fault in rendering.processor.faults():  # No `notes` come with an array.

@@ -37,6 +37,7 @@ _COMMAND_EXAMPLES = {
         "karaoke song.mp3 --studio",
     ],
     "lyrics": ["lyrics song.mp3", "lyrics song.mp3 --align words.txt -o song.lrc"],
+    "analyse": ["analyse song.mp3", "analyse song.mp3 --json > beats.json"],
     "remix": [
         "remix band.wav -o new.wav --mute left --gain centre=+3",
         "remix song.mp3 -o new.flac --effect vocals=reverb,wet=0.5",
@@ -401,6 +402,9 @@ def make_parser() -> Parser:
     )
     timing.add_argument("--align-model", metavar="NAME", help="a wav2vec2 model, or its folder")
     timing.add_argument("--transcribe-model", metavar="NAME", help="a Whisper model, or its folder")
+
+    analyse = command("analyse", "find a song's tempo, beats, bars and key", writes=False)
+    analyse.add_argument("song", type=Path, metavar="SONG", help="a file, or a folder of stems")
 
     remix = command("remix", "save a new mix of a recording", _METHODS + _SOURCES)
     _add_files(remix, "a file, - for a pipe, or for several inputs a folder")

@@ -23,6 +23,7 @@ _COMMANDS = {  # The module and the function of each.
     "remix": ("save", "save"),
     "karaoke": ("karaoke", "karaoke"),
     "lyrics": ("lyrics", "lyrics"),
+    "analyse": ("analyse", "analyse"),
     "play": ("listen", "listen"),
     "live": ("listen", "listen"),
     "devices": ("lists", "devices"),

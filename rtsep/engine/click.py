@@ -71,19 +71,21 @@ def add_clicks(click: Click, clock: SongClock, frame: int, stereo: Floats) -> No
 
 
 class ClickTrack:
-    """The click for an export that plays the song from `start_seconds` on, at `tempo`."""
+    """The click for an export that plays the song at `tempo`. It stops at `end_seconds` of it."""
 
     def __init__(
-        self, grid: Grid, sample_rate: int, gain_db: float, start_seconds: float, tempo: float
+        self, grid: Grid, sample_rate: int, gain_db: float, end_seconds: float, tempo: float
     ) -> None:
         self._click, self._tempo_map = make_click(sample_rate), make_tempo_map(grid, sample_rate)
         self._click.gain, self._frames = 10 ** (gain_db / 20), 0
         self._clock = make_song_clock(sample_rate, self._tempo_map)
-        self._clock.places[0], self._clock.speeds[0] = start_seconds * sample_rate, tempo
+        self._clock.speeds[0] = tempo
+        self._end_frame = int(min(end_seconds * sample_rate / tempo, 2**62))
 
     def add_to(self, block: Audio) -> Audio:
         """Return the next block of stereo with its clicks."""
         mixed = np.array(block, np.float32, order="C")
-        add_clicks(self._click, self._clock, self._frames, mixed.reshape(-1))
+        clicked = mixed[: max(self._end_frame - self._frames, 0)]
+        add_clicks(self._click, self._clock, self._frames, clicked.reshape(-1))
         self._frames += len(block)
         return mixed

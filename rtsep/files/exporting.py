@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtsep.dsp.samples import Audio
+from rtsep.engine.click import ClickTrack
+from rtsep.engine.hearing import needs_beat
 from rtsep.engine.planning import Plan, plan_recording
 from rtsep.engine.rendering import REST_OF, Rendered, Rendering
 from rtsep.engine.ring_out import LONGEST_TAIL_SECONDS, SILENT_PEAK, ring_out, up_to
@@ -20,6 +22,7 @@ from rtsep.engine.rules import slot_of
 from rtsep.engine.settings import Settings
 from rtsep.engine.stem_survey import needs_stem_survey, survey_stems
 from rtsep.errors import RtsepError
+from rtsep.files.beat_cache import hear_file
 from rtsep.files.bundles import read_sheet, sound_of
 from rtsep.files.changes import WHOLE, Change, Span
 from rtsep.files.companions import copy_companions
@@ -43,6 +46,7 @@ from rtsep.methods.registry import READY
 from rtsep.methods.whole.request import Request
 from rtsep.methods.whole.tape import Tape
 from rtsep.music.grid import Grid
+from rtsep.music.tracking import fit_grid
 
 if TYPE_CHECKING:
     from rtsep.files.plot import Plot
@@ -52,6 +56,7 @@ _LOOK_AHEAD_SECONDS = 3
 _SILENT_DB = -100  # Over a whole song.
 _MIXING_SHARE = 0.85  # Of the time that saving the sources as they are heard takes.
 _PLOT = "plot.png"
+_CLICK_SLOT = -1  # The click is saved like a source, but the engine has no slot for it.
 
 
 @dataclass(frozen=True)
@@ -69,8 +74,9 @@ class Output:
     alone: str | None = None  # A mix holds only this source.
     ring_out: bool = False  # The input stops at the end, and effects go on until they are silent.
     keep_silent: bool = True  # Whether a source that is silent gets a file.
-    grid: Grid | None = None  # The input's.
+    grid: Grid | None = None  # The input's. Without it, one is found if it is needed.
     tagged: bool = False  # Whether the files say the tempo and the key that `grid` comes to.
+    click_db: float | None = None  # Of a click in the mix, or in a file beside the sources.
 
     @property
     def change(self) -> Change:
@@ -140,6 +146,26 @@ def open_for(
     return AudioFile(sound_of(path), twice=twice, track=track)
 
 
+def _with_grid(export: Export, output: Output, *, with_effects: bool) -> Output:
+    """Find the beat if the tags, the click or the effects need it. A pipe is heard only once."""
+    file, clicks = export.file, output.click_db is not None
+    is_needed = output.tagged or clicks or (with_effects and needs_beat(export.settings))
+    if is_needed and not output.grid and (file.path.is_file() or file.path.is_dir()):
+        evidence = hear_file(file, lambda share: export.progress("Finding the beat of", share))
+        output = replace(output, grid=fit_grid(evidence))
+    if clicks and not (output.grid and output.grid.beats):
+        raise RtsepError(f"No beat was found in {file.path.name}, so it can have no click.")
+    return output
+
+
+def _click_track(export: Export, output: Output) -> ClickTrack | None:
+    """It stops with the song or the span, while effects may ring on."""
+    if output.click_db is None or not output.grid:
+        return None
+    end = min((output.span or WHOLE)[1], export.file.seconds or np.inf)
+    return ClickTrack(output.grid, export.file.sample_rate, output.click_db, end, output.tempo)
+
+
 def _render_mix(
     export: Export, output: Output, rendering: Rendering, doing: str, *, fine: bool = False
 ) -> Iterator[Rendered]:
@@ -160,6 +186,7 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
     written = [each for each in [*paths, picture] if each and each != PIPE]
     for each in written:
         check_destination(each, force=output.force, inputs=[file.path, *output.protected])
+    output = _with_grid(export, output, with_effects=True)
     depth, change = output.depth or file.depth, output.change
     if change.cuts and PIPE in paths:
         raise RtsepError("A span cannot go down a pipe. Save it as a file.")
@@ -178,20 +205,25 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
         for _ in paths
         if change.transposes
     ]
+    click = _click_track(export, output)
     with ExitStack() as stack:
         sinks = [
             Pipe(*shape) if each == PIPE else stack.enter_context(Spool(each, *shape))
             for each in paths
         ]
+
+        def write(index: int, sound: Audio) -> None:
+            sinks[index].write(click.add_to(sound) if click and not index else sound)
+
         pieces = _render_mix(export, output, rendering, "Remixing", fine=plot is not None)
         for start, mix, parts in pieces:
-            for index, sink in enumerate(sinks):
+            for index in range(len(sinks)):
                 sound = rendering.whole(parts, voice) if index else mix
-                sink.write(transposers[index].process(sound) if transposers else sound)
+                write(index, transposers[index].process(sound) if transposers else sound)
             if plot:
                 plot.sample(start)
-        for sink, transposer in zip(sinks, transposers, strict=False):
-            sink.write(transposer.flush())
+        for index, transposer in enumerate(transposers):
+            write(index, transposer.flush())
         spools = {sink: encodings[sink.path] for sink in sinks if isinstance(sink, Spool)}
         report = make_report(file, rendering, *finish(spools, depth_was_asked=bool(output.depth)))
     if plot and picture:
@@ -254,6 +286,7 @@ def _transposed(export: Export, tapes: dict[int, Tape], change: Change) -> Itera
 def _write_sources(export: Export, output: Output, folder: Path, suffix: str) -> Report:
     if not output.heard:
         output = replace(output, semitones=0, tempo=1, ring_out=False)
+    output = _with_grid(export, output, with_effects=output.heard)
     file, channels, change = export.file, min(export.file.channels, 2), output.change
     shape = file.sample_rate, channels, output.depth or file.depth
     encoding = Encoding(suffix, *shape, file, change=change, music=output.music)
@@ -265,7 +298,7 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
 
         def spool(slot: int) -> Spool:
             if slot not in spools:
-                name = safe_name(rendering.title(slot))
+                name = "click" if slot == _CLICK_SLOT else safe_name(rendering.title(slot))
                 if name.casefold() in {other.path.stem.casefold() for other in spools.values()}:
                     name += f" ({slot + 1})"
                 path = folder / (name + suffix)
@@ -291,7 +324,13 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
             raise RtsepError("All the sources are silent there. Check the mutes and the loop.")
         for slot in kept:
             spool(slot).write(np.zeros((0, 2), np.float32), frames)
-        encodings = {each: encoding for slot, each in spools.items() if slot in kept}
+        saved_slots = list(kept)
+        if click := _click_track(export, output):
+            saved_slots.append(_CLICK_SLOT)
+            for at in range(0, frames, _BLOCK_FRAMES):
+                silence = np.zeros((min(_BLOCK_FRAMES, frames - at), 2), np.float32)
+                spool(_CLICK_SLOT).write(click.add_to(silence))
+        encodings = {each: encoding for slot, each in spools.items() if slot in saved_slots}
         report = make_report(
             file, rendering, *finish(encodings, depth_was_asked=bool(output.depth))
         )
@@ -299,7 +338,7 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
         path = spools[slot].path
         if rendering.is_split(slot) and not path.name.startswith(REST_OF):
             spools[slot].path = path.rename(path.with_name(REST_OF + path.name))
-    names = [spools[slot].path.name for slot in kept]
+    names = [spools[slot].path.name for slot in saved_slots]
     for source, summary in zip(report["sources"], summaries, strict=False):
         if summary.slot in kept:
             source["file"] = spools[summary.slot].path.name

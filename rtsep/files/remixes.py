@@ -14,6 +14,7 @@ import tomlkit
 from rtsep.engine.rules import Rule, is_place
 from rtsep.engine.settings import MOST_MOVES, Settings
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
+from rtsep.files.grids import grid_to_table, table_to_grid
 from rtsep.files.presets import (
     SETTINGS_KEYS,
     inactive_in,
@@ -34,6 +35,7 @@ from rtsep.files.references import (
 from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 from rtsep.files.writing import replacing
 from rtsep.locate.scene import MAX_REGIONS
+from rtsep.music.grid import Grid
 from rtsep.music.markers import Marker, check_markers
 from rtsep.plugins.catalogue import anchored
 from rtsep.plugins.specs import Effect
@@ -45,7 +47,7 @@ SHORTEST_LOOP_SECONDS = 0.1
 MOST_FILES = 64
 
 _MOVE_START = re.compile(r"""\[\s*+[-+\w.]++\s*+,\s*+["']""")
-_KEYS = ("audio", "file", "semitones", "tempo", "loop", "model", "marker", *SETTINGS_KEYS)
+_KEYS = ("audio", "file", "semitones", "tempo", "loop", "model", "marker", "grid", *SETTINGS_KEYS)
 
 
 class MissingAudioError(RtsepError):
@@ -71,6 +73,7 @@ class Remix:
     inactive: tuple[str, ...] = ()  # In a file: sources of its settings, from another method.
     preset: AppliedPreset | None = field(default=None, compare=False, repr=False)  # Not saved.
     markers: tuple[Marker, ...] = ()
+    grid: Grid | None = None  # One that a person has corrected. None is the one that is found.
 
     def __post_init__(self) -> None:
         check_playing(self.semitones, self.tempo, self.loop)
@@ -176,6 +179,7 @@ def _parse(table: dict[str, Any], folder: Path, audio: Path | None) -> Remix:
     remix = Remix(
         audio=None,
         markers=_markers(table.pop("marker", [])),
+        grid=table_to_grid(table.pop("grid")) if "grid" in table else None,
         semitones=table.pop("semitones", 0),
         tempo=table.pop("tempo", 1),
         loop=tuple(loop) if isinstance(loop, list) else loop,
@@ -246,6 +250,8 @@ def save_remix(path: Path, remix: Remix, identity: Identity | None = None) -> No
     if settings.model:
         head["model"] = str(settings.model)
     tables = {"audio": refer_to(remix.audio, folder, identity), **lists}
+    if remix.grid:
+        tables["grid"] = grid_to_table(remix.grid)
     with replacing(path) as file:
         text = f"{tomlkit.dumps(head)}{moves}\n{tomlkit.dumps(tables)}"
         file.write(text.encode(errors="replace"))  # The fingerprint finds a name that is not text.

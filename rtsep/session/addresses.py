@@ -120,6 +120,8 @@ def _actions(session: Controlled) -> dict[str, Entry]:
         "seek": Entry("Place in the song", session.seek, lambda: session.seconds, length),
         "key": setting("Key", "semitones", key),
         "tempo": setting("Tempo", "tempo", Parameter("tempo", "Tempo", MIN_TEMPO, MAX_TEMPO, 1)),
+        "tap": Entry("Tap the tempo", lambda _: session.tap()),
+        "click": setting("Click", "click", _switch("click")),
         "record": Entry(
             "Record", partial(_record, session), lambda: session.takes.recording, _switch("record")
         ),

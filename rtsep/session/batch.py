@@ -150,8 +150,15 @@ class Batch:
         inputs = find_inputs(
             self.inputs, whole_folders=settings.method == READY, outputs=outs, announce=watcher.say
         )
+        protected = [path for path, _ in inputs]
         output = Output(
-            self.force, self.depth, state.semitones, state.tempo, [p for p, _ in inputs], self.plot
+            self.force,
+            self.depth,
+            state.semitones,
+            state.tempo,
+            protected,
+            self.plot,
+            grid=state.grid,
         )
         once = method.streams and (settings.latency != "offline" or bool(method.parts))
         once = once and not (settings.split and settings.latency == "offline")

@@ -16,11 +16,13 @@ from rtsep.engine.rules import MICROPHONE_NAMES, Binding, Move, Rule, StemSplit,
 from rtsep.engine.settings import Settings
 from rtsep.files.remixes import Remix
 from rtsep.methods.registry import BY_INSTRUMENT, METHODS, READY
+from rtsep.music.grid import Grid
 from rtsep.plugins.specs import Effect
 from rtsep.session import edits
 from rtsep.session.song import Song
 
 SINGERS_STRENGTH = 0.75
+CLICK_DB = -9.0
 VOICE_OFF = (Rule("vocals", gain_db=-math.inf),)
 _VOICE_CONTROLS = ("gain_db", "mute", "solo")
 
@@ -33,6 +35,10 @@ class RoomSetup:
     studio_model: Path | None = None
     stems_strength: float = 0  # A large model has no strength. This one is there on the way back.
     action_bindings: tuple[Binding, ...] = ()  # The MIDI keys and knobs that actions have learnt.
+    click: bool = False
+    click_db: float = CLICK_DB
+    count_in: int = 0  # In bars.
+    live_grid: Grid | None = None  # The beat of live input, as it was typed or tapped.
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from rtsep.files.presets import save_preset
 from rtsep.files.remixes import SUFFIX, Remix, save_remix
 from rtsep.files.writing import check_destination
 from rtsep.methods.registry import METHODS
+from rtsep.music.grid import Grid
 from rtsep.session.analysis import analysis_of, fitted, inactive_sources
 from rtsep.session.events import Reports, Saved, Topic
 from rtsep.session.history import History
@@ -52,6 +53,8 @@ class ExportChoices:
     depth: str | None
     ring_out: bool
     silent: bool
+    click_db: float | None  # None leaves the click out.
+    tagged: bool
     plot: bool
     force: bool
 
@@ -80,6 +83,9 @@ class ExportChoices:
             alone=self.source,
             ring_out=self.ring_out and self.heard,
             keep_silent=self.silent,
+            grid=remix.grid,
+            tagged=self.tagged,
+            click_db=self.click_db,
         )
 
 
@@ -136,8 +142,9 @@ class Saver:
                 history.mark_saved(declared.remix, target.absolute() if is_remix else None)
                 self._reports.withdraw(Topic.QUEUE_WAITS)
 
-    def export(self, path: Path, choices: ExportChoices) -> Task:
-        song, heard = self._history.song, self._history.heard
+    def export(self, path: Path, choices: ExportChoices, grid: Grid | None) -> Task:
+        """Without a `grid`, the export finds one if it needs one."""
+        song, heard = self._history.song, replace(self._history.heard, grid=grid)
         if not song or (choices.loop and not heard.loop):
             raise RtsepError(f"There is no {'loop' if song else 'song'} to export.")
         if plan := self._player.final:  # The sources inside a stem must be those that were heard.

@@ -17,9 +17,11 @@ from rtsep.device.stream import DeviceSetup
 from rtsep.engine.planning import plan_stream
 from rtsep.engine.rules import HIGHEST_HZ, Binding, is_place, to_splits
 from rtsep.engine.settings import PathLike, Settings, to_path
-from rtsep.errors import RtsepError, check_number
+from rtsep.errors import RtsepError, check_count, check_number
 from rtsep.files.presets import make_settings
 from rtsep.files.remixes import Remix
+from rtsep.music.grid import Grid
+from rtsep.music.keys import transposed_key
 from rtsep.music.markers import Marker, check_markers
 from rtsep.session import edits, separating, starting
 from rtsep.session.addresses import Addresses
@@ -49,6 +51,7 @@ from rtsep.session.studio import Studio
 from rtsep.session.studio_plans import StudioProgress
 from rtsep.session.takes import Takes
 from rtsep.session.tasks import Task, Workers, unexpected
+from rtsep.session.timekeeper import MOST_COUNT_IN_BARS, Timekeeper
 from rtsep.session.waveform_reader import WaveformReader
 from rtsep.session.waveforms import Waveform
 from rtsep.system.attributes import WarnsOfMistakes
@@ -127,6 +130,7 @@ class Session(WarnsOfMistakes):
         self._history = history = History(first, self._follow)
         self._player = player = Player(history, workers, reports, fall_back=interactive)
         self._channels = Channels(history, player, workers, reports)
+        self._timekeeper = Timekeeper(history, player, workers, reports)
         self._addresses = Addresses(self)
         self._midi = MidiControl(self._channels, self._addresses)
         self._adviser = Adviser(self._channels)
@@ -153,6 +157,7 @@ class Session(WarnsOfMistakes):
         """After every change of the declared state: make the sound match it, and say so."""
         self._player.reconcile()
         self._channels.refresh()
+        self._timekeeper.refresh()
         if edit:
             self._reports.emit(Edited(edit))
 
@@ -174,6 +179,7 @@ class Session(WarnsOfMistakes):
         self._channels.take_window_edits()
         self._channels.refresh()
         self._leveller.refresh()
+        self._timekeeper.refresh()
         if self._player.watch() and self.song:
             self._takes.song_ended()
             self._compere.song_ended(self.song)
@@ -390,6 +396,97 @@ class Session(WarnsOfMistakes):
         self._history.edit(what, gesture, **{field: value})
         if field == "loop" and value and not value[0] <= self.seconds < value[1]:
             self.seek(value[0])
+
+    # Beats, bars and key
+
+    @property
+    def grid(self) -> Grid | None:
+        """The song's beats, bars and key. The first look starts the search, and gives None.
+
+        Assign to correct it, as in `session.grid = session.grid.halved()`. The remix keeps that.
+        Assign None to go back to what was found.
+        """
+        with self._workers.lock:
+            return self._timekeeper.known if self._closed else self._timekeeper.grid
+
+    @grid.setter
+    @_locked
+    def grid(self, grid: Grid | None) -> None:
+        self._timekeeper.correct(grid)
+
+    @property
+    def finding_beats(self) -> bool:
+        """Whether a song is open and its `grid` is still None."""
+        return bool(self.song and not self.grid)
+
+    @_locked
+    def find_beats(self) -> Grid:
+        """Wait for the song's `grid`, and return it."""
+        return self._timekeeper.wait_for_grid()
+
+    @property
+    def bpm(self) -> float | None:
+        """The tempo that is heard, or None while no beat is known.
+
+        Assign to change a song's `tempo`, or to tell plugins and the click that of live input.
+        """
+        grid = self.grid if self.song else self._history.declared.room.live_grid
+        return round(grid.bpm * self.tempo, 6) if grid and grid.bpm else None
+
+    @bpm.setter
+    @_locked
+    def bpm(self, bpm: float) -> None:
+        if self.song:
+            self.tempo = self._timekeeper.tempo_for(bpm)
+        else:
+            self._timekeeper.set_live_bpm(bpm)
+
+    @property
+    def key_name(self) -> str | None:
+        """The key that is heard, such as "F# minor", or None. Assign to change `semitones`."""
+        key = grid.key if (grid := self.grid) else None
+        return key and transposed_key(key, self.semitones)
+
+    @key_name.setter
+    @_locked
+    def key_name(self, key: str) -> None:
+        self.semitones = self._timekeeper.semitones_for(key)
+
+    @_locked
+    def tap(self) -> None:
+        """Call it on each beat. From the third, it corrects the grid or sets the live tempo."""
+        self._timekeeper.tap()
+
+    @property
+    def click(self) -> bool:
+        """Set it to hear a click on each beat. No recording has it, and no export unless asked."""
+        return self._history.declared.room.click
+
+    @click.setter
+    @_locked
+    def click(self, on: bool) -> None:
+        self._history.change_room("click", click=bool(on))
+
+    @property
+    def click_db(self) -> float:
+        """The level of the click and of the count-in, from -60 to 6."""
+        return self._history.declared.room.click_db
+
+    @click_db.setter
+    @_locked
+    def click_db(self, db: float) -> None:
+        self._history.change_room("click", click_db=check_number("The click's level", db, -60, 6))
+
+    @property
+    def count_in(self) -> int:
+        """How many bars the click counts each time before the song starts, from 0 to 4."""
+        return self._history.declared.room.count_in
+
+    @count_in.setter
+    @_locked
+    def count_in(self, bars: int) -> None:
+        bars = check_count("The count-in in bars", bars, 0, MOST_COUNT_IN_BARS)
+        self._history.change_room("count-in", count_in=bars)
 
     # Devices and recording
 
@@ -799,6 +896,8 @@ class Session(WarnsOfMistakes):
         depth: str | int | None = None,
         ring_out: bool = False,
         silent: bool = True,
+        click: bool = False,
+        tagged: bool = False,
         plot: bool = False,
         force: bool = False,
         wait: bool = True,
@@ -808,8 +907,9 @@ class Session(WarnsOfMistakes):
         `heard` gives them the faders, effects, moves, key and tempo. Without it a file has those,
         and a folder has not. `loop` saves only the loop, and `ring_out` goes on until the effects
         have died away. `format` (such as "flac") and `silent` (whether silent sources get files)
-        are for a folder. `depth` is 16, 24, 32 or "float". `plot` adds a picture. Replacing a
-        file needs `force`.
+        are for a folder. `depth` is 16, 24, 32 or "float". `click` adds the click: to a file, or
+        as one more file in a folder. `tagged` writes the BPM and the key into the files. `plot`
+        adds a picture. Replacing a file needs `force`.
         """
         choices = ExportChoices(
             sources=sources,
@@ -820,10 +920,12 @@ class Session(WarnsOfMistakes):
             depth=None if depth is None else str(depth),
             ring_out=ring_out,
             silent=silent,
+            click_db=self.click_db if click else None,
+            tagged=tagged,
             plot=plot,
             force=force,
         )
-        task = self._saver.export(_path("An export", path), choices)
+        task = self._saver.export(_path("An export", path), choices, self._timekeeper.known)
         return cast(Saved | None, self._workers.finish_if(wait, task))
 
     @_locked

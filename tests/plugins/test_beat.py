@@ -192,8 +192,8 @@ def test_the_music_comes_in_on_time_after_a_count_in(playing, start, latency):
     assert music - clicks[-1] == pytest.approx(2 * BEAT_FRAMES, abs=6)
 
 
-def test_an_exported_click_follows_the_start_and_the_tempo():
-    track = ClickTrack(GRID, RATE, 0, start_seconds=1.3, tempo=0.75)
-    blocks = np.array_split(np.zeros((2 * RATE, 2)), 77)
+def test_an_exported_click_follows_the_tempo_and_stops_with_the_song():
+    track = ClickTrack(GRID, RATE, 0, end_seconds=1.5, tempo=0.75)
+    blocks = np.array_split(np.zeros((4 * RATE, 2)), 77)
     found = onsets(np.concatenate([track.add_to(block) for block in blocks]))
-    assert found == pytest.approx(np.array([0, 0.8, 1.6]) * RATE, abs=6)
+    assert found == pytest.approx(np.array([0.1, 0.7, 1.3]) / 0.75 * RATE, abs=6)
