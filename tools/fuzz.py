@@ -11,6 +11,7 @@ import os
 import resource
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from io import BytesIO
@@ -172,10 +173,19 @@ def _fuzz(name: str, folder: Path, seconds: int) -> None:
                 for function in vars(value).values() if isinstance(value, type) else [value]:
                     if getattr(function, "__globals__", None) is vars(module):
                         atheris.instrument_func(function)
-    resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds + 5))
+    inputs = 0
+
+    def check(data: bytes) -> None:
+        nonlocal inputs
+        READERS[name][0](data)
+        inputs += 1
+        if time.process_time() > seconds:  # libFuzzer's own limit counts the wall clock.
+            print(f"{name}: {inputs:,} inputs", flush=True)
+            os._exit(0)
+
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     options = [f"-artifact_prefix={folder}-", "-max_len=2048", "-timeout=600"]
-    atheris.Setup([sys.argv[0], str(folder), *options], READERS[name][0])
+    atheris.Setup([sys.argv[0], str(folder), *options], check)
     atheris.Fuzz()
 
 
@@ -198,9 +208,9 @@ def main() -> int:
         children[child.pid] = name, child
     failed = False
     for _ in given.readers:
-        pid, _, usage = os.wait4(-1, 0)
+        pid, status, usage = os.wait4(-1, 0)
         name, seconds = children[pid][0], usage.ru_utime + usage.ru_stime
-        failed |= (broke := any(given.folder.glob(f"{name}-*")))
+        failed |= (broke := bool(status) or any(given.folder.glob(f"{name}-*")))
         print(f"{name}: {'BROKE' if broke else 'no fault'} in {seconds:.0f} s", flush=True)
     return failed
 
