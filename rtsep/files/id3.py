@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import IO, NamedTuple
 
-from rtsep.files.code_pages import decode_unmarked
+from rtsep.files.code_pages import decode_names
 
 MAX_BYTES = 64 * 1024 * 1024
 MAX_FRAMES = 10_000
@@ -137,7 +137,7 @@ def old_text(old_tag: bytes) -> dict[str, str]:
     places = {"title": 3, "artist": 33, "album": 63, "date": 93, "comment": 97}
     ends = [*list(places.values())[1:], OLD_TAG_BYTES - 1]
     return {
-        name: decode_unmarked(old_tag[start:end].partition(b"\0")[0]).strip()
+        name: decode_names(old_tag[start:end].partition(b"\0")[0]).strip()
         for (name, start), end in zip(places.items(), ends, strict=True)
     }
 
@@ -165,7 +165,7 @@ def _string_at(body: bytes, at: int) -> tuple[str, int]:
         end = body.find(b"\0\0", end + 1)
     end = len(body) if end < 0 else end
     if not wide:
-        return decode_unmarked(body[at:end]), end + 1
+        return decode_names(body[at:end]), end + 1
     big_endian = body[0] == 2 or body.startswith(b"\xfe\xff", at)
     text = body[at:end].decode("utf-16-be" if big_endian else "utf-16-le", "replace")
     return text.removeprefix("\ufeff"), end + 2

@@ -1,7 +1,6 @@
 """Presets: settings as versioned TOML. A preset is only data."""
 
 import base64
-import codecs
 import re
 import tomllib
 from collections.abc import Collection, Mapping
@@ -15,6 +14,7 @@ import tomlkit
 from rtsep.engine.rules import MASTER_NAME, Binding, Move, Region, Rule, StemSplit, to_splits
 from rtsep.engine.settings import PathLike, Settings, to_path
 from rtsep.errors import RtsepError, check_choice, check_count, check_number
+from rtsep.files.code_pages import decode_names
 from rtsep.locate.learnt import LearntSource
 from rtsep.methods.registry import LATENCIES, METHODS, VARIANTS
 from rtsep.plugins.catalogue import anchored, check_effect
@@ -56,7 +56,7 @@ def installed_presets() -> dict[str, Path]:
 
 
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
-    """Text as editors save it: UTF-8, UTF-16, or else Windows' Western code page.
+    """Text as editors save it: in Unicode, or in one of Windows' code pages.
 
     Keys and values are ASCII but for names, so a wrong guess of code page can only misspell those.
     """
@@ -64,13 +64,7 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
         data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise RtsepError(f"It is larger than the limit of {max_bytes // 1024} kB.")
-    marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ["utf-16"] if marked else ["utf-8-sig", "cp1252"]:
-        try:
-            return re.sub(r"\r\n?", "\n", data.decode(encoding)).rstrip("\x1a")
-        except UnicodeError:
-            continue
-    raise RtsepError("It is not UTF-8 or UTF-16 text. Save it as UTF-8.")
+    return re.sub(r"\r\n?", "\n", decode_names(data)).rstrip("\x1a")
 
 
 def parse_toml(text: str) -> dict[str, Any]:

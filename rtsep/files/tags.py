@@ -8,7 +8,7 @@ from typing import IO, Any, NamedTuple, Self
 
 from rtsep.files import id3, mp4
 from rtsep.files.changes import Change
-from rtsep.files.code_pages import decode_unmarked
+from rtsep.files.code_pages import decode_names
 from rtsep.files.covers import FRONT, Cover
 from rtsep.files.lyrics import retimed
 from rtsep.music.keys import transposed_key
@@ -102,7 +102,7 @@ def plain_name(name: str) -> str:
 def cleaned(metadata: Mapping[str, str]) -> dict[str, str]:
     """FFmpeg's tags, as real text, without those that no longer hold in a new file."""
     pairs = (
-        [decode_unmarked(text.encode(errors="surrogateescape")) for text in pair]
+        [decode_names(text.encode(errors="surrogateescape")) for text in pair]
         for pair in metadata.items()
     )
     return {name: value for name, value in pairs if value and not _STALE.match(name)}

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from rtsep.errors import RtsepError
-from rtsep.files.lyrics import parse_lyrics, retimed, to_lrc
+from rtsep.files.lyrics import parse_lyrics, read_lyrics, retimed, to_lrc
 from rtsep.files.lyrics.reading import decode_lyrics
 from rtsep.files.lyrics.ultrastar import header_of, span_of
 from rtsep.files.lyrics.words import BACKING
@@ -164,3 +164,12 @@ def test_ttml_has_backing_singers_translations_and_relative_times():
 def test_damaged_markup_is_refused_and_never_shown(text, cause):
     with pytest.raises(RtsepError, match=cause):
         parse_lyrics(text)
+
+
+@pytest.mark.parametrize(
+    ("language", "page", "sung"), [("Hungarian", "cp1250", "Őszi fű"), ("Italian", "cp1252", "Sì")]
+)
+def test_an_ultrastar_files_language_tells_its_code_page(tmp_path, language, page, sung):
+    path = tmp_path / "song.txt"
+    path.write_bytes(f"#LANGUAGE:{language}\r\n#BPM:150\r\n: 0 4 0 {sung}\r\nE".encode(page))
+    assert read_lyrics(path).rows == (sung,)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from mutagen import id3
 
 from rtsep.files.changes import Change
-from rtsep.files.code_pages import decode_unmarked
+from rtsep.files.code_pages import decode_names
 from rtsep.files.companions import copy_companions
 from rtsep.files.reading import AudioFile
 from rtsep.files.tags import read_own_tags
@@ -134,7 +134,10 @@ def test_a_broken_cover_blocks_nothing():
     assert soundfile.info("out.flac").frames == 3 * RATE
 
 
-@pytest.mark.parametrize(("title", "page"), [("Été à Orléans", "latin-1"), ("Катюша", "cp1251")])
+@pytest.mark.parametrize(
+    ("title", "page"),
+    [("Été à Orléans", "latin-1"), ("Катюша", "cp1251"), ("月亮代表我的心", "gbk")],
+)
 def test_an_old_tag_keeps_its_letters(title, page):
     ffmpeg(f"{NOISE} -id3v2_version 0 in.mp3")
     with open("in.mp3", "ab") as file:
@@ -147,7 +150,7 @@ def test_an_old_tag_keeps_its_letters(title, page):
 
 @pytest.mark.parametrize("text", ["Ação", "Größe", "Þú ert ætíð", "à é", "ÉTÉ", "Hääyö", "“Don’t”"])  # noqa: RUF001
 def test_western_words_are_not_taken_for_cyrillic(text):
-    assert decode_unmarked(text.encode("cp1252")) == text
+    assert decode_names(text.encode("cp1252")) == text
 
 
 def test_a_broadcast_wav_keeps_its_place_on_the_timeline():

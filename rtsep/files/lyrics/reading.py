@@ -9,7 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtsep.errors import RtsepError
-from rtsep.files.code_pages import CODE_PAGES, DecodedText, decode_text, is_text_encoding
+from rtsep.files.code_pages import (
+    CODE_PAGES,
+    PAGES_OF_LANGUAGES,
+    DecodedText,
+    decode_text,
+    is_text_encoding,
+)
 from rtsep.files.lyrics.cdg import retime_cdg
 from rtsep.files.lyrics.lrc import parse_lrc, retime_lrc
 from rtsep.files.lyrics.substation import is_substation, parse_substation, retime_substation
@@ -37,6 +43,7 @@ _NAMED_ENCODING = re.compile(
     rb"""(?im)(?:^[ \t]*#[ \t]*ENCODING[ \t]*:[ \t]*|\A<\?xml[^>]{1,80}encoding=["'])"""
     rb"([\w-]{1,30})"
 )
+_NAMED_LANGUAGE = re.compile(rb"(?im)^[ \t]*#[ \t]*LANGUAGE[ \t]*:[ \t]*([a-z]{1,30})[ \t\r]*$")
 _HEADING = re.compile(
     r"(?i)\[[^\]]*\]|\(?(?:intro|outro|verse|(?:pre-?)?chorus|refrain|bridge)(?: ?\d+)?(?:\)|:)"
     r"|(?:verse|chorus)(?: ?\d+)?"
@@ -108,6 +115,9 @@ def decode_lyrics(data: bytes, code_page: str | None = None) -> DecodedText:
     if not code_page and (named := _NAMED_ENCODING.search(data)):
         name = named[1].decode()
         code_page = name if is_text_encoding(name) else None
+    language = _NAMED_LANGUAGE.search(data)
+    if page := language and PAGES_OF_LANGUAGES.get(language[1].decode().lower()):
+        return decode_text(data, code_page, among=[page])
     return decode_text(data, code_page)
 
 
