@@ -2,20 +2,30 @@
 
 No two clocks agree, so the reader resamples, very slightly faster or slower, to keep the least that
 is ever waiting near a set margin. While that holds and the rates are equal, no sample is changed.
+
+Two devices often have blocks of one size. What waits then looks steady for a minute, until the one
+overtakes the other and it jumps by a whole block. So the input's blocks are timed, and the reader
+steers by what would be waiting if it had come just before the newest one.
 """
+
+import ctypes
+import sys
+import time
 
 import numpy as np
 from numba import types
 
+from rtsep.device.hosts.driver import address_of_function
 from rtsep.dsp.fastmath import clamp
 from rtsep.dsp.kernel import c_function, inline, kernel
-from rtsep.dsp.native import fence, floats_at
-from rtsep.dsp.state import Floats, Floats2, State, f32, floats, zeros
+from rtsep.dsp.native import address_of, call, fence, floats_at
+from rtsep.dsp.state import Address, Floats, Floats2, Ints, State, f32, floats, zeros
 
 _TAPS, _PHASES, _KAISER_BETA = 32, 128, 8
 _ONE = 1 << 32  # Positions are in fixed point, so that they never lose precision.
 _WINDOW_SECONDS = 0.5  # Over which the least is found.
-_SETTLING_SECONDS = 10
+_SETTLING_SECONDS, _SETTLING_MARGINS = 10, 1500  # The shorter holds: a thin margin cannot wait.
+_QUERIED = -1  # In place of a clock's id, for Windows's counter.
 _MOST_DRIFT = 0.002  # 3.5 cents.
 _FADE_SECONDS = 0.004
 FRAME_BITS = 0x7FFFFFFF
@@ -32,9 +42,17 @@ class Bridge(State):
     window_frames: int
     fade_step: float
     drift_per_frame: float  # For each frame by which the margin is missed.
+    learning: float  # The share of each correction that is kept, as the clocks' difference.
+    clock_function: Address  # Of `clock_gettime`, or of `QueryPerformanceCounter`.
+    clock_id: int
+    frames_per_tick: float
 
-    frames: int  # Written by the input's thread. All below are the reader's.
-    read: int
+    frames: int  # These three are written by the input's thread.
+    newest_frames: int
+    newest_ticks: int
+
+    read: int  # From here on they are the reader's.
+    drift: float
     fraction: int
     step: int
     flowing: int
@@ -45,11 +63,22 @@ class Bridge(State):
     waiting_frames: float  # The mean, for the delay that is shown.
     underruns: int
 
+    input_time: Ints  # Each thread has its own room for the clock's answer.
+    reader_time: Ints
     samples: Floats2  # (channel, frame). The second half repeats the first, so taps never wrap.
     filters: Floats2  # (phase, tap)
     taps: Floats
     last: Floats  # The last frame, which fades away over a break.
     block: Floats2  # (frame, channel): what `pull` made.
+
+
+def _system_clock() -> tuple[int, int, int]:
+    """The address of its function, its id, and its ticks in a second."""
+    if sys.platform == "win32":
+        kernel32, rate = ctypes.windll.kernel32, ctypes.c_int64()
+        kernel32.QueryPerformanceFrequency(ctypes.byref(rate))
+        return address_of_function(kernel32.QueryPerformanceCounter), _QUERIED, rate.value
+    return address_of_function(ctypes.CDLL(None).clock_gettime), time.CLOCK_MONOTONIC, 10**9
 
 
 def make_bridge(
@@ -62,15 +91,24 @@ def make_bridge(
     cutoff = 1 if input_rate <= output_rate else 0.92 * output_rate / input_rate
     filters = np.sinc(cutoff * offsets) * window
     step = _ONE * input_rate // output_rate
+    margin_seconds = max(buffer_seconds / 2, 0.003)
+    settling_seconds = min(_SETTLING_SECONDS, _SETTLING_MARGINS * margin_seconds)
+    clock_function, clock_id, ticks_a_second = _system_clock()
     return Bridge(
         input_channels=channels,
         nominal_step=step,
         step=step,
-        margin_frames=int(max(buffer_seconds / 2, 0.003) * input_rate),
+        margin_frames=int(margin_seconds * input_rate),
         most_frames=most_frames,
         window_frames=int(_WINDOW_SECONDS * output_rate),
         fade_step=1 / (_FADE_SECONDS * output_rate),
-        drift_per_frame=1 / (_SETTLING_SECONDS * input_rate),
+        drift_per_frame=1 / (settling_seconds * input_rate),
+        learning=_WINDOW_SECONDS / (4 * settling_seconds),  # The loop is then critically damped.
+        clock_function=clock_function,
+        clock_id=clock_id,
+        frames_per_tick=input_rate / ticks_a_second,
+        input_time=np.zeros(2, np.int64),
+        reader_time=np.zeros(2, np.int64),
         samples=zeros(channels, 2 << (4 * most_frames).bit_length()),
         filters=floats(filters / filters.sum(axis=1, keepdims=True)),
         taps=zeros(_TAPS),
@@ -79,7 +117,16 @@ def make_bridge(
     )
 
 
-def _capture(given: int, _: int, frame_count: int, time: int, status: int, bridge: Bridge) -> int:
+@inline
+def _ticks(bridge: Bridge, answer: Ints) -> int:
+    if bridge.clock_id == _QUERIED:
+        call(bridge.clock_function, (address_of(answer),))
+        return answer[0]
+    call(bridge.clock_function, (bridge.clock_id, address_of(answer)))
+    return answer[0] * 1_000_000_000 + answer[1]
+
+
+def _capture(given: int, _: int, frame_count: int, info: int, status: int, bridge: Bridge) -> int:
     frames, channels = int(frame_count) & FRAME_BITS, bridge.input_channels
     source, size = floats_at(given, frames * channels), bridge.samples.shape[1] // 2
     for channel in range(channels):
@@ -89,6 +136,8 @@ def _capture(given: int, _: int, frame_count: int, time: int, status: int, bridg
             row[at] = row[at + size] = source[frame * channels + channel]
     fence()
     bridge.frames += frames
+    fence()  # A new time with the old count would look like a shortage.
+    bridge.newest_frames, bridge.newest_ticks = frames, _ticks(bridge, bridge.input_time)
     return 0
 
 
@@ -112,7 +161,10 @@ def _steer(bridge: Bridge, spare_frames: int, frames: int) -> None:
         if excess > (bridge.margin_frames if bridge.settled else slack):
             bridge.read, bridge.level, excess = bridge.read + excess, 0, 0
         excess -= max(-slack, min(excess, slack))
-        drift = clamp(f32(excess) * bridge.drift_per_frame, f32(-_MOST_DRIFT), f32(_MOST_DRIFT))
+        most = f32(_MOST_DRIFT)
+        correction = clamp(f32(excess) * bridge.drift_per_frame, -most, most)
+        bridge.drift = clamp(bridge.drift + bridge.learning * correction, -most, most)
+        drift = clamp(bridge.drift + correction, -most, most)
         bridge.step = bridge.nominal_step + int(bridge.nominal_step * drift)
         bridge.watched_frames, bridge.settled = 0, True
 
@@ -137,6 +189,8 @@ def _interpolate(bridge: Bridge, target: Floats) -> None:
 @kernel
 def pull(bridge: Bridge, frames: int) -> None:
     """Make the next `frames` of `block`. Audio thread."""
+    newest_frames, newest_ticks = bridge.newest_frames, bridge.newest_ticks
+    fence()
     written = bridge.frames
     fence()
     needed = (frames * bridge.step >> 32) + _TAPS + 1
@@ -149,9 +203,11 @@ def pull(bridge: Bridge, frames: int) -> None:
     elif bridge.flowing and written - bridge.read < needed:
         bridge.flowing, bridge.underruns = False, bridge.underruns + 1
     if bridge.flowing:
-        waiting = f32(written - bridge.read)
+        since = int((_ticks(bridge, bridge.reader_time) - newest_ticks) * bridge.frames_per_tick)
+        assured = written - bridge.read - max(0, newest_frames - since)
+        waiting = f32(assured + newest_frames // 2)
         bridge.waiting_frames += (waiting - bridge.waiting_frames) * frames / bridge.window_frames
-        _steer(bridge, written - bridge.read - needed, frames)
+        _steer(bridge, assured - needed, frames)
     for frame in range(frames):
         target = bridge.block[frame]
         if bridge.flowing:
