@@ -180,7 +180,7 @@ class Processor:
         )
         self.framing, self.splitting = framing, splitting
         count = len(findings.routes) if findings else settings.sources or MAX_POSITIONS
-        self.names.update(enumerate(settings.source_names(count)))
+        self.names.update(enumerate(self.plan.source_names(count)))
         if method.models_rooms:
             self.acoustics = cast(Any, splitting.state).acoustics
         if findings and findings.acoustics and self.acoustics:
@@ -193,9 +193,8 @@ class Processor:
             locator = make_locator(framing, with_delay=method.with_delay, count=settings.sources)
             self._stages.append(locating(locator))
             if self.acoustics:
-                self._stages.append(
-                    make_room(framing, locator, self.acoustics, settings.sources, settings.learnt)
-                )
+                known = settings.sources, settings.learnt, self.plan.seats
+                self._stages.append(make_room(framing, locator, self.acoustics, *known))
         self._stages.append(splitting)
         return lookahead_hops, [route.angle for route in findings.routes] if findings else None
 

@@ -71,7 +71,7 @@ def source_names(plan: Plan) -> tuple[str, ...]:
     if plan.split:
         return tuple(part.name for part in plan.split.parts)
     count = len(plan.findings.routes) if plan.findings else plan.settings.sources or MOST_SOURCES
-    return plan.settings.source_names(count)
+    return plan.source_names(count)
 
 
 def stems_of(plan: Plan) -> dict[int, str]:

@@ -15,12 +15,14 @@ from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
 from rtsep.engine.rules import StemSplit, nearest_of
 from rtsep.errors import RtsepError
+from rtsep.locate.teaching import Seat
 from rtsep.methods.registry import METHODS
 from rtsep.session import edits
 from rtsep.session.analysis import fitted, needs_listening, sound_alike, stems_of
 from rtsep.session.analyst import Analyst
 from rtsep.session.events import Reports, Saved, Topic
 from rtsep.session.history import History
+from rtsep.session.seats import seats_for
 from rtsep.session.song import Song
 from rtsep.session.splits import StemSurveys, possible_splits
 from rtsep.session.stream_owner import StreamOwner, StreamRequest
@@ -182,9 +184,10 @@ class Player:
         stand_in = analyst.stand_in if has_parts or not self._heard else None
         return analyst.final or stand_in or self._heard
 
-    def _with_mixer(self, plan: Plan) -> Plan:
+    def _with_mixer(self, plan: Plan, seats: dict[int, Seat] | None = None) -> Plan:
         """With its rules built in, not a moment of a muted source slips out."""
         finding = plan is not self.final and not plan.findings and needs_listening(plan.settings)
+        plan = replace(plan, seats=seats or {})
         settings = fitted(self._history.settings, plan, numbered=not finding)
         rules = [r for r in settings.rules if plan.findings or nearest_of(r.source) is None]
         splits = self.splits_under(plan)
@@ -254,7 +257,7 @@ class Player:
         self._switching = self._workers.start(
             SOUND,
             "Changing the method",
-            partial(self._owner.switch, self._with_mixer(plan)),
+            partial(self._owner.switch, self._with_mixer(plan, seats_for(plan, stream.processor))),
             lambda _: self._now_hears(plan, stream),
             self._fail,
         )

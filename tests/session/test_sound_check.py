@@ -56,3 +56,30 @@ def test_a_damaged_sound_check_is_refused_by_name(rtsep_command, tmp_path):
         (tmp_path / "bad.toml").write_text(text[:at] + damage + text[at + 1 :], "utf-8")
         with pytest.raises(rtsep.RtsepError, match="'Ana' is damaged"):
             rtsep.Engine(RATE, preset=tmp_path / "bad.toml")
+
+
+def test_a_sound_check_leaves_the_other_sources_their_numbers_and_controls(start, tmp_path):
+    """The source with the higher number is learnt, from the end of the song, where it is alone."""
+    both, alone = talkers(seconds=8).sum(axis=0), talkers(seconds=3, take=1)
+    soundfile.write(tmp_path / "talk.wav", np.concatenate([both, *alone]), RATE)
+    session = start("spatial", "live", sources=2)
+    session.open(tmp_path / "talk.wav")
+    session.loop = 0, 8
+    session.play()
+
+    def sides():
+        sources = [c for c in session.channels.values() if c.is_source and c.present]
+        return {c.name: int(c.delay_frames < 0) for c in sources if abs(c.delay_frames) > 1.5}
+
+    until(lambda: sorted(sides().values()) == [0, 1])
+    before = sides()
+    session["source-1"].gain_db = -6
+    session.loop = 8 + 3 * before["source-2"], 11 + 3 * before["source-2"]
+    until(lambda: session.seconds > session.loop[0] + 0.1)
+    session.learn_source("Ana", 1.5)
+    session.loop = 0, 8
+    until(lambda: "Ana" in sides() and len(sides()) == 2)
+    assert sides() == {"source-1": before["source-1"], "Ana": before["source-2"]}
+    assert (session["source-1"].gain_db, session["Ana"].gain_db) == (-6, 0)
+    session.configure(learnt=[])
+    until(lambda: sides() == before)
