@@ -49,6 +49,11 @@ def _no_earlier_takes(monkeypatch, tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
+def _servers_stay_on_loopback(monkeypatch):
+    monkeypatch.setenv("RTSEP_REMOTE", "127.0.0.1:0")
+
+
+@pytest.fixture(autouse=True)
 def _children_get_their_turn(monkeypatch):
     """The tests keep every core busy, which would starve work in the background."""
     monkeypatch.setattr("rtsep.system.child.run_only_when_idle", lambda _: None)

@@ -13,7 +13,8 @@ LAYERS = (
     *("errors", "system", "dsp", "music", "locate", "methods", "plugins", "engine", "standalone"),
     *("files", "device", "karaoke", "session", "library", "remote", "gui", "cli"),
 )
-FOR_FACES = ("errors", "system", "dsp", "music", "methods.registry", "session", "gui", "cli")
+FACES = ("remote", "gui", "cli")
+FOR_FACES = ("errors", "system", "dsp", "music", "methods.registry", "session", *FACES)
 """Beside the public names. `dsp` is for the kernels that draw."""
 
 PLAIN_FUNCTIONS = ("engine.rules", "files.naming", "files.writing", "plugins.values")
@@ -78,7 +79,7 @@ def is_plain_data(module, name):
 
 
 def test_the_faces_reach_the_engine_devices_and_files_only_through_the_session():
-    for module in filter(lambda name: within(name, "gui", "cli"), MODULES):
+    for module in filter(lambda name: within(name, *FACES), MODULES):
         for name in filter(lambda name: name.startswith("rtsep."), imports(module)):
             assert not within(name, *(f"session.{part}" for part in MACHINERY)), module
         for node in ast.walk(MODULES[module]):

@@ -38,8 +38,8 @@ class Recorder:
         self.frames, self._rate = 0, sample_rate
         self.error: RtsepError | None = None
         self._header: Floats | None = None
-        self._take = Take(path, sample_rate, folder=self._fills_a_folder(path), force=force)
-        self.path = self._take.path
+        self.take = Take(path, sample_rate, folder=self._fills_a_folder(path), force=force)
+        self.path = self.take.path
         self._begin()  # Fails now if it cannot be written.
         ring = Ring(2 * _RING_SECONDS * sample_rate * self.MOST_TRACKS)
         self.state = RecordingState(tracks=self.TRACKS, ring=ring)
@@ -51,10 +51,10 @@ class Recorder:
         return False
 
     def _begin(self) -> None:
-        self._take.begin(MIX)
+        self.take.begin(MIX)
 
     def _write(self, track: int, engine: int, block: Audio) -> None:
-        self._take.write(MIX, block, self.frames)
+        self.take.write(MIX, block, self.frames)
 
     def _drain(self) -> None:
         ring = self.state.ring
@@ -74,9 +74,9 @@ class Recorder:
         try:
             while not self._stop.wait(_POLL_SECONDS):
                 self._drain()
-                self._take.flush()
+                self.take.flush()
             self._drain()
-            self._take.flush()
+            self.take.flush()
         except RtsepError as error:
             self.error = error
 
@@ -84,7 +84,7 @@ class Recorder:
         """Save what was recorded, and return the files. It may raise `IncompleteTakeError`."""
         self._stop.set()
         self._thread.join()
-        return self._take.finish(self.error)
+        return self.take.finish(self.error)
 
 
 class SourcesRecorder(Recorder):
@@ -105,10 +105,10 @@ class SourcesRecorder(Recorder):
         return True
 
     def _begin(self) -> None:
-        self._take.begin(self._name(RESIDUAL, -1))
+        self.take.begin(self._name(RESIDUAL, -1))
 
     def _write(self, track: int, engine: int, block: Audio) -> None:
-        self._take.write(self._name(track, engine), block, self.frames)
+        self.take.write(self._name(track, engine), block, self.frames)
 
 
 class PerformanceRecorder(Recorder):
@@ -135,10 +135,10 @@ class PerformanceRecorder(Recorder):
         return names_a_folder(path)
 
     def _begin(self) -> None:
-        self._take.begin(MIX, sums_the_others=True)
+        self.take.begin(MIX, sums_the_others=True)
 
     def _write(self, track: int, engine: int, block: Audio) -> None:
         if track not in self._early_frames:
             self._early_frames[track] = round(self._round_trip_seconds(track - 1) * self._rate)
         name, start = ("backing", *MICROPHONE_NAMES)[track], self.frames - self._early_frames[track]
-        self._take.write(name, block[max(0, -start) :], max(0, start))
+        self.take.write(name, block[max(0, -start) :], max(0, start))

@@ -205,6 +205,11 @@ class Take:
         self._spools[track] = Spool(path, self._journal.sample_rate, 2, partial)
         return self._spools[track]
 
+    @property
+    def unfinished_files(self) -> list[Path]:
+        """Those that hold its sound until it is saved."""
+        return [file for file in map(Path, list(self._journal.tracks.values())) if file.exists()]
+
     def write(self, track: str, block: Audio, at_frame: int) -> None:
         (self._spools.get(track) or self._add(track)).write(block, at_frame)
 

@@ -73,15 +73,41 @@ def _switch(name: str) -> Parameter:
     return Parameter(name, name, 0, 1, 0, kind="switch")
 
 
-def _play(session: Controlled, on: object) -> None:
-    if not on:
-        session.pause()
-    elif session.song:
-        session.play(wait=False)
-    elif session.karaoke and session.queue:
-        session.play_next()
-    else:
-        session.monitor(wait=False)
+class _Transport:
+    """Whoever sends these cannot answer a question, so what the app would ask about is refused."""
+
+    def __init__(self, session: Controlled, *, interactive: bool) -> None:
+        self._session, self._interactive = session, interactive
+        self._input: tuple[object, bool] | None = None  # The devices and the view that it had.
+        self._key_change = False
+
+    def note_input(self, *, key_change: bool) -> None:
+        self._input, self._key_change = (self._session.devices, self._session.karaoke), key_change
+
+    def play(self, on: object) -> None:
+        session = self._session
+        if not on:
+            session.pause()
+        elif session.song:
+            session.play(wait=False)
+        elif self._input == (session.devices, session.karaoke):
+            session.monitor(key_change=self._key_change, wait=False)
+        elif session.queue:
+            self.next()
+        else:  # An input that nobody has chosen may be a microphone beside the speakers.
+            raise RtsepError("There is nothing to play. Queue a song, or start the live input.")
+
+    def _check_saved(self) -> None:
+        if self._interactive and self._session.unsaved:
+            raise RtsepError("The remix that is open is not saved. Save or close it first.")
+
+    def next(self) -> None:
+        self._check_saved()
+        self._session.play_next(karaoke=True if self._interactive else None)
+
+    def previous(self) -> None:
+        self._check_saved()
+        self._session.play_previous()
 
 
 def _record(session: Controlled, on: object) -> None:
@@ -97,7 +123,7 @@ def _use_preset(session: Controlled, name: str) -> None:
     session.use_preset(presets[check_choice("preset", to_address(name), presets)])
 
 
-def _actions(session: Controlled) -> dict[str, Entry]:
+def _actions(session: Controlled, transport: _Transport) -> dict[str, Entry]:
     def setting(label: str, name: str, scale: Parameter) -> Entry:
         return Entry(label, partial(setattr, session, name), partial(getattr, session, name), scale)
 
@@ -107,13 +133,14 @@ def _actions(session: Controlled) -> dict[str, Entry]:
     length = Parameter("seek", "Place", 0, session.outline.seconds or 0, 0, "s")
     key = Parameter("key", "Key", -MAX_SEMITONES, MAX_SEMITONES, 0, kind="whole")
     return {
-        "play": Entry("Play", lambda _: _play(session, True)),
+        "play": Entry("Play", lambda _: transport.play(True)),
         "pause": Entry("Pause", lambda _: session.pause()),
         "playing": Entry(
-            "Play or pause", partial(_play, session), lambda: session.playing, _switch("playing")
+            "Play or pause", transport.play, lambda: session.playing, _switch("playing")
         ),
         "stop": Entry("Stop", lambda _: session.stop(wait=False)),
-        "next": Entry("Next song", lambda _: session.play_next()),
+        "next": Entry("Next song", lambda _: transport.next()),
+        "previous": Entry("Previous song", lambda _: transport.previous()),
         "restart": Entry("Back to the start", lambda _: session.seek(0)),
         "back": Entry("Skip back", partial(skip, -_SKIP_SECONDS)),
         "forward": Entry("Skip forward", partial(skip, _SKIP_SECONDS)),
@@ -164,8 +191,10 @@ def _number(value: Value) -> float:
 class Addresses:
     """A session's `addresses`. Any thread may call it."""
 
-    def __init__(self, session: Controlled) -> None:
-        self._session = session
+    def __init__(self, session: Controlled, *, interactive: bool) -> None:
+        self._session, self._transport = session, _Transport(session, interactive=interactive)
+        self.note_input = self._transport.note_input
+        """The session calls this when live input starts. From then on, Play can resume it."""
 
     def _channel(self, name: str) -> Channel:
         channels: list[Channel] = list(self._session.channels.values())
@@ -176,7 +205,7 @@ class Addresses:
     def entry(self, address: str) -> Entry:
         if len(address) > LONGEST_ADDRESS:
             raise RtsepError(f"An address has {LONGEST_ADDRESS} characters at most.")
-        actions = _actions(self._session)
+        actions = _actions(self._session, self._transport)
         first, _, rest = address.removesuffix(NORMALIZED).partition("/")
         if not rest:
             return actions[check_choice("action", first, actions)]
@@ -198,14 +227,18 @@ class Addresses:
 
     def actions(self) -> dict[str, str]:
         """The label of each action that a button or a knob can have, by its address."""
-        entries = _actions(self._session).items()
+        entries = _actions(self._session, self._transport).items()
         labels = {address: entry.label for address, entry in entries if not entry.takes_text}
         presets = installed_presets()
         return labels | {f"preset/{to_address(name)}": f"Preset {name}" for name in presets}
 
     def readable(self) -> Iterator[tuple[str, Entry]]:
         """Every address that has a value now. An effect's own parameters are too many to list."""
-        yield from ((name, each) for name, each in _actions(self._session).items() if each.read)
+        yield from (
+            (name, each)
+            for name, each in _actions(self._session, self._transport).items()
+            if each.read
+        )
         for channel in self._session.channels.values():
             slots = [
                 f"effect-{number}.{scale.name}"

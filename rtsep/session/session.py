@@ -131,7 +131,7 @@ class Session(WarnsOfMistakes):
         self._player = player = Player(history, workers, reports, fall_back=interactive)
         self._channels = Channels(history, player, workers, reports)
         self._timekeeper = Timekeeper(history, player, workers, reports)
-        self._addresses = Addresses(self)
+        self._addresses = Addresses(self, interactive=interactive)
         self._midi = MidiControl(self._channels, self._addresses)
         self._adviser = Adviser(self._channels)
         self._programme = programme = Programme(workers, reports, interactive=interactive)
@@ -322,6 +322,7 @@ class Session(WarnsOfMistakes):
             self.open_input()
         plan_stream(self.settings)  # It raises for a method that cannot stream.
         self._player.transposes_input = key_change or self.semitones != 0
+        self._addresses.note_input(key_change=key_change)
         self._sound(wait)
 
     def _sound(self, wait: bool) -> None:

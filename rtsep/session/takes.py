@@ -10,7 +10,7 @@ import platformdirs
 from rtsep.errors import RtsepError
 from rtsep.files.encoding import check_suffix
 from rtsep.files.naming import has_time, names_a_folder, unused_name
-from rtsep.files.takes import UnfinishedTake, unfinished_takes
+from rtsep.files.takes import Take, UnfinishedTake, unfinished_takes
 from rtsep.files.writing import check_destination
 from rtsep.session.events import Reports, Saved, Topic
 from rtsep.session.player import Player
@@ -42,6 +42,7 @@ class Takes:
         self._player, self._programme = player, programme
         self._workers, self._reports = workers, reports
         self._is_performance = False
+        self._latest: Take | None = None
         self._asked: tuple[Task, bool] | None = None  # The last start or stop, and which it was.
         self.name: Path | None = None
         """Where `record_next` records. None is `Take {time}.wav`, in the user's music folder."""
@@ -57,6 +58,11 @@ class Takes:
                 return self._asked[1]
             stream = self._player.stream
             return bool(stream.recorder if stream else self._player.first_take)
+
+    @property
+    def unsaved_files(self) -> list[Path]:
+        """The playable files that hold this session's latest take, until that has been saved."""
+        return self._latest.unfinished_files if self._latest else []
 
     def record_next(self) -> None:
         """Start a take under `name`, with a number if that is in use. It does not wait."""
@@ -98,6 +104,7 @@ class Takes:
     def refresh(self) -> None:
         # A take that cannot be written is saved as far as it got, and the music goes on.
         recorder = stream.recorder if (stream := self._player.stream) else None
+        self._latest = recorder.take if recorder else self._latest
         is_busy = self._asked and self._asked[0] in self._workers.pending
         if recorder and recorder.error and not is_busy:
             self.stop()
@@ -115,8 +122,8 @@ class Takes:
                 text = f"rtsep stopped while it was recording {take.path}, and {length} is there."
             self._reports.tell(Topic.TAKES, text)
 
-    def recover(self, *, wait: bool = True) -> list[Path]:
-        """Save the first of `unfinished`, and return its files. Nothing is replaced."""
+    def recover(self, take: UnfinishedTake | None = None, *, wait: bool = True) -> list[Path]:
+        """Save this one of `unfinished`, or the first. Return its files. Nothing is replaced."""
 
         def saved(paths: list[Path]) -> None:
             if paths:
@@ -130,10 +137,11 @@ class Takes:
         with self._workers.lock:
             if not self.unfinished:
                 return []
-            take = self.unfinished.pop(0)
+            chosen = take or self.unfinished[0]
+            self.unfinished = [each for each in self.unfinished if each != chosen]
             self._reports.withdraw(Topic.TAKES)
             title = "Saving an unfinished take"
-            task = self._workers.start("takes", title, lambda _: take.recover(), saved, failed)
+            task = self._workers.start("takes", title, lambda _: chosen.recover(), saved, failed)
             task.saves = True
             return self._workers.finish_if(wait, task) or []
 

@@ -9,6 +9,7 @@ from PySide6.QtGui import QColor, QPainter, QPen, QTextOption
 from rtsep.gui.karaoke.guide import SINGER_COLOURS
 from rtsep.gui.karaoke.prompter import LIT
 from rtsep.gui.karaoke.turns import joined
+from rtsep.gui.remote.code import draw_code
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.wording import plain
 from rtsep.karaoke.night import Standing
@@ -78,6 +79,19 @@ def draw_invitation(canvas: Canvas, standings: Sequence[Standing]) -> None:
         box.adjust(box.width() / 2 - 30 * canvas.unit, 0, 30 * canvas.unit - box.width() / 2, 0)
         canvas.say(box.adjusted(0, 0, -14 * canvas.unit, 0), singer, 5.6, colour, LEFT)
         canvas.say(box, str(score), 5.6, colour, RIGHT)
+
+
+def draw_link(canvas: Canvas, link: str, *, large: bool) -> QRectF:
+    """The guests' code: large between songs, and out of the words' way in one. Return its place."""
+    side, band = (27 if large else 13) * canvas.unit, canvas.band(0.035, 0.865)
+    square = QRectF(band.right() - side, band.bottom() - side if large else band.top(), side, side)
+    draw_code(canvas.painter, square.toRect(), link)
+    if large:
+        caption = QRectF(
+            square.left() - canvas.unit, square.bottom(), side + 2 * canvas.unit, 6 * canvas.unit
+        )
+        canvas.say(caption, "Scan to sing", 3.4, theme.INK)
+    return square
 
 
 def _draw_countdown(canvas: Canvas, left: float, whole: float) -> None:

@@ -50,6 +50,12 @@ class Scene(QWidget):
         self._cover, self._backdrop = (b"", QSize()), QImage()
         self._shown: object = None
         self._interlude: Interlude | None = None
+        self._link = ""
+
+    def invite(self, link: str) -> None:
+        """Show this link as a code for the guests' phones. "" shows none."""
+        self._link = link
+        self.update()
 
     def refresh(self) -> None:
         singing, session = self._singing, self._session
@@ -109,6 +115,8 @@ class Scene(QWidget):
                 self._draw_song(canvas)
             else:
                 cards.draw_title(canvas, "Karaoke", self._up_next(self._first_in_queue), "", 0.4)
+            if self._link and (result or interlude):
+                cards.draw_link(canvas, self._link, large=True)
 
     def _draw_call(self, canvas: Canvas, turn: Turn, seconds_left: float | None) -> None:
         programme, singing = self._session.programme, self._singing
@@ -198,6 +206,10 @@ class Scene(QWidget):
         left, right = QRectF(band), QRectF(band)
         left.setWidth(side)
         right.setLeft(band.right() - side)
+        if self._link:
+            right.setRight(
+                cards.draw_link(canvas, self._link, large=False).left() - 2 * canvas.unit
+            )
         canvas.say(left, now, 3.4, theme.INK, LEFT)
         canvas.say(right, self._up_next(self._first_in_queue), 3.4, theme.ACCENT, RIGHT)
         for index, (score, colour) in enumerate(zip(scores, SINGER_COLOURS, strict=False)):

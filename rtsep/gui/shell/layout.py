@@ -20,6 +20,7 @@ from rtsep.gui.remix.lanes import Lanes
 from rtsep.gui.remix.strips import Mixer
 from rtsep.gui.remix.studio import StudioSwitch
 from rtsep.gui.remix.transport import Transport
+from rtsep.gui.remote.dialog import RemoteDialog
 from rtsep.gui.selection import Selection
 from rtsep.gui.shell.filing import Filing
 from rtsep.gui.shell.header import Header
@@ -66,6 +67,9 @@ class Layout(QMainWindow):
         self.effects = EffectsWindow(self, selection, self.plugins)
         self.devices = DevicesDialog(self, self.choices, session)
         self.words, self.singers_screen = WordsEditor(self, session), SingersScreen(session)
+        self.remote = RemoteDialog(self, session, self.preferences)
+        for scene in (self.stage.scene, self.singers_screen):
+            self.remote.guest_link_changed.connect(scene.invite)
         above = row((self.stage, 1), self.mixer, self.karaoke)
         self._work = frame(column((above, 1), self.transport, self.lanes, self.live))
         page = column(self.header, (self.home, 1), (self._work, 1), self.status, gap=6)
@@ -113,6 +117,10 @@ class Layout(QMainWindow):
             self.stage.choose("songs" if browsing else "lyrics")
         self.header.refresh(mode)
         self.mode_changed.emit()
+
+    def show_remote(self) -> None:
+        self.remote.show()
+        self.remote.activateWindow()
 
     def show_devices(self) -> None:
         self.choices.scan()

@@ -126,6 +126,7 @@ class Menus:
         window.header.export.setMenu(exports)
         menu.addSeparator()
         add("Sound devices…", "Ctrl+,", window.show_devices)
+        add("Phones and controllers…", "", window.show_remote)
         add("Quit", "Ctrl+Q", window.close)
 
     def _open_folder(self) -> None:
@@ -226,6 +227,7 @@ class Menus:
             lambda: screen.hide() if screen.isVisible() else screen.present(window),
             checked=screen.isVisible,
         )
+        menu.addAction(self.actions["Phones and controllers"])
         add("Pitch guide", "G", switch_guide, checked=lambda: singing.wants_guide)
         menu.addSeparator()
         add("Edit the words…", "", window.words.present, self._has_song)
@@ -302,6 +304,8 @@ class Menus:
             lambda: session.forget_midi(selection.current) if selection.current else None,
             lambda: selection.current and session.midi_bindings(selection.current),
         )
+        for_actions = menu.addMenu("MIDI learn an action")
+        for_actions.aboutToShow.connect(partial(self._list_actions, for_actions))
         menu.addSeparator()
         on_strip("Louder", "+ =", "gain_db", partial(steps.step_gain, db=1))
         on_strip("Quieter", "-", "gain_db", partial(steps.step_gain, db=-1))
@@ -313,6 +317,15 @@ class Menus:
             on_strip("Rename…", "F2", "name", self._rename),
             on_strip("Remove the region", "Del Backspace", "region", session.remove_region),
         ]
+
+    def _list_actions(self, menu: QMenu) -> None:
+        """The presets are among them, and a person may have saved another."""
+        session = self._session
+        menu.clear()
+        for address, label in session.addresses.actions().items():
+            menu.addAction(literal(label), partial(session.learn_midi_action, address))
+        menu.addSeparator()
+        menu.addAction("Forget the actions' controllers", session.forget_midi_actions)
 
     def _exists(self, key: int) -> bool:
         return self._working() and key in self._selection.session.channels

@@ -77,6 +77,9 @@ class Window(Layout):
         for screen in (self.home, self.karaoke):
             screen.system_wanted.connect(lambda: opening.switch_system_audio("karaoke"))
         self.live.rewire_wanted.connect(opening.rewire)
+        self.remote.phones_admitted.connect(
+            lambda: self.mode == "home" and opening.enter("karaoke")
+        )
         self.choices.chosen.connect(lambda: opening.rewire())
 
     def _offers_for(self, notice: Notice) -> list[Offer]:
@@ -85,6 +88,9 @@ class Window(Layout):
         if notice.topic is Topic.RECOVERY:
             discard = self.session.recovery.discard
             return [("Recover it", self.opening.recover), ("Discard it", discard)]
+        if notice.topic is Topic.TAKES:
+            save = partial(self.session.takes.recover, wait=False)
+            return [("Save it", save), ("Delete it", self.session.takes.discard)]
         if consent := self.studio.offers_for(notice):
             return consent
         if notice.topic is Topic.ANALYSIS:
@@ -186,8 +192,9 @@ class Window(Layout):
         self._timer.stop()
         self.effects.windows.shut_down()
         self.effects.hide()
-        for window in (self.devices, self.words, self.singers_screen):
+        for window in (self.devices, self.words, self.singers_screen, self.remote):
             window.hide()
+        self.remote.close_servers()
         for task in self.session.tasks:
             if task.saves:
                 self.session.cancel(task)

@@ -1,0 +1,1 @@
+"""Phones and controllers: the switches, and the codes that phones scan."""
