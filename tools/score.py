@@ -22,7 +22,13 @@ import rtsep
 from rtsep.methods.registry import LATENCIES
 from tools.suites import SUITES, Case
 
-DEFAULT_METHODS = {"mono": "bayes", "room": "bayes", "stems": "stems"}
+DEFAULT_METHODS = {
+    "mono": "bayes",
+    "room": "bayes",
+    "stems": "stems",
+    "band": "stems",
+    "lone": "stems",
+}
 PARTS = {"karaoke": ("vocals", "backing"), "stems": ("vocals", "drums", "bass", "other")}
 
 
@@ -37,8 +43,10 @@ def paired_sdr(images: np.ndarray, estimates: list[np.ndarray]) -> float:
     return float(table[linear_sum_assignment(table, maximize=True)].mean())
 
 
-def run_rtsep(case: Case, suite: str, method: str | None, latency: str) -> list[np.ndarray]:
-    mix = case.images.sum(axis=0)
+def run_rtsep(
+    case: Case, suite: str, method: str | None, latency: str, model: Path | None = None
+) -> list[np.ndarray]:
+    mix = case.images.sum(axis=0) + case.rest
     if suite == "karaoke":
         backing = rtsep.remove_vocals(mix, case.rate, latency, method=method or "stems")
         return [mix - backing, backing]
@@ -47,7 +55,9 @@ def run_rtsep(case: Case, suite: str, method: str | None, latency: str) -> list[
     if case.sound_checks:
         checks = zip(case.sound_checks, "ABC", strict=False)
         options["learnt"] = [rtsep.learn_source(alone, case.rate, name) for alone, name in checks]
-    result = rtsep.separate(mix, case.rate, method=method, latency=latency, **options)
+    result = rtsep.separate(mix, case.rate, method=method, latency=latency, model=model, **options)
+    if "split" in options:
+        return [source.audio for source in result.sources if source.name.startswith("other")]
     if suite == "stems":
         by_name = {source.name: source.audio for source in result.sources}
         return [by_name[name] for name in PARTS[suite]]
@@ -93,13 +103,14 @@ def main() -> None:
     parser.add_argument("audio", type=Path)
     parser.add_argument("suite", choices=SUITES)
     parser.add_argument("--method")
+    parser.add_argument("--model", type=Path)
     parser.add_argument("--latency", default="offline", choices=LATENCIES)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--each", action="store_true", help="print a line for every case")
     args = parser.parse_args()
 
     def run(case: Case) -> list[np.ndarray]:
-        return run_rtsep(case, args.suite, args.method, args.latency)
+        return run_rtsep(case, args.suite, args.method, args.latency, args.model)
 
     print(json.dumps(score(args.suite, args.audio, args.seed, run, args.each)))
 

@@ -25,6 +25,7 @@ class Case:
     angles: np.ndarray | None = None  # radians, 0 is left; for baselines only
     delays: np.ndarray | None = None  # frames by which the right channel lags; likewise
     sound_checks: list[np.ndarray] = field(default_factory=list)  # each source, alone
+    rest: np.ndarray | float = 0.0  # what else is in the mix, and is not scored
 
 
 def read(path: Path) -> tuple[np.ndarray, int]:
@@ -197,17 +198,64 @@ def learnt(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
         yield Case(case.name, case.rate, played, case.options, sound_checks=list(checks))
 
 
+def make_reverb(rate: int, rng: np.random.Generator) -> np.ndarray:
+    seconds = np.arange(int(1.5 * rate))[:, None] / rate
+    return rng.standard_normal((len(seconds), 2)) * 1e-3 ** (seconds / 1.4) * (seconds > 0.02)
+
+
+def in_studio(tracks: list[np.ndarray], angles: np.ndarray, reverb: np.ndarray) -> np.ndarray:
+    """Each track panned, and 12 dB above its stereo reverb."""
+    images = []
+    for track, angle in zip(tracks, angles, strict=True):
+        image, wet = place(track, angle), fftconvolve(track[:, None], reverb, axes=0)[: len(track)]
+        images.append(np.float32(image + 0.25 * image.std() / wet.std() * wet))
+    return np.stack(images)
+
+
 def studio(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
-    """Three panned tracks, each 12 dB above its stereo reverb. Count and positions unknown."""
+    """Three panned tracks with reverb. Count and positions unknown."""
     for name, rate, tracks in bands(audio):
-        angles, frames = np.radians(spread(3, 3, 87, 20, rng)), int(1.5 * rate)
-        decay = 1e-3 ** (np.arange(frames) / rate / 1.4) * (np.arange(frames) / rate > 0.02)
-        reverb, images = rng.standard_normal((frames, 2)) * decay[:, None], []
-        for track, angle in zip(pick(tracks, 3, rng), angles, strict=True):
-            image, wet = place(track, angle), fftconvolve(track[:, None], reverb, axes=0)
-            wet = wet[: len(track)]
-            images.append(np.float32(image + 0.25 * image.std() / wet.std() * wet))
-        yield Case(name, rate, np.stack(images), {}, angles, np.zeros(3))
+        angles, reverb = np.radians(spread(3, 3, 87, 20, rng)), make_reverb(rate, rng)
+        images = in_studio(pick(tracks, 3, rng), angles, reverb)
+        yield Case(name, rate, images, {}, angles, np.zeros(3))
+
+
+def rhythm_sections(
+    audio: Path, rng: np.random.Generator
+) -> Iterator[tuple[str, int, np.ndarray, list[np.ndarray]]]:
+    """Yield a song's voice, bass and drums as one stereo mix, and mono instruments to add to it."""
+    paths = sorted((audio / "songs" / "check").glob("*.mp4"))
+    songs = [(path.stem, read_song(path)) for path in paths]
+    songs = [(n, s) for n, s in songs if min(stem.std() for stem in s) > s.sum(axis=0).std() / 8]
+    for index, (name, parts) in enumerate(songs[:16]):
+        others = [songs[(index + 5 * step) % len(songs)][1][3].mean(axis=1) for step in range(3)]
+        yield name, RATE, parts[:3].sum(axis=0), others
+    for path in sorted(audio.glob("ensembles/*/drums.flac")):
+        tracks = {file.stem: read(file)[0] for file in sorted(path.parent.glob("*.flac"))}
+        centred = [name for name in tracks if name.startswith(("drums", "bass", "vocals"))]
+        rest = np.sum([place(level(tracks.pop(name), rng), np.pi / 4) for name in centred], axis=0)
+        loudest = max(track.std() for track in tracks.values())
+        playing = [track for track in tracks.values() if track.std() > loudest / 10]
+        yield path.parent.name, read(path)[1], rest, playing
+
+
+def band(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
+    """Two or three panned instruments with reverb, under a voice, bass and drums."""
+    for index, (name, rate, rest, tracks) in enumerate(rhythm_sections(audio, rng)):
+        count, reverb = min(2 + index % 2, len(tracks)), make_reverb(rate, rng)
+        angles = np.radians([rng.uniform(3, 25), rng.uniform(65, 87), rng.uniform(38, 52)][:count])
+        images = in_studio(pick(tracks, count, rng), angles, reverb)
+        images *= 0.45 * rest.std() / np.mean([image.std() for image in images])
+        yield Case(f"{name}/{count}", rate, images, {"split": ["other"]}, angles, rest=rest)
+
+
+def lone(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
+    """As `band`, with one instrument anywhere. The count is right if Other is left whole."""
+    for name, rate, rest, tracks in rhythm_sections(audio, rng):
+        angles = np.radians(rng.uniform(3, 87, 1))
+        images = in_studio(pick(tracks, 1, rng), angles, make_reverb(rate, rng))
+        images *= 0.6 * rest.std() / images.std()
+        yield Case(name, rate, images, {"split": ["other"]}, angles, rest=rest)
 
 
 def karaoke(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
@@ -224,4 +272,4 @@ def stems(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
 
 
 DRY, WET = (panned, sisec, spaced, moving, chords), (microphones, learnt, hall, studio)
-SUITES = {suite.__name__: suite for suite in (*DRY, *WET, mono, room, karaoke, stems)}
+SUITES = {suite.__name__: suite for suite in (*DRY, *WET, mono, room, karaoke, stems, band, lone)}
