@@ -8,6 +8,7 @@ from PySide6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QPai
 from PySide6.QtWidgets import QWidget
 
 from rtsep import Channel
+from rtsep.engine.rules import is_voice
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import (
@@ -30,6 +31,7 @@ from rtsep.system.text import pan_label
 MIXER_WIDTH = 376
 _HEIGHT = 58
 _CHAIN_PIXELS = 116
+_INDENT_PIXELS = 16
 _BADGE = QRectF(10, 6, 28, 18)
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
@@ -42,6 +44,10 @@ class Strip(QWidget):
         self.name, self.note = ShortLabel(role="strong"), Label(role="dim")
         self.note.setFixedWidth(32)
         self.chain = Button("", "", lambda: mixer.effects_wanted.emit(key), role="chain")
+        self.offer, self.join = (
+            Button(text, "", lambda: selection.split_or_join(self.channel), role=role)
+            for text, role in (("", "offer"), ("Join", "chain"))
+        )
         self.mute, self.solo = (
             Button(c[0].upper(), c, partial(selection.toggle, key, c), role=c, checkable=True)
             for c in ("mute", "solo")
@@ -63,13 +69,16 @@ class Strip(QWidget):
         self.place.setFixedSize(38, 18)
         for button in (self.mute, self.solo):
             button.setFixedSize(22, 22)
-        self.chain.setFixedHeight(19)
-        top = row(35, (self.name, 1), self.note, self.chain, gap=4)
+        for button in (self.chain, self.offer, self.join):
+            button.setFixedHeight(19)
+        top = row(35, (self.name, 1), self.note, self.offer, self.join, self.chain, gap=4)
         level = column(self.fader, row(self.meter, margins=(6, 0)), gap=1)
         bottom = row(self.mute, self.solo, 2, (level, 1), self.gain, gap=3)
         panning = column(None, row(None, self.pan, None, gap=0), self.place, None, gap=0)
         self.setLayout(row((column(top, bottom, gap=2), 1), panning, gap=4, margins=(10, 5)))
         self.setFixedHeight(_HEIGHT)
+        self.stem = channel.parent  # It stands under that strip, and a little to the right.
+        self.setContentsMargins(_INDENT_PIXELS if self.stem else 0, 0, 0, 0)
         for widget in (self.solo, self.pan, self.place):
             policy = widget.sizePolicy()
             policy.setRetainSizeWhenHidden(True)
@@ -90,7 +99,7 @@ class Strip(QWidget):
         return figure
 
     def controls(self) -> list[QWidget]:
-        return [self.mute, self.solo, self.fader, self.pan, self.chain]
+        return [self.mute, self.solo, self.fader, self.pan, self.offer, self.join, self.chain]
 
     def _differs(self, what: str, *values: object) -> bool:
         """Most of the time, most of a strip has nothing new to show."""
@@ -102,6 +111,8 @@ class Strip(QWidget):
         self.meter.display(channel.output_db)
         if frame % 3 == 0:
             self.note.say(channel.note or "")
+        if frame % 10 == 0 or "offer" not in self._seen:
+            self._show_offer(channel)
         if self._differs("look", selected, channel.present, channel.badge, bool(channel.automated)):
             self.update()
         if self._differs("name", channel.title, bool(channel.automated)):
@@ -129,6 +140,22 @@ class Strip(QWidget):
             )
             self.chain.setStyleSheet(f"color: {theme.ACCENT}" if names else "")
 
+    def _show_offer(self, channel: Channel) -> None:
+        count, is_split = len(channel.offer), self._mixer.selection.session.is_split(channel)
+        if not self._differs("offer", count, is_split, channel.title):
+            return
+        sources = f"{count} {'voices' if is_voice(channel.name) else 'instruments'}"
+        self.offer.setText(sources)
+        describe(
+            self.offer,
+            f"Split {channel.title} into {sources}",
+            f"{sources} stand apart in {channel.title}. Click to give each a fader (X).",
+        )
+        describe(self.join, f"Join {channel.title}", f"Make {channel.title} one source again (X)")
+        self.offer.setVisible(count > 0)
+        self.join.setVisible(is_split and not count)
+        self.note.setVisible(not (count or is_split))
+
     def _introduce(self, channel: Channel) -> None:
         title = channel.title
         self.name.say(title + (" \N{BULLET} auto" if channel.automated else ""))
@@ -148,9 +175,15 @@ class Strip(QWidget):
         channel, selected = self.channel, self._mixer.selection.selected == self.key
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            indent = self.contentsMargins().left()
+            if self.stem:
+                painter.fillRect(QRectF(indent / 2 - 2, 0, 2, _HEIGHT), QColor(self.stem.colour))
+            painter.translate(indent, 0)
             painter.setPen(channel.colour if selected else theme.PANEL)
             painter.setBrush(QColor(theme.PANEL))
-            painter.drawRoundedRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5), 8, 8)
+            painter.drawRoundedRect(
+                QRectF(self.rect()).adjusted(0.5, 0.5, -0.5 - indent, -0.5), 8, 8
+            )
             painter.setPen(channel.colour)
             painter.setBrush(QColor(channel.colour if channel.present else theme.PANEL))
             painter.drawRoundedRect(_BADGE.adjusted(0.5, 0.5, -0.5, -0.5), 5, 5)
@@ -205,14 +238,18 @@ class Mixer(QWidget):
     def _add(self, channel: Channel) -> None:
         key = channel.key
         strip = Strip(self, channel)
-        if key < RESIDUAL:
+        if strip.stem:
+            family = (s for s in self.strips.values() if strip.stem in (s.channel, s.stem))
+            above = [self._sources.indexOf(each) for each in family if each.key < key]
+            self._sources.insertWidget(max(above, default=-1) + 1, strip)
+        elif key < RESIDUAL:
             # In order of arrival, but sources that arrive together are in order of slot.
             self._sources.insertWidget(self._sources.count() - 3, strip)
         else:  # The master is lowest, and each newcomer goes on top.
             self._fixed.insertWidget(-1 if key == MASTER else 0, strip)
         self.strips[key] = strip
         previous: QWidget = self._area
-        for each in sorted(self.strips):
+        for each in filter(self.strips.__contains__, self.selection.session.channels):
             for control in self.strips[each].controls():
                 QWidget.setTabOrder(previous, control)
                 previous = control
@@ -220,7 +257,9 @@ class Mixer(QWidget):
     def refresh(self) -> None:
         channels, self._frame = self.selection.session.channels, self._frame + 1
         renewed = {k for k, s in self.strips.items() if s.channel is not channels.get(k)}
-        if any(key < MAX_SOURCES for key in renewed):  # Another method: the regions go last again.
+        renewed |= {k for k, s in self.strips.items() if s.stem is not s.channel.parent}
+        if any(key < MAX_SOURCES and not self.strips[key].stem for key in renewed):
+            # It is another method, so the regions go last again.
             renewed |= {key for key in self.strips if key < RESIDUAL}
         shown = {channel.key for channel in self.selection.audible()}
         if not self.underMouse():

@@ -13,6 +13,9 @@ TOPICS = {
         "Remix a song": "Drop a song on the window. It plays at once, with a fader for each "
         "source: M mutes one, and S plays it alone. Drag on the plane to cut out a source of "
         "your own.",
+        "Reach one instrument": "When a strip says \N{LEFT DOUBLE QUOTATION MARK}2 instruments"
+        "\N{RIGHT DOUBLE QUOTATION MARK}, click that to give each a fader. Or select a stem and "
+        "drag on the plane, to cut from that stem alone.",
         "Sing": "Choose Karaoke. The large fader sets how much of the voice stays, and songs that "
         "you drop wait in the queue.",
         "Listen live": "Choose Live, pick an input and an output, and press Start.",

@@ -8,6 +8,7 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QApplication, QInputDialog, QMenu
 
 from rtsep import Channel
+from rtsep.gui.selection import stem_of
 from rtsep.gui.shell.header import MODES
 from rtsep.gui.shell.help import TOPICS, keys_of, show_help
 from rtsep.gui.shell.layout import Layout
@@ -313,7 +314,20 @@ class Menus:
         on_strip("Pan right", "]", "pan", partial(steps.step_pan, way=1))
         menu.addSeparator()
         add("Add a region", "Ctrl+R", self.add_region, self._working)
+        add(
+            "Show the stem alone",
+            "Shift+X",
+            selection.toggle_alone,
+            lambda: self._working() and selection.stem,
+            lambda: selection.alone,
+        )
         self._strip_actions += [
+            add(
+                "Split or join the stem",
+                "X",
+                lambda: selection.split_or_join(selection.current),
+                lambda: self._working() and stem_of(selection.current),
+            ),
             on_strip("Rename…", "F2", "name", self._rename),
             on_strip("Remove the region", "Del Backspace", "region", session.remove_region),
         ]
@@ -331,7 +345,7 @@ class Menus:
         return self._working() and key in self._selection.session.channels
 
     def _step(self, way: int) -> None:
-        keys, now = sorted(self._selection.session.channels), self._selection.selected
+        keys, now = list(self._selection.session.channels), self._selection.selected
         self._selection.select(
             keys[(keys.index(now) + way) % len(keys)] if now in keys else keys[0]
         )

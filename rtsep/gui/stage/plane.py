@@ -26,7 +26,8 @@ from rtsep.gui.stage.geometry import ALL_EDGES, PAN_TICKS, Axes, drag_edges, edg
 from rtsep.gui.stage.glow import Glow
 from rtsep.gui.stage.tags import TAG_HEIGHT, Tag, tag_width
 from rtsep.gui.widgets import theme
-from rtsep.gui.widgets.wording import hertz, tip
+from rtsep.gui.widgets.basic import Button, describe
+from rtsep.gui.widgets.wording import hertz, literal, tip
 from rtsep.session.values import COLOURS
 from rtsep.system.text import pan_label
 
@@ -91,6 +92,9 @@ class Plane(QWidget):
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.alone = Button("", "", selection.toggle_alone, role="tab", checkable=True)
+        self.alone.setParent(self)
+        self.alone.hide()
         self._fit()
 
     def _fit(self) -> None:
@@ -124,10 +128,29 @@ class Plane(QWidget):
             height, width = self.glow.pixels.shape
             self._image = QImage(self.glow.pixels.data, width, height, QImage.Format.Format_RGB32)
         self._place_tags()
+        self._offer_stem_alone()
         self.update(self._changing)
 
+    def _offer_stem_alone(self) -> None:
+        stem, button, box = self.selection.stem, self.alone, self.axes.box
+        button.setVisible(stem is not None)
+        button.setChecked(self.selection.alone is not None)
+        if stem and button.accessibleName() != (text := f"Show {stem.title} alone"):
+            button.setText(literal(text))
+            describe(button, text, f"Leave the other stems off the plane, to see into {stem.title}")
+            button.adjustSize()
+        button.move(
+            round(box.right()) - button.width() - 6, round(box.bottom()) - button.height() - 6
+        )
+
+    def _shown(self) -> list[Channel]:
+        return list(filter(self.selection.is_shown, self.selection.slots()))
+
+    def shown_keys(self) -> set[int]:
+        return {channel.key for channel in self._shown()}
+
     def _place_tags(self) -> None:
-        axes, shown = self.axes, [c for c in self.selection.slots() if c.is_source and c.present]
+        axes, shown = self.axes, [c for c in self._shown() if c.is_source and c.present]
         shown.sort(key=lambda channel: channel.position if channel.tracked else 0)
         short = sum(tag_width(c, short=False) + 4 for c in shown) > axes.box.width()
         widths = [tag_width(channel, short=short) for channel in shown]
@@ -149,7 +172,7 @@ class Plane(QWidget):
     def _regions(self) -> list[tuple[Channel, QRectF]]:
         """The selected one comes last, so that it lies on top."""
         axes = self.axes
-        regions = [(c, axes.box_of(c.region)) for c in self.selection.slots() if c.region]
+        regions = [(c, axes.box_of(c.region)) for c in self._shown() if c.region]
         return sorted(regions, key=lambda pair: pair[0].key == self.selection.selected)
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -257,8 +280,9 @@ class Plane(QWidget):
             if control := tag.control_at(point):
                 self.selection.toggle(tag.channel.key, control)
         elif self.selection.slots() and self.axes.box.adjusted(-6, -6, 6, 6).contains(point):
-            self.selection.select(self._key_at(point))
             self._drag = self._grip_at(point)
+            if self._drag.key is not None:  # A new region belongs to what was selected before.
+                self.selection.select(self._drag.key)
             self.selection.hold()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
@@ -283,6 +307,8 @@ class Plane(QWidget):
         self.selection.release()
         if drag and drag.key is None and min(drag.box.width(), drag.box.height()) >= _DRAG_PIXELS:
             self.selection.add_region(*self.axes.bounds_of(drag.box))
+        elif drag and drag.key is None:
+            self.selection.select(self._key_at(drag.start))
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         by_mouse = event.reason() == QContextMenuEvent.Reason.Mouse

@@ -18,7 +18,7 @@ from rtsep.gui.stage.plane import Plane
 from rtsep.gui.widgets.basic import Button, Choice, ShortLabel, column, row
 from rtsep.gui.widgets.wording import signed
 from rtsep.methods.registry import METHODS
-from rtsep.session.spectra import STEP_SECONDS
+from rtsep.session.spectra import STEP_SECONDS, Spectra
 from rtsep.session.tasks import Workers
 
 VIEWS = {
@@ -32,6 +32,11 @@ VIEWS = {
 _LONGEST_STEP_SECONDS = 0.2
 _DEAD_INPUT_DB = -110
 _DRAW_HINT = "Drag on the plane to cut out a source of your own."
+
+
+def _light(glow: Glow, spectra: Spectra, shown: set[int], seconds: float) -> None:
+    rows = [row for row, key in enumerate(spectra.keys) if key in shown]
+    glow.add([spectra.keys[row] for row in rows], spectra.parts[rows], spectra.bin_hz, seconds)
 
 
 class Stage(QFrame):
@@ -126,7 +131,7 @@ class Stage(QFrame):
         self.look_up.setVisible(singing and may_ask and self._is_wordless)
         if not self.offers(self.view):
             self.choose("plane")
-        hint = _DRAW_HINT if self.view == "plane" and self._session.status else ""
+        hint = self._planes_hint() if self.view == "plane" and self._session.status else ""
         self.hint.say(self._singers_hint() if self.view == "lyrics" else hint)
         lit = self._listen()
         if self.view == "plane":
@@ -146,6 +151,10 @@ class Stage(QFrame):
     def _is_wordless(self) -> bool:
         singing = self._session.singing
         return singing.is_loaded and not (singing.lyrics or singing.found.graphics)
+
+    def _planes_hint(self) -> str:
+        stem = self.plane.selection.stem
+        return f"Drag on the plane to cut a source out of {stem.title}." if stem else _DRAW_HINT
 
     def _singers_hint(self) -> str:
         singing = self._session.singing
@@ -173,7 +182,15 @@ class Stage(QFrame):
     def _picture(self) -> None:
         """While a song is paused, the plane follows a seek, a new method and the regions."""
         session, song, seconds = self._session, self._session.song, self._session.seconds
-        subject = song, seconds, session.provisional, session.chosen, session.settings.regions
+        shown = self.plane.shown_keys()
+        subject = (
+            song,
+            seconds,
+            session.chosen,
+            session.provisional,
+            session.settings.regions,
+            shown,
+        )
         if session.playing:
             self._pictured = subject
         if not (song and session.status) or self._picturing or subject == self._pictured:
@@ -183,7 +200,7 @@ class Stage(QFrame):
         def draw(_: object) -> Glow:
             glow = Glow()
             for spectra in session.spectra_around(seconds):
-                glow.add(spectra.keys, spectra.parts, spectra.bin_hz, STEP_SECONDS)
+                _light(glow, spectra, shown, STEP_SECONDS)
             return glow
 
         def show(glow: object) -> None:
@@ -205,7 +222,7 @@ class Stage(QFrame):
         self._drawn, seconds = (spectra.hop, now), min(now - then, _LONGEST_STEP_SECONDS)
         self.tracks.add(spectra.keys, spectra.parts, seconds)
         if self.view == "plane":
-            self.plane.glow.add(spectra.keys, spectra.parts, spectra.bin_hz, seconds)
+            _light(self.plane.glow, spectra, self.plane.shown_keys(), seconds)
         elif self.view == "delays":
             self.delays.add(
                 spectra.keys, spectra.parts, spectra.bin_hz, seconds, spectra.sample_rate

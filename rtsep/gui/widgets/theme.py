@@ -71,6 +71,11 @@ QPushButton[role=write]:checked {{ background: {WRITING}; color: {GROUND}; }}
 QPushButton[role=chain] {{
     background: transparent; color: {DIM}; border-color: {LINE}; font-size: 11px; padding: 1px 8px;
 }}
+QPushButton[role=offer] {{
+    background: transparent; color: {ACCENT}; border-color: {ACCENT}; font-size: 11px;
+    padding: 1px 8px;
+}}
+QPushButton[role=offer]:hover {{ background: {ACCENT}; color: {GROUND}; }}
 QPushButton[role=slot] {{
     background: transparent; color: {DIM}; border: 1px dashed {HOVER}; border-radius: 8px;
 }}
