@@ -1,5 +1,6 @@
 """Trained weights on disk: a NumPy .npz of float32 arrays with a kind and a version. No pickle."""
 
+import functools
 import os
 import zipfile
 import zlib
@@ -17,6 +18,14 @@ MAX_BYTES = 32 * 2**20
 SHIPPED = Path(__file__).parents[1] / "models"
 
 
+def _read(path: Path) -> dict[str, NDArray[Any]]:
+    with np.load(path, allow_pickle=False) as file:
+        return {name: np.asarray(file[name]) for name in file.files}
+
+
+_read_shipped = functools.cache(_read)  # Every song builds an engine, and NumPy's reader is slow.
+
+
 class Weights:
     """A loaded model file. Every array is checked before a kernel can index it."""
 
@@ -26,8 +35,7 @@ class Weights:
             with zipfile.ZipFile(path) as archive:
                 if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                     raise self.refusal(f"it unpacks to more than {MAX_BYTES >> 20} MB")
-            with np.load(path, allow_pickle=False) as file:
-                self._arrays = {name: np.asarray(file[name]) for name in file.files}
+            self._arrays = _read_shipped(path) if path.parent == SHIPPED else _read(path)
         except OSError as error:
             raise self.refusal(error.strerror or "it cannot be read") from None
         except (ValueError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error):
@@ -56,7 +64,7 @@ class Weights:
             raise self.refusal(f"{name} must be float32, shaped {shape}")
         if not np.all(np.abs(value) < 1e3):
             raise self.refusal(f"{name} holds values that no training gives")
-        return value
+        return value.copy()
 
 
 def save_weights(path: Path, kind: str, values: Mapping[str, Any]) -> None:
