@@ -26,16 +26,24 @@ def stepped_key(semitones: float, way: int) -> float:
     return min(max(semitones + way, -MAX_SEMITONES), MAX_SEMITONES)
 
 
-def stepped_tempo(tempo: float, way: int) -> float:
-    return min(max(round(tempo + way * _TEMPO_STEP, 4), MIN_TEMPO), MAX_TEMPO)
+def stepped_tempo(tempo: float, way: int, step: float = _TEMPO_STEP) -> float:
+    return min(max(round(tempo + way * step, 4), MIN_TEMPO), MAX_TEMPO)
 
 
 def step_key(session: Session, way: int) -> None:
     session.semitones = stepped_key(session.semitones, way)
 
 
-def step_tempo(session: Session, way: int) -> None:
-    session.tempo = stepped_tempo(session.tempo, way)
+def step_tempo(session: Session, way: int, step: float = _TEMPO_STEP) -> None:
+    session.tempo = stepped_tempo(session.tempo, way, step)
+
+
+def step_bpm(session: Session, way: int) -> None:
+    """Go to the next whole number of beats per minute, if the song has a beat."""
+    if bpm := session.bpm:
+        shown = round(bpm, 1)
+        whole = math.floor(shown) + 1 if way > 0 else math.ceil(shown) - 1
+        session.tempo = min(max(session.tempo * whole / bpm, MIN_TEMPO), MAX_TEMPO)
 
 
 def step_split(session: Session, stem: Channel) -> None:

@@ -1,13 +1,15 @@
 """Works the window with a mouse and keys, and listens to what it plays."""
 
 from contextlib import contextmanager
+from pathlib import Path
 
 import soundfile
-from PySide6.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
-from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence
+from PySide6.QtCore import QEvent, QMimeData, QPointF, Qt, QTimer, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence, QMouseEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton
 
+from rtsep.gui.remix.export_dialog import ExportDialog
 from tests import listening
 
 PATIENCE_MILLISECONDS = 1000 * listening.PATIENCE_SECONDS
@@ -58,12 +60,17 @@ class Person:
         handle, point = self._spot(widget, point)
         QTest.mouseClick(handle, _LEFT, _NONE, point)
 
-    def drag(self, widget, start, end):
+    def drag(self, widget, start, end, keys=_NONE):
         (handle, start), (_, end) = self._spot(widget, start), self._spot(widget, end)
-        QTest.mousePress(handle, _LEFT, _NONE, start)
+        QTest.mousePress(handle, _LEFT, keys, start)
         for point in ((start + end) / 2, end):
-            QTest.mouseMove(handle, point)
-        QTest.mouseRelease(handle, _LEFT, _NONE, end)
+            if keys == _NONE:
+                QTest.mouseMove(handle, point)
+            else:  # QTest cannot hold a key down while it moves.
+                spots = QPointF(point), QPointF(handle.mapToGlobal(point))
+                buttons = Qt.MouseButton.NoButton, _LEFT, keys
+                QApplication.sendEvent(handle, QMouseEvent(QEvent.Type.MouseMove, *spots, *buttons))
+        QTest.mouseRelease(handle, _LEFT, keys, end)
 
     def slide(self, fader, value):
         self.drag(fader, *(QPointF(fader.x_of(v), 10) for v in (fader.value(), value)))
@@ -76,6 +83,9 @@ class Person:
     def enter(self, figure, text):
         """Click a reading, and type over it."""
         self.click(figure)
+        self.type(text)
+
+    def type(self, text):
         for character in text:
             QTest.keyClick(QApplication.focusWindow(), character)
         self.press("Return")
@@ -117,7 +127,10 @@ class Person:
 
     @contextmanager
     def answering(self, *answers):
-        """Each is the name of a button, or a path for a file dialog. All must be asked for."""
+        """Each is the name of a button, a path, or a function that is given the dialog.
+
+        All must be asked for.
+        """
         waiting, asked, timer = list(answers), [], QTimer(interval=10)
 
         def answer():
@@ -127,6 +140,11 @@ class Person:
             asked.append(reply)
             if isinstance(reply, str) and (button := dialog.findChild(QPushButton, reply)):
                 self.click(button)
+            elif callable(reply):
+                reply(dialog)
+            elif isinstance(reply, Path) and isinstance(dialog, ExportDialog):
+                dialog.destination.setText(str(reply))
+                QTimer.singleShot(0, dialog.export, dialog.export.click)  # It may ask a question.
             elif reply and isinstance(dialog, QFileDialog):
                 field = dialog.findChild(QLineEdit, "fileNameEdit")
                 field.setText(str(reply))

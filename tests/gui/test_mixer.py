@@ -70,6 +70,8 @@ def test_values_are_typed_and_the_mixer_holds_still(person, stems):
     window, bass, strip = person.window, person.session["bass"], person.strip_of("Bass")
     titles = {each.channel.title for each in window.mixer.strips.values()}
     assert titles == {"Bass", "Guitar", "Vocals", "Master"}  # The residual is silent.
+    person.press("1")  # The plane offers to show a selected stem alone.
+    person.glance()
     before = places_of_controls(window)
     person.enter(strip.gain, "-6,5 dB")
     person.enter(strip.place, "L30")

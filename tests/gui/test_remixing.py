@@ -2,7 +2,6 @@ import itertools
 import threading
 
 import numpy as np
-import pytest
 import soundfile
 from PySide6.QtCore import QPointF
 from PySide6.QtGui import QColor
@@ -10,7 +9,6 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QDialog, QInputDialog, QLabel
 
 import rtsep
-from rtsep import Effect
 from rtsep.cli.keys import Keys
 from rtsep.files.remixes import read_remix
 from rtsep.gui.stage.plane import Plane
@@ -78,7 +76,7 @@ def test_open_solo_draw_add_an_effect_undo_save_reopen_and_export(start_app, son
     assert levels(exported) == about(0.5, 0, 0.89)
     assert np.ptp(amplitude(exported, NOTES_HZ[2], RATE)) < 0.002  # It has lost its width.
     assert rtsep_command("remix", saved, "-o", "command.wav")[0] == 0
-    assert np.array_equal(soundfile.read("command.wav")[0], exported)
+    assert np.array_equal(soundfile.read("command.wav")[0], exported[: 6 * RATE])  # It rings out.
 
 
 def test_the_plane_has_each_sources_colour_and_dims_what_is_muted(person, stems):
@@ -128,7 +126,13 @@ def test_recorded_moves_play_again_and_are_exported(person, stems):
 
 def test_ready_made_stems_export_as_they_came(person, stems, tmp_path):
     person.open(stems)
-    with person.answering(tmp_path):
+
+    def untouched(dialog):
+        person.click(dialog.sound.second)
+        person.click(dialog.export)
+
+    person.press("1", "M")
+    with person.answering(untouched):
         person.press("Ctrl+Shift+E")
     person.settle()
     for path in stems.iterdir():
@@ -150,7 +154,7 @@ def test_an_export_replaces_nothing_unasked_and_leaves_nothing_if_cancelled(
     out.parent.mkdir()
     out.write_text("earlier work")
     person.open(stems)
-    with person.answering(out.with_suffix(""), "Cancel"):
+    with person.answering(out.with_suffix(""), "Cancel", "Cancel"):
         person.press("Ctrl+E")
     with person.answering(out, "Replace"):
         person.press("Ctrl+E")
@@ -207,40 +211,6 @@ def test_new_regions_lie_apart_and_escape_leaves_full_screen(person, stems):
     person.face(person.window)
     person.press("Escape")
     assert not person.window.isFullScreen()
-
-
-def test_moves_are_drawn_moved_and_deleted_in_lanes_also_for_an_effect(person, stems):
-    person.open(stems)
-    lanes, bass, vocals = person.window.lanes, person.session["bass"], person.session["vocals"]
-    vocals.effects = [Effect("gate", {"threshold_db": 0}, bypass=True)]
-    lanes.menu.aboutToShow.emit()
-    menus = {action.text(): action.menu() for action in lanes.menu.actions()}
-    menus["Bass"].actions()[0].trigger()
-    menus["Vocals"].actions()[-1].menu().actions()[1].trigger()
-    person.glance()
-    gain, bypass = lanes.rows[bass, "gain_db"].lane, lanes.rows[vocals, "effect-1.bypass"].lane
-    waveform = person.window.transport.waveform
-    assert gain.mapToGlobal(QPointF()).x() == waveform.mapToGlobal(QPointF()).x()
-
-    for seconds in (0.5, 1.5, 5):
-        person.click(gain, gain.spot_of(seconds, 0))
-    person.drag(gain, gain.spot_of(1.5, 0), gain.spot_of(2.5, -99))
-    person.click(gain, gain.spot_of(5, 0))
-    person.press("Del")
-    assert [(round(s, 1), round(max(db, -99))) for s, db, _ in bass.moves["gain_db"]] == [
-        (0.5, pytest.approx(0, abs=1)),
-        (2.5, -99),
-    ]
-    person.drag(bypass, bypass.spot_of(4, 0), bypass.spot_of(5, 0))
-    assert len(vocals.moves["effect-1.bypass"]) == 3
-    exported = person.export()
-    assert levels(exported[: RATE // 2]) == pytest.approx([1, 1, 1], abs=0.15)
-    assert levels(exported[3 * RATE : 4 * RATE]) == about(0, 1, 1)
-    assert levels(exported[5 * RATE :]) == about(0, 1, 0)
-    person.press("Ctrl+Z")
-    assert not vocals.moves
-    person.click(lanes.rows[bass, "gain_db"].remove)
-    assert not bass.moves
 
 
 def test_one_scenario_gives_the_same_audio_in_the_app_the_terminal_and_a_program(

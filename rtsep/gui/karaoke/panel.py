@@ -14,7 +14,7 @@ from rtsep.gui.karaoke.microphones import MicrophoneStrip
 from rtsep.gui.karaoke.queue import Queue
 from rtsep.gui.live.bar import system_button
 from rtsep.gui.remix.strips import MIXER_WIDTH
-from rtsep.gui.remix.transport import make_steppers, show_steppers
+from rtsep.gui.remix.tempo import show_steppers, singers_steppers
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, Label, captioned, column, describe, frame, row
@@ -42,7 +42,7 @@ class KaraokePanel(QWidget):
     def __init__(self, selection: Selection) -> None:
         super().__init__()
         self._selection, self._session = selection, selection.session
-        self.key, self.tempo = make_steppers(selection.session, large=True)
+        self.key, self.tempo = singers_steppers(selection)
         self.range = Label(role="small")
         steppers = row(
             (column(self.range, self.key, gap=3), 1),

@@ -9,6 +9,8 @@ from PySide6.QtWidgets import QWidget
 
 from rtsep import Channel
 from rtsep.engine.rules import is_voice
+from rtsep.gui.remix.click import ClickStrip
+from rtsep.gui.remix.drag_out import DragHandle
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import (
@@ -48,6 +50,7 @@ class Strip(QWidget):
             Button(text, "", lambda: selection.split_or_join(self.channel), role=role)
             for text, role in (("", "offer"), ("Join", "chain"))
         )
+        self.handle = DragHandle(selection, channel)
         self.mute, self.solo = (
             Button(c[0].upper(), c, partial(selection.toggle, key, c), role=c, checkable=True)
             for c in ("mute", "solo")
@@ -71,7 +74,9 @@ class Strip(QWidget):
             button.setFixedSize(22, 22)
         for button in (self.chain, self.offer, self.join):
             button.setFixedHeight(19)
-        top = row(35, (self.name, 1), self.note, self.offer, self.join, self.chain, gap=4)
+        top = row(
+            35, (self.name, 1), self.note, self.offer, self.join, self.chain, self.handle, gap=4
+        )
         level = column(self.fader, row(self.meter, margins=(6, 0)), gap=1)
         bottom = row(self.mute, self.solo, 2, (level, 1), self.gain, gap=3)
         panning = column(None, row(None, self.pan, None, gap=0), self.place, None, gap=0)
@@ -111,6 +116,7 @@ class Strip(QWidget):
         self.meter.display(channel.output_db)
         if frame % 3 == 0:
             self.note.say(channel.note or "")
+            self.handle.refresh()
         if frame % 10 == 0 or "offer" not in self._seen:
             self._show_offer(channel)
         if self._differs("look", selected, channel.present, channel.badge, bool(channel.automated)):
@@ -170,6 +176,7 @@ class Strip(QWidget):
         describe(self.meter, f"{title} level")
         self.note.setToolTip(tip("The note that it is playing"))
         self.chain.setAccessibleName(f"{title} effects")
+        self.handle.introduce(title)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         channel, selected = self.channel, self._mixer.selection.selected == self.key
@@ -230,6 +237,8 @@ class Mixer(QWidget):
         self._fixed = column(gap=4)
         self._area = scrolling(self._sources, steady=True)
         self._fixed.setContentsMargins(0, 0, SCROLL_BAR_PIXELS, 0)
+        self.click = ClickStrip(selection)
+        self.click.hide()
         self._frame = 0
         self._selected: int | None = None
         self.setLayout(column((self._area, 1), self._fixed, gap=4))
@@ -254,6 +263,18 @@ class Mixer(QWidget):
                 QWidget.setTabOrder(previous, control)
                 previous = control
 
+    def _refresh_click(self) -> None:
+        """Its strip is there while the click or a count-in is on."""
+        session = self.selection.session
+        if session.song and (session.click or session.count_in):
+            if self.click.isHidden():
+                self._fixed.insertWidget(0, self.click)
+                self.click.show()
+        elif not (self.click.isHidden() or self.underMouse()):
+            self._fixed.removeWidget(self.click)
+            self.click.hide()
+        self.click.refresh()
+
     def refresh(self) -> None:
         channels, self._frame = self.selection.session.channels, self._frame + 1
         renewed = {k for k, s in self.strips.items() if s.channel is not channels.get(k)}
@@ -277,6 +298,7 @@ class Mixer(QWidget):
             if selected and key != self._selected and key < RESIDUAL:
                 self._area.ensureWidgetVisible(self.strips[key], 0, 0)
         self._selected = self.selection.selected
+        self._refresh_click()
         self._vacant.setVisible(not any(key < RESIDUAL for key in channels))
         room = len(self.selection.session.settings.regions) < MAX_REGIONS
         self.add_region.setVisible(bool(channels) and room)

@@ -2,37 +2,26 @@
 
 from functools import partial
 
-from PySide6.QtCore import QSize
-from PySide6.QtWidgets import QFrame, QGridLayout
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QGuiApplication
+from PySide6.QtWidgets import QFrame
 
 from rtsep import Session
+from rtsep.gui.remix.click import click_button
+from rtsep.gui.remix.playing_along import PlayingAlong
 from rtsep.gui.remix.studio import StudioSwitch
+from rtsep.gui.remix.tempo import KeyAndTempo
 from rtsep.gui.remix.waveform import Waveform
 from rtsep.gui.selection import Selection
+from rtsep.gui.timeline.axis import TimeAxis
+from rtsep.gui.timeline.looping import Looper
 from rtsep.gui.widgets import theme
-from rtsep.gui.widgets.basic import Button, Label, column, frame, row
-from rtsep.gui.widgets.dials import Stepper
+from rtsep.gui.widgets.basic import Button, Label, column, row
 from rtsep.gui.widgets.icons import icon
-from rtsep.gui.widgets.wording import signed
-from rtsep.session.steps import step_key, step_tempo
-from rtsep.session.values import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO, SHORTEST_LOOP_SECONDS
+from rtsep.session.steps import SEEK_SECONDS
 from rtsep.system.text import clock
 
 BAR_HEIGHT = 76
-
-
-def make_steppers(session: Session, *, large: bool) -> tuple[Stepper, Stepper]:
-    key = Stepper("Key", partial(step_key, session), large=large)
-    return key, Stepper("Tempo", partial(step_tempo, session), large=large)
-
-
-def show_steppers(session: Session, key: Stepper, tempo: Stepper) -> None:
-    semitones = session.semitones
-    key.display(
-        signed(semitones, 1 if semitones % 1 else 0), semitones, -MAX_SEMITONES, MAX_SEMITONES
-    )
-    tempo.display(f"{session.tempo:.0%}", session.tempo, MIN_TEMPO, MAX_TEMPO)
-    tempo.setEnabled(session.song is not None)
 
 
 def compare_button(session: Session) -> Button:
@@ -44,34 +33,31 @@ def compare_button(session: Session) -> Button:
 
 
 class Transport(QFrame):
-    def __init__(self, selection: Selection, studio: StudioSwitch) -> None:
+    """It shares the timeline's `axis` and `looper`, so that both snap and loop alike."""
+
+    def __init__(
+        self, selection: Selection, studio: StudioSwitch, axis: TimeAxis, looper: Looper
+    ) -> None:
         super().__init__()
-        self._studio = studio
+        self._studio, self._axis, self._looper = studio, axis, looper
         self.setProperty("role", "panel")
         self._session = session = selection.session
         self._icons = {on: icon("pause" if on else "play", theme.GROUND) for on in (True, False)}
         self._playing: bool | None = None
-        self._last_loop: tuple[float, float] | None = None
         self.play = Button("", "Play or pause (Space)", role="play")
         self.play.setFixedSize(44, 44)
         self.play.setIconSize(QSize(24, 24))
         self.time, self.length = Label(role="figure"), Label(role="small")
-        self.time.setMinimumWidth(46)
+        self.bar = Label(role="small")
+        self.time.setMinimumWidth(58)
         self.waveform = Waveform()
-        self.waveform.sought.connect(self._session.seek)
+        self.waveform.sought.connect(lambda seconds: session.seek(self._snapped(seconds)))
         self.waveform.looped.connect(self._loop)
-        self.key, self.tempo = make_steppers(session, large=False)
-        steppers = QGridLayout()
-        steppers.setContentsMargins(0, 0, 0, 0)
-        steppers.setVerticalSpacing(4)
-        for line, (name, stepper) in enumerate((("Key", self.key), ("Tempo", self.tempo))):
-            steppers.addWidget(Label(name, "small"), line, 0)
-            steppers.addWidget(stepper, line, 1)
-        self._steppers = frame(steppers)
+        self.key_and_tempo = KeyAndTempo(selection)
         self.loop = Button(
             "Loop",
             "Repeat the song, or a part that you drag out on the waveform (L)",
-            self.toggle_loop,
+            looper.toggle,
             picture="loop",
             checkable=True,
         )
@@ -83,63 +69,62 @@ class Transport(QFrame):
             picture="write",
             checkable=True,
         )
-        self.lanes = Button("Lanes", "Draw how a fader, a pan or an effect's knob moves over time")
-        self.compare = compare_button(session)
-        times = column(None, self.time, self.length, None, gap=0)
+        self.click, self.compare = click_button(session), compare_button(session)
+        self.along = along = PlayingAlong(selection)
+        self._for_remixing = (
+            *(self.bar, self.key_and_tempo, self.click),
+            *(self.write, along.microphone, along.record),
+        )
+        times = column(None, self.time, self.length, self.bar, None, gap=0)
         switches = column(
-            row(self.loop, self.write, self.lanes, self.compare, gap=6), studio, gap=4
+            row(self.loop, self.click, self.write, self.compare, gap=4),
+            row(along.microphone, along.record, studio, gap=4),
+            gap=4,
         )
-        self.setLayout(
-            row(
-                self.play,
-                times,
-                (self.waveform, 1),
-                self._steppers,
-                switches,
-                gap=12,
-                margins=(12, 8),
-            )
-        )
+        parts = self.play, times, (self.waveform, 1), self.key_and_tempo, switches
+        self.setLayout(row(*parts, gap=12, margins=(12, 8)))
         self.setFixedHeight(BAR_HEIGHT)
 
-    def forget(self) -> None:
-        self._last_loop = None
+    def _snapped(self, seconds: float) -> float:
+        return self._axis.snapped(seconds, QGuiApplication.keyboardModifiers(), zoomed=False)
 
     def _loop(self, start: float, end: float) -> None:
-        if end - start >= SHORTEST_LOOP_SECONDS:
-            self._session.loop = round(start, 3), round(end, 3)
-
-    def toggle_loop(self) -> None:
-        if loop := self._session.loop:
-            self._last_loop = loop
-            self._session.loop = None
-        else:
-            self._loop(*self._last_loop or (0, self._session.outline.seconds))
+        """A drag that is shorter than a bar is taken to the nearest beats, or else as it is."""
+        is_free = QGuiApplication.keyboardModifiers() != Qt.KeyboardModifier.NoModifier
+        for snap in () if is_free else (self._snapped, self._axis.nearest_beat):
+            if self._looper.set(snap(start), snap(end)):
+                return
+        self._looper.set(start, end)
 
     def mark_loop(self, *, start: bool) -> None:
-        now, length = self._session.seconds, self._session.outline.seconds
-        first, last = self._session.loop or (0, length)
-        if start:
-            self._loop(now, last if last > now else length)
-        else:
-            self._loop(first if first < now else 0, now)
+        now = self._axis.nearest_beat(self._session.seconds)
+        (self._looper.start_at if start else self._looper.end_at)(now)
+
+    def step(self, way: int) -> None:
+        """Seek to the next bar or the last or, with no bars to snap to, by a few seconds."""
+        bar = self._axis.next_bar(way)
+        self._session.seek(self._session.seconds + way * SEEK_SECONDS if bar is None else bar)
 
     def refresh(self, *, singing: bool) -> None:
-        session = self._session
-        show_steppers(session, self.key, self.tempo)
+        session, grid = self._session, self._axis.grid
         if session.playing != self._playing:
             self._playing = session.playing
             self.play.setIcon(self._icons[session.playing])
         self.time.say(clock(session.seconds))
         self.length.say(f"of {clock(round(session.outline.seconds))}")
+        self.bar.say(f"bar {grid.bar_and_beat(session.seconds)}" if grid else "")
         self.waveform.display(
             session.outline, session.seconds, session.loop, session.settings.moves
         )
         self.waveform.mark_ready(progress.ready if (progress := session.studio_progress) else ())
+        self.waveform.mark_places(tuple(marker.seconds for marker in session.markers))
         self._studio.refresh()
         self.loop.setChecked(session.loop is not None)
         self.write.setChecked(session.recording_moves)
         self.compare.setChecked(session.bypass)
-        self._steppers.setVisible(not singing)
-        self.write.setVisible(not singing)
-        self.lanes.setVisible(not singing)
+        for widget in self._for_remixing:
+            widget.setVisible(not singing)
+        if not singing:
+            self.click.setChecked(session.click)
+            self.key_and_tempo.refresh()
+            self.along.refresh()

@@ -33,6 +33,7 @@ class Waveform(QWidget):
         self._drag: tuple[float, float] | None = None  # Where it is anchored, and where it is.
         self._marking = False
         self._ready: tuple[tuple[float, float], ...] = ()
+        self._places: tuple[float, ...] = ()
 
     def x_of(self, seconds: float) -> float:
         return min(seconds / max(self._outline.seconds, 1e-3), 1) * (self.width() - 2)
@@ -63,6 +64,12 @@ class Waveform(QWidget):
         """Those that can be heard in studio quality."""
         if stretches != self._ready:
             self._ready = stretches
+            self.update()
+
+    def mark_places(self, seconds: tuple[float, ...]) -> None:
+        """Those of the markers."""
+        if seconds != self._places:
+            self._places = seconds
             self.update()
 
     def _draw(self, colour: str) -> QPixmap:
@@ -98,6 +105,9 @@ class Waveform(QWidget):
                 stretch = QRectF(start, 0, end - start + 2, self.height())
                 painter.fillRect(stretch, theme.tint(theme.READY, 0.1))
                 painter.fillRect(stretch.adjusted(0, self.height() - 2, 0, 0), theme.READY)
+            for x in map(round, map(self.x_of, self._places)):
+                painter.fillRect(x, 0, 1, self.height(), theme.tint(theme.INK, 0.35))
+                painter.fillRect(x, 0, 5, 4, theme.DIM)
             marked = self._drag if self._marking else self._loop and map(self.x_of, self._loop)
             if marked:
                 left, right = sorted(marked)

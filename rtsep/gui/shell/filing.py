@@ -10,26 +10,14 @@ from PySide6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
 from rtsep import Saved
 from rtsep.gui.preferences import Preferences
+from rtsep.gui.remix.export_dialog import ExportDialog
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets.notices import answer_to, question
 from rtsep.session.installed import user_preset_folder
-from rtsep.session.values import FORMATS, REMIX_SUFFIX, safe_name, unused_name
+from rtsep.session.values import FORMATS, REMIX_SUFFIX, safe_name
 
 _SOUNDS = " ".join(f"*{suffix}" for suffix in (*FORMATS, ".aifc", ".caf", ".wma", ".wv", ".mka"))
 _KARAOKE = "*.cdg *.zip *.txt *.m3u *.m3u8"
-_EXPORTS = {
-    f"{name} (*{suffix})": suffix
-    for name, suffix in {
-        "WAV": ".wav",
-        "FLAC": ".flac",
-        "MP3": ".mp3",
-        "AAC": ".m4a",
-        "Ogg Vorbis": ".ogg",
-        "Opus": ".opus",
-        "AIFF": ".aiff",
-        "MP4, with a video's picture": ".mp4",
-    }.items()
-}
 
 
 class Filing:
@@ -72,16 +60,16 @@ class Filing:
         dialog.setOption(QFileDialog.Option.ShowDirsOnly)
         return next(iter(self._run(dialog)), None)
 
-    def _ask_destination(self, title: str, name: str, kinds: dict[str, str]) -> Path | None:
-        dialog = self._dialog(title, QFileDialog.FileMode.AnyFile, list(kinds))
+    def _ask_remix_path(self, name: str) -> Path | None:
+        kinds = [f"Remix (*{REMIX_SUFFIX})"]
+        dialog = self._dialog("Save the remix", QFileDialog.FileMode.AnyFile, kinds)
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)  # The suffix is not settled yet.
-        dialog.selectFile(safe_name(name) + next(iter(kinds.values())))
+        dialog.selectFile(safe_name(name) + REMIX_SUFFIX)
         if not (paths := self._run(dialog)):
             return None
-        path, suffix = paths[0], kinds.get(dialog.selectedNameFilter(), next(iter(kinds.values())))
-        if path.suffix.lower() not in ([REMIX_SUFFIX] if suffix == REMIX_SUFFIX else FORMATS):
-            path = path.with_name(path.name + suffix)
+        if (path := paths[0]).suffix.lower() != REMIX_SUFFIX:
+            path = path.with_name(path.name + REMIX_SUFFIX)
         return path if self._may_write(path) else None
 
     def _may_write(self, path: Path) -> bool:
@@ -103,8 +91,7 @@ class Filing:
         if not song:
             return self.save_as_preset()
         if rename or not path:
-            kinds = {f"Remix (*{REMIX_SUFFIX})": REMIX_SUFFIX}
-            path = self._ask_destination("Save the remix", song.title, kinds)
+            path = self._ask_remix_path(song.title)
         if not (path and self._save(path)):
             return False
         self._preferences.remember(path)
@@ -124,22 +111,12 @@ class Filing:
         answer = answer_to(box)
         return answer == "Discard" or (answer == "Save" and self.save())
 
-    def export(self, what: str) -> None:
-        """`what` is "mix", "loop" or "sources"."""
-        if not (song := self._session.song):
-            return
-        if sources := what == "sources":
-            folder = self.ask_folder("Export the sources into a new folder in")
-            path = folder and unused_name(folder / safe_name(f"{song.title} sources"))
-        else:
-            name = f"{song.title} {'loop' if what == 'loop' else 'remix'}"
-            path = self._ask_destination(f"Export the {what}", name, _EXPORTS)
-        if path:
-            self._preferences.set("folder", str(path.parent))
-            force = os.path.lexists(path)  # The person has just agreed to that.
-            self._session.export(
-                path, sources=sources, loop=what == "loop", force=force, wait=False
-            )
+    def export(self, *, sources: bool = False, loop: bool = False) -> None:
+        """These are only the choices that the dialog starts with."""
+        song = self._session.song
+        dialog = ExportDialog(self._window, self._session, self._preferences, self._may_write)
+        if (answer := dialog.ask(sources=sources, loop=loop)) and self._session.song is song:
+            self._session.export(answer[0], **answer[1], wait=False)
 
     def tell_saved(self, saved: Saved) -> None:
         first = saved.paths[0]

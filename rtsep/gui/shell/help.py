@@ -20,7 +20,9 @@ TOPICS = {
         "you drop wait in the queue.",
         "Listen live": "Choose Live, pick an input and an output, and press Start.",
         "Change things over time": "Press Write moves and move a fader as the song plays, or "
-        "choose Lanes and draw the moves.",
+        "choose Timeline, add a lane and draw the moves.",
+        "Loop some bars": "Choose Timeline and drag on its ruler. Drag on a source's waveform to "
+        "mute it there. Hold Shift to leave the grid.",
         "Keep your work": "Save writes a small remix file that you can go on with. Export writes "
         "the sound. Every edit can be undone.",
     },

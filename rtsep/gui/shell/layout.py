@@ -16,7 +16,6 @@ from rtsep.gui.live.bar import LiveBar
 from rtsep.gui.live.devices import DeviceChoices
 from rtsep.gui.live.pickers import DevicesDialog
 from rtsep.gui.preferences import Preferences
-from rtsep.gui.remix.lanes import Lanes
 from rtsep.gui.remix.strips import Mixer
 from rtsep.gui.remix.studio import StudioSwitch
 from rtsep.gui.remix.transport import Transport
@@ -26,6 +25,7 @@ from rtsep.gui.shell.filing import Filing
 from rtsep.gui.shell.header import Header
 from rtsep.gui.shell.home import Home
 from rtsep.gui.stage.views import Stage
+from rtsep.gui.timeline.view import Timeline
 from rtsep.gui.widgets.basic import column, frame, row
 from rtsep.gui.widgets.notices import NoticeBar, StatusLine
 from rtsep.session.tasks import Workers
@@ -56,14 +56,14 @@ class Layout(QMainWindow):
         )
         self.filing = Filing(self, selection, self.preferences, self.status.remark)
         self.studio = StudioSwitch(selection, self.preferences)
-        self.header, self.home, self.stage = Header(selection), Home(), Stage(selection, workers)
+        self.timeline = timeline = Timeline(selection, self.plugins.describe)
+        self.header, self.home = Header(selection), Home()
+        self.stage = Stage(selection, workers, timeline, self.preferences)
         self.mixer, self.karaoke = Mixer(selection, self.plugins.titles), KaraokePanel(selection)
         self.transport, self.live = (
-            Transport(selection, self.studio),
+            Transport(selection, self.studio, timeline.axis, timeline.looper),
             LiveBar(selection, self.choices),
         )
-        self.lanes = Lanes(selection, self.transport.waveform, self.plugins.describe)
-        self.transport.lanes.setMenu(self.lanes.menu)
         self.effects = EffectsWindow(self, selection, self.plugins)
         self.devices = DevicesDialog(self, self.choices, session)
         self.words, self.singers_screen = WordsEditor(self, session), SingersScreen(session)
@@ -71,7 +71,7 @@ class Layout(QMainWindow):
         for scene in (self.stage.scene, self.singers_screen):
             self.remote.guest_link_changed.connect(scene.invite)
         above = row((self.stage, 1), self.mixer, self.karaoke)
-        self._work = frame(column((above, 1), self.transport, self.lanes, self.live))
+        self._work = frame(column((above, 1), self.transport, self.live))
         page = column(self.header, (self.home, 1), (self._work, 1), self.status, gap=6)
         page.setContentsMargins(10, 2, 10, 4)
         self.setCentralWidget(frame(page))
@@ -94,7 +94,6 @@ class Layout(QMainWindow):
             self.mixer: mode != "karaoke",
             self.karaoke: mode == "karaoke",
             self.transport: not self.listens,
-            self.lanes: mode == "remix" and bool(self.lanes.rows),
             self.live: self.listens,
         }
         for widget in sorted(shown, key=shown.__getitem__):  # Both at once would grow the window.
@@ -103,7 +102,7 @@ class Layout(QMainWindow):
         if mode == "home":
             self.home.show_recent(self.preferences.recent_titles)
         elif mode != "karaoke" and self.stage.view in ("lyrics", "songs", "tonight"):
-            self.stage.choose("plane")
+            self.stage.choose_usual()
         if mode in ("karaoke", "live"):
             self.choices.scan()
         if mode != "karaoke":

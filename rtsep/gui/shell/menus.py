@@ -8,13 +8,16 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QApplication, QInputDialog, QMenu
 
 from rtsep import Channel
+from rtsep.gui.remix.click import COUNT_INS
+from rtsep.gui.remix.tempo import step_speed
 from rtsep.gui.selection import stem_of
 from rtsep.gui.shell.header import MODES
 from rtsep.gui.shell.help import TOPICS, keys_of, show_help
 from rtsep.gui.shell.layout import Layout
 from rtsep.gui.shell.opening import Opening
 from rtsep.gui.shell.party import Party
-from rtsep.gui.stage.views import VIEWS
+from rtsep.gui.shell.timeline_menu import fill_timeline_menu
+from rtsep.gui.stage.views import TIMELINE_VIEWS, VIEWS
 from rtsep.gui.widgets.wording import literal, plain, sentence
 from rtsep.session import steps
 from rtsep.session.values import CONTROLS, MAX_SOURCES, RESIDUAL
@@ -49,6 +52,7 @@ class Menus:
         self._file(window.menuBar().addMenu("&File"))
         self._edit(window.menuBar().addMenu("&Edit"))
         self._play(window.menuBar().addMenu("&Play"))
+        self._timeline(window.menuBar().addMenu("&Timeline"))
         self._karaoke(window.menuBar().addMenu("&Karaoke"))
         self._source(window.menuBar().addMenu("&Source"))
         self._view(window.menuBar().addMenu("&View"))
@@ -104,6 +108,9 @@ class Menus:
     def _has_song(self) -> bool:
         return self._working() and self._session.song is not None
 
+    def _remixing(self) -> bool:
+        return self._has_song() and self._window.mode == "remix"
+
     def _file(self, menu: QMenu) -> None:
         window, filing, add = self._window, self._window.filing, partial(self._add, menu)
         add("Open…", _STANDARD.Open, lambda: self._opening.choose(window.song_mode))
@@ -117,14 +124,15 @@ class Menus:
         add("Save the remix as…", "Ctrl+Shift+S", lambda: filing.save(rename=True), self._has_song)
         add("Save as a preset…", "", self._save_preset, self._working)
         menu.addSeparator()
-        exports = QMenu(window)
-        for what, keys, when in (
-            ("mix", "Ctrl+E", self._has_song),
-            ("loop", "Ctrl+L", lambda: self._has_song() and self._session.loop),
-            ("sources", "Ctrl+Shift+E", self._has_song),
-        ):
-            exports.addAction(add(f"Export the {what}…", keys, partial(filing.export, what), when))
-        window.header.export.setMenu(exports)
+        add("Export…", "Ctrl+E", filing.export, self._has_song)
+        add(
+            "Export the loop…",
+            "Ctrl+L",
+            partial(filing.export, loop=True),
+            lambda: self._has_song() and self._session.loop,
+        )
+        sources = partial(filing.export, sources=True)
+        add("Export the sources…", "Ctrl+Shift+E", sources, self._has_song)
         menu.addSeparator()
         add("Sound devices…", "Ctrl+,", window.show_devices)
         add("Phones and controllers…", "", window.show_remote)
@@ -188,19 +196,27 @@ class Menus:
         add("Play or pause", "Space", self._opening.toggle, lambda: self._working() or session.song)
         switch("Hear the original", "B", "bypass", self._working)
         menu.addSeparator()
-        add("Back", "Left", lambda: session.seek(session.seconds - steps.SEEK_SECONDS), song)
-        add("Forward", "Right", lambda: session.seek(session.seconds + steps.SEEK_SECONDS), song)
+        add("Back", "Left", partial(transport.step, -1), song)
+        add("Forward", "Right", partial(transport.step, 1), song)
         add("To the start", "Home", lambda: session.seek(0), song)
-        add("Loop", "L", transport.toggle_loop, song, lambda: session.loop)
+        add("Loop", "L", self._window.timeline.looper.toggle, song, lambda: session.loop)
         add("Start the loop here", "I", lambda: transport.mark_loop(start=True), song)
         add("End the loop here", "O", lambda: transport.mark_loop(start=False), song)
         switch("Write moves", "W", "recording_moves", song)
-        self._conditions.append((menu.addMenu(self._window.lanes.menu), song))
+        menu.addSeparator()
+        switch("Click", "C", "click", self._remixing)
+        counts = menu.addMenu("Count-in")
+        for bars, text in COUNT_INS.items():
+            is_chosen = partial(lambda bars: session.count_in == bars, bars)
+            choose = partial(setattr, session, "count_in", bars)
+            self._add(counts, text, "", choose, self._remixing, is_chosen)
+        tap = add("Tap the tempo", "D", session.tap, lambda: self._window.mode in ("remix", "live"))
+        tap.setAutoRepeat(False)
         menu.addSeparator()
         add("Key down", "K", lambda: steps.step_key(session, -1), song)
         add("Key up", "Shift+K", lambda: steps.step_key(session, 1), song)
-        add("Slower", "T", lambda: steps.step_tempo(session, -1), song)
-        add("Faster", "Shift+T", lambda: steps.step_tempo(session, 1), song)
+        add("Slower", "T", partial(self._step_tempo, -1), song)
+        add("Faster", "Shift+T", partial(self._step_tempo, 1), song)
         add(
             "Voice: full, guide, off",
             "V",
@@ -209,6 +225,13 @@ class Menus:
         )
         add("Next song", "N", self._opening.sing, lambda: session.queue)
         add("Previous song", "P", self._opening.sing_previous, lambda: session.programme.previous)
+
+    def _step_tempo(self, way: int) -> None:
+        (step_speed if self._remixing() else steps.step_tempo)(self._session, way)
+
+    def _timeline(self, menu: QMenu) -> None:
+        fill_timeline_menu(menu, self._window, partial(self._add, menu))
+        self._conditions.append((menu.addMenu(self._window.timeline.rows.menu), self._remixing))
 
     def _karaoke(self, menu: QMenu) -> None:
         window, singing, add = self._window, self._session.singing, partial(self._add, menu)
@@ -351,7 +374,7 @@ class Menus:
         )
 
     def add_region(self) -> None:
-        self._window.stage.choose("plane")
+        self._window.stage.show_plane()
         self._window.stage.plane.setFocus()
         taken = [(r.pan, r.hz) for r in self._session.settings.regions]
         self._selection.add_region(*next(place for place in _REGION_PLACES if place not in taken))
@@ -369,7 +392,7 @@ class Menus:
             text = "First screen" if mode == "home" else sentence(mode)
             self._add(menu, text, f"Ctrl+{number}", partial(self._opening.enter, mode))
         menu.addSeparator()
-        for number, (view, (text, _)) in enumerate(VIEWS.items(), 5):
+        for number, (view, (text, _)) in enumerate((TIMELINE_VIEWS | VIEWS).items(), 3):
             offered = partial(lambda view: self._working() and stage.offers(view), view)
             self._add(
                 menu,
@@ -406,6 +429,8 @@ class Menus:
         self.refresh()
         menu = self._pop_up()
         menu.addActions([*self._strip_actions, self._learning.menuAction()])
+        if self._remixing() and (channel := self._selection.current):
+            self._window.timeline.rows.offer_lanes(menu.addMenu("Draw its moves"), channel)
         menu.popup(point)
 
     def offer_for_parameter(self, key: int, control: str, point: QPoint) -> None:
@@ -413,7 +438,7 @@ class Menus:
         menu.addAction("MIDI learn").triggered.connect(lambda: session.learn_midi(channel, control))
         if self._window.mode == "remix":
             lane = menu.addAction("Draw its moves")
-            lane.triggered.connect(lambda: self._window.lanes.add(channel, control))
+            lane.triggered.connect(lambda: self._window.timeline.rows.add_lane(channel, control))
         forget = menu.addAction("Forget its controller")
         forget.triggered.connect(lambda: session.forget_midi(channel, control))
         forget.setEnabled(bool(session.midi_bindings(channel, control)))

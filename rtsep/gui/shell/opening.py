@@ -6,6 +6,7 @@ from pathlib import Path
 from rtsep import DeviceSetup
 from rtsep.files.remixes import SUFFIX as REMIX_SUFFIX
 from rtsep.gui.shell.layout import Layout
+from rtsep.session.beside import remix_beside
 from rtsep.session.demo import write_demo
 from rtsep.session.values import PLAYLIST_SUFFIXES
 
@@ -111,9 +112,9 @@ class Opening:
         self._loops = False
         if path:
             self._forget_system_audio()
-        window.notices.withdraw("error", "lyrics", "saved")
+        window.notices.withdraw("error", "lyrics", "saved", "beside")
         window.selection.select(None)
-        window.transport.forget()
+        window.timeline.begin()
         window.stage.begin(session.song.path if session.song else None)
         window.show_mode("karaoke" if session.karaoke else "remix" if path else "live")
         if path and window.folder not in path.parents:
@@ -121,6 +122,18 @@ class Opening:
             window.preferences.remember(
                 path, session.song.title if is_song and session.song else ""
             )
+        if path and path.suffix.lower() != REMIX_SUFFIX and not session.karaoke:
+            self._offer_remix_beside(path)
+
+    def _offer_remix_beside(self, path: Path) -> None:
+        song = self._session.song
+
+        def offer(remix: Path | None) -> None:
+            if remix and self._session.song is song:
+                text = f"This song has a saved remix, {remix.name}."
+                self._window.notices.tell("beside", text, ("Open it", lambda: self.open(remix)))
+
+        self._window.workers.start("files", "", lambda _: remix_beside(path), offer)
 
     def sing(self, index: int = 0) -> None:
         if self._session.queue and self._window.filing.may_discard():

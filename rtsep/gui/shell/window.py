@@ -29,6 +29,7 @@ class Window(Layout):
     def __init__(self, *, silent: bool = False, folder: Path | None = None) -> None:
         super().__init__(silent=silent, folder=folder)
         self.frame, self._closed = 0, False
+        self._places: object = None
         self.opening = Opening(self)
         self.party = Party(self, self.opening)
         self.menus = Menus(self, self.opening, self.party)
@@ -72,6 +73,9 @@ class Window(Layout):
         self.karaoke.previous_wanted.connect(opening.sing_previous)
         self.karaoke.devices_wanted.connect(self.show_devices)
         self.transport.play.clicked.connect(opening.toggle)
+        self.transport.along.microphone.clicked.connect(opening.switch_microphone)
+        self.timeline.rows.menu_wanted.connect(self.menus.offer_for_strip)
+        self.header.export.clicked.connect(self.menus.actions["Export"].trigger)
         self.live.start_wanted.connect(opening.toggle)
         self.live.system_wanted.connect(lambda: opening.switch_system_audio(self.mode))
         for screen in (self.home, self.karaoke):
@@ -128,7 +132,9 @@ class Window(Layout):
             explanation = self.studio.explanation or self.header.explanation
             explanation = "" if self.mode == "home" else explanation
             self.status.refresh(explanation, [*self.workers.pending, *self.session.tasks])
-        if self.frame % _MENU_FRAMES == 0:
+        places = self.session.loop, self.session.markers  # Their keys must work at once.
+        if self.frame % _MENU_FRAMES == 0 or places != self._places:
+            self._places = places
             self.menus.refresh()
             self.party.refresh()
             self._retitle()
@@ -144,8 +150,6 @@ class Window(Layout):
             return
         (self.karaoke if singing else self.mixer).refresh()
         (self.live if self.listens else self.transport).refresh(singing=singing)
-        if self.mode == "remix":
-            self.lanes.refresh()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):

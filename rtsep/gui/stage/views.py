@@ -5,17 +5,20 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QStackedLayout, QWidget
+from PySide6.QtWidgets import QFrame, QSplitter, QStackedLayout, QWidget
 
 from rtsep.files.code_pages import CODE_PAGES
 from rtsep.gui.karaoke.scene import Scene
 from rtsep.gui.karaoke.song_list import SongList
 from rtsep.gui.karaoke.tonight import Tonight
+from rtsep.gui.preferences import Preferences
+from rtsep.gui.remix.tempo import LiveTempo
 from rtsep.gui.selection import Selection
 from rtsep.gui.stage.charts import Delays, Tracks
 from rtsep.gui.stage.glow import Glow, compile_glow
 from rtsep.gui.stage.plane import Plane
-from rtsep.gui.widgets.basic import Button, Choice, ShortLabel, column, row
+from rtsep.gui.timeline.view import Timeline
+from rtsep.gui.widgets.basic import Button, Choice, ShortLabel, column, frame, row
 from rtsep.gui.widgets.wording import signed
 from rtsep.methods.registry import METHODS
 from rtsep.session.spectra import STEP_SECONDS, Spectra
@@ -29,9 +32,15 @@ VIEWS = {
     "songs": ("Songs", "Find a song in your folders"),
     "tonight": ("Tonight", "Who has sung what, and the scores"),
 }
+TIMELINE_VIEWS = {
+    "timeline": ("Timeline", "Each source's waveform and moves, on a ruler of bars (F3)"),
+    "both": ("Both", "The plane above the timeline. Drag the line between them (F4)."),
+}
+_USUAL_VIEW = "remix view"
 _LONGEST_STEP_SECONDS = 0.2
 _DEAD_INPUT_DB = -110
 _DRAW_HINT = "Drag on the plane to cut out a source of your own."
+_MUTE_HINT = "Drag on the ruler to loop, and on a source to mute it there."
 
 
 def _light(glow: Glow, spectra: Spectra, shown: set[int], seconds: float) -> None:
@@ -40,8 +49,11 @@ def _light(glow: Glow, spectra: Spectra, shown: set[int], seconds: float) -> Non
 
 
 class Stage(QFrame):
-    def __init__(self, selection: Selection, workers: Workers) -> None:
+    def __init__(
+        self, selection: Selection, workers: Workers, timeline: Timeline, preferences: Preferences
+    ) -> None:
         super().__init__()
+        self._timeline, self._preferences = timeline, preferences
         self.setProperty("role", "stage")
         self._session, self._notices, self._workers = selection.session, selection.notices, workers
         self._compiling: object = None
@@ -58,9 +70,16 @@ class Stage(QFrame):
         self._stack, self.view = QStackedLayout(), "plane"
         for view in views:
             self._stack.addWidget(view)
+        self._upper, self.splitter = frame(self._stack), QSplitter(Qt.Orientation.Vertical)
+        self.splitter.setChildrenCollapsible(False)
+        for part in (self._upper, timeline):
+            self.splitter.addWidget(part)
+        self.splitter.setSizes([2000, 3000])
+        timeline.rows.lane_added.connect(self.show_timeline)
+        self.live_tempo = LiveTempo(selection)
         self.tabs = {
             name: Button(*words, partial(self.choose, name), role="tab", checkable=True)
-            for name, words in VIEWS.items()
+            for name, words in ({"plane": VIEWS["plane"]} | TIMELINE_VIEWS | VIEWS).items()
         }
         self.hint = ShortLabel(role="small")
         self.hint.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
@@ -78,6 +97,7 @@ class Stage(QFrame):
         tabs = row(
             *self.tabs.values(),
             (self.hint, 1),
+            self.live_tempo,
             self.wait,
             self.look_up,
             self.encoding,
@@ -86,7 +106,7 @@ class Stage(QFrame):
             4,
             gap=4,
         )
-        self.setLayout(column(tabs, (self._stack, 1), gap=4, margins=(6, 6)))
+        self.setLayout(column(tabs, (self.splitter, 1), gap=4, margins=(6, 6)))
         for occasional in (self.wait, self.look_up, self.encoding, self.words, self.screen_button):
             occasional.hide()  # All together, they would widen the window.
         self._drawn = 0, time.monotonic()  # The last hop that was drawn, and when.
@@ -98,10 +118,16 @@ class Stage(QFrame):
         self.plane.clear()
         self.tracks.forget()
         self.encoding.display(None)
-        if self.view not in ("songs", "tonight"):
-            self.choose("lyrics" if self._session.karaoke and song else "plane")
+        if self.view in ("songs", "tonight"):
+            return
+        if self._session.karaoke and song:
+            self.choose("lyrics")
+        else:
+            self.choose_usual()
 
     def offers(self, view: str) -> bool:
+        if view in TIMELINE_VIEWS:
+            return bool(self._session.song) and not self._session.karaoke
         if view == "delays":
             return bool((status := self._session.status) and METHODS[status.method].shows_delays)
         if view == "lyrics" and not self._session.karaoke:
@@ -111,18 +137,43 @@ class Stage(QFrame):
 
     def choose(self, view: str) -> None:
         self.view = view if self.offers(view) else "plane"
-        self._stack.setCurrentIndex(list(VIEWS).index(self.view))
+        if self.view in ("plane", *TIMELINE_VIEWS) and self.offers("timeline"):
+            self._preferences.set(_USUAL_VIEW, self.view)
+        self._stack.setCurrentIndex(list(VIEWS).index(self.view) if self.view in VIEWS else 0)
+        self._upper.setVisible(self.view != "timeline")
+        self._timeline.setVisible(self.view in TIMELINE_VIEWS)
         for name, tab in self.tabs.items():
             tab.setChecked(name == self.view)
         (self.songs if self.view == "songs" else self).setFocus()
 
+    def choose_usual(self) -> None:
+        """The plane, the timeline or both: whichever was last chosen for remixing."""
+        usual = self._preferences.get(_USUAL_VIEW, "")
+        self.choose(usual if usual in TIMELINE_VIEWS else "plane")
+
+    @property
+    def _shows_plane(self) -> bool:
+        return self.view in ("plane", "both")
+
+    def show_plane(self) -> None:
+        if not self._shows_plane:
+            self.choose("plane")
+
+    def show_timeline(self) -> None:
+        if self.view not in TIMELINE_VIEWS:
+            self.choose("timeline")
+        self._timeline.refresh()
+
     def refresh(self, *, singing: bool) -> None:
-        for view in ("delays", "lyrics", "songs", "tonight"):
+        for view in (*TIMELINE_VIEWS, "delays", "lyrics", "songs", "tonight"):
             self.tabs[view].setVisible(self.offers(view))
         self.tabs["tracks"].setVisible(not singing)
         self.encoding.setVisible(singing and self._session.singing.found.needs_encoding)
         self.words.setVisible(singing and bool(self._session.song))
         self.screen_button.setVisible(singing)
+        self.live_tempo.setVisible(not (singing or self._session.song))
+        if self.live_tempo.isVisible():
+            self.live_tempo.refresh()
         interlude, may_ask = (
             self._session.interlude,
             not self._session.programme.rules.look_up_words,
@@ -132,9 +183,12 @@ class Stage(QFrame):
         if not self.offers(self.view):
             self.choose("plane")
         hint = self._planes_hint() if self.view == "plane" and self._session.status else ""
+        if self.view in TIMELINE_VIEWS:
+            hint = _MUTE_HINT
+            self._timeline.refresh()
         self.hint.say(self._singers_hint() if self.view == "lyrics" else hint)
         lit = self._listen()
-        if self.view == "plane":
+        if self._shows_plane:
             self.plane.message = self._message()
             self.plane.refresh(lit=lit)
             self._picture()
@@ -144,7 +198,7 @@ class Stage(QFrame):
             self.songs.refresh()
         elif self.view == "tonight":
             self.tonight.refresh()
-        else:
+        elif self.view != "timeline":
             (self.tracks if self.view == "tracks" else self.delays).refresh()
 
     @property
@@ -221,7 +275,7 @@ class Stage(QFrame):
             return False
         self._drawn, seconds = (spectra.hop, now), min(now - then, _LONGEST_STEP_SECONDS)
         self.tracks.add(spectra.keys, spectra.parts, seconds)
-        if self.view == "plane":
+        if self._shows_plane:
             _light(self.plane.glow, spectra, self.plane.shown_keys(), seconds)
         elif self.view == "delays":
             self.delays.add(

@@ -113,6 +113,7 @@ QListWidget, QTreeWidget {{
 QAbstractItemView::item {{ padding: 4px 6px; }}
 QAbstractItemView::item:hover {{ background: {RAISED}; }}
 QAbstractItemView::item:selected {{ background: {HOVER}; color: {INK}; }}
+QSplitter::handle:vertical {{ background: {LINE}; height: 1px; margin: 3px 0; }}
 QScrollArea, QScrollArea > QWidget > QWidget {{ background: transparent; border: none; }}
 QScrollBar:vertical {{ background: transparent; width: 10px; }}
 QScrollBar::handle:vertical {{

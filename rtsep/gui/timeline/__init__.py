@@ -1,0 +1,1 @@
+"""The timeline: each source's waveform and lanes, on one ruler of bars."""
