@@ -71,6 +71,8 @@ def save(args: Namespace, state: Remix | None = None) -> int:
             raise RtsepError("Standard output is a terminal. Pipe it somewhere, or give -o a file.")
     keys = "format", "depth", "force", "plot", "jobs", "track", "skip_existing", "folders"
     options = {key: given[key] for key in keys if given.get(key) is not None}
+    if args.command == "karaoke":
+        options["own_backing"] = not (args.method or args.studio or args.model or args.track)
     batch = Batch(args.inputs, state, args.out, **options)
     terminal = _Terminal(listing=not args.json and args.out != PIPE)
     with terminal.bars:

@@ -8,16 +8,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError, check_count
 from rtsep.files import playlists
+from rtsep.files.bundles import find_sheet
 from rtsep.files.encoding import FORMATS, check_suffix, suffix_for
 from rtsep.files.exporting import Export, Output, open_for, save_mix, save_sources
 from rtsep.files.naming import find_inputs, names_a_folder
 from rtsep.files.reading import PIPE, AudioFile
 from rtsep.files.remixes import Remix
 from rtsep.files.reports import REPORT_NAME
+from rtsep.files.stemsets import holds_stems
 from rtsep.methods.registry import METHODS, READY
 from rtsep.plugins import main_thread
+from rtsep.session.edits import with_method
+from rtsep.session.song import find_song
 
 Report = dict[str, Any]
 
@@ -49,6 +54,15 @@ def songs_in(paths: list[Path], state: Remix, announce: Callable[[str], object])
     return [path for path, _ in find_inputs(listed, whole_folders=state.settings.method == READY)]
 
 
+def _as_sung(path: Path, settings: Settings) -> tuple[Path, Settings]:
+    """A song that has stems or a backing of its own is not separated, as when it is played."""
+    if path != PIPE and (holds_stems(path) or find_sheet(path)):
+        song, _ = find_song(path, singing=True)
+        if song.has_stems:
+            return song.path, with_method(settings, READY)
+    return path, settings
+
+
 @dataclass(frozen=True)
 class Batch:
     inputs: list[Path]  # Files, folders or the pipe.
@@ -62,6 +76,7 @@ class Batch:
     track: int | None = None  # From 1.
     skip_existing: bool = False
     folders: Collection[Path] = ()  # Outputs that are folders, whatever their names look like.
+    own_backing: bool = False  # Use a song's own stems or backing, if it has them.
 
     def __post_init__(self) -> None:
         if self.force and self.skip_existing:
@@ -172,13 +187,14 @@ class Batch:
 
             early = list[str]()
             try:
+                source, own = _as_sung(path, settings) if self.own_backing else (path, settings)
                 with (
                     watcher.progress(name.name) as show,
-                    open_for(path, settings, twice=twice, track=track) as file,
+                    open_for(source, own, twice=twice, track=track) as file,
                 ):
                     for note in (early := list(file.notes)):
                         watcher.say(f"{path}: {note}")
-                    report = work(Export(file, settings, advance, watcher.say), output, name)
+                    report = work(Export(file, own, advance, watcher.say), output, name)
                     report = report or {"input": str(path), "skipped": True}
             except RtsepError as error:
                 report = {"input": str(path), "error": str(error)}

@@ -2,10 +2,13 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 
 from rtsep.engine.settings import Settings
 from rtsep.files.stemsets import open_input
+from tests.files.media import ffmpeg
+from tests.listening import notes
 from tests.signals import RATE, sdr, trio
 
 
@@ -40,3 +43,17 @@ def test_a_stem_file_gives_its_four_stems(recordings):
         names = [part.name.lower() for part in file.plan(Settings()).split.parts]
     assert len(names) == 4
     assert names[:2] == ["drums", "bass"]
+
+
+@pytest.mark.parametrize("given", ["song.txt", "audio.wav", "a.stem.mp4"])
+def test_karaoke_saves_a_songs_own_backing(rtsep_command, given):
+    parts = notes()[:, :RATE]
+    for name, sound in {"audio": parts.sum(0), "band": parts[:2].sum(0), "voice": parts[2]}.items():
+        soundfile.write(f"{name}.wav", sound, RATE, "PCM_24")
+    Path("song.txt").write_text("#MP3:audio.wav\n#INSTRUMENTAL:band.wav\n#BPM:150\n: 0 2 0 Pa")
+    soundfile.write("rest.wav", 0 * parts[0], RATE)
+    inputs = " ".join(f"-i {name}.wav" for name in ("audio", "rest", "rest", "band", "voice"))
+    ffmpeg(f"{inputs} -map 0 -map 1 -map 2 -map 3 -map 4 -c alac a.stem.mp4")
+    assert rtsep_command("karaoke", given, "-o", "out.wav")[::2] == (0, "")
+    assert sdr(parts[:2].sum(0), soundfile.read("out.wav")[0]) > 80
+    assert Path("out.txt").exists() == (given != "a.stem.mp4")
