@@ -26,6 +26,7 @@ import soundfile
 from rtsep import DeviceSetup, Ended, Session
 from rtsep.files.stemsets import open_input
 from rtsep.karaoke.listening import hear_song
+from rtsep.karaoke.loudness import estimate_backing_lufs
 from rtsep.karaoke.night import read_night
 
 SINGERS = ("Åsa", "Bo", "Chen", "Dana", "Eli", "Femi")
@@ -57,8 +58,8 @@ def _host(folder: Path, count: int) -> None:
                 name = "missing" if number == 2 else number % _TUNES
                 singer = SINGERS[number * len(SINGERS) // count]
                 programme.enqueue(folder / "drive" / f"{name}.wav", singer, key=number % 3 - 1)
-        while programme.turns or programme.current or session.playing:
-            if (interlude := session.interlude) and interlude.seconds_left is None:
+        while not (interlude := session.interlude) or interlude.turn:
+            if interlude and interlude.seconds_left is None:
                 session.play(wait=False)
             time.sleep(0.2)
             if any(isinstance(event, Ended) for event in session.events()):
@@ -146,9 +147,10 @@ def loudness(folder: Path, songs: list[Path]) -> bool:
     folder.mkdir(parents=True, exist_ok=True)
     levels = []
     for path in (copy for song in songs for copy in _copies(song, folder)):
-        hear_song(path)  # As happens while a song waits in the queue.
+        heard = hear_song(path).backing_lufs  # As happens while a song waits in the queue.
+        miss = (heard or 0) - (estimate_backing_lufs(path) or 0)
         levels.append(_played_lufs(path, folder / "output.wav"))
-        print(f"{path.stem}: {levels[-1]:.1f} LUFS", flush=True)
+        print(f"{path.stem}: {levels[-1]:.1f} LUFS ({miss:+.1f} until it is heard)", flush=True)
     print(f"They lie within {max(levels) - min(levels):.1f} LU.")
     return max(levels) - min(levels) <= 2
 

@@ -47,6 +47,11 @@ def _find(args: Namespace) -> words.Belongings:
         return replace(found, lyrics=replace(_timed(args, text.rows), remarks=text.remarks))
     if args.transcribe:
         return replace(found, lyrics=_timed(args, None))
+    if not found.lyrics and found.graphics:
+        raise RtsepError(
+            f"The words of {args.song} are pictures in its .cdg file, which the app shows. "
+            "For text, add --align TEXT_FILE or --transcribe."
+        )
     if not found.lyrics:
         advice = "Put an .lrc file beside it, or add --align TEXT_FILE or --transcribe."
         cause = " ".join(found.lyrics.remarks) or f"No words were found for {args.song}. {advice}"

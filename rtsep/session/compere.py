@@ -76,6 +76,13 @@ class Compere:
         is_free = (self._has_ended and not history.unsaved) or not history.song
         return self._interactive and history.karaoke and is_free and bool(self._programme.turns)
 
+    @property
+    def goes_on(self) -> bool:
+        """Whether a song is about to start by itself, after the applause or the countdown."""
+        if self._history.declared.openings != self._openings:  # The next tick will call its singer.
+            return self._opener.entrance.call and self._opener.entrance.countdown
+        return self._counts_down or bool(self._applause_ends and self._programme.turns)
+
     def hold(self) -> None:
         """Stop the countdown. The song then waits for Play."""
         self._counts_down, self._starts_at = False, None

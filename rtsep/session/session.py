@@ -353,7 +353,7 @@ class Session(WarnsOfMistakes):
     @_locked
     def wait(self) -> None:
         """Until the song and the queue have played to their end."""
-        self._workers.wait(lambda: not self.playing)
+        self._workers.wait(lambda: not (self.playing or self._compere.goes_on))
         self._reports.raise_error(self._player.failure)
 
     @property

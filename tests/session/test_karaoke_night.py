@@ -263,3 +263,15 @@ def test_words_that_are_being_timed_are_shown_and_never_lost(host, tmp_path, mon
     session = host()
     session.open(path)
     until(lambda: session.singing.lyrics.untimed == ("Paper boats", "Sail"))
+
+
+def test_a_program_waits_through_the_breaks_and_the_volume_is_never_unsaved(start, tmp_path):
+    session, path = start("centre", "playback", karaoke=True), tune(tmp_path / "a.wav")
+    session.programme.change_rules(break_seconds=0.2)
+    for singer in "AB":
+        session.programme.enqueue(path, singer)
+    session.play_next()
+    session.wait()
+    assert order(session) == ["A", "B"]
+    session.programme.change_rules(music_db=-9)
+    assert (session.unsaved, session.next_steps[0]) == (False, "")

@@ -24,7 +24,8 @@ LEFT, CENTRE, RIGHT = (
     )
 )
 _SAFE = 0.04  # Of each side, which a television may cut off.
-_SMALLEST_SHARE = 0.6  # Text shrinks this far to fit, before it is cut short.
+_SMALLEST_SHARE = 0.6  # Text shrinks this far to fit, before it is cut short,
+_LEGIBLE_UNITS = 3.2  # but not below what can be read across a room.
 _PRAISE = ((90, "Outstanding!"), (75, "Great singing!"), (50, "Well sung!"), (0, "Thank you!"))
 _BEST_SHOWN = 3
 
@@ -47,7 +48,7 @@ class Canvas:
         painter, text, pixels = self.painter, plain(text), max(11, round(units * self.unit))
         painter.setFont(theme.font(pixels, bold=True))
         if (width := painter.fontMetrics().horizontalAdvance(text)) > box.width():
-            share = max(_SMALLEST_SHARE, 0.98 * box.width() / width)
+            share = max(_SMALLEST_SHARE, min(1, _LEGIBLE_UNITS / units), 0.98 * box.width() / width)
             painter.setFont(theme.font(max(11, int(share * pixels)), bold=True))
         painter.setPen(QColor(colour))
         shown = painter.fontMetrics().elidedText(

@@ -167,7 +167,7 @@ class Scene(QWidget):
                 room.setTop(guide.bottom() if guided else 0.11 * self.height())
             self._draw_picture(painter, picture, room)
             painter.fillRect(
-                0, 0, self.width(), round(0.11 * self.height()), theme.tint(theme.STAGE, 0.7)
+                0, 0, self.width(), round(0.11 * self.height()), theme.tint(theme.STAGE, 0.8)
             )
         if guided and compass:
             guide.setLeft(0)
@@ -177,7 +177,7 @@ class Scene(QWidget):
         box = canvas.band(top, 0.97 - top)
         if picture and has_words:
             scrim = QRectF(0, box.top() - 2 * unit, self.width(), self.height())
-            painter.fillRect(scrim, theme.tint(theme.STAGE, 0.7))
+            painter.fillRect(scrim, theme.tint(theme.STAGE, 0.8))
         if has_words and lyrics.lines:
             pixels = max(14, round((6.4 if picture else 7.8) * unit))
             draw_words(painter, box, pixels, lyrics, singing.seconds, session.tempo)

@@ -159,6 +159,8 @@ class Header(QWidget):
         session, running = self._session, METHODS[self._running]
         song, state = session.song, session.state
         source = "System audio" if session.devices.system else "Live input"
+        if mode == "karaoke" and not session.devices.system:
+            source = ""  # It waits for a song.
         if (shown := (mode, song, source, id(state), running)) == self._shown:
             return
         self._shown, self._held = shown, state  # So that its id stays its own.
