@@ -57,6 +57,9 @@ _COMMAND_EXAMPLES = {
     "plugins": ["plugins compressor"],
     "make-plugin": ["make-plugin", "make-plugin --target windows -o plugins"],
     "learn": ["learn viola viola-notes/"],
+    "compile": ["compile"],
+    "add": ["add studio"],
+    "report": ["report > report.txt"],
     "completion": ["completion bash >> ~/.bashrc"],
 }
 
@@ -347,7 +350,7 @@ def make_parser() -> Parser:
         added = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog
         )
-        if name != "completion":
+        if name not in ("compile", "add", "report", "completion"):
             added.add_argument("--json", action="store_true", help="print the result as JSON")
         if writes:
             added.add_argument("--force", action="store_true", help="replace outputs that exist")
@@ -464,6 +467,11 @@ def make_parser() -> Parser:
     learn.add_argument("name")
     learn.add_argument("folder", type=Path, help="a file for each note, such as 60.flac or C4.wav")
     learn.add_argument("-o", "--out", type=Path, help="a file (default: among your own models)")
+
+    command("compile", "compile everything now, so that nothing waits for it later", writes=False)
+    add = command("add", "download an extra, if rtsep came from an installer", writes=False)
+    add.add_argument("extra", choices=("studio", "lyrics", "dictation"))
+    command("report", "print what a bug report needs, with no personal paths", writes=False)
 
     completion = command(
         "completion", "print the code that completes commands in a shell", writes=False

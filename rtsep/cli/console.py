@@ -3,6 +3,7 @@
 import sys
 
 from rtsep.system.text import printable
+from rtsep.system.windows import tell_without_console
 
 
 def say(message: str) -> None:
@@ -11,6 +12,7 @@ def say(message: str) -> None:
 
 def complain(error: object) -> None:
     say(f"rtsep: {error}")
+    tell_without_console(printable(str(error)))
 
 
 def show(line: str) -> None:

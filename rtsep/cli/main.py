@@ -15,6 +15,7 @@ from pathlib import Path
 from rtsep.cli.arguments import UsageError, make_parser
 from rtsep.cli.console import complain, say
 from rtsep.errors import RtsepError
+from rtsep.system.installation import prepare_process
 from rtsep.system.windows import expand_wildcards
 
 _COMMANDS = {  # The module and the function of each.
@@ -32,6 +33,9 @@ _COMMANDS = {  # The module and the function of each.
     "make-plugin": ("make_plugin", "make_plugin"),
     "soundcheck": ("soundcheck", "soundcheck"),
     "learn": ("learn", "learn"),
+    "compile": ("upkeep", "compile_ahead"),
+    "add": ("upkeep", "add"),
+    "report": ("upkeep", "report"),
     "completion": ("completion", "completion"),
 }
 _OBJECTS_BETWEEN_SWEEPS = 20_000  # With Python's 700, sweeping takes a fifth of the time to start.
@@ -86,6 +90,7 @@ def _run(argv: list[str], *, lends_thread: bool) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would only spin.
+    prepare_process()
     if argv is None:  # The process is ours, and sweeping numba's objects would slow its exit.
         atexit.register(gc.freeze)
         gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)

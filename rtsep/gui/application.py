@@ -9,6 +9,8 @@ from types import TracebackType
 os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"  # It would prefer PyQt, if that is installed too.
 os.environ.setdefault("QT_NO_GUI_THREADPOOL", "1")  # It costs more than it saves here.
 
+from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtGui import QFileOpenEvent
 from PySide6.QtWidgets import QApplication
 
 from rtsep.errors import RtsepError
@@ -28,10 +30,26 @@ def make_application() -> QApplication:
     known = QApplication.instance()
     application = known if isinstance(known, QApplication) else QApplication(["rtsep"])
     application.setApplicationName("rtsep")
+    application.setDesktopFileName("rtsep")  # Wayland finds the icon by it.
+    application.styleHints().setColorScheme(Qt.ColorScheme.Dark)  # For Windows's title bar.
     application.setWindowIcon(logo())
     dress(application)
     sys.setswitchinterval(_SWITCH_SECONDS)
     return application
+
+
+class FinderFiles(QObject):
+    """macOS sends "Open with" as an event, where other systems give an argument."""
+
+    def __init__(self, window: Window) -> None:
+        super().__init__(window)
+        self._window = window
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if not (isinstance(event, QFileOpenEvent) and event.file()):
+            return False
+        self._window.opening.open(Path(event.file()), self._window.song_mode)
+        return True
 
 
 def compile_ahead(window: Window) -> None:
@@ -56,6 +74,8 @@ def run(path: Path | None) -> int:
     sys.excepthook = report
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: application.exit(128 + number))
+    if sys.platform == "darwin":  # A filter on every event is too dear to have for nothing.
+        application.installEventFilter(FinderFiles(window))
     window.show()
     compile_ahead(window)
     if path:

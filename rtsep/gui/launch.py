@@ -7,7 +7,10 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+from rtsep import __version__
 from rtsep.errors import RtsepError
+from rtsep.system.log import LOG, start_log
+from rtsep.system.windows import tell_without_console
 
 _WITHOUT = "or use the commands that `rtsep --help` lists"
 _DEBIAN_PACKAGES = (
@@ -71,7 +74,16 @@ def check_desktop() -> None:
 
 def launch(path: Path | None) -> int:
     """Run the app, on a song or a saved remix if one is given. Return its exit status."""
+    start_log()
+    LOG.info("rtsep %s starts", __version__)
     check_desktop()
-    from rtsep.gui.application import run
+    try:
+        from rtsep.gui.application import run
 
-    return run(path)
+        return run(path)
+    except RtsepError:
+        raise
+    except Exception as error:
+        LOG.info("The app stopped", exc_info=error)
+        tell_without_console(f"rtsep cannot go on ({error}). Installing it again may help.")
+        raise

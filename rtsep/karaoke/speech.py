@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from rtsep.errors import RtsepError, check_choice
 from rtsep.karaoke.voice import VOICE_RATE, Mono, Progress, levels_db, no_progress
+from rtsep.system.installation import how_to_add
 
 LETTER_MODEL = "facebook/wav2vec2-base-960h"
 WORD_MODEL = "openai/whisper-small"
@@ -38,10 +39,7 @@ def has_extra() -> bool:
 
 def check_extra() -> None:
     if not has_extra():
-        raise RtsepError(
-            "Timing words needs the lyrics extra. In rtsep's folder, run: "
-            "python tools/run.py install lyrics"
-        )
+        raise RtsepError(f"Timing words needs the lyrics extra. {how_to_add('lyrics')}")
 
 
 def _load(name: str, *kinds: str) -> list[Any]:

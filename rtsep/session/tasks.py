@@ -18,6 +18,7 @@ from numba.core import event
 from rtsep.errors import RtsepError
 from rtsep.plugins import main_thread
 from rtsep.session.events import Topic
+from rtsep.system.log import LOG
 
 _LOOK_SECONDS = 0.02
 _Result = TypeVar("_Result")
@@ -58,7 +59,9 @@ class Task:
 
 def unexpected(error: BaseException) -> RtsepError:
     """Print a bug's traceback for a report, and return a sentence for a person."""
-    traceback.print_exception(error)
+    LOG.info("A fault in rtsep", exc_info=error)
+    if sys.__stderr__:  # With no console, the log has taken its place.
+        traceback.print_exception(error)
     cause = f"{type(error).__name__}: {error}".splitlines()[0]
     return RtsepError(f"Something went wrong inside rtsep ({cause}).")
 

@@ -82,13 +82,15 @@ def is_warm() -> bool:
     return _receipt().exists()
 
 
-def warm(progress: Callable[[float], None], of_the_app: Sequence[Step] = ()) -> None:
+def warm(
+    progress: Callable[[float], None], of_the_app: Sequence[Step] = (), *, background: bool = True
+) -> None:
     """`progress` raises to stop it. Whatever is left undone is compiled when it is first needed."""
     steps, receipt = _steps(of_the_app), _receipt()
     total, done = sum(cost for _, cost in steps), 0
     with suppress(OSError, RtsepError):
         receipt.parent.mkdir(parents=True, exist_ok=True)  # With no cache, the work would be lost.
-        with ChildProcess("The compiler") as child:
+        with ChildProcess("The compiler", background=background) as child:
             for step, cost in steps:
                 share = (done + cost / 2) / total
                 child.call(step, progress=partial(_report, progress, share))

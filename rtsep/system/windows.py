@@ -1,4 +1,4 @@
-"""What Windows does differently with names and open files. Elsewhere these do nothing."""
+"""What Windows does differently with names, open files and errors. Elsewhere, nothing."""
 
 import ctypes
 import glob
@@ -11,6 +11,7 @@ IS_WINDOWS = sys.platform == "win32"
 
 _DEVICE_NAME = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\..*)?", re.I)
 _SHARING_VIOLATION = 32
+_ERROR_ICON = 0x10
 _DELETE_AND_READ, _SHARE_ALL, _OPEN_EXISTING = 0x8001_0000, 0b111, 3
 
 
@@ -27,6 +28,12 @@ def expand_wildcards(arguments: list[str]) -> list[str]:
         matches = sorted(glob.glob(argument.replace("[", "[[]"))) if is_pattern else []
         expanded += matches or [argument]
     return expanded
+
+
+def tell_without_console(text: str) -> None:
+    """A program that was started from an icon has no standard error, so this opens a box."""
+    if sys.platform == "win32" and sys.__stderr__ is None:
+        ctypes.windll.user32.MessageBoxW(None, text, "rtsep", _ERROR_ICON)
 
 
 def is_held_open(error: Exception, path: Path) -> bool:

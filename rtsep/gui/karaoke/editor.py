@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QPlainTextEdit, QWidget
 from rtsep import RtsepError, Session
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, Label, column, describe, row
+from rtsep.gui.widgets.extras import with_extra
 from rtsep.gui.widgets.wording import plain
 from rtsep.session.values import to_lrc
 
@@ -30,7 +31,7 @@ class WordsEditor(QDialog):
         self.hear = Button(
             "Write them down for me",
             "Listen to the song, and write down and time what is sung",
-            lambda: self._try(lambda: self._singing.time_words(wait=False)),
+            lambda: with_extra(self, "dictation", lambda: self._time(None)),
         )
         self.keep = Button(
             "Use as they are",
@@ -40,9 +41,7 @@ class WordsEditor(QDialog):
         self.time = Button(
             "Time the words",
             "Find when each word is sung, and save an .lrc file beside the song",
-            lambda: self._try(
-                lambda: self._singing.time_words(self.text.toPlainText(), wait=False)
-            ),
+            lambda: with_extra(self, "lyrics", lambda: self._time(self.text.toPlainText())),
             role="primary",
         )
         buttons = row(self.hear, None, self.keep, self.time)
@@ -76,6 +75,9 @@ class WordsEditor(QDialog):
         self.keep.setEnabled(has_text and edited)
         self.time.setEnabled(has_text)
         self.hear.setEnabled(not (has_text and edited))
+
+    def _time(self, text: str | None) -> None:
+        self._try(lambda: self._singing.time_words(text, wait=False))
 
     def _try(self, act: Callable[[], None]) -> None:
         if self._song and not (self._session.song and self._session.song.path == self._song.path):

@@ -6,6 +6,7 @@ from rtsep import Notice
 from rtsep.gui.preferences import Preferences
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets.basic import Button
+from rtsep.gui.widgets.extras import with_extra
 from rtsep.gui.widgets.notices import Offer
 from rtsep.methods.registry import METHODS
 from rtsep.session.values import ConsentError
@@ -39,11 +40,18 @@ class StudioSwitch(Button):
         self.refresh()
 
     def toggle_studio(self) -> None:
-        self._turn(not self._session.studio)
+        if self._session.studio:
+            self._turn(False)
+        else:
+            self._turn_on()
+
+    def _turn_on(self) -> None:
+        self.refresh()  # The click has lit the button, and a download may come first.
+        with_extra(self, "studio", lambda: self._turn(True))
 
     def use_model(self, model: Path | None) -> None:
         self._session.studio_model = model
-        self._turn(True)
+        self._turn_on()
 
     def offers_for(self, notice: Notice) -> list[Offer]:
         if not isinstance(notice.error, ConsentError):

@@ -16,11 +16,15 @@ from rtsep.gui.shell.help import TOPICS, keys_of, show_help
 from rtsep.gui.shell.layout import Layout
 from rtsep.gui.shell.opening import Opening
 from rtsep.gui.shell.party import Party
+from rtsep.gui.shell.report import ReportDialog
 from rtsep.gui.shell.timeline_menu import fill_timeline_menu
 from rtsep.gui.stage.views import TIMELINE_VIEWS, VIEWS
+from rtsep.gui.widgets.extras import with_extra
 from rtsep.gui.widgets.wording import literal, plain, sentence
 from rtsep.session import steps
+from rtsep.session.extras import EXTRAS, bytes_to_download
 from rtsep.session.values import CONTROLS, MAX_SOURCES, RESIDUAL
+from rtsep.system.installation import is_installed
 
 Keys = str | QKeySequence.StandardKey
 _STANDARD = QKeySequence.StandardKey
@@ -418,6 +422,17 @@ class Menus:
             self._add(
                 menu, title, "" if index else "F1", partial(show_help, window, title, entries)
             )
+        menu.addSeparator()
+        if is_installed():
+            for extra in ("studio", "lyrics"):
+                self._offer_extra(menu, extra)
+        report = partial(ReportDialog, window, self._session, window.workers)
+        self._add(menu, "Report a problem…", "", lambda: report().show())
+
+    def _offer_extra(self, menu: QMenu, extra: str) -> None:
+        text = f"Add {EXTRAS[extra].title}…"
+        action = self._add(menu, text, "", partial(with_extra, self._window, extra))
+        menu.aboutToShow.connect(lambda: action.setEnabled(bool(bytes_to_download(extra))))
 
     def _pop_up(self) -> QMenu:
         menu = QMenu(self._window)

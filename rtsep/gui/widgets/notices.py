@@ -15,6 +15,7 @@ from rtsep.gui.widgets.basic import Button, Label, ShortLabel, describe, restyle
 from rtsep.gui.widgets.wording import plain
 from rtsep.session.tasks import Task
 from rtsep.session.values import ConsentError
+from rtsep.system.log import LOG
 
 _INSET = 6
 _MOST_CHARACTERS = 600
@@ -76,6 +77,7 @@ class NoticeBar(QFrame):
             self.raise_()
 
     def tell(self, topic: str | Topic, text: str, *offers: Offer, error: bool = False) -> None:
+        LOG.info("%s", text)
         self.notices.pop(topic, None)
         self.notices[topic] = _Shown(text, offers, error)
         self._show()

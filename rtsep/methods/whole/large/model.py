@@ -12,6 +12,7 @@ import soxr
 from numpy.typing import NDArray
 
 from rtsep.errors import RtsepError
+from rtsep.system.installation import how_to_add
 
 Sound = NDArray[np.float32]
 """(frame, 2), or (part, frame, 2)."""
@@ -112,8 +113,7 @@ def require(module: str, user: str, extra: str) -> None:
     """Look for a package without the seconds that importing it may take."""
     if not importlib.util.find_spec(module):
         raise NotInstalledError(
-            f"{user} needs the {module} package, which is not installed. "
-            f"In rtsep's folder, run: python tools/run.py install {extra}"
+            f"{user} needs the {module} package, which is not installed. {how_to_add(extra)}"
         )
 
 

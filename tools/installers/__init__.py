@@ -1,0 +1,1 @@
+"""The installers for Windows, Linux and macOS. docs/contributing/installers.md explains them."""
