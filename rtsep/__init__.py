@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     )
     from rtsep.locate.learnt import LearntSource
     from rtsep.plugins.catalogue import list_plugins, register_file, with_preset
+    from rtsep.remote.osc import OscServer
+    from rtsep.remote.web import WebRemote
     from rtsep.session.channel import Channel
     from rtsep.session.running_effect import RunningEffect
     from rtsep.session.session import Session
@@ -48,6 +50,7 @@ __all__ = [
     "Marker",
     "Notice",
     "Opened",
+    "OscServer",
     "Parameter",
     "PluginInfo",
     "RtsepError",
@@ -59,6 +62,7 @@ __all__ = [
     "Status",
     "Strip",
     "Topic",
+    "WebRemote",
     "analyse",
     "learn_source",
     "list_plugins",
@@ -72,9 +76,11 @@ _MODULES = {
     "Channel": "session.channel",
     "DeviceSetup": "device.stream",
     "LearntSource": "locate.learnt",
+    "OscServer": "remote.osc",
     "RunningEffect": "session.running_effect",
     "Session": "session.session",
     "Status": "session.status",
+    "WebRemote": "remote.web",
     "list_plugins": "plugins.catalogue",
     "register_file": "plugins.catalogue",
     "with_preset": "plugins.catalogue",

@@ -35,6 +35,7 @@ _COMMAND_EXAMPLES = {
         "karaoke song.mp3 -o backing.mp3 --keep 25%",
         "karaoke song.mp3 --strength 70%",
         "karaoke song.mp3 --studio",
+        "karaoke --remote --songs Music --mic",
     ],
     "lyrics": ["lyrics song.mp3", "lyrics song.mp3 --align words.txt -o song.lrc"],
     "analyse": ["analyse song.mp3", "analyse song.mp3 --json > beats.json"],
@@ -47,6 +48,7 @@ _COMMAND_EXAMPLES = {
     "live": [
         'live --input "USB" --input-channels 3,4 --record take.flac',
         "live --system --method stems --direct-outs",
+        'live --wait --osc 9000 --record "show {time}.wav"',
     ],
     "soundcheck": [
         "soundcheck Ana Ben -o us.toml",
@@ -329,9 +331,38 @@ def _add_devices(parser: Parser, *, listens: bool) -> None:
         "--record",
         type=Path,
         metavar="PATH",
-        help="save the mix as a file or, given a folder, each source",
+        help="save the mix as a file or, given a folder, each source; {time} is the date and time",
     )
     group.add_argument("--seconds", type=float, metavar="S", help="stop after this long")
+    group.add_argument(
+        "--wait", action="store_true", default=None, help="wait for devices that are not there yet"
+    )
+
+
+def _add_remote(parser: Parser, *, songs: bool = False) -> None:
+    group = parser.add_argument_group("phones and controllers")
+    group.add_argument(
+        "--remote",
+        nargs="?",
+        const="",
+        metavar="[ADDRESS:]PORT",
+        help="serve a page for phones, and HTTP controls (default: port 8470 of every network)",
+    )
+    group.add_argument(
+        "--new-codes", action="store_true", default=None, help="shut out whoever has the old codes"
+    )
+    group.add_argument(
+        "--osc", metavar="[ADDRESS:]PORT", help="obey OSC; a port alone serves only this computer"
+    )
+    parser.set_defaults(songs=None)
+    if songs:
+        group.add_argument(
+            "--songs",
+            type=Path,
+            action="append",
+            metavar="FOLDER",
+            help="let guests choose from these songs, and play their queue",
+        )
 
 
 def make_parser() -> Parser:
@@ -389,6 +420,7 @@ def make_parser() -> Parser:
     _add_tempo(karaoke)
     _add_mixer(karaoke)
     _add_devices(karaoke, listens=True)
+    _add_remote(karaoke, songs=True)
 
     lyrics = command("lyrics", "print a song's words, or time them")
     lyrics.add_argument("song", type=Path, metavar="SONG", help="a song, or a file of lyrics")
@@ -424,6 +456,7 @@ def make_parser() -> Parser:
     _add_tempo(play)
     _add_mixer(play)
     _add_devices(play, listens=False)
+    _add_remote(play)
 
     live = command(
         "live", "run a sound card's input to its output, and mix with the keys", _METHODS + _SOURCES
@@ -431,6 +464,7 @@ def make_parser() -> Parser:
     _add_method(live, "live")
     _add_mixer(live)
     _add_devices(live, listens=True)
+    _add_remote(live)
 
     check = command("soundcheck", "learn each player or talker alone, to split them in a room")
     check.add_argument("names", nargs="+", metavar="NAME[=FILE]", help="with no file, it listens")

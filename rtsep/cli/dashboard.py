@@ -72,6 +72,10 @@ def _states(session: Session) -> list[str]:
         shown.append(f"Tempo: {session.tempo:.0%}")
     if microphone := session.get("microphone"):
         shown.append("Mic: off" if microphone.mute else f"Mic: {microphone.gain_db:+.0f} dB")
+    if session.singing.singer:
+        shown.append(printable(f"Singer: {session.singing.singer}"))
+    if session.programme.folders and (turns := session.programme.turns):
+        shown.append(printable(f"Next: {turns[0].singer}, {turns[0].title}"))
     for channel in session.channels.values():
         if chain := " > ".join(effect.plugin for effect in channel.effects):
             shown.append(printable(f"{channel.name}: {chain}"))
@@ -119,10 +123,19 @@ def _help(session: Session, status: Status) -> str:
     return "  ".join(key.replace(" ", ":") for key in [*keys, "q quit"])
 
 
+def _silence(session: Session) -> str:
+    """Why no device is open."""
+    if session.playing:
+        return next((task.remark for task in session.tasks if task.remark), "Starting the sound.")
+    if session.programme.folders and not (session.song or session.queue):
+        return "Waiting for a guest to choose a song."
+    return "Stopped."
+
+
 def describe(session: Session) -> str:
     """One line, which changes only when something happens."""
     if not session.status:
-        return "Starting the sound."
+        return printable(f"{_silence(session)} {_advice(session)}".strip())
     names = ", ".join(c.name for c in list(rows_of(session).values())[:-1]) or "none yet"
     return ". ".join([f"Sources: {names}", *_states(session), _advice(session)]).rstrip(" ")
 
@@ -142,6 +155,8 @@ def draw(session: Session, selected: int) -> RenderableType:
     flags += [
         Text(f"{t.title}: {t.share:.0%}", "dim") for t in session.tasks if t.remark and t.share
     ]
+    if (interlude := session.interlude) and interlude.seconds_left is not None:
+        flags.append(Text(f"Starts in {interlude.seconds_left:.0f} s", "bold green"))
     if status.recorded_seconds is not None:
         flags.append(Text(f"REC {clock(status.recorded_seconds)}", "bold red"))
     if status.limiting:

@@ -10,7 +10,7 @@ from rtsep.session.values import keep_vocals
 
 _TO_PLAY = (
     "mic mic_device mic2 mic2_device system input output input_channels output_channels "
-    "sample_rate buffer direct_outs direct_out record seconds"
+    "sample_rate buffer direct_outs direct_out record seconds wait remote new_codes osc songs"
 )
 _TO_SAVE = ("vocals", "format", "depth", "track", "skip_existing")
 
@@ -22,7 +22,7 @@ def karaoke(args: Namespace) -> int:
             raise RtsepError(
                 f"--{flag.replace('_', '-')} is for {use}. {remedy}, or drop the flag."
             )
-    latency = "offline" if args.out else "playback" if args.inputs else "live"
+    latency = "offline" if args.out else "playback" if args.inputs or args.songs else "live"
     latency = "offline" if args.method in WHOLE_METHODS else latency
     state = state_from(
         args,

@@ -13,9 +13,11 @@ def rows_of(session: Session) -> dict[int, Channel]:
 
 
 class Keys:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, *, stays: bool = False) -> None:
+        """With `stays`, skipping the last song does not quit, because more may be queued."""
         self._session, self._selected = session, 0
         self.quit = self.paused = False
+        self._stays = stays
         start = vocals.gain if (vocals := session.get("vocals")) else 0
         self._guide_gain = start if 0 < start < 1 else steps.GUIDE_GAIN
 
@@ -32,7 +34,7 @@ class Keys:
             ]
         elif key.isdecimal() and (number := int(key) - 1 if key != "0" else RESIDUAL) in rows:
             self._selected = number
-        elif key == "q" or (key == "n" and session.song and not session.queue):
+        elif key == "q" or (key == "n" and session.song and not (session.queue or self._stays)):
             self.quit = True
         elif channel := rows.get(self.selected):
             with suppress(RtsepError):  # The line of help offers only the keys that work now.
@@ -69,7 +71,7 @@ class Keys:
             case "left" | "right":
                 session.seek(session.seconds + way * steps.SEEK_SECONDS)
             case " " if session.song:
-                self.paused = not self.paused
+                self.paused = session.playing
                 session.pause() if self.paused else session.play(wait=False)
             case "n":
                 self.paused = False

@@ -6,7 +6,8 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,17 @@ from rtsep.cli.dashboard import describe, draw, summary
 from rtsep.cli.keyboard import keyboard
 from rtsep.cli.keys import Keys
 from rtsep.cli.options import state_from
+from rtsep.cli.servers import serve
 from rtsep.errors import RtsepError, check_count, check_number
+from rtsep.files.naming import unused_name
 from rtsep.files.remixes import Remix
 from rtsep.session.batch import songs_in
 from rtsep.session.installed import main_thread
 from rtsep.session.values import PIPE
+from rtsep.system.text import clock
 
 _REDRAW_SECONDS = 0.06
+_BREAK_SECONDS = 15
 _DEVICE_FLAGS = ("input", "output", "input_channels", "output_channels", "sample_rate")
 
 
@@ -60,6 +65,7 @@ def _devices_from(args: Namespace, *, live: bool) -> DeviceSetup:
         system=bool(given.get("system")),
         direct_outs=bool(args.direct_outs),
         direct_channels=tuple(args.direct_out or ()),
+        wait=bool(args.wait),
     )
 
 
@@ -67,7 +73,13 @@ class _Run:
     """Shows a session and obeys the keys, until it ends or is told to."""
 
     def __init__(self, session: Session, args: Namespace) -> None:
-        self._session, self._args, self._keys = session, args, Keys(session)
+        has_actions = any(binding.action for binding in session.settings.bindings)
+        self._is_controlled = args.remote is not None or args.osc is not None or has_actions
+        """Whether a controller can start the sound again, so that silence is not the end."""
+
+        self._session, self._args = session, args
+        self._keys = Keys(session, stays=bool(args.songs))
+        self._started_turns: set[str] = set()
         self._began, self._first_frame, self._timed_out = time.monotonic(), 0, False
         self.reports: list[dict[str, Any]] = []
         self.failed = False
@@ -80,7 +92,8 @@ class _Run:
                 # One stream plays all the songs, and its count of frames goes on.
                 self._first_frame += self.reports[-2].get("frames", 0) if self.reports[1:] else 0
             elif isinstance(event, Saved):
-                self.reports[-1]["outputs"] += map(str, event.paths)
+                for report in self.reports[-1:]:
+                    report["outputs"] += map(str, event.paths)
                 for path in event.paths:
                     (say if self._args.json else show)(str(path))
             elif isinstance(event, Notice) and event.topic is Topic.OPENING:
@@ -119,7 +132,20 @@ class _Run:
             if status.frames - self._first_frame >= seconds * status.sample_rate or waited:
                 self._timed_out = True
                 self._keys.press("n" if session.queue else "q")
-        return self._keys.quit or not (session.playing or (self._keys.paused and status))
+        if self._keys.quit or session.playing:
+            return self._keys.quit
+        if self._is_controlled:
+            return not status and any(n.error and n.topic is Topic.DEVICE for n in session.notices)
+        return not (self._keys.paused and status)
+
+    def _start_a_guest_s_song(self) -> None:
+        """When the stage is free. Each is tried once, since one whose file is missing stays."""
+        session = self._session
+        turn = interlude.turn if (interlude := session.interlude) else None
+        is_waiting = turn and turn in session.programme.turns and not session.playing
+        if turn and is_waiting and turn.id not in self._started_turns:
+            self._started_turns.add(turn.id)
+            session.play_next()
 
     @property
     def lost(self) -> bool:
@@ -137,6 +163,8 @@ class _Run:
                     main_thread.pump()
                     self.read_events()
                     self._update_report()
+                    if self._args.songs:
+                        self._start_a_guest_s_song()
                     if screen:
                         screen.update(draw(self._session, self._keys.selected), refresh=True)
                     elif (line := describe(self._session)) != last:
@@ -147,6 +175,51 @@ class _Run:
             self._update_report()
             if not screen:
                 say(summary(self._session))
+
+
+def _save_unfinished_takes(session: Session) -> list[Path]:
+    """Nobody may be there to ask, and saving one replaces nothing. Return their files."""
+    saved: list[Path] = []
+    session.takes.look()
+    for take in list(session.takes.unfinished):
+        say(f"rtsep stopped while it was recording {take.path}.")
+        try:
+            files = session.takes.recover(take)
+        except RtsepError as error:
+            complain(error)
+        else:
+            say(f"{clock(take.seconds)} of it is now saved as {', '.join(map(str, files))}.")
+            saved += files
+    session.dismiss(Topic.TAKES)
+    session.events()  # They are not this run's results.
+    return saved
+
+
+@contextmanager
+def _closing(session: Session) -> Iterator[None]:
+    """A second Ctrl-C does not wait for a take to be saved, so say where its sound is."""
+    try:
+        with session:
+            yield
+    except KeyboardInterrupt:
+        for file in session.takes.unsaved_files:
+            say(f"The recording is in {file}. rtsep will finish saving it when it next starts.")
+        raise
+
+
+def _choose_recording(session: Session, args: Namespace) -> None:
+    """Even with --force, a take that has only just been rescued is not replaced."""
+    rescued = _save_unfinished_takes(session)
+    places = {place.resolve() for file in rescued for place in (file, file.parent)}
+    if args.record and args.record.resolve() in places:
+        args.record = unused_name(args.record)
+    session.takes.name = args.record
+
+
+def _open_song_list(session: Session, folders: list[Path], paths: list[Path]) -> None:
+    session.programme.change_rules(even_loudness=True, break_seconds=_BREAK_SECONDS)
+    session.programme.folders = tuple(folders)
+    session.queue = paths
 
 
 def _start(session: Session, args: Namespace, paths: list[Path]) -> None:
@@ -160,13 +233,13 @@ def _start(session: Session, args: Namespace, paths: list[Path]) -> None:
         session.queue = paths
         session.play_next()
     elif not paths:
-        session.monitor(key_change=args.key is not None)
+        session.monitor(key_change=args.key is not None, wait=not args.wait)
     else:
         waits = args.record or (session.settings.latency == "offline" and not session.studio)
         if session.provisional and waits:
             say(f"Analysing {paths[0]} before it plays.")
             session.settle()
-        session.play()
+        session.play(wait=not args.wait)
 
 
 def listen(args: Namespace, state: Remix | None = None) -> int:
@@ -175,19 +248,33 @@ def listen(args: Namespace, state: Remix | None = None) -> int:
     paths = songs_in(args.inputs, state, say)
     if args.seconds is not None:
         check_number("--seconds", args.seconds, 0.001, 1e9)
-    if not paths and state.tempo != 1:
+    is_live = not (paths or args.songs)
+    if args.songs and args.remote is None:
+        raise RtsepError("--songs is the list that guests choose from. Add --remote.")
+    if args.new_codes and args.remote is None:
+        raise RtsepError("--new-codes is for phones. Add --remote.")
+    for folder in args.songs or ():
+        if not folder.is_dir():
+            raise RtsepError(f"{folder} is not a folder. Give --songs the one that has your songs.")
+    if is_live and state.tempo != 1:
         raise RtsepError("Live input cannot change its tempo. Leave out --tempo, or give a file.")
-    if args.record and len(paths) > 1:
+    if args.record and (len(paths) > 1 or args.songs):
         raise RtsepError("--record takes one song at a time. Name one file.")
-    devices = _devices_from(args, live=not paths)
+    devices = _devices_from(args, live=is_live)
     with ExitStack() as stack:
         paths = [_as_file(path, stack) for path in paths]
         session = Session(preset=state, devices=devices, karaoke=args.command == "karaoke")
         run = _Run(session, args)
         stack.callback(run.read_events)
-        stack.enter_context(session)
-        _start(session, args, paths)
-        may_howl = devices.microphone or devices.second_microphone or not (paths or devices.system)
+        stack.enter_context(_closing(session))
+        _choose_recording(session, args)
+        serve(session, args, stack)
+        if args.songs:
+            _open_song_list(session, args.songs, paths)
+        else:
+            _start(session, args, paths)
+        has_microphone = devices.microphone or devices.second_microphone
+        may_howl = has_microphone or (is_live and not devices.system)
         if may_howl and sys.stderr.isatty():
             say("If a microphone can hear the speakers, it will howl: use headphones.")
         run.attend()

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import platformdirs
 
 from rtsep.engine.rules import MICROPHONE_NAMES
@@ -73,17 +74,23 @@ class Songbook:
         )
         self.listings = [each for *_, each in keyed]
         self.by_path = {each.path: each for each in self.listings}
-        self._keys = [key for _, key, _ in keyed]
+        # One run of bytes is searched much faster than a list, which fifty phones need.
+        lines = [f"{key}\n".encode() for _, key, _ in keyed]
+        self._text = np.frombuffer(b"".join(lines), np.uint8)
+        self._starts = np.cumsum([0, *map(len, lines)])[:-1]
 
     def __len__(self) -> int:
         return len(self.listings)
 
     def search(self, text: str) -> Sequence[Listing]:
         """The songs that have every word of the text, in any order."""
-        found: Sequence[int] = range(len(self))
-        for word in sorted(set(searchable(text).split()), key=len, reverse=True):
-            found = [index for index in found if word in self._keys[index]]
-        return [self.listings[index] for index in found]
+        found = np.ones(len(self), bool)
+        for word in map(str.encode, set(searchable(text).split())):
+            begins = self._text == word[0]
+            for offset, byte in enumerate(word[1:], 1):  # No match can pass the last line's end.
+                begins[:-offset] &= self._text[offset:] == byte
+            found &= np.logical_or.reduceat(begins, self._starts)
+        return [self.listings[index] for index in np.flatnonzero(found).tolist()]
 
 
 def _stamp(path: str) -> str:

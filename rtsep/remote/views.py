@@ -68,4 +68,4 @@ def mixer_of(session: Session) -> Json:
         for channel in session.channels.values()
         if channel.usable
     ]
-    return {"strips": strips, "values": session.addresses.values()}
+    return {"strips": strips, "values": session.addresses.values(), "karaoke": session.karaoke}

@@ -17,6 +17,7 @@ from rtsep.engine.rules import CONTROLS
 from rtsep.errors import RtsepError, check_choice, check_number
 from rtsep.files.presets import installed_presets
 from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
+from rtsep.karaoke.night import LOUDEST_DB, QUIETEST_DB
 from rtsep.plugins.specs import Parameter
 from rtsep.session.channel import Channel
 from rtsep.session.scales import SLOT_SCALES, share_of, value_at
@@ -151,6 +152,12 @@ def _actions(session: Controlled, transport: _Transport) -> dict[str, Entry]:
         "click": setting("Click", "click", _switch("click")),
         "record": Entry(
             "Record", partial(_record, session), lambda: session.takes.recording, _switch("record")
+        ),
+        "volume": Entry(
+            "Karaoke's music volume",
+            lambda db: session.programme.change_rules(music_db=db),
+            lambda: session.programme.rules.music_db,
+            Parameter("volume", "Volume", QUIETEST_DB, LOUDEST_DB, 0, "dB"),
         ),
         "bypass": setting("Bypass", "bypass", _switch("bypass")),
         "preset": Entry("Preset", partial(_use_preset, session), takes_text=True),

@@ -22,8 +22,10 @@ def session(tmp_path, monkeypatch):
     """A karaoke night with three songs in its list, and no sound card."""
     monkeypatch.setattr("platformdirs.user_music_dir", lambda: tmp_path / "music")
     paths = [tmp_path / f"{number}.wav" for number in range(len(SONGS))]
-    for path in paths:
-        soundfile.write(path, listening.notes().sum(axis=0), listening.RATE, "FLOAT")
+    for path, (title, artist) in zip(paths, SONGS, strict=True):
+        with soundfile.SoundFile(path, "w", listening.RATE, 2, "FLOAT") as file:
+            file.title, file.artist = title, artist
+            file.write(listening.notes().sum(axis=0))
     paths[0].with_suffix(".lrc").write_text(WORDS)
     with rtsep.Session("centre", devices=rtsep.DeviceSetup(silent=True), karaoke=True) as session:
         listings = zip(map(str, paths), SONGS, strict=True)

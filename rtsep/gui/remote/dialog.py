@@ -30,7 +30,13 @@ class _Card(QWidget):
         self.cover = column(None)
         self.code.setLayout(self.cover)
         words = Label(title, "strong"), Label(explanation, "dim", wrap=True)
-        inside = column(*words, None, self.code, row(self.copy, self.renew), margins=(12, 12))
+        inside = column(
+            *words,
+            None,
+            row(None, self.code, None, gap=0),
+            row(self.copy, self.renew),
+            margins=(12, 12),
+        )
         self.setLayout(column(frame(inside, "panel")))
         self.link = ""
 

@@ -387,7 +387,14 @@ function stripRow(strip, values) {
 
 let shownStrips = "";
 
-function showMixer({ strips, values }) {
+const decibels = (db) => `${signed(Math.round(10 * db) / 10)} dB`;
+
+function showMixer({ strips, values, karaoke }) {
+  const volume = values["volume/normalized"];
+  $("music").hidden = !karaoke;
+  $("volume-db").textContent = volume ? decibels(values.volume) : "Off";
+  follow($("volume"), volume);
+  $("volume").style.setProperty("--level", `${100 * volume}%`);
   if (JSON.stringify(strips) !== shownStrips) {
     shownStrips = JSON.stringify(strips);
     $("strips").replaceChildren(...strips.map((strip) => stripRow(strip, values)));
@@ -396,7 +403,7 @@ function showMixer({ strips, values }) {
     const [, output, solo, mute, fader] = $("strips").children[index].children;
     const value = (control) => values[`${strip.address}/${control}`];
     const gain = value("gain_db");
-    output.textContent = gain > -120 ? `${signed(Math.round(10 * gain) / 10)} dB` : "Off";
+    output.textContent = gain > -120 ? decibels(gain) : "Off";
     solo.setAttribute("aria-pressed", Boolean(value("solo")));
     mute.setAttribute("aria-pressed", Boolean(value("mute")));
     follow(fader, value("gain_db/normalized"));
@@ -423,6 +430,7 @@ $("play").onclick = () => set("playing", !night.playing);
 $("restart").onclick = () => set("restart");
 $("next").onclick = () => set("next");
 connectSlider($("seek"), "seek");
+connectSlider($("volume"), "volume");
 
 function drawFrame() {
   if (tab === "words" && night?.playing) requestAnimationFrame(drawFrame);
