@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from rtsep import __version__
 from rtsep.errors import RtsepError
 from rtsep.methods.registry import LATENCIES, METHODS, VARIANTS, VOCAL_METHODS
+from rtsep.music.keys import is_key
 
 _EXAMPLES = """examples:
   rtsep song.mp3                              open it in the desktop app
@@ -44,7 +45,10 @@ _COMMAND_EXAMPLES = {
         "remix song.mp3 -o new.flac --effect vocals=reverb,wet=0.5",
         "remix saved.rtsep -o new.flac",
     ],
-    "play": ["play song.mp3 --preset drumless --tempo 80"],
+    "play": [
+        "play song.mp3 --preset drumless --tempo 80",
+        "play song.mp3 --bpm 90 --key Gm --click --count-in 1",
+    ],
     "live": [
         'live --input "USB" --input-channels 3,4 --record take.flac',
         "live --system --method stems --direct-outs",
@@ -139,6 +143,16 @@ def _channels(text: str) -> tuple[int, ...]:
 
 def _share(text: str) -> float:
     return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def _key(text: str) -> float | str:
+    """Semitones, or a key's name."""
+    try:
+        return float(text)
+    except ValueError:
+        if not is_key(text):
+            raise
+        return text
 
 
 def _add_method(parser: Parser, latency: str, methods: tuple[str, ...] = tuple(METHODS)) -> None:
@@ -237,16 +251,28 @@ def _add_mixer(parser: Parser) -> None:
         metavar="SOURCE=PLUGIN[,NAME=VALUE...]",
         help="add an effect; `rtsep plugins` lists them, and a .py file is your own",
     )
-    group.add_argument("--key", type=float, metavar="SEMITONES", help="transpose, by -6 to 6")
+    group.add_argument(
+        "--key",
+        type=_form('-2 or "G minor"', _key),
+        metavar="SEMITONES|NAME",
+        help="transpose, by -6 to 6, or to a key such as Gm",
+    )
 
 
 def _add_tempo(parser: Parser) -> None:
-    parser.add_argument(
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--bpm", type=float, help="the tempo to reach, in beats per minute")
+    group.add_argument(
         "--tempo",
         type=_form("80%", lambda text: float(text.removesuffix("%"))),
         metavar="PERCENT",
         help="50 to 150, at the same pitch",
     )
+
+
+def _add_click(parser: Parser) -> None:
+    parser.add_argument("--click", action="store_true", help="add a click on each beat")
+    parser.add_argument("--click-gain", type=float, metavar="DB", help="its level (default: -9)")
 
 
 def _add_files(parser: Parser, output: str, *, required: bool = True) -> None:
@@ -278,6 +304,12 @@ def _add_files(parser: Parser, output: str, *, required: bool = True) -> None:
         action="store_true",
         default=None,
         help="pass over the inputs whose results are there",
+    )
+    group.add_argument(
+        "--tagged",
+        action="store_true",
+        default=None,
+        help="find the BPM and the key, and write them into the files",
     )
     group.add_argument("--jobs", type=int, default=1, metavar="N", help="files to work on at once")
 
@@ -445,6 +477,7 @@ def make_parser() -> Parser:
     _add_files(remix, "a file, - for a pipe, or for several inputs a folder")
     _add_method(remix, "offline")
     _add_tempo(remix)
+    _add_click(remix)
     _add_mixer(remix)
     remix.add_argument(
         "--plot", action="store_true", help="also draw the plane and the tracks, beside the output"
@@ -454,6 +487,8 @@ def make_parser() -> Parser:
     play.add_argument("inputs", type=Path, nargs=1, metavar="IN", help="a file, or - for a pipe")
     _add_method(play, "playback")
     _add_tempo(play)
+    _add_click(play)
+    play.add_argument("--count-in", type=int, metavar="BARS", help="count 1 to 4 bars first")
     _add_mixer(play)
     _add_devices(play, listens=False)
     _add_remote(play)
@@ -462,6 +497,8 @@ def make_parser() -> Parser:
         "live", "run a sound card's input to its output, and mix with the keys", _METHODS + _SOURCES
     )
     _add_method(live, "live")
+    live.add_argument("--bpm", type=float, help="the tempo that effects and the click follow")
+    _add_click(live)
     _add_mixer(live)
     _add_devices(live, listens=True)
     _add_remote(live)

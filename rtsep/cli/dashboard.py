@@ -70,6 +70,9 @@ def _states(session: Session) -> list[str]:
         shown.append(f"Key: {session.semitones:+g}")
     if session.song:
         shown.append(f"Tempo: {session.tempo:.0%}")
+    if session.click:
+        bpm = session.bpm
+        shown.append(f"Click: {round(bpm, 1):g} BPM" if bpm else "Click: no beat")
     if microphone := session.get("microphone"):
         shown.append("Mic: off" if microphone.mute else f"Mic: {microphone.gain_db:+.0f} dB")
     if session.singing.singer:
@@ -118,6 +121,8 @@ def _help(session: Session, status: Status) -> str:
         keys.append(",/. mic")
     if session.song:
         keys += ["t/T tempo", "space pause", "left/right seek", "n next"]
+    if not session.karaoke and (session.song or session.bpm):
+        keys.append("c click")
     if not session.karaoke:
         keys.append("x stems" if status.by_position else "x spatial")
     return "  ".join(key.replace(" ", ":") for key in [*keys, "q quit"])

@@ -12,7 +12,7 @@ _TO_PLAY = (
     "mic mic_device mic2 mic2_device system input output input_channels output_channels "
     "sample_rate buffer direct_outs direct_out record seconds wait remote new_codes osc songs"
 )
-_TO_SAVE = ("vocals", "format", "depth", "track", "skip_existing")
+_TO_SAVE = ("vocals", "format", "depth", "track", "skip_existing", "tagged")
 
 
 def karaoke(args: Namespace) -> int:

@@ -56,6 +56,8 @@ class Keys:
                 channel.reset()
             case "u" | "U":
                 session.undo() if key == "u" else session.redo()
+            case "c" if not session.karaoke:
+                session.click = not session.click
             case "b":
                 session.bypass = not session.bypass
             case "v" if vocals := session.get("vocals"):

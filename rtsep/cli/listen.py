@@ -19,7 +19,7 @@ from rtsep.cli.console import complain, say, show
 from rtsep.cli.dashboard import describe, draw, summary
 from rtsep.cli.keyboard import keyboard
 from rtsep.cli.keys import Keys
-from rtsep.cli.options import state_from
+from rtsep.cli.options import key_name_from, state_from
 from rtsep.cli.servers import serve
 from rtsep.errors import RtsepError, check_count, check_number
 from rtsep.files.naming import unused_name
@@ -222,11 +222,27 @@ def _open_song_list(session: Session, folders: list[Path], paths: list[Path]) ->
     session.queue = paths
 
 
+def _set_beat(session: Session, args: Namespace) -> None:
+    given = vars(args)
+    session.click, session.count_in = bool(given.get("click")), given.get("count_in") or 0
+    if given.get("click_gain") is not None:
+        session.click_db = args.click_gain
+    if args.bpm is not None:
+        session.bpm = args.bpm
+    if key_name := key_name_from(args):
+        session.key_name = key_name
+    if session.click and args.command == "live" and args.bpm is None:
+        raise RtsepError("A click on live input needs a tempo. Add --bpm.")
+    if (session.click or session.count_in) and session.song and not session.find_beats().beats:
+        say("No beat was found in this song, so it has no click.")
+
+
 def _start(session: Session, args: Namespace, paths: list[Path]) -> None:
     if len(paths) == 1:
         session.open(paths[0])
     elif not paths:
         session.open_input()
+    _set_beat(session, args)
     if args.record:
         session.record(args.record, force=args.force)
     if len(paths) > 1:
@@ -260,6 +276,8 @@ def listen(args: Namespace, state: Remix | None = None) -> int:
         raise RtsepError("Live input cannot change its tempo. Leave out --tempo, or give a file.")
     if args.record and (len(paths) > 1 or args.songs):
         raise RtsepError("--record takes one song at a time. Name one file.")
+    if (args.bpm is not None or key_name_from(args)) and (len(paths) > 1 or args.songs):
+        raise RtsepError("To play, --bpm and a key's name take one song at a time. Name one file.")
     devices = _devices_from(args, live=is_live)
     with ExitStack() as stack:
         paths = [_as_file(path, stack) for path in paths]

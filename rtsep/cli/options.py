@@ -33,6 +33,11 @@ def _effect(plugin: str, values: dict[str, float | bool | str]) -> Effect:
     return anchored(replace(effect, values={**effect.values, **values}), Path())
 
 
+def key_name_from(args: Namespace) -> str | None:
+    """`--key` holds either that, or the semitones that are part of the state."""
+    return key if isinstance(key := vars(args).get("key"), str) else None
+
+
 def state_from(args: Namespace, first_rules: tuple[Rule, ...] = (), **defaults: Any) -> Remix:
     """A saved remix in `args.inputs` is replaced by its audio."""
     given = vars(args)
@@ -60,7 +65,7 @@ def state_from(args: Namespace, first_rules: tuple[Rule, ...] = (), **defaults: 
         given.get("inputs", []),
         given.get("preset"),
         defaults,
-        semitones=given.get("key"),
+        semitones=None if key_name_from(args) else given.get("key"),
         tempo=tempo,
         regions=tuple(regions),
         rules=rules,

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from rtsep.cli.console import complain, say, show
-from rtsep.cli.options import state_from
+from rtsep.cli.options import key_name_from, state_from
 from rtsep.errors import RtsepError
 from rtsep.files.remixes import Remix
 from rtsep.session.batch import Batch, Report
@@ -69,8 +69,19 @@ def save(args: Namespace, state: Remix | None = None) -> int:
             raise RtsepError("A pipe carries one WAV of floats. Leave out --json.")
         if sys.stdout.isatty():
             raise RtsepError("Standard output is a terminal. Pipe it somewhere, or give -o a file.")
-    keys = "format", "depth", "force", "plot", "jobs", "track", "skip_existing", "folders"
+    keys: tuple[str, ...] = (
+        "format",
+        "depth",
+        "force",
+        "plot",
+        "jobs",
+        "track",
+        "skip_existing",
+        "folders",
+    )
+    keys += "bpm", "click", "click_gain", "tagged"
     options = {key: given[key] for key in keys if given.get(key) is not None}
+    options["key_name"] = key_name_from(args)
     if args.command == "karaoke":
         options["own_backing"] = not (args.method or args.studio or args.model or args.track)
     batch = Batch(args.inputs, state, args.out, **options)

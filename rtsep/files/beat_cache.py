@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.dsp.samples import Audio
+from rtsep.dsp.weights import SHIPPED
 from rtsep.engine.hearing import hear_beat
 from rtsep.files.reading import PIPE, AudioFile
 from rtsep.music.evidence import MODEL
@@ -25,7 +26,8 @@ _FORMAT = 1  # Raise it when the same model would hear something else in the sam
 
 @functools.cache
 def _model_digest() -> str:
-    return hashlib.sha256(MODEL.read_bytes()).hexdigest()
+    models = MODEL, SHIPPED / "stems-playback.npz"
+    return hashlib.sha256(b"".join(model.read_bytes() for model in models)).hexdigest()
 
 
 def _cache_path(file: AudioFile) -> Path | None:

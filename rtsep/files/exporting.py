@@ -127,6 +127,11 @@ class Export:
             self.announce,
         )
 
+    def find_grid(self) -> Grid:
+        return fit_grid(
+            hear_file(self.file, lambda share: self.progress("Finding the beat of", share))
+        )
+
     def title(self, report: Report) -> str:
         return f"{self.file.path.stem}: {report['method']}"
 
@@ -151,8 +156,7 @@ def _with_grid(export: Export, output: Output, *, with_effects: bool) -> Output:
     file, clicks = export.file, output.click_db is not None
     is_needed = output.tagged or clicks or (with_effects and needs_beat(export.settings))
     if is_needed and not output.grid and (file.path.is_file() or file.path.is_dir()):
-        evidence = hear_file(file, lambda share: export.progress("Finding the beat of", share))
-        output = replace(output, grid=fit_grid(evidence))
+        output = replace(output, grid=export.find_grid())
     if clicks and not (output.grid and output.grid.beats):
         raise RtsepError(f"No beat was found in {file.path.name}, so it can have no click.")
     return output

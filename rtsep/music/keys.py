@@ -19,6 +19,10 @@ def key_name(tonic: int, *, minor: bool) -> str:
 KEYS = tuple(key_name(tonic, minor=minor) for minor in (False, True) for tonic in range(12))
 
 
+def is_key(text: str) -> bool:
+    return bool(_NAMED.fullmatch(text.strip()))
+
+
 def parse_key(key: object) -> tuple[int, bool]:
     """Return the tonic in semitones above C, and whether the key is minor.
 

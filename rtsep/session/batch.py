@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -21,8 +21,10 @@ from rtsep.files.reports import REPORT_NAME
 from rtsep.files.stemsets import holds_stems
 from rtsep.methods.registry import METHODS, READY
 from rtsep.plugins import main_thread
+from rtsep.session.declared import CLICK_DB
 from rtsep.session.edits import with_method
 from rtsep.session.song import find_song
+from rtsep.session.timekeeper import check_click_db, semitones_for, tempo_for
 
 Report = dict[str, Any]
 
@@ -77,12 +79,35 @@ class Batch:
     skip_existing: bool = False
     folders: Collection[Path] = ()  # Outputs that are folders, whatever their names look like.
     own_backing: bool = False  # Use a song's own stems or backing, if it has them.
+    bpm: float | None = None  # Each input is taken to this, in place of the state's tempo.
+    key_name: str | None = None  # Likewise, in place of its semitones.
+    click: bool = False
+    click_gain: float = CLICK_DB
+    tagged: bool = False
 
     def __post_init__(self) -> None:
         if self.force and self.skip_existing:
             raise RtsepError("--force replaces results, and --skip-existing keeps them. Give one.")
         if self.track is not None:
             check_count("The sound track's number", self.track, 1, 999)
+        check_click_db(self.click_gain)
+
+    @property
+    def _needs_grid(self) -> bool:
+        return self.bpm is not None or bool(self.key_name) or self.click or self.tagged
+
+    def _on_grid(self, export: Export, output: Output) -> Output:
+        if not self._needs_grid:
+            return output
+        grid = output.grid or export.find_grid()
+        return replace(
+            output,
+            grid=grid,
+            tempo=output.tempo if self.bpm is None else tempo_for(grid, self.bpm),
+            semitones=semitones_for(grid, self.key_name) if self.key_name else output.semitones,
+            click_db=self.click_gain if self.click else None,
+            tagged=self.tagged,
+        )
 
     def _is_folder(self, path: Path) -> bool:
         return path != PIPE and (path in self.folders or names_a_folder(path))
@@ -99,7 +124,7 @@ class Batch:
         def work(export: Export, output: Output, name: Path) -> Report | None:
             if self.skip_existing and (self.out / name / REPORT_NAME).is_file():
                 return None
-            return save_sources(export, output, self.out / name, suffix)
+            return save_sources(export, self._on_grid(export, output), self.out / name, suffix)
 
         return self._run(watcher, work, [self.out])
 
@@ -142,7 +167,7 @@ class Batch:
             paths = list(destinations(export.file, name))
             if self.skip_existing and all(map(Path.is_file, paths)):
                 return None
-            return save_mix(export, output, *paths)
+            return save_mix(export, self._on_grid(export, output), *paths)
 
         return self._run(watcher, work, bases)
 
@@ -177,7 +202,10 @@ class Batch:
         )
         once = method.streams and (settings.latency != "offline" or bool(method.parts))
         once = once and not (settings.split and settings.latency == "offline")
-        twice, track = not once or self.out != PIPE, self.track and self.track - 1
+        twice, track = (
+            not once or self.out != PIPE or self._needs_grid,
+            self.track and self.track - 1,
+        )
 
         def attempt(path: Path, name: Path) -> Report:
             def advance(doing: str, share: float) -> None:

@@ -51,7 +51,13 @@ from rtsep.session.studio import Studio
 from rtsep.session.studio_plans import StudioProgress
 from rtsep.session.takes import Takes
 from rtsep.session.tasks import Task, Workers, unexpected
-from rtsep.session.timekeeper import MOST_COUNT_IN_BARS, Timekeeper
+from rtsep.session.timekeeper import (
+    MOST_COUNT_IN_BARS,
+    Timekeeper,
+    check_click_db,
+    semitones_for,
+    tempo_for,
+)
 from rtsep.session.waveform_reader import WaveformReader
 from rtsep.session.waveforms import Waveform
 from rtsep.system.attributes import WarnsOfMistakes
@@ -303,9 +309,10 @@ class Session(WarnsOfMistakes):
 
     @_locked
     def play(self, *, wait: bool = True) -> None:
-        """Play the song from where it is. This opens the devices, and waits only for that.
+        """Play the song from where it is. This opens the devices, and waits for that.
 
-        Between the songs of an interactive karaoke night, it starts the next one.
+        A `count_in` waits for the beat too. Between the songs of an interactive karaoke night,
+        it starts the next one.
         """
         if self._compere.next_is_due:
             if not self._opener.busy:
@@ -313,6 +320,8 @@ class Session(WarnsOfMistakes):
             return
         if not self.song:
             raise RtsepError("No song is open. Open one, or monitor the sound card.")
+        if wait and self.count_in and not self.karaoke:
+            self.find_beats()
         self._sound(wait)
 
     @_locked
@@ -438,7 +447,7 @@ class Session(WarnsOfMistakes):
     @_locked
     def bpm(self, bpm: float) -> None:
         if self.song:
-            self.tempo = self._timekeeper.tempo_for(bpm)
+            self.tempo = tempo_for(self.find_beats(), bpm)
         else:
             self._timekeeper.set_live_bpm(bpm)
 
@@ -451,7 +460,7 @@ class Session(WarnsOfMistakes):
     @key_name.setter
     @_locked
     def key_name(self, key: str) -> None:
-        self.semitones = self._timekeeper.semitones_for(key)
+        self.semitones = semitones_for(self.find_beats(), key)
 
     @_locked
     def tap(self) -> None:
@@ -476,7 +485,7 @@ class Session(WarnsOfMistakes):
     @click_db.setter
     @_locked
     def click_db(self, db: float) -> None:
-        self._history.change_room("click", click_db=check_number("The click's level", db, -60, 6))
+        self._history.change_room("click", click_db=check_click_db(db))
 
     @property
     def count_in(self) -> int:

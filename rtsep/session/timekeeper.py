@@ -30,6 +30,24 @@ def find_grid(path: Path, progress: Callable[[float], None]) -> tuple[Grid, Evid
     return fit_grid(evidence), evidence
 
 
+def tempo_for(grid: Grid, bpm: float) -> float:
+    """Return the speed at which a song has this many beats per minute."""
+    if not (own := grid.bpm):
+        raise RtsepError("No beat was found in this song. Change its tempo in per cent instead.")
+    bpm = check_number("The tempo in BPM", bpm, MIN_TEMPO * own, MAX_TEMPO * own)
+    return min(max(bpm / own, MIN_TEMPO), MAX_TEMPO)  # The division may round past a limit.
+
+
+def semitones_for(grid: Grid, key: str) -> int:
+    if not grid.key:
+        raise RtsepError("No key was found in this song. Change it by semitones instead.")
+    return semitones_between(grid.key, key)
+
+
+def check_click_db(db: float) -> float:
+    return check_number("The click's level in dB", db, -60, 6)
+
+
 class Timekeeper:
     """It listens to a song only once something asks for the beat. Call it with the lock held."""
 
@@ -102,12 +120,6 @@ class Timekeeper:
             raise RtsepError(f"The grid must be a Grid or None, not {grid!r}.")
         self._history.edit("beats", grid=grid)
 
-    def tempo_for(self, bpm: float) -> float:
-        """Return the speed at which the song has this many beats per minute."""
-        if not (own := self.wait_for_grid().bpm):
-            raise RtsepError("This song has no beat. Tap along with it first.")
-        return check_number("The tempo in BPM", bpm, MIN_TEMPO * own, MAX_TEMPO * own) / own
-
     def set_live_bpm(self, bpm: float) -> None:
         """The beat goes on from the last one, at the new pace."""
         before, stream = self._history.declared.room.live_grid, self._player.stream
@@ -118,11 +130,6 @@ class Timekeeper:
             first -= into_bar * 60 / Grid.steady(bpm, 0).bpm_at(0)
         grid = Grid.steady(bpm, 0, downbeat_seconds=first)
         self._history.change_room("tempo", live_grid=grid)
-
-    def semitones_for(self, key: str) -> int:
-        if not (own := self.wait_for_grid().key):
-            raise RtsepError("This song's key is not known. Change it by semitones instead.")
-        return semitones_between(own, key)
 
     def tap(self) -> None:
         self._follow_song()

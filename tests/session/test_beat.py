@@ -158,3 +158,12 @@ def test_an_export_has_a_click_only_when_asked(tune, tmp_path):
     loud = np.flatnonzero(np.abs(mixes[1] - mixes[0]) > 0.02)
     clicks = loud[np.diff(loud, prepend=-RATE) > RATE // 10] / RATE
     assert clicks == pytest.approx(BEATS / 0.8, abs=0.004)
+
+
+def test_the_sources_get_the_click_as_a_file_of_its_own(session, tmp_path):
+    session.grid, session.loop = rtsep.Grid.steady(120, 22), (2, 4)
+    session.export(tmp_path / "stems", sources=True, loop=True, click=True)
+    click = soundfile.read(tmp_path / "stems/click.wav")[0]
+    loud = np.flatnonzero(np.abs(click) > 0.02)
+    clicks = loud[np.diff(loud, prepend=-RATE) > RATE // 10] / RATE
+    assert (len(click), clicks) == (2 * RATE, pytest.approx([0, 0.5, 1, 1.5], abs=0.001))
