@@ -129,6 +129,8 @@ class Compere:
             return
         if player.transport is PlayState.PLAYING or not history.karaoke:
             self._is_called = self._counts_down = False
+        elif player.failure and player.transport is PlayState.STOPPED and not self._has_ended:
+            self._is_called = True  # Its drive or the sound card may come back.
         if self._has_ended and (player.playing or player.seconds != song.span[0]):
             self._has_ended, self._applause_ends = False, None
             self._singing.turn = self._singing.turn and replace(

@@ -6,7 +6,7 @@ from pathlib import Path
 from rtsep.karaoke.listening import recall_hearing
 from rtsep.karaoke.loudness import estimate_backing_lufs, gain_db_for
 from rtsep.session.history import History
-from rtsep.session.player import Player
+from rtsep.session.player import Player, PlayState
 from rtsep.session.preparing import Preparation
 from rtsep.session.programme import Programme
 from rtsep.session.tasks import Task, Workers
@@ -62,6 +62,10 @@ class Leveller:
         """The session calls this on each tick, before the player may start a song."""
         declared, rules, player = self._history.declared, self._programme.rules, self._player
         elapsed_seconds, self._when = time.monotonic() - self._when, time.monotonic()
+        if player.failure and player.transport is PlayState.STOPPED:
+            # Its drive may be away, so it is measured afresh at the next try.
+            self._openings = -1
+            return
         if declared.openings != self._openings:
             if self._estimating:
                 self._estimating.stop()

@@ -1,6 +1,7 @@
 """Gets songs ready before their turn: their titles, words, melodies and loudness."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtsep.errors import RtsepError
+from rtsep.files.stemsets import open_input
 from rtsep.karaoke.listening import Hearing, SpeechModels, hear_song, recall_hearing
 from rtsep.karaoke.lrclib import LookupFailedError
 from rtsep.session import words
@@ -18,7 +20,8 @@ from rtsep.system.child import ChildProcess
 WORDS_AHEAD, HEARD_AHEAD = 20, 2
 """How many of the queue's songs are prepared. Hearing one takes seconds, and timing it a minute."""
 
-_RETRY_SECONDS = 60  # The network or the drive may come back.
+_RETRY_SECONDS = 60  # The network may come back,
+_ABSENT_SECONDS = 3  # and so may a song's drive.
 
 
 class _Findings(NamedTuple):
@@ -40,6 +43,8 @@ def _find_words(song: Path, code_page: str | None, folder: Path, *, look_up: boo
 def _hear(song: Path, task: Task) -> Hearing:
     if hearing := recall_hearing(song):
         return hearing
+    with open_input(song):  # A song that cannot be read is not worth a process.
+        pass
     with ChildProcess("The search for the melody") as child:
         return child.call(hear_song, song, progress=task.progress)
 
@@ -84,6 +89,8 @@ class _Lane:
             outcomes[song], self.due[song] = outcome, math.inf
             self.song = self.task = None
             done(song)
+            if outcomes is self.failures and not os.path.exists(song):
+                self.due[song] = time.monotonic() + _ABSENT_SECONDS
 
         ends = partial(ended, self.results), partial(ended, self.failures)
         self.song, self.task = song, self._workers.start(self._name, "", partial(work, song), *ends)

@@ -59,6 +59,7 @@ class Singing:
 
         self._projector: Projector | None = None
         self._loading: Task | None = None
+        self._had_failed = False
         self._clock, self._told = (0.0, 0.0), ""
         self.begin(None)
 
@@ -303,6 +304,10 @@ class Singing:
         player, karaoke = self._player, self._history.karaoke
         if not karaoke:
             self._playing = None
+        if self._had_failed and not (player.failure or self.is_loaded):  # Its drive may be back.
+            self._reports.withdraw(Topic.LYRICS)
+            self._load()
+        self._had_failed = bool(player.failure)
         if self._clock[0] != player.seconds or not player.playing:
             self._clock = player.seconds, time.monotonic()
         if karaoke:

@@ -11,6 +11,7 @@ from rtsep.files.lyrics import parse_lyrics
 from rtsep.karaoke.listening import Hearing
 from rtsep.karaoke.loudness import VOICE_LU, LoudnessMeter
 from rtsep.session import preparing, words
+from rtsep.session.song import find_song
 from tests.karaoke.lrclib_stand_in import lrclib_stand_in, track
 from tests.karaoke.material import TUNE
 from tests.listening import RATE, listen, notes, until
@@ -275,3 +276,40 @@ def test_a_program_waits_through_the_breaks_and_the_volume_is_never_unsaved(star
     assert order(session) == ["A", "B"]
     session.programme.change_rules(music_db=-9)
     assert (session.unsaved, session.next_steps[0]) == (False, "")
+
+
+def test_a_singer_stays_called_while_their_songs_drive_is_away(host, tmp_path):
+    session, path = host(break_seconds=None), tune(tmp_path / "drive" / "a.wav", 50)
+    session.programme.enqueue(path, "A")
+    session.play()
+    until(lambda: session.programme.current and session.status)
+    session.stop()
+    path.parent.rename(tmp_path / "away")
+    with pytest.raises(rtsep.RtsepError, match=r"a\.wav"):
+        session.play()
+    assert session.interlude.turn.singer == "A"
+    (tmp_path / "away").rename(path.parent)
+    session.play()
+    assert (session.interlude, session.programme.history) == (None, ())
+
+
+def test_a_song_whose_drive_comes_back_has_its_words_and_its_level(host, tmp_path, monkeypatch):
+    session, path = host(), tune(tmp_path / "drive" / "a.wav", 9, 15)
+    path.with_suffix(".lrc").write_text("[00:01]Paper boats")
+    level = first_second(session, path)
+
+    def find_and_pull(*given, **options):
+        found = find_song(*given, **options)
+        path.parent.rename(tmp_path / "away")
+        return found
+
+    monkeypatch.setattr("rtsep.session.opener.find_song", find_and_pull)
+    with pytest.raises(rtsep.RtsepError, match=r"a\.wav"):
+        session.open(path, play=True)
+    until(lambda: not session.tasks)
+    (tmp_path / "away").rename(path.parent)
+    session.record(tmp_path / "heard.wav")
+    session.play()
+    until(lambda: session.status.recorded_seconds > 1 and session.singing.is_loaded)
+    assert session.singing.lyrics.rows == ("Paper boats",)
+    assert lufs_of(*soundfile.read(*session.stop_recording())) == pytest.approx(level, abs=0.5)

@@ -71,6 +71,8 @@ class Party:
     def _choose_music(self) -> None:
         if folder := self._window.filing.ask_folder("Choose the music for the breaks"):
             self._programme.change_rules(break_music=folder)
+            if not self._session.status:
+                self._window.status.remark("The break music begins after the first song.")
 
     def switch_look_up(self) -> None:
         agreed = False
