@@ -17,6 +17,7 @@ from rtsep.files.reading import AudioFile
 from rtsep.files.stemsets import StemSet
 from rtsep.session.song import Song
 from rtsep.session.tasks import Task, Workers
+from rtsep.system.memory import release_freed_memory
 
 _POLL_SECONDS, _POLLS_BETWEEN_TRIES = 0.05, 20
 
@@ -125,4 +126,5 @@ class StreamOwner:
                 stream = self._workers.aside(task, build, lambda unused: unused.__exit__())
                 self._stream = stream.__enter__()
             self._file = stack.pop_all()
+        release_freed_memory()  # That of the last song.
         return stream
