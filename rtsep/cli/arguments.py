@@ -449,6 +449,12 @@ def make_parser() -> Parser:
     karaoke.add_argument(
         "--vocals", action=_Destination, metavar="PATH", help="also save the voice alone"
     )
+    karaoke.add_argument(
+        "--even-loudness",
+        action="store_true",
+        default=None,
+        help="play every song's backing equally loud",
+    )
     _add_tempo(karaoke)
     _add_mixer(karaoke)
     _add_devices(karaoke, listens=True)

@@ -10,7 +10,8 @@ from rtsep.session.values import keep_vocals
 
 _TO_PLAY = (
     "mic mic_device mic2 mic2_device system input output input_channels output_channels "
-    "sample_rate buffer direct_outs direct_out record seconds wait remote new_codes osc songs"
+    "sample_rate buffer direct_outs direct_out record seconds wait remote new_codes osc songs "
+    "even_loudness"
 )
 _TO_SAVE = ("vocals", "format", "depth", "track", "skip_existing", "tagged")
 
@@ -22,6 +23,8 @@ def karaoke(args: Namespace) -> int:
             raise RtsepError(
                 f"--{flag.replace('_', '-')} is for {use}. {remedy}, or drop the flag."
             )
+    if args.even_loudness and not (args.inputs or args.songs):
+        raise RtsepError("--even-loudness measures a whole song, so it needs a file. Name one.")
     latency = "offline" if args.out else "playback" if args.inputs or args.songs else "live"
     latency = "offline" if args.method in WHOLE_METHODS else latency
     state = state_from(

@@ -285,6 +285,8 @@ def listen(args: Namespace, state: Remix | None = None) -> int:
         run = _Run(session, args)
         stack.callback(run.read_events)
         stack.enter_context(_closing(session))
+        if vars(args).get("even_loudness"):
+            session.programme.change_rules(even_loudness=True)
         _choose_recording(session, args)
         serve(session, args, stack)
         if args.songs:

@@ -313,3 +313,15 @@ def test_a_song_whose_drive_comes_back_has_its_words_and_its_level(host, tmp_pat
     until(lambda: session.status.recorded_seconds > 1 and session.singing.is_loaded)
     assert session.singing.lyrics.rows == ("Paper boats",)
     assert lufs_of(*soundfile.read(*session.stop_recording())) == pytest.approx(level, abs=0.5)
+
+
+def test_the_command_evens_loudness_when_asked(rtsep_command, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "rtsep.cli.listen._devices_from", lambda *_, **__: rtsep.DeviceSetup(silent=True)
+    )
+    for db in (-5, 10):
+        flags = "--method=centre", "--even-loudness", f"--record={db}.wav"
+        assert rtsep_command("karaoke", tune(tmp_path / "a.wav", 0.7, db), *flags)[0] == 0
+    quiet, loud = (lufs_of(*soundfile.read(f"{db}.wav")) for db in (-5, 10))
+    assert quiet == pytest.approx(loud, abs=1)
+    assert "needs a file" in rtsep_command("karaoke", "--even-loudness")[2]
