@@ -8,7 +8,7 @@ missing until the end, the songs' drive is pulled for a while, and the host's pr
 the middle of a song. It reports the order in which people sang, and the memory in use (on Linux).
 
 `loudness` plays each song, and copies that are 15 dB louder and quieter, with the voice off. It
-records the output, and FFmpeg's `loudnorm` measures that. This takes as long as the songs do.
+records the output, and FFmpeg's `ebur128` measures that. This takes as long as the songs do.
 """
 
 import argparse
@@ -127,9 +127,9 @@ def _copies(song: Path, folder: Path) -> Iterator[Path]:
 
 
 def _lufs(path: Path) -> float:
-    command = ["ffmpeg", "-i", str(path), "-af", "loudnorm=print_format=json", "-f", "null", "-"]
+    command = ["ffmpeg", "-nostdin", "-i", str(path), "-af", "ebur128", "-f", "null", "-"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    return float(re.findall(r'"input_i" : "(.*)"', printed)[0])
+    return float(re.findall(r"I: +(\S+) LUFS", printed)[-1])
 
 
 def _played_lufs(song: Path, take: Path) -> float:

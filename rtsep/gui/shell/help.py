@@ -16,8 +16,8 @@ TOPICS = {
         "Reach one instrument": "When a strip says \N{LEFT DOUBLE QUOTATION MARK}2 instruments"
         "\N{RIGHT DOUBLE QUOTATION MARK}, click that to give each a fader. Or select a stem and "
         "drag on the plane, to cut from that stem alone.",
-        "Sing": "Choose Karaoke. The large fader sets how much of the voice stays, and songs that "
-        "you drop wait in the queue.",
+        "Sing": "Choose Karaoke, add your music folder, queue some songs and press Play. The large "
+        "fader sets how much of the voice stays.",
         "Listen live": "Choose Live, pick an input and an output, and press Start.",
         "Change things over time": "Press Write moves and move a fader as the song plays, or "
         "choose Timeline, add a lane and draw the moves.",
