@@ -22,6 +22,7 @@ from rtsep.dsp.state import Address, Floats, Ints, State, zeros
 _USUAL_BUFFER_SECONDS = 0.032
 BLOCK_FRAMES = 1024
 _OPENING_SECONDS = 8
+_LEAVING_SECONDS, _RELEASING_SECONDS = 0.5, 0.05
 _PRIORITY = 5  # As PulseAudio's own threads ask for.
 _FLOAT32, _NO_AUTOSPAWN, _UNSET = 5, 1, 0xFFFFFFFF
 _CONTEXT_READY, _STREAM_READY = 4, 2  # Higher states are failures.
@@ -53,6 +54,7 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {  # The result, and then the arguments
     "stream_set_read_callback": (None, _P, _P, _P),
     "stream_set_underflow_callback": (None, _P, _P, _P),
     "stream_get_state": (c_int, _P),
+    "stream_disconnect": (c_int, _P),
     "stream_unref": (None, _P),
 }
 
@@ -196,8 +198,19 @@ class PulseDriver(Driver):
                 pulse.pa_stream_connect_record(stream, name, buffers, flags)
         self._wait_for(_STREAM_READY, _library().pa_stream_get_state, self._stream)
 
+    def _leave_sink(self) -> None:
+        """PulseAudio 16 may abort if a client goes while a sink's monitor still has its sound."""
+        with self._locked() as pulse:
+            pulse.pa_stream_disconnect(self._stream)
+        deadline = time.monotonic() + _LEAVING_SECONDS
+        while self._is_ready() and time.monotonic() < deadline:
+            time.sleep(0.005)
+        time.sleep(_RELEASING_SECONDS)
+
     def close(self) -> None:
         pulse = _library()
+        if self.request.output and self._is_ready():
+            self._leave_sink()
         pulse.pa_threaded_mainloop_stop(self._loop)
         with self._closing:
             stream, self._stream = self._stream, None
@@ -209,6 +222,9 @@ class PulseDriver(Driver):
 
     @property
     def may_resume(self) -> bool:
+        return self._is_ready()
+
+    def _is_ready(self) -> bool:
         with self._closing:
             stream = self._stream
             return bool(stream) and _library().pa_stream_get_state(stream) == _STREAM_READY
