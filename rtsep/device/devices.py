@@ -73,7 +73,8 @@ def _matches(query: str | None, able: list[Device], kind: str) -> list[Device]:
         return _default(able, kind)
     named = [d for d in able if query in (d.name.casefold(), str(d).casefold(), d.key.casefold())]
     words = [word for word in query.split() if not word.startswith("(hw:")]
-    return named or [d for d in able if all(word in str(d).casefold() for word in words)]
+    found = named or [d for d in able if all(word in str(d).casefold() for word in words)]
+    return [d for d in found if not d.monitors] or found  # A card's monitor has its name too.
 
 
 def find_device(query: str | None, kind: str, *, prefer: Collection[str] = ()) -> Device:

@@ -127,7 +127,7 @@ def _check_for_loops(ends: Ends) -> None:
         if len(names) == 1 and _CABLE.search(ends.output.name):
             raise RtsepError(f"{ends.output.name} leads back to the input. Choose another output.")
         if channel.device.monitors and channel.device.monitors in (ends.output.key, VIRTUAL_SINK):
-            raise RtsepError(
+            raise AbsentDeviceError(  # A card's monitor may appear before its input does.
                 f"{channel.device.name} is what rtsep itself plays, so it would feed back. To hear "
                 "other programs, use system audio."
             )

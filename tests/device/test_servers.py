@@ -4,7 +4,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -127,6 +127,9 @@ def test_pulse_s_devices_have_plain_names_and_the_list_is_fresh(pulse, use):
     assert find_device("headset", "output").outputs == 2
     with pytest.raises(RtsepError, match="would feed back"):
         Stream(PLAIN, DeviceSetup(input="monitor speakers"))
+    named = "source_name=headset_in source_properties=device.description=Headset_In"
+    pulse.pactl("load-module", "module-remap-source", f"master=room.monitor {named}")
+    until(lambda: find_device("headset", "input").name == "Headset_In")
 
 
 def test_system_audio_and_a_microphone_on_another_device_are_heard(pulse, use, tmp_path):
@@ -204,7 +207,9 @@ def test_the_mix_and_each_source_are_virtual_inputs_until_the_sound_stops(pulse,
         assert pulse.pactl("get-default-source") == "microphone"
         with pytest.raises(RtsepError, match="would feed back"):
             Stream(PLAIN, DeviceSetup(input="rtsep mix"))
-    until(lambda: (sources(), pulse.routing()) == (before, routing))
+    with suppress(AssertionError):  # The comparison below shows what is left.
+        until(lambda: (sources(), pulse.routing()) == (before, routing))
+    assert (sources(), pulse.routing()) == (before, routing)
 
 
 def test_virtual_inputs_that_a_crash_left_go_at_the_next_look_at_the_devices(pulse, use):
