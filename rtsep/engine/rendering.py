@@ -41,13 +41,19 @@ class Summary:
     level_db: float
 
 
-def _pieces(blocks: Iterable[Audio], most_frames: int) -> Iterator[tuple[int, Audio]]:
-    """Each comes with the number of its first frame."""
-    start = 0
+def _pieces(blocks: Iterable[Audio], most_frames: int, start: int) -> Iterator[tuple[int, Audio]]:
+    """Each comes with the number of its first frame, counting from `start`."""
     for block in blocks:
         for first in range(0, len(block), most_frames):
             yield start + first, block[first : first + most_frames]
         start += len(block)
+
+
+def _from_frame(first: int, blocks: Iterable[Audio]) -> Iterator[Audio]:
+    for block in blocks:
+        if first < len(block):
+            yield block[first:]
+        first = max(first - len(block), 0)
 
 
 class Rendering:
@@ -60,6 +66,7 @@ class Rendering:
             not (parts or plan.settings.moves or plan.settings.split),
         )
         self.frames, self._second_core = 0, SecondCore(self.processor)
+        self.first_frame = 0
         self.silent_from: int | None = None
         """The frame at which the input was cut short. Ready-made parts end there too."""
 
@@ -75,9 +82,24 @@ class Rendering:
         core = self.processor.core
         core.mixer.alone, core.mixer.alone_with_parts, core.sparing = slot, with_its_parts, False
 
+    def start_near(self, seconds: float) -> None:
+        """Have `run` pass over the input before about that time, as playing does after a seek.
+
+        Sources that are found as they come need all of it, so then nothing is passed over.
+        """
+        processor, plan = self.processor, self.plan
+        is_searching = processor.by_position and not plan.findings
+        if is_searching or any(split.pans is None for split in plan.settings.split):
+            return
+        hop_frames, rate = processor.framing.hop_frames, processor.sample_rate
+        self.first_frame = self.frames = max(int(seconds * rate) // hop_frames, 0) * hop_frames
+        processor.follow(self.first_frame / rate)
+        processor.rack.clock.places[0] = self.first_frame
+
     def run(self, blocks: Iterable[Audio], *, fine: bool = False) -> Iterator[Rendered]:
         """Take blocks of stereo, and yield as many frames, aligned. `fine` yields more often."""
         processor, early = self.processor, self.processor.latency_frames
+        blocks = _from_frame(self.first_frame, blocks)
         divided = self.plan.settings.regions or self.plan.settings.split
         if self.plan.tapes and not (fine or processor.core.mixing or divided):
             yield from self._copy(blocks)
@@ -89,7 +111,7 @@ class Rendering:
         padded: Iterable[Audio] = chain(blocks, [np.zeros((early, 2), np.float32)])
         if count_cores() > 1:
             padded = self._second_core.run_ahead(padded)
-        for start, piece in _pieces(padded, _FINE_FRAMES if fine else BLOCK_FRAMES):
+        for start, piece in _pieces(padded, _FINE_FRAMES if fine else BLOCK_FRAMES, self.frames):
             taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
             given = [tape.read(start, start + len(piece)) for tape in self.plan.tapes[1:]]
             for part in given if self.silent_from is not None else ():
@@ -113,7 +135,7 @@ class Rendering:
         hop_samples = 2 * self.processor.framing.hop_frames
         self._found.update(range(len(tapes)))
         self.processor.core.bad_samples = recording.bad_samples
-        for start, piece in _pieces(blocks, BLOCK_FRAMES):
+        for start, piece in _pieces(blocks, BLOCK_FRAMES, self.frames):
             mix, *sounds = (tape.read(start, start + len(piece)) for tape in self.plan.tapes)
             parts = {**dict(enumerate(sounds)), RESIDUAL: mix - sum(sounds)}
             for slot, part in parts.items():
@@ -147,14 +169,14 @@ class Rendering:
 
     def summaries(self) -> list[Summary]:
         """Once `run` has ended: each source, and last the residual. Levels need `parts`."""
-        hop_frames = self.processor.framing.hop_frames
+        hop_frames, frames = self.processor.framing.hop_frames, self.frames - self.first_frame
         return [
             Summary(
                 slot=slot,
                 name=self._name(slot),
                 pan=float(np.clip(angle_to_pan(angle / energy), -1, 1)),
                 delay_frames=float(delay / energy * self.processor.sample_rate),
-                level_db=float(10 * np.log10(energy * hop_frames / max(self.frames, 1) + 1e-12)),
+                level_db=float(10 * np.log10(energy * hop_frames / max(frames, 1) + 1e-12)),
             )
             for slot in [*sorted(self._found), RESIDUAL]
             for energy, angle, delay in [self._sums[slot]]

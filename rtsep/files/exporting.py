@@ -70,6 +70,7 @@ class Output:
     protected: Sequence[Path] = ()  # Other inputs, which nothing may replace.
     plot: bool = False
     span: Span | None = None  # Save only from one time of the input to another, in seconds.
+    run_up_seconds: float | None = None  # The work starts this long before the span, not at 0.
     heard: bool = False  # Sources get their controls, their effects, the key and the tempo.
     alone: str | None = None  # A mix holds only this source.
     ring_out: bool = False  # The input stops at the end, and effects go on until they are silent.
@@ -170,16 +171,39 @@ def _click_track(export: Export, output: Output) -> ClickTrack | None:
     return ClickTrack(output.grid, export.file.sample_rate, output.click_db, end, output.tempo)
 
 
-def _render_mix(
+def _rendering(export: Export, output: Output, plan: Plan, *, mix: bool, parts: bool) -> Rendering:
+    rendering = Rendering(export.file.sample_rate, plan, mix=mix, parts=parts)
+    rendering.processor.rack.grid = output.grid
+    if output.span and output.run_up_seconds is not None:
+        rendering.start_near(output.span[0] - output.run_up_seconds)
+    return rendering
+
+
+def _render(
     export: Export, output: Output, rendering: Rendering, doing: str, *, fine: bool = False
 ) -> Iterator[Rendered]:
-    blocks, end = export.blocks(doing), (output.span or WHOLE)[1]
-    rendering.processor.rack.grid = output.grid
+    rate, end = export.file.sample_rate, (output.span or WHOLE)[1]
+    # Each source that is heard takes a pass, so none goes further than needed.
+    stops_early = output.heard or output.alone or output.run_up_seconds is not None
+    whole, begin = export.file.seconds or np.inf, rendering.first_frame / rate
+    last = min(end, whole) if stops_early or output.ring_out else whole
+
+    def progress(doing: str, share: float) -> None:
+        if whole < np.inf and begin < last:
+            share = min(max((share * whole - begin) / (last - begin), 0), 1)
+        export.progress(doing, share)
+
+    blocks = replace(export, progress=progress).blocks(doing)
     if output.ring_out:
-        return ring_out(rendering, up_to(np.rint(end * export.file.sample_rate), blocks))
-    if output.heard or output.alone:  # Each source takes a pass, so none goes further than needed.
-        blocks = up_to((end + _LOOK_AHEAD_SECONDS) * export.file.sample_rate, blocks)
+        return ring_out(rendering, up_to(np.rint(end * rate), blocks))
+    if stops_early:
+        blocks = up_to((end + _LOOK_AHEAD_SECONDS) * rate, blocks)
     return rendering.run(blocks, fine=fine)
+
+
+def _silence(frames: int) -> Iterator[Audio]:
+    for at in range(0, frames, _BLOCK_FRAMES):
+        yield np.zeros((min(_BLOCK_FRAMES, frames - at), 2), np.float32)
 
 
 def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = None) -> Report:
@@ -199,7 +223,7 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
         for each in paths
         if each != PIPE
     }
-    rendering = Rendering(file.sample_rate, export.make_plan(), mix=True, parts=bool(vocals))
+    rendering = _rendering(export, output, export.make_plan(), mix=True, parts=bool(vocals))
     if output.alone:
         rendering.hear_only(slot_of(output.alone, rendering.processor.names), with_its_parts=True)
     plot = _plot(rendering) if output.plot else None
@@ -219,7 +243,10 @@ def save_mix(export: Export, output: Output, path: Path, vocals: Path | None = N
         def write(index: int, sound: Audio) -> None:
             sinks[index].write(click.add_to(sound) if click and not index else sound)
 
-        pieces = _render_mix(export, output, rendering, "Remixing", fine=plot is not None)
+        for passed_over in _silence(round(rendering.first_frame / change.tempo)):
+            for index in range(len(sinks)):
+                write(index, passed_over)
+        pieces = _render(export, output, rendering, "Remixing", fine=plot is not None)
         for start, mix, parts in pieces:
             for index in range(len(sinks)):
                 sound = rendering.whole(parts, voice) if index else mix
@@ -249,18 +276,19 @@ def _hear_each(
     rate, tapes = export.file.sample_rate, dict[int, Tape]()
     slots = [min(first.processor.names)]
     passes = max(sum(slot < MAX_SOURCES for slot in first.processor.names), 1)
-    length = min((output.span or WHOLE)[1] / (export.file.seconds or np.inf), 1) or 1
 
     def progress(doing: str, share: float) -> None:
-        done = (len(tapes) - 1 + min(share / length, 1)) / passes
+        done = (len(tapes) - 1 + share) / passes
         export.progress(doing, _MIXING_SHARE * min(done, 1))
 
     while slots:
         slot = slots.pop(0)
-        rendering = Rendering(rate, first.plan, mix=True, parts=False) if tapes else first
+        rendering = (
+            _rendering(export, output, first.plan, mix=True, parts=False) if tapes else first
+        )
         rendering.hear_only(slot, with_its_parts=False)
         tapes[slot] = stack.enter_context(closing(Tape(rate)))
-        pieces = _render_mix(replace(export, progress=progress), output, rendering, "Separating")
+        pieces = _render(replace(export, progress=progress), output, rendering, "Separating")
         for start, mix, _ in pieces:
             tapes[slot].write(start, mix)
         if rendering is first:
@@ -271,15 +299,21 @@ def _hear_each(
     return tapes
 
 
-def _transposed(export: Export, tapes: dict[int, Tape], change: Change) -> Iterator[Rendered]:
+def _transposed(
+    export: Export, tapes: dict[int, Tape], change: Change, first: int
+) -> Iterator[Rendered]:
     """All go through one transposer, so that they stay in phase and still add up to their mix."""
     rate, frames = export.file.sample_rate, max(tape.frames for tape in tapes.values())
-    transposer, start = Transposer(rate, change.semitones, change.tempo), 0
-    for at in (*range(0, frames, _BLOCK_FRAMES), None):
+    transposer, start = (
+        Transposer(rate, change.semitones, change.tempo),
+        round(first / change.tempo),
+    )
+    for at in (*range(first, frames, _BLOCK_FRAMES), None):
         if at is None:
             sound = transposer.flush()
         else:
-            export.progress("Saving", _MIXING_SHARE + (1 - _MIXING_SHARE) * at / frames)
+            share = (at - first) / (frames - first)
+            export.progress("Saving", _MIXING_SHARE + (1 - _MIXING_SHARE) * share)
             stop = min(at + _BLOCK_FRAMES, frames)
             sound = transposer.process(np.hstack([tape.read(at, stop) for tape in tapes.values()]))
         parts = {slot: sound[:, 2 * n : 2 * n + 2] for n, slot in enumerate(tapes)}
@@ -294,7 +328,7 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
     file, channels, change = export.file, min(export.file.channels, 2), output.change
     shape = file.sample_rate, channels, output.depth or file.depth
     encoding = Encoding(suffix, *shape, file, change=change, music=output.music)
-    rendering = Rendering(file.sample_rate, export.make_plan(), mix=output.heard, parts=True)
+    rendering = _rendering(export, output, export.make_plan(), mix=output.heard, parts=True)
     plot = _plot(rendering) if output.plot and not output.heard else None
     spools, sounding, frames = dict[int, Spool](), set[int](), 0
     span = change.frames(file.sample_rate, sys.maxsize)
@@ -310,9 +344,10 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
             return spools[slot]
 
         if output.heard:
-            pieces = _transposed(export, _hear_each(export, output, rendering, stack), change)
+            tapes = _hear_each(export, output, rendering, stack)
+            pieces = _transposed(export, tapes, change, rendering.first_frame)
         else:
-            pieces = rendering.run(export.blocks("Separating"), fine=plot is not None)
+            pieces = _render(export, output, rendering, "Separating", fine=plot is not None)
         for start, _, parts in pieces:
             for slot, part in parts.items():
                 spool(slot).write(part, start)
@@ -331,8 +366,7 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
         saved_slots = list(kept)
         if click := _click_track(export, output):
             saved_slots.append(_CLICK_SLOT)
-            for at in range(0, frames, _BLOCK_FRAMES):
-                silence = np.zeros((min(_BLOCK_FRAMES, frames - at), 2), np.float32)
+            for silence in _silence(frames):
                 spool(_CLICK_SLOT).write(click.add_to(silence))
         encodings = {each: encoding for slot, each in spools.items() if slot in saved_slots}
         report = make_report(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rtsep.engine.planning import Plan
 from rtsep.engine.studio import StudioPlan
-from rtsep.errors import RtsepError, check_choice
+from rtsep.errors import RtsepError, check_choice, check_number
 from rtsep.files.encoding import FORMATS
 from rtsep.files.exporting import Export, Output, open_for, save_mix, save_sources
 from rtsep.files.presets import save_preset
@@ -48,6 +48,7 @@ class ExportChoices:
     sources: bool
     source: str | None
     loop: bool
+    run_up: float | None
     heard: bool
     format: str | None
     depth: str | None
@@ -61,6 +62,8 @@ class ExportChoices:
     def __post_init__(self) -> None:
         if self.depth is not None:
             check_choice("depth", self.depth, _DEPTHS)
+        if self.run_up is not None:
+            check_number("The run-up in seconds", self.run_up, 0, 1e7)
         if self.format is not None and not self.sources:
             raise RtsepError("A format is for the sources. One file's name says its format.")
         if self.sources and self.source is not None:
@@ -79,6 +82,7 @@ class ExportChoices:
             tempo=remix.tempo if self.heard else 1,
             plot=self.plot,
             span=remix.loop if self.loop else None,
+            run_up_seconds=self.run_up,
             heard=self.heard and self.sources,
             alone=self.source,
             ring_out=self.ring_out and self.heard,

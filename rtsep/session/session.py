@@ -191,7 +191,7 @@ class Session(WarnsOfMistakes):
             self._compere.song_ended(self.song)
         for part in (self._midi, self._adviser, self._studio, self._singing, self._compere):
             part.refresh()
-        self._waveforms.refresh(self.song)
+        self._waveforms.refresh(None if self.karaoke else self.song)
         self._takes.refresh()
         self._opener.refresh()
         self._recovery.refresh()
@@ -901,6 +901,7 @@ class Session(WarnsOfMistakes):
         sources: bool = False,
         source: str | None = None,
         loop: bool = False,
+        run_up: float | None = None,
         heard: bool | None = None,
         format: str | None = None,
         depth: str | int | None = None,
@@ -919,12 +920,14 @@ class Session(WarnsOfMistakes):
         have died away. `format` (such as "flac") and `silent` (whether silent sources get files)
         are for a folder. `depth` is 16, 24, 32 or "float". `click` adds the click: to a file, or
         as one more file in a folder. `tagged` writes the BPM and the key into the files. `plot`
-        adds a picture. Replacing a file needs `force`.
+        adds a picture. Replacing a file needs `force`. With `run_up`, the work on a loop starts
+        that many seconds before it, and not at the start of the song, which is much quicker.
         """
         choices = ExportChoices(
             sources=sources,
             source=None if source is None else self[source].name,
             loop=loop,
+            run_up=run_up,
             heard=not sources if heard is None else heard,
             format=format,
             depth=None if depth is None else str(depth),

@@ -53,6 +53,36 @@ def test_sources_as_heard_have_the_key_and_the_tempo(stems, tmp_path):
     assert levels(heard[:1800], 2) == levels(plain[:1800]) == about(0, 1, 0)
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"heard": True}, {"heard": True, "ring_out": True, "click_db": -6}]
+)
+def test_a_span_with_a_run_up_is_the_same_as_from_the_start(stems, tmp_path, options):
+    """The moves, the synced delay and the click must all know the place in the song."""
+    echo = Effect("delay", {"note": "1/8", "feedback": 0, "mix": 0.5})
+    moves = Move(0, "guitar", "gain_db", -20), Move(6, "guitar", "gain_db", 0, ramp=True)
+    settings = Settings("ready", rules=(Rule("vocals", effects=(echo,)),), moves=moves)
+    grid = Grid((0, 1, 2, 2.5, 3, 3.5, 4, 4.5, 5), (0, 4, 8))
+    for name, seconds in (("slow", None), ("quick", 1.5)):
+        given = options | {"span": (4, 5), "grid": grid, "run_up_seconds": seconds}
+        export_sources(stems, settings, tmp_path / name, **given)
+        export_mix(stems, settings, tmp_path / name / "mix.wav", **given)
+    slow, quick = sounds_in(tmp_path / "slow"), sounds_in(tmp_path / "quick")
+    assert slow.keys() == quick.keys()
+    for name, sound in slow.items():
+        assert quick[name] == pytest.approx(sound, abs=3e-4), name
+
+
+def test_a_span_with_a_run_up_keeps_its_place_at_another_tempo(stems, tmp_path):
+    settings = Settings("ready", moves=(Move(4.4, "master", "mute", 1),))
+    options = {"span": (4, 5), "tempo": 0.8, "run_up_seconds": 1}
+    export_sources(stems, settings, tmp_path / "out", heard=True, **options)
+    export_mix(stems, settings, tmp_path / "out" / "mix.wav", **options)
+    for sound in map(sounds_in(tmp_path / "out").get, ("bass", "mix")):
+        assert len(sound) == 1.25 * RATE
+        assert levels(sound[round(0.3 * RATE) : round(0.45 * RATE)])[0] > 0.9
+        assert np.abs(sound[round(0.7 * RATE) :]).max() < 1e-3
+
+
 @pytest.mark.parametrize("span", [None, (1, 2)])
 def test_echoes_ring_out_past_the_end_even_across_a_gap(stems, tmp_path, span):
     settings = Settings("ready", rules=(Rule("vocals", effects=(ECHO,)),))
