@@ -13,6 +13,7 @@ from rtsep.session.analysis import fitted, sound_alike, stand_in
 from rtsep.session.edits import separation_of
 from rtsep.session.song import Song
 from rtsep.session.tasks import Task, Workers
+from rtsep.session.waveform_cache import keep_waveforms, load_waveforms, waveforms_path
 from rtsep.session.waveforms import Waveform
 
 _RESTING_SECONDS = 0.5  # A region that is being dragged is read once it stands still.
@@ -20,6 +21,9 @@ _RESTING_SECONDS = 0.5  # A region that is being dragged is read once it stands 
 
 def _read(song: Song, plan: Plan, waveforms: dict[int, Waveform], task: Task) -> None:
     """Worker's thread."""
+    if (path := waveforms_path(song, plan)) and (kept := load_waveforms(path)):
+        waveforms.update(kept)
+        return
     with open_for(song.path, plan.settings) as file:
         rate, seconds = file.sample_rate, file.seconds or 0
         blocks = Export(file, plan.settings, lambda _, share: task.progress(share)).blocks("")
@@ -28,6 +32,8 @@ def _read(song: Song, plan: Plan, waveforms: dict[int, Waveform], task: Task) ->
                 if slot not in waveforms:
                     waveforms[slot] = Waveform(rate, seconds)
                 waveforms[slot].add(start, part)
+    if path:
+        keep_waveforms(path, waveforms)
 
 
 def _bare(plan: Plan, settings: Settings) -> Plan:

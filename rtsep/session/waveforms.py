@@ -1,6 +1,6 @@
 """Each source's waveform along the whole song, for drawing at any zoom."""
 
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +57,8 @@ class Waveform:
     """One source. One thread adds its sound, in order, while others draw what there is so far."""
 
     def __init__(self, sample_rate: int, seconds: float) -> None:
-        self._sample_rate, step_frames = sample_rate, _FINEST_STEP_FRAMES
+        self._sample_rate, self._length_seconds = sample_rate, seconds
+        step_frames = _FINEST_STEP_FRAMES
         while seconds * sample_rate > _MOST_STEPS * step_frames:
             step_frames *= 2
         self._fine = _Steps(step_frames)
@@ -82,6 +83,20 @@ class Waveform:
         self._coarse.write(first, _merged(rows, np.arange(0, len(steps), _STEPS_PER_COARSE_STEP)))
         self.peak = max(self.peak, float(np.abs(rows).max()))
         self.seconds = (start_frame + len(stereo)) / self._sample_rate
+
+    def write(self, file: BinaryIO) -> None:
+        np.save(file, [self._sample_rate, self._length_seconds, self.peak, self.seconds])
+        for steps in (self._fine, self._coarse):
+            np.save(file, steps.rows)
+
+    @classmethod
+    def read(cls, file: BinaryIO) -> Self:
+        """The inverse of `write`, for one that is whole."""
+        sample_rate, length_seconds, peak, seconds = np.load(file).tolist()
+        waveform = cls(round(sample_rate), length_seconds)
+        waveform.peak, waveform.seconds = peak, seconds
+        waveform._fine.rows, waveform._coarse.rows = np.load(file), np.load(file)
+        return waveform
 
     @property
     def is_silent(self) -> bool:

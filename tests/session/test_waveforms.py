@@ -35,7 +35,27 @@ def test_each_source_and_region_gets_its_waveform_before_the_faders(stems):
         until(lambda: level_of("bass"))
         assert level_of("bass") == pytest.approx(np.sqrt(np.mean(notes()[0] ** 2)), rel=0.05)
         whole = level_of("bass")
-        session.add_region("Left", pan=(-1, -0.4))
-        until(lambda: level_of("Left"))
-        assert level_of("Left") == pytest.approx(whole, rel=0.15)
+        session.add_region("Low", pan=(-1, -0.4))
+        until(lambda: level_of("Low"))
+        assert level_of("Low") == pytest.approx(whole, rel=0.15)
         assert level_of("bass") < 0.3 * whole
+
+
+def test_a_song_that_is_opened_again_is_not_separated_again(start, song, tmp_path, monkeypatch):
+    monkeypatch.setattr("rtsep.session.waveform_cache.cache_folder", lambda: tmp_path)
+
+    def columns(*regions):
+        session = start("centre")
+        session.open(song)
+        for pan in regions:
+            session.add_region(pan=pan)
+        until(lambda: session.waveforms() and not session.tasks)
+        return {key: np.array(each.columns(1, 2, 99)) for key, each in session.waveforms().items()}
+
+    first = columns()
+    (kept,) = (tmp_path / "waveforms").iterdir()
+    kept.write_bytes(kept.read_bytes()[:-9])
+    np.testing.assert_equal(columns(), first)
+    assert len(columns((-1, -0.4))) == len(first) + 1
+    monkeypatch.setattr("rtsep.session.waveform_reader.Rendering", None)
+    np.testing.assert_equal(columns(), first)
