@@ -40,7 +40,6 @@ def write_stems(folder: Path, sources: int, seconds: int) -> None:
 
 def arrange(window: Window, seconds: int) -> None:
     session = window.session
-    session.grid = Grid.steady(BPM, seconds)
     session.markers = [Marker(at, f"Section {at // 32 + 1}") for at in range(0, seconds, 32)]
     for number, channel in enumerate(c for c in session.channels.values() if c.is_source):
         for start in range(4 * number, seconds - 8, 64):
@@ -66,7 +65,9 @@ def milliseconds_per_frame(window: Window, act: Callable[[int], object]) -> list
 def benchmark(window: Window, folder: Path, seconds: int) -> None:
     window.resize(1280, 720)
     window.show()
-    window.opening.open(folder)
+    window.session.open(folder)
+    window.session.grid = Grid.steady(BPM, seconds)  # Before the window asks for a search.
+    window.session.play()
     wait_until(window, lambda: window.session.status and not window.session.tasks)
     window.stage.choose("timeline")
     wait(0.5)

@@ -1,6 +1,8 @@
-"""Regenerate the picture of the app from the demo piece. It needs no screen and no sound card.
+"""Regenerate the pictures of the app from the demo piece. It needs no screen and no sound card.
 
 python -m tools.screenshot [docs/app.png]
+
+The picture of the timeline goes beside that one, as timeline.png.
 """
 
 import argparse
@@ -8,12 +10,36 @@ import os
 import tempfile
 from pathlib import Path
 
+from rtsep import Marker
 from rtsep.gui.application import Window, make_application
 from rtsep.plugins.specs import Effect
-from tools.benchmark_app import open_demo, wait_until
+from tools.benchmark_app import open_demo, wait, wait_until
 
 PICTURE = Path(__file__).parents[1] / "docs" / "app.png"
 MOMENT_SECONDS = 5.2
+
+
+def save(window: Window, path: Path) -> None:
+    if not window.grab().save(str(path)):
+        raise SystemExit(f"Cannot write {path}.")
+    print(path)
+
+
+def arrange_timeline(window: Window) -> None:
+    session = window.session
+    bar = session.find_beats().bar_to_seconds
+    session.remove_region(session["Cymbals"])
+    session.markers = [Marker(max(bar(1), 0), "Verse"), Marker(bar(3), "Chorus")]
+    session["source-2"].mute_span(bar(2), bar(3))
+    session["source-1"].set_moves(
+        "gain_db", [(max(bar(1), 0), -18), (bar(2), 0, True), (bar(4), 0), (bar(5), -18, True)]
+    )
+    session.loop, session.click = (bar(3), bar(5)), True
+    window.stage.choose("timeline")
+    wait(1)
+    wait_until(window, lambda: not session.tasks)
+    session.seek(bar(3))
+    wait_until(window, lambda: session.seconds >= bar(3.6))
 
 
 def main():
@@ -30,19 +56,16 @@ def main():
             cymbals = session.add_region("Cymbals", pan=(0.42, 0.98), hz=(4500, 15000))
             cymbals.gain_db, session["source-1"].gain_db = -4, 3
             session["source-3"].effects = [Effect("reverb")]
-            session["source-1"].set_moves(
-                "gain_db", [(1, -18), (3, 3, True), (6, 3), (7.5, -9, True)]
-            )
             window.selection.select(session["source-3"].key)
             wait_until(window, lambda: not session.tasks)
             session.loop = 2.2, 6.6
             session.seek(MOMENT_SECONDS - 2)
             wait_until(window, lambda: session.seconds >= MOMENT_SECONDS)
-            if not window.grab().save(str(out)):
-                raise SystemExit(f"Cannot write {out}.")
+            save(window, out)
+            arrange_timeline(window)
+            save(window, out.with_name("timeline.png"))
         finally:
             window.shut_down()
-    print(out)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from rtsep.files.colours import COLOURS
 from rtsep.files.encoding import FORMATS
 from rtsep.files.lyrics import Line, Lyrics, Note, read_lyrics, to_lrc
 from rtsep.files.lyrics.lrc import clock
+from rtsep.files.music_tags import music_tags
 from rtsep.files.naming import safe_name, unused_name
 from rtsep.files.playlists import SUFFIXES as PLAYLIST_SUFFIXES
 from rtsep.files.reading import PIPE
@@ -58,6 +59,7 @@ __all__ = [
     "Turn",
     "clock",
     "keep_vocals",
+    "music_tags",
     "read_lyrics",
     "replacing",
     "safe_name",

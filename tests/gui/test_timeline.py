@@ -10,6 +10,7 @@ from PySide6.QtGui import QColor
 
 from rtsep import Effect, Marker, RtsepError
 from rtsep.gui.timeline.places import length_label, place_label, typed_end, typed_place
+from rtsep.gui.widgets.basic import Button
 from rtsep.music.grid import Grid
 from tests.listening import RATE, about, levels
 
@@ -85,6 +86,8 @@ def test_loops_snap_and_are_typed_halved_doubled_and_moved(person, timeline):
     person.press("L")
     person.click(ruler, at(ruler, 3.8))
     person.until(lambda: session.seconds == pytest.approx(4, abs=0.002))
+    person.press("Left", "Left", "Left", "I", "Right", "Right", "O")
+    assert session.loop == (1, 3)
 
 
 def test_it_zooms_to_one_beat_and_follows_the_playhead(person, timeline):
@@ -94,7 +97,8 @@ def test_it_zooms_to_one_beat_and_follows_the_playhead(person, timeline):
     assert axis.span == 0.25
     person.press("Space")
     person.until(lambda: axis.start > 0.5)
-    person.press("Space", "F")
+    person.press("Space")
+    person.click(tools.follow)
     person.session.seek(0)
     person.settle()
     assert not timeline.playhead.isVisible()
@@ -138,6 +142,8 @@ def test_markers_are_named_moved_jumped_to_looped_and_kept(start_app, person, ti
     person.press("Home", "Ctrl+Right", "Ctrl+Right", "Ctrl+Left")
     person.until(lambda: session.seconds == pytest.approx(2, abs=0.002))
     person.click(flags, flags.loop_box(flags.boxes()[chorus]).center())
+    assert session.loop == (2, 5)
+    person.press("Ctrl+Right")
     assert session.loop == (2, 5)
     with person.answering(tmp_path / "mine.rtsep"):
         person.press("Ctrl+S")
@@ -199,10 +205,53 @@ def test_the_beats_are_corrected_and_the_tempo_and_key_go_by_name(person, timeli
     assert (controls.key.figure.text(), session.semitones) == ("G minor", -2)
     person.enter(controls.per_cent, "80")
     assert controls.tempo.figure.text() == "96 BPM"
-    person.press("C")
+    person.click(person.window.transport.compare)
+    assert session.bypass
+    person.click(person.window.transport.click)
     person.glance()
     person.enter(person.window.mixer.click.gain, "-12")
-    assert (session.click, session.click_db) == (True, -12)
+    person.pick(person.window.mixer.click.count_in, 2)
+    assert (session.click, session.click_db, session.count_in) == (True, -12, 2)
+
+
+def test_every_button_and_entry_of_the_timeline_can_be_pressed(person, timeline):
+    """An error in any of them fails the test, as it reaches Qt's event loop."""
+    window, panel = person.window, timeline.tools.beats_panel
+    person.press("1", "I", "A", "Shift+M")
+    assert person.session["bass"].muted_spans == ((0, 6),)
+    for part in (timeline.tools, timeline.rows, panel):
+        for button in part.findChildren(Button):
+            if not button.menu():
+                button.click()
+    panel.hide()
+    (menu,) = (a.menu() for a in window.menuBar().actions() if a.text() == "&Timeline")
+    for action in menu.actions():
+        window.menus.refresh()
+        action.trigger()
+    person.press("Escape")
+    person.glance()
+
+
+def test_record_starts_the_song_and_live_input_is_given_a_tempo(person, timeline, tmp_path):
+    session, record = person.session, person.window.transport.along.record
+    person.click(record)
+    person.until(lambda: (session.status.recorded_seconds or 0) > 0.4)
+    person.glance()
+    person.click(record)
+    person.until(lambda: person.notice.startswith("Recorded to"))
+    (take,) = (tmp_path / "music" / "rtsep").iterdir()
+    assert levels(soundfile.read(take)[0][-1800:]) == about(1, 1, 1)
+
+    with person.answering("Discard"):
+        person.press("Ctrl+3")
+    person.until(lambda: person.window.mode == "live")
+    person.glance()
+    assert not timeline.isVisible()
+    tempo = person.window.stage.live_tempo
+    person.enter(tempo.bpm, "93,5")
+    person.click(tempo.click)
+    assert (session.bpm, session.click) == (93.5, True)
+    assert person.window.size().toTuple() == (1280, 720)
 
 
 def test_one_dialog_exports_the_loops_sources_and_a_strip_is_dragged_out(

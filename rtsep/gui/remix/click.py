@@ -13,14 +13,15 @@ from rtsep.gui.widgets.dials import Fader
 from rtsep.gui.widgets.figures import Figure
 from rtsep.gui.widgets.units import typed_decibels
 from rtsep.gui.widgets.wording import decibels
+from rtsep.session.declared import CLICK_DB
 
 COUNT_INS = {0: "No count-in", 1: "Count 1 bar", 2: "Count 2 bars", 4: "Count 4 bars"}
-_QUIETEST_DB, _LOUDEST_DB, _USUAL_DB = -60, 6, -6
+_QUIETEST_DB, _LOUDEST_DB = -60, 6
 
 
 def click_button(session: Session) -> Button:
     button = Button("Click", "A click on every beat (C)", picture="click", checkable=True)
-    button.clicked.connect(partial(setattr, session, "click"))
+    button.clicked.connect(lambda on: setattr(session, "click", on))
     return button
 
 
@@ -33,7 +34,7 @@ class ClickStrip(QFrame):
         self.fader = Fader(10 * _QUIETEST_DB, 10 * _LOUDEST_DB, 10, theme.DIM)
         describe(self.fader, "Click gain", "Gain of the click. Double-click for the usual one.")
         self.fader.moved.connect(lambda tenths: self._set_gain(tenths / 10))
-        self.fader.reset.connect(lambda: self._set_gain(_USUAL_DB))
+        self.fader.reset.connect(lambda: self._set_gain(CLICK_DB))
         self.gain = Figure(
             "Click gain in decibels",
             "Click to type a gain",
@@ -47,6 +48,7 @@ class ClickStrip(QFrame):
             "Count-in", "Bars of click before it plays", partial(setattr, session, "count_in"), 9
         )
         self.count_in.setProperty("role", "small")
+        self.count_in.setFixedWidth(96)
         self.count_in.offer((bars, text, "") for bars, text in COUNT_INS.items())
         parts = self.switch, (self.fader, 1), self.gain, self.count_in
         self.setLayout(row(*parts, gap=4, margins=(10, 5)))
@@ -60,3 +62,4 @@ class ClickStrip(QFrame):
         self.fader.display(10 * session.click_db)
         self.gain.say(decibels(session.click_db))
         self.count_in.display(session.count_in)
+        self.count_in.setEnabled(bool(session.song))

@@ -8,12 +8,12 @@ from PySide6.QtGui import QDrag, QMouseEvent
 
 from rtsep import Channel, Session
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES
-from rtsep.files.naming import safe_name, unused_name
-from rtsep.gui.remix.tempo import bpm_label
+from rtsep.gui.remix.export_dialog import RUN_UP_SECONDS, music_words
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, describe
 from rtsep.gui.widgets.icons import icon
+from rtsep.session.values import safe_name, unused_name
 
 _DRAG_PIXELS = 6
 
@@ -26,7 +26,7 @@ def _file_for(session: Session, channel: Channel) -> Path:
         "mix" if channel.name == MASTER_NAME else channel.title,
         "loop" if session.loop else "",
     ]
-    words += [bpm_label(session.bpm, decimals=2) if session.bpm else "", session.key_name or ""]
+    words += music_words(session, loop=True)
     name = safe_name(" ".join(filter(None, words)))
     return unused_name(Path(platformdirs.user_music_dir(), "rtsep", song, f"{name}.wav"))
 
@@ -73,6 +73,7 @@ class DragHandle(Button):
                 self._made[1],
                 source=None if channel.name == MASTER_NAME else channel.name,
                 loop=bool(session.loop),
+                run_up=RUN_UP_SECONDS,
                 ring_out=not session.loop,
                 depth="float",
                 tagged=True,

@@ -17,12 +17,14 @@ from PySide6.QtWidgets import (
 )
 
 from rtsep import Session
+from rtsep.files.changes import WHOLE, Change
 from rtsep.files.encoding import FORMATS
-from rtsep.files.naming import safe_name, unused_name
+from rtsep.files.music_tags import MusicTags
 from rtsep.gui.preferences import Preferences
 from rtsep.gui.remix.tempo import bpm_label
 from rtsep.gui.timeline.places import length_label, time_label
 from rtsep.gui.widgets.basic import Button, Choice, Label, column, describe, row
+from rtsep.session.values import music_tags, safe_name, unused_name
 
 _FORMATS = {
     ".wav": "WAV",
@@ -34,9 +36,20 @@ _FORMATS = {
     ".opus": "Opus",
     ".mp4": "MP4, with a video's picture",
 }
-_DEPTHS = {"": "The song's own", "16": "16-bit", "24": "24-bit", "float": "32-bit float"}
+_DEPTHS = {"": "The song's own depth", "16": "16-bit", "24": "24-bit", "float": "32-bit float"}
 _DEPTHS_OF_FORMAT = {".wav": ("16", "24", "float"), ".aiff": ("16", "24"), ".flac": ("16", "24")}
 _FOLDER, _FORMAT, _DEPTH = "folder", "export format", "export depth"
+
+RUN_UP_SECONDS = 10
+"""Enough for the networks to settle, and for most reverbs and echoes to reach a loop's start."""
+
+
+def music_words(session: Session, *, loop: bool, heard: bool = True) -> list[str]:
+    """The tempo and the key that an export's tags will give. A loop has its own mean tempo."""
+    span = (loop and session.loop) or WHOLE
+    change = Change(session.semitones, session.tempo, span) if heard else Change(span=span)
+    tags = music_tags(grid, change) if (grid := session.grid) else MusicTags()
+    return [word for word in (tags.bpm and bpm_label(tags.bpm, decimals=2), tags.key) if word]
 
 
 class _EitherOr:
@@ -162,12 +175,13 @@ class ExportDialog(QDialog):
         return path, {
             "sources": self.what.is_second,
             "loop": self.length.is_second,
+            "run_up": RUN_UP_SECONDS,
             "heard": not self.sound.is_second,
             "format": str(self.format.value) if self.what.is_second else None,
             "depth": depth or None,
             "ring_out": self.ring_out.isEnabled() and self.ring_out.isChecked(),
             "silent": self.silent.isChecked(),
-            "click": self.click.isChecked(),
+            "click": self.click.isEnabled() and self.click.isChecked(),
             "tagged": True,
             "force": os.path.lexists(path),  # The person has just agreed to that.
         }
@@ -220,17 +234,9 @@ class ExportDialog(QDialog):
         self.click.setEnabled(bool(self._grid))
         self.export.setEnabled(bool(Path(self.destination.text().strip()).name))
         start, end = (self.length.is_second and session.loop) or (0, session.outline.seconds)
-        grid = session.grid
-        bpm, key = (grid.bpm, grid.key) if grid else (None, None)
-        if is_heard:
-            bpm, key, start, end = (
-                session.bpm,
-                session.key_name,
-                start / session.tempo,
-                end / session.tempo,
-            )
-        facts = [time_label(end - start), bpm_label(bpm, decimals=2) if bpm else "", key or ""]
-        self.summary.say(", ".join(filter(None, facts)))
+        length = time_label((end - start) / (session.tempo if is_heard else 1))
+        words = music_words(session, loop=self.length.is_second, heard=is_heard)
+        self.summary.say(", ".join([length, *words]))
 
     def _browse(self) -> None:
         dialog = QFileDialog(self, "Save as", str(self._path().parent))

@@ -266,7 +266,7 @@ class Mixer(QWidget):
     def _refresh_click(self) -> None:
         """Its strip is there while the click or a count-in is on."""
         session = self.selection.session
-        if session.song and (session.click or session.count_in):
+        if session.click or (session.song and session.count_in):
             if self.click.isHidden():
                 self._fixed.insertWidget(0, self.click)
                 self.click.show()

@@ -5,6 +5,7 @@ from functools import partial
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from rtsep import RtsepError, Session
+from rtsep.gui.remix.click import click_button
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets.basic import Button, Label, row
 from rtsep.gui.widgets.dials import Stepper
@@ -173,7 +174,9 @@ class LiveTempo(QWidget):
         )
         self.bpm.setFixedSize(84, 28)
         self.tap = tap_button(selection, "Tap the tempo, from the first beat of a bar (D)")
-        self.setLayout(row(8, Label("Tempo", "small"), self.bpm, self.tap, gap=4))
+        self.click = click_button(session)
+        self.setLayout(row(8, Label("Tempo", "small"), self.bpm, self.tap, self.click, gap=4))
 
     def refresh(self) -> None:
         self.bpm.say(bpm_label(self._session.bpm))
+        self.click.setChecked(self._session.click)

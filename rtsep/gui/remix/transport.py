@@ -1,7 +1,5 @@
 """The bar under a song: play, the waveform, key and tempo, and the switches."""
 
-from functools import partial
-
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QFrame
@@ -28,7 +26,7 @@ def compare_button(session: Session) -> Button:
     button = Button(
         "Original", "Hear the original, to compare (B)", picture="compare", checkable=True
     )
-    button.clicked.connect(partial(setattr, session, "bypass"))
+    button.clicked.connect(lambda on: setattr(session, "bypass", on))
     return button
 
 
@@ -82,7 +80,7 @@ class Transport(QFrame):
             gap=4,
         )
         parts = self.play, times, (self.waveform, 1), self.key_and_tempo, switches
-        self.setLayout(row(*parts, gap=12, margins=(12, 8)))
+        self.setLayout(row(*parts, gap=12, margins=(12, 7)))
         self.setFixedHeight(BAR_HEIGHT)
 
     def _snapped(self, seconds: float) -> float:

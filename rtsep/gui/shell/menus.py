@@ -115,6 +115,9 @@ class Menus:
     def _remixing(self) -> bool:
         return self._has_song() and self._window.mode == "remix"
 
+    def _keeps_time(self) -> bool:
+        return self._window.mode in ("remix", "live")
+
     def _file(self, menu: QMenu) -> None:
         window, filing, add = self._window, self._window.filing, partial(self._add, menu)
         add("Open…", _STANDARD.Open, lambda: self._opening.choose(window.song_mode))
@@ -208,13 +211,13 @@ class Menus:
         add("End the loop here", "O", lambda: transport.mark_loop(start=False), song)
         switch("Write moves", "W", "recording_moves", song)
         menu.addSeparator()
-        switch("Click", "C", "click", self._remixing)
+        switch("Click", "C", "click", self._keeps_time)
         counts = menu.addMenu("Count-in")
         for bars, text in COUNT_INS.items():
             is_chosen = partial(lambda bars: session.count_in == bars, bars)
             choose = partial(setattr, session, "count_in", bars)
             self._add(counts, text, "", choose, self._remixing, is_chosen)
-        tap = add("Tap the tempo", "D", session.tap, lambda: self._window.mode in ("remix", "live"))
+        tap = add("Tap the tempo", "D", session.tap, self._keeps_time)
         tap.setAutoRepeat(False)
         menu.addSeparator()
         add("Key down", "K", lambda: steps.step_key(session, -1), song)

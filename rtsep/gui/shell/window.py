@@ -152,7 +152,8 @@ class Window(Layout):
         (self.live if self.listens else self.transport).refresh(singing=singing)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
-        if any(url.isLocalFile() for url in event.mimeData().urls()):
+        """A strip that is being dragged out is not taken for a song to open."""
+        if not event.source() and any(url.isLocalFile() for url in event.mimeData().urls()):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:

@@ -109,6 +109,9 @@ class Stage(QFrame):
         self.setLayout(column(tabs, (self.splitter, 1), gap=4, margins=(6, 6)))
         for occasional in (self.wait, self.look_up, self.encoding, self.words, self.screen_button):
             occasional.hide()  # All together, they would widen the window.
+        self.live_tempo.hide()
+        for view, tab in self.tabs.items():
+            tab.setHidden(not self.offers(view))
         self._drawn = 0, time.monotonic()  # The last hop that was drawn, and when.
         self._pictured: object = None  # What the plane's picture is of.
         self._picturing = False

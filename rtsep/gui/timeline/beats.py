@@ -109,8 +109,8 @@ class BeatsPanel(QFrame):
     def present(self, under: QWidget) -> None:
         self.refresh()
         self.adjustSize()
-        corner = under.mapToGlobal(under.rect().bottomRight())
-        self.move(corner.x() - self.width(), corner.y() + 4)
+        corner = under.mapToGlobal(under.rect().bottomLeft())
+        self.move(corner.x(), corner.y() + 4)
         self.show()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:

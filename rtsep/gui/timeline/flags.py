@@ -22,6 +22,7 @@ from rtsep.music.markers import marker_at
 FLAGS_HEIGHT = 20
 _PADDING_PIXELS, _LOOP_PIXELS, _TYPING_PIXELS = 6, 18, 130
 _JUST_PASSED_SECONDS = 1.0
+_FIRST_HINT = "Double-click here to add a marker"
 _HOW = (
     "Double-click to add a marker, or to rename one. Click one to jump there, click its arrows "
     "to loop its section, and drag it to move it."
@@ -77,15 +78,9 @@ class Flags(Band):
         now, times = self.session.seconds, [marker.seconds for marker in self.session.markers]
         if way < 0:
             now -= _JUST_PASSED_SECONDS if self.session.playing else 0.01
-            self.go_to(max((time for time in times if time < now), default=0))
+            self.session.seek(max((time for time in times if time < now), default=0))
         elif later := [time for time in times if time > now + 0.01]:
-            self.go_to(later[0])
-
-    def go_to(self, seconds: float) -> None:
-        """A loop that lies elsewhere is switched off, or it would pull the playhead back."""
-        if (loop := self.session.loop) and not loop[0] <= seconds < loop[1]:
-            self._looper.toggle()
-        self.session.seek(seconds)
+            self.session.seek(later[0])
 
     def refresh(self) -> None:
         if self.name.isVisible() and self.name.isReadOnly():
@@ -118,10 +113,25 @@ class Flags(Band):
     def look(self) -> tuple[object, ...]:
         return self.session.markers, self._dragged
 
+    def _draw_caption(self, painter: QPainter, room: float) -> None:
+        """The name of the section whose flag has scrolled out of view, or how to add a first."""
+        markers = self.session.markers
+        passed = [marker.name for marker in markers if marker.seconds < self.axis.start]
+        text = plain(passed[-1]) if passed else "" if markers else _FIRST_HINT
+        painter.setFont(theme.font(11))
+        painter.setPen(theme.DIM if passed else theme.FAINT)
+        box = QRectF(_PADDING_PIXELS, 2, max(room - 2 * _PADDING_PIXELS, 0), self.height() - 2)
+        text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
+        painter.drawText(box, Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextSingleLine, text)
+
     def draw(self, painter: QPainter) -> None:
+        boxes = self.boxes()
+        self._draw_caption(
+            painter, min((box.left() for box in boxes.values()), default=self.width())
+        )
         painter.setFont(self._font)
         painter.setPen(theme.INK)
-        for marker, box in self.boxes().items():
+        for marker, box in boxes.items():
             painter.fillRect(box, theme.HOVER)
             painter.fillRect(QRectF(box.left(), box.top(), 2, box.height()), theme.ACCENT)
             if not (arrows := self.loop_box(box)).isEmpty():
@@ -160,7 +170,7 @@ class Flags(Band):
         elif self.loop_box(self.boxes().get(marker, QRectF())).contains(spot):
             self._looper.loop_section(marker.seconds)
         else:
-            self.go_to(marker.seconds)
+            self.session.seek(marker.seconds)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self._pressed = None

@@ -14,7 +14,6 @@ from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import describe
 from rtsep.session.scales import share_of, value_at
 
-LANE_HEIGHT = 50
 _MARGIN_PIXELS = _GRIP_PIXELS = 6
 _DRAWN_APART_PIXELS = 8
 _NOTCH_PIXELS = 1.5  # This near to its usual value, a point takes that.
@@ -66,6 +65,9 @@ class Lane(Band):
     @property
     def picked_value(self) -> float | None:
         return None if self._picked is None else self.points[self._picked][1]
+
+    def unpick(self) -> None:
+        self._picked = None
 
     def set_value(self, value: float) -> None:
         """Of the picked point or, if there is none, of a new one at the playhead."""

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QMenu, QWidget
 from rtsep import Channel, PluginInfo, RtsepError
 from rtsep.gui.selection import Selection
 from rtsep.gui.timeline.axis import TimeAxis
-from rtsep.gui.timeline.lane import LANE_HEIGHT, Lane
+from rtsep.gui.timeline.lane import Lane
 from rtsep.gui.timeline.track import Track
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, ShortLabel, column, describe, frame, row, scrolling
@@ -23,6 +23,7 @@ from rtsep.session.values import RESIDUAL
 
 HEAD_WIDTH = 136
 _LOWEST_TRACK, _TALLEST_TRACK = 28, 120
+_LOWEST_LANE, _TALLEST_LANE = 46, 90
 _MOST_IN_A_MENU = 60  # Some plugins have thousands. A knob's own menu reaches any of them.
 _HOW = (
     "Drag over some bars to mute {title} there. Drag over them again, or double-click, to bring "
@@ -104,10 +105,11 @@ class LaneRow(QWidget):
         head = frame(row(6, texts, gap=0, margins=(6, 0)))
         head.setFixedWidth(HEAD_WIDTH)
         self.setLayout(row(head, (lane, 1), gap=0))
-        self.setFixedHeight(LANE_HEIGHT)
 
     def refresh(self) -> None:
         lane = self.lane
+        if self.window().focusWidget() not in (lane, self.reading):
+            lane.unpick()  # So that the reading follows the playhead again.
         lane.refresh()
         value = lane.channel.get(lane.control) if lane.picked_value is None else lane.picked_value
         self.reading.say(value_label(lane.scale, value or 0))
@@ -117,7 +119,7 @@ class LaneRow(QWidget):
 
 
 class Rows(QWidget):
-    """The waveforms share the height that the lanes leave.
+    """The waveforms and the lanes share its height, and scroll if that is too little.
 
     While the pointer is over the rows' buttons, nothing that it did not ask for moves them.
     """
@@ -223,10 +225,16 @@ class Rows(QWidget):
             if self._list.indexOf(each) != index:
                 self._list.removeWidget(each)
                 self._list.insertWidget(index, each)
-        room = self._area.viewport().height() - LANE_HEIGHT * len(self.lanes)
-        height = min(max(room // max(len(self.tracks), 1), _LOWEST_TRACK), _TALLEST_TRACK)
-        for each in self.tracks.values():
-            each.setFixedHeight(height)
+        self._share_height()
+
+    def _share_height(self) -> None:
+        room, rows = self._area.viewport().height(), max(len(self.tracks) + len(self.lanes), 1)
+        lane_height = min(max(room // rows, _LOWEST_LANE), _TALLEST_LANE)
+        left = (room - lane_height * len(self.lanes)) // max(len(self.tracks), 1)
+        for lane_row in self.lanes.values():
+            lane_row.setFixedHeight(lane_height)
+        for track_row in self.tracks.values():
+            track_row.setFixedHeight(min(max(left, _LOWEST_TRACK), _TALLEST_TRACK))
 
     def _must_hold_still(self) -> bool:
         if not (self.underMouse() and self.mapFromGlobal(QCursor.pos()).x() < HEAD_WIDTH):

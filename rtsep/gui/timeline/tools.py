@@ -68,7 +68,7 @@ class Tools(QWidget):
         self.follow = Button(
             "", "Follow the playhead (F)", role="step", picture="follow", checkable=True
         )
-        self.follow.clicked.connect(partial(setattr, axis, "follows"))
+        self.follow.clicked.connect(lambda on: setattr(axis, "follows", on))
         self.zoom_out, self.zoom_in, self.fit = (
             Button("", explanation, act, role="step", picture=picture)
             for explanation, act, picture in (

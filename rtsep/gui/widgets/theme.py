@@ -113,7 +113,15 @@ QListWidget, QTreeWidget {{
 QAbstractItemView::item {{ padding: 4px 6px; }}
 QAbstractItemView::item:hover {{ background: {RAISED}; }}
 QAbstractItemView::item:selected {{ background: {HOVER}; color: {INK}; }}
-QSplitter::handle:vertical {{ background: {LINE}; height: 1px; margin: 3px 0; }}
+QCheckBox::indicator {{
+    width: 8px; height: 8px; padding: 2px; border: 1px solid {FAINT}; border-radius: 3px;
+    background-clip: content;
+}}
+QCheckBox::indicator:checked {{ border-color: {ACCENT}; background-color: {ACCENT}; }}
+QCheckBox::indicator:disabled {{ border-color: {LINE}; }}
+QCheckBox::indicator:checked:disabled {{ background-color: {LINE}; }}
+QSplitter::handle:vertical {{ background: transparent; border-top: 1px solid {LINE}; height: 6px; }}
+QSplitter::handle:vertical:pressed {{ border-color: {ACCENT}; }}
 QScrollArea, QScrollArea > QWidget > QWidget {{ background: transparent; border: none; }}
 QScrollBar:vertical {{ background: transparent; width: 10px; }}
 QScrollBar::handle:vertical {{
