@@ -2,7 +2,7 @@
 
     python -m tools.benchmark [PART ...]
 
-With no part, it prints the main table: delay hops periods files cores feeder.
+With no part, it prints the main table: delay hops periods split files cores feeder.
 `all` adds: start jobs length host offline.
 
 The FFT floor is one 4096-point forward and inverse transform by rocket-fft for every 256 frames.
@@ -31,7 +31,7 @@ from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.dsp.samples import Audio
 from rtsep.engine.planning import Plan
 from rtsep.engine.processor import Processor
-from rtsep.engine.rules import keep_vocals
+from rtsep.engine.rules import StemSplit, keep_vocals
 from rtsep.engine.settings import Settings
 from rtsep.files.exporting import Export, Output, save_mix
 from rtsep.files.reading import AudioFile
@@ -71,10 +71,10 @@ def fft_floor():
     return min(times)
 
 
-def hop_times(method, audio):
+def hop_times(settings, audio, *, watching=False):
     """Seconds for each hop, with one source turned down so that the mixer works too."""
     processor, out = (
-        Processor(demo_music.RATE, Plan(Settings(method, "live"))),
+        Processor(demo_music.RATE, Plan(settings), watching=watching),
         np.empty((256, 2), np.float32),
     )
     processor.residual.gain, times = 0.5, []
@@ -83,10 +83,9 @@ def hop_times(method, audio):
         began = time.perf_counter()
         processor.run(*arguments)
         times.append(time.perf_counter() - began)
-        if first == 1200 * 256 and len(processor.sources()) != 4:
-            raise SystemExit(
-                f"{method} hears {len(processor.sources())} sources, so this is no test of four."
-            )
+        wanted = 4 + sum(len(each.pans) for each in settings.split)
+        if first == 1200 * 256 and (heard := len(processor.sources())) != wanted:
+            raise SystemExit(f"{settings.method} hears {heard} sources, and not {wanted}.")
     return times
 
 
@@ -96,7 +95,7 @@ def hops(mix, _):
     )
     print("method    mean hop, us   in FFT floors   target   99.9th percentile over mean")
     for method, target in HOP_TARGETS.items():
-        runs = [(hop_times(method, audio), fft_floor()) for _ in range(RUNS)]
+        runs = [(hop_times(Settings(method, "live"), audio), fft_floor()) for _ in range(RUNS)]
         least, floor = np.min([run[0] for run in runs], axis=0), min(run[1] for run in runs)
         mean, worst = least[: len(mix) // 256].mean(), np.quantile(least, 0.999)
         print(
@@ -111,7 +110,7 @@ def longest_callback(settings: Settings, audio: Audio, period: int) -> float:
     out, taps = np.empty((period, 2), np.float32), np.empty((SLOTS, period, 2), np.float32)
     times = np.zeros((3, len(audio) // period))
     for run in times:
-        processor = Processor(jack.RATE, Plan(settings), live=True)
+        processor = Processor(jack.RATE, Plan(settings), live=True, watching=True)
         processor.residual.gain, core = 0.5, processor.core.address
         for index in range(len(run)):
             addresses = audio[index * period :].ctypes.data, out.ctypes.data, taps.ctypes.data
@@ -133,6 +132,19 @@ def periods(mix: Audio, _: Path) -> None:
             for x in LATENCIES
         )
         print(f"{method:9}" + "".join(f"{cell:>14}" for cell in cells))
+
+
+def split(mix: Audio, _: Path) -> None:
+    """As a session runs `stems`: it watches all four stems, whichever is split."""
+    print("sources in Other   live hop, in FFT floors (target 19)   longest callback of 128 frames")
+    for pans in ((), (-0.7, 0.6), (-0.7, 0, 0.6), (-0.9, -0.3, 0.3, 0.9)):
+        splits = (StemSplit("other", pans=pans),) if pans else ()
+        live, playback = (Settings("stems", x, split=splits) for x in ("live", "playback"))
+        runs = [(hop_times(live, mix, watching=True), fft_floor()) for _ in range(RUNS)]
+        floors = np.min([run[0] for run in runs], axis=0).mean() / min(run[1] for run in runs)
+        audio = mix[4 * demo_music.RATE : 6 * demo_music.RATE]
+        shares = [longest_callback(each, audio, 128) for each in (live, playback)]
+        print(f"{len(pans):16} {floors:25.1f} {shares[0]:20.0%} live, {shares[1]:.0%} playback")
 
 
 def measure(*command, **environment):
@@ -279,7 +291,7 @@ def main():
     from tools.benchmark_offline import offline  # These import this module.
     from tools.benchmark_plugins import host
 
-    table = delay, hops, periods, files, cores, feeder
+    table = delay, hops, periods, split, files, cores, feeder
     parts = {part.__name__: part for part in (*table, start, jobs, length, host, offline)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
