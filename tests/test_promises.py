@@ -13,7 +13,7 @@ import soundfile
 import rtsep
 from rtsep import Effect
 from rtsep.cli.arguments import make_parser
-from rtsep.engine.rules import Binding, Move, Region, Rule
+from rtsep.engine.rules import Binding, Move, Region, Rule, StemSplit
 from rtsep.engine.settings import Settings
 from rtsep.files.presets import installed_presets, make_settings, read_preset
 from rtsep.files.remixes import read_remix
@@ -110,6 +110,19 @@ def test_a_preset_of_version_2_opens_whole():
     hosted = Effect("clap:Absent", state="c3RhdGU=", sidechain="drums", isolate=True)
     assert (hosted,) in [rule.effects for rule in values["rules"]]
     assert "source-1" not in [r.source for r in make_settings(SAVED / "preset-2.toml", {}).rules]
+
+
+def test_the_splits_of_a_preset_of_version_3_open_whole():
+    assert make_settings(SAVED / "preset-3-split.toml", {}) == Settings(
+        "stems",
+        split=(
+            StemSplit("drums"),
+            StemSplit("other", "duet", (0.6, -0.7)),
+            StemSplit("vocals", "backing"),
+        ),
+        regions=(Region("guitar", (-1, -0.3), stem="other"),),
+        rules=(Rule("other-2", gain_db=-6),),
+    )
 
 
 def test_a_remix_of_version_2_opens_whole():

@@ -23,8 +23,8 @@ from rtsep.locate.pan_votes import COLUMN_RADIANS, COLUMNS, FIRST_RADIANS
 from rtsep.methods.streaming.split_features import NARROW_CELLS
 from tools.training.multitracks import RATE, read_song
 from tools.training.muon import Muon
-from tools.training.split_examples import Steps, hear, steps_of, votes_of
-from tools.training.split_mixes import FRAMINGS, Producer, save_mix
+from tools.training.split_examples import Hearing, Steps, hear, steps_of, votes_of
+from tools.training.split_mixes import FRAMINGS, Producer, save_mix, synthetic_mix
 from tools.training.split_networks import FilterNetwork, PositionNetwork, hearing_matrix
 
 _LONGEST_SONG_FRAMES = 40 * RATE
@@ -32,10 +32,18 @@ _TREBLE_WEIGHT = 3.0  # The treble has little of the energy, but people hear its
 _BUMP_COLUMNS = 1.3
 _REPORTS = 5
 
-Example = dict[str, Any]
+
+def _mix_path(work: Path, number: int) -> Path:
+    return work / f"{'valid' if number % 8 == 7 else 'train'}-{number:04}.npz"
 
 
-def make_mixes(folders: list[Path], work: Path, count: int) -> None:
+def make_synthetic_mixes(work: Path, first: int) -> None:
+    rng = np.random.default_rng(2)
+    for number in range(first, first + first // 10):
+        save_mix(_mix_path(work, number), synthetic_mix(rng))
+
+
+def make_mixes(folders: list[Path], work: Path, count: int, lavish: float) -> None:
     paths = sorted(p for f in folders for p in f.iterdir() if p.is_dir() or p.suffix == ".mp4")
     held = sorted({path.name.split(" - ")[0] for path in paths})[1::5]
     songs: dict[str, list[Any]] = {"train": [], "valid": []}
@@ -43,32 +51,35 @@ def make_mixes(folders: list[Path], work: Path, count: int) -> None:
         song = read_song(path)[:, :_LONGEST_SONG_FRAMES].copy()  # type: ignore[no-untyped-call]
         songs["valid" if path.name.split(" - ")[0] in held else "train"].append(song)
     producers = {
-        part: Producer(songs[part], np.random.default_rng(seed)) for seed, part in enumerate(songs)
+        part: Producer(songs[part], np.random.default_rng(seed), lavish)
+        for seed, part in enumerate(songs)
     }
     for number in range(count):
-        part = "valid" if number % 8 == 7 else "train"
-        save_mix(work / f"{part}-{number:04}.npz", producers[part].produce())
+        path = _mix_path(work, number)
+        save_mix(path, producers[path.stem.split("-")[0]].produce())
+    make_synthetic_mixes(work, count)
 
 
-def describe(mix: Path) -> dict[str, Example]:
-    """By latency. Only files have better stems than the small network's, so `live` has none."""
-    rng = np.random.default_rng(int(mix.stem[-4:]))
+def _hearings(mix: Path, rng: np.random.Generator) -> Iterator[Hearing]:
+    """Only files have better stems than the small network's, so `live` has none."""
     better = 0.0 if rng.random() < 0.6 else float(rng.choice([0.4, 0.6, 1.0]))
-    examples = {}
-    for latency, fidelity in (("live", 0.0), ("playback", better)):
-        hearing = hear(mix, latency, fidelity)
-        examples[latency] = {
-            "votes": votes_of(hearing).astype(np.float16),
-            "steps": steps_of(hearing, rng),
-            "angles": hearing.angles,
-        }
-    return examples
+    yield hear(mix, "live", 0.0)
+    yield hear(mix, "playback", better)
 
 
-def load_examples(work: Path, part: str) -> Iterator[dict[str, Example]]:
+def _votes(hearing: Hearing, _: np.random.Generator) -> tuple[Any, Any]:
+    return votes_of(hearing).astype(np.float16), hearing.angles
+
+
+def load_examples(
+    work: Path, part: str, describe: Callable[[Hearing, np.random.Generator], Any]
+) -> Iterator[dict[str, Any]]:
+    """What `describe` makes of each mix, by latency."""
     for mix in sorted(work.glob(f"{part}-*.npz")):
-        if not (path := mix.with_suffix(".pk")).exists():
-            path.write_bytes(pickle.dumps(describe(mix)))
+        if not (path := mix.with_suffix(f".{describe.__name__}")).exists():
+            rng = np.random.default_rng(int(mix.stem[-4:]))
+            examples = {each.latency: describe(each, rng) for each in _hearings(mix, rng)}
+            path.write_bytes(pickle.dumps(examples))
         yield pickle.loads(path.read_bytes())
 
 
@@ -97,12 +108,12 @@ def fit(
 def _position_set(work: Path, part: str) -> tuple[Tensor, Tensor]:
     """The features of every judgement, and a bump at each true position."""
     features, targets = [], []
-    for examples in load_examples(work, part):
-        for example in examples.values():
-            columns = (example["angles"][:, None] - FIRST_RADIANS) / COLUMN_RADIANS
+    for examples in load_examples(work, part, _votes):
+        for votes, angles in examples.values():
+            columns = (angles[:, None] - FIRST_RADIANS) / COLUMN_RADIANS
             bumps = np.exp(-0.5 * ((np.arange(COLUMNS) - columns) / _BUMP_COLUMNS) ** 4)
-            features.append(example["votes"])
-            targets.append(np.tile(bumps.max(axis=0, initial=0), (len(example["votes"]), 1)))
+            features.append(votes)
+            targets.append(np.tile(bumps.max(axis=0, initial=0), (len(votes), 1)))
     return torch.tensor(np.concatenate(features)), torch.tensor(np.concatenate(targets)).float()
 
 
@@ -126,8 +137,8 @@ def train_positions(work: Path, steps: int) -> PositionNetwork:
 def _filter_sets(work: Path, part: str, latency: str) -> list[Steps]:
     """One for each number of sources."""
     by_count = defaultdict(list)
-    for examples in load_examples(work, part):
-        if steps := examples[latency]["steps"]:
+    for examples in load_examples(work, part, steps_of):
+        if steps := examples[latency]:
             by_count[steps.own.shape[1]].append(steps)
     return [
         Steps(*(torch.from_numpy(np.concatenate(arrays)) for arrays in zip(*group, strict=True)))
@@ -176,14 +187,19 @@ def main() -> None:
     parser.add_argument("songs", type=Path, nargs="+")
     parser.add_argument("--work", type=Path, required=True)
     parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--mixes", type=int, default=800)
+    parser.add_argument("--only", choices=("positions", "filters"))
+    parser.add_argument("--mixes", type=int, default=560)
+    parser.add_argument("--lavish", type=float, default=0.5, help="the share of wide, wet mixes")
     parser.add_argument("--steps", type=int, default=6000)
     args = parser.parse_args()
     torch.manual_seed(0)
     args.work.mkdir(parents=True, exist_ok=True)
     if len(list(args.work.glob("*.npz"))) < args.mixes:
-        make_mixes(args.songs, args.work, args.mixes)
-    save(train_positions(args.work, args.steps), args.output / "split-positions.npz")
+        make_mixes(args.songs, args.work, args.mixes, args.lavish)
+    if args.only != "filters":
+        save(train_positions(args.work, args.steps), args.output / "split-positions.npz")
+    if args.only == "positions":
+        return
     network = FilterNetwork()
     for latency in ("playback", "live"):  # The second starts from the first.
         train_filter(args.work, latency, args.steps, network)

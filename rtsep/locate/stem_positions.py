@@ -32,13 +32,24 @@ CHANNELS = 16
 REACHES = (1, 2, 4, 8)
 STEPS_PER_JUDGEMENT = 8
 
-_CONVINCING = f32(0.75)  # On a stream, where a source that has been shown cannot be taken back.
-_CONVINCING_IN_THE_END = f32(0.45)
+Chances = tuple[float, float, float, float]
+"""What a source needs at a side and in the centre, as one of the first two and as a later one.
+
+The other stems leak in at the centre, so that is a poor reason to split a stem. But where two
+sources have been found, a third is more likely there.
+"""
+
+_CONVINCING = f32(0.65), f32(0.8), f32(0.7), f32(0.5)  # A stream cannot take a source back.
+_CONVINCING_IN_THE_END = f32(0.33), f32(0.5), f32(0.45), f32(0.35)
+_CENTRE_RADIANS = f32(np.radians(8))
 _STILL_THERE = f32(0.15)
 _SAME_PLACE_RADIANS = f32(np.radians(11))
 _PEAK_COLUMNS = 4  # To either side of a peak, these belong to it.
 _PEAK_AREA = 2.8  # In columns, of a source that is certain.
 _FOLLOWING = f32(0.25)  # How far a source moves towards its peak in one judgement.
+_LEASH_RADIANS = f32(np.radians(6))  # From where it was found. A name must keep its meaning.
+_BELIEVING = f32(0.45)  # How far one judgement moves the chances, so that a flicker is no source.
+_BELIEVING_AS_IT_WATCHES = f32(0.15)  # No sound waits for an offer, so it can take longer.
 _PATIENCE_SECONDS = f32(40)  # A source that has no support for this long goes to sleep.
 _USUAL_SHARE = 0.8  # The quantile over a recording. So a source must play for a fifth of it.
 
@@ -66,6 +77,7 @@ class StemPositions(State):
     awake: Ints
     held: Ints
     angle: Floats
+    found_at: Floats
     unsupported_seconds: Floats
 
 
@@ -89,7 +101,7 @@ def make_stem_positions(
         **{name: zeros(CHANNELS, COLUMNS) for name in ("summary", "change")},
         **{name: zeros(COLUMNS) for name in ("chances", "unclaimed")},
         **{name: np.zeros(MAX_PER_STEM, np.int64) for name in ("serial", "awake", "held")},
-        **{name: zeros(MAX_PER_STEM) for name in ("angle", "unsupported_seconds")},
+        **{name: zeros(MAX_PER_STEM) for name in ("angle", "found_at", "unsupported_seconds")},
     )
 
 
@@ -108,7 +120,7 @@ def take_over(old: StemPositions, new: StemPositions) -> None:
     new.votes.votes[:] = old.votes.votes
     for name in ("heard_seconds", "mix_size", "mix_level"):
         setattr(new.votes, name, getattr(old.votes, name))
-    for name in ("serial", "awake", "angle", "unsupported_seconds"):
+    for name in ("chances", "serial", "awake", "angle", "found_at", "unsupported_seconds"):
         getattr(new, name)[:] = getattr(old, name)
     new.last_serial = old.last_serial
 
@@ -139,11 +151,12 @@ def _judge(positions: StemPositions) -> None:
             fill(summary[channel], total(x[channel]) / f32(COLUMNS))
         layer(blocks.others[block], blocks.bias[block], summary, change)
         hear_neighbours(blocks, block, change, x)
+    step = _BELIEVING if positions.first_slot >= 0 else _BELIEVING_AS_IT_WATCHES
     for column in range(COLUMNS):
         logit = positions.decide_bias
         for channel in range(CHANNELS):
             logit += positions.decide[channel] * x[channel, TILE_COLUMNS + column]
-        chances[column] = sigmoid(logit)
+        chances[column] += step * (sigmoid(logit) - chances[column])
 
 
 @inline
@@ -186,7 +199,8 @@ def _admit(positions: StemPositions, angle: float) -> None:
     if chosen >= 0:
         positions.last_serial += 1
         positions.serial[chosen], positions.awake[chosen] = positions.last_serial, 1
-        positions.angle[chosen], positions.unsupported_seconds[chosen] = angle, 0
+        positions.angle[chosen] = positions.found_at[chosen] = angle
+        positions.unsupported_seconds[chosen] = 0
 
 
 @inline
@@ -199,19 +213,24 @@ def _begin(positions: StemPositions) -> None:
         for index in range(done + 1, count):
             if angle[index] < angle[done]:
                 angle[index], angle[done] = angle[done], angle[index]
+    copy(angle, positions.found_at)
 
 
 @entry
-def _follow_peaks(positions: StemPositions, convincing: float) -> None:
+def _follow_peaks(positions: StemPositions, needed: Chances) -> None:
     has_begun = positions.last_serial > 0
     copy(positions.chances, positions.unclaimed)
     for _ in range(MAX_PER_STEM):
         chance, angle = _take_peak(positions.unclaimed)
         known = _known_at(positions, angle)
+        at_side, in_centre = needed[:2] if positions.last_serial < 2 else needed[2:]
+        convincing = in_centre if abs(angle - f32(np.pi / 4)) < _CENTRE_RADIANS else at_side
         if known < 0:
             if chance > convincing:
                 _admit(positions, angle)
         elif chance > (_STILL_THERE if positions.awake[known] else convincing):
+            home = positions.found_at[known]
+            angle = clamp(angle, home - _LEASH_RADIANS, home + _LEASH_RADIANS)
             positions.angle[known] += _FOLLOWING * (angle - positions.angle[known])
             positions.awake[known], positions.unsupported_seconds[known] = 1, 0
     if not has_begun:

@@ -71,7 +71,7 @@ def test_the_sources_of_a_stem_are_found_and_numbered_from_the_left():
     assert min(sdr(tracks[1], sounds["other-1"]), sdr(tracks[0], sounds["other-2"])) > 8
 
 
-@pytest.mark.parametrize("kind", ["one source", "silent"])
+@pytest.mark.parametrize("kind", ["one source", "wide", "silent"])
 def test_a_stem_in_which_no_two_sources_stand_apart_is_left_whole(kind):
     guitar, _, _, drums = band()
     wide = np.stack([guitar.sum(axis=1), np.roll(guitar.sum(axis=1), 900)], axis=1)

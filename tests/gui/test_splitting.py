@@ -4,7 +4,7 @@ import pytest
 import soundfile
 from PySide6.QtCore import QPointF
 
-from tests.listening import RATE, notes
+from tests.listening import RATE, about, levels, notes
 
 
 def write_stems(folder, **stems):
@@ -23,6 +23,31 @@ def song(tmp_path):
 def titles(person):
     strips = sorted(person.window.mixer.strips.values(), key=lambda strip: strip.y())
     return [strip.channel.title for strip in strips if strip.channel.is_source or strip.stem]
+
+
+def test_a_strip_offers_its_instruments_and_opens_into_them(person, song):
+    person.open(song)
+    other, plane = person.strip_of("Other"), person.window.stage.plane
+    person.until(other.offer.isVisible)
+    assert other.offer.text() == "2 instruments"
+    assert not person.strip_of("Vocals").offer.isVisible()
+    person.click(other.offer)
+    person.until(lambda: titles(person) == ["Other", "Other 1", "Other 2", "Vocals"])
+    person.glance()
+    windows = [tag.channel.position for tag in plane.tags if tag.channel.tracked]
+    assert windows == pytest.approx([-0.7, 0.6], abs=0.08)
+    person.click(person.strip_of("Other 1").mute)
+    person.hears(0, 1, 1)
+    assert levels(person.export()) == about(0, 1, 1)
+    person.click(other.mute)
+    person.hears(0, 1, 0)
+    person.click(other.join)
+    person.until(lambda: titles(person) == ["Other", "Vocals"])
+    person.press("Ctrl+Z")
+    person.until(lambda: len(titles(person)) == 4)
+    assert person.session["other-1"].mute
+    person.press("X")
+    person.until(lambda: len(titles(person)) == 2)
 
 
 def test_a_region_drawn_on_a_selected_stem_takes_from_it_alone(person, song):

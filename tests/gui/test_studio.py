@@ -46,7 +46,7 @@ def test_a_karaoke_model_takes_the_lead_out_and_gives_the_backing_singers_a_fade
     person.open(song)
     person.click(window.header.tabs["karaoke"])
     person.settle()
-    assert not window.karaoke.backing.isVisible()
+    assert not window.karaoke.backing.fader.isEnabled()
     with person.answering(model):
         window.menus.actions["Choose a studio model"].trigger()
     person.until(lambda: (progress := person.session.studio_progress) and progress.share == 1)

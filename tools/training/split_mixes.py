@@ -165,6 +165,29 @@ class Producer:
         return Mix(stem, scale * mix, scale * gain * true_stem, scale * gain * images, angles)
 
 
+def _synthesiser(rng: np.random.Generator) -> Sound:
+    """A line of plain notes at unit level, or one held note."""
+    notes, lowest = int(rng.choice([1, 4, 14, 28])), rng.uniform(36, 72)
+    times, partials = np.arange(FRAMES // notes) / RATE, np.arange(1, rng.integers(3, 24))
+    cycle = np.sin(np.outer(np.linspace(0, 2 * np.pi, 4096), partials))
+    wave = cycle @ partials ** -rng.uniform(0.7, 2)
+    vibrato = rng.choice([0, 0.05, 0.3]) * np.sin(2 * np.pi * rng.uniform(4, 6) * times)
+    envelope = np.minimum(times * 200, 1) * np.exp(-times * rng.choice([0, 0.3]) * notes)
+    hz = 440 * 2 ** ((lowest + rng.integers(0, 12, (notes, 1)) - 69) / 12)
+    track = (envelope * wave[((hz * times + vibrato) % 1 * 4095).astype(int)]).ravel()
+    return np.asarray(track / rms(track) * 10 ** rng.normal(0, 0.15), np.float32)
+
+
+def synthetic_mix(rng: np.random.Generator) -> Mix:
+    """Dry and sparse, as electronic music can be. Its votes are far sharper than a band's."""
+    angles = _angles(rng.choice([1, 2, 3, 4], p=[0.3, 0.35, 0.25, 0.1]), rng)
+    images = np.stack([_panned(_synthesiser(rng), angle) for angle in angles])
+    stem = images.sum(axis=0)
+    mix = stem + _panned(_synthesiser(rng), np.pi / 4) if rng.random() < 0.7 else stem
+    scale = np.float32(0.1 / rms(mix))
+    return Mix(_OTHER, scale * mix, scale * stem, scale * images, angles)
+
+
 def spectra_of(sound: Sound, framing: Framing, steps: Any = slice(None)) -> Sound:
     """Return (step, 4, bin), as the engine lays out and scales a spectrum."""
     window, size = framing.windows()[0], framing.window_frames
