@@ -1,8 +1,9 @@
 """Regenerate the pictures of the app from the demo piece. It needs no screen and no sound card.
 
-python -m tools.screenshot [docs/app.png]
+python -m tools.screenshot [docs/app.png] [--song FILE --at SECONDS]
 
-The picture of the timeline goes beside that one, as timeline.png.
+The picture of the timeline goes beside that one, as timeline.png. With a song, it makes
+splitting.png instead, in which that song's Other is split.
 """
 
 import argparse
@@ -42,15 +43,36 @@ def arrange_timeline(window: Window) -> None:
     wait_until(window, lambda: session.seconds >= bar(3.6))
 
 
+def arrange_split(window: Window, song: Path, seconds: float) -> None:
+    session = window.session
+    window.resize(1280, 800)
+    window.show()
+    session.method = "stems"
+    window.opening.open(song, "remix")
+    wait_until(window, lambda: session.status and not session.tasks)
+    session.seek(seconds - 10)
+    wait_until(window, lambda: session.seconds >= seconds - 3)
+    if session["other"].offer:
+        window.selection.split_or_join(session["other"])
+    wait_until(window, lambda: session.seconds >= seconds and not session.tasks)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("out", nargs="?", type=Path, default=PICTURE)
-    out = parser.parse_args().out
+    parser.add_argument("--song", type=Path)
+    parser.add_argument("--at", type=float, default=60, metavar="SECONDS")
+    args = parser.parse_args()
+    out = args.out
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     make_application()
     with tempfile.TemporaryDirectory() as folder:
         window = Window(silent=True, folder=Path(folder))
         try:
+            if args.song:
+                arrange_split(window, args.song, args.at)
+                save(window, out.with_name("splitting.png"))
+                return
             open_demo(window)
             session = window.session
             cymbals = session.add_region("Cymbals", pan=(0.42, 0.98), hz=(4500, 15000))
