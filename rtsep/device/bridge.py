@@ -27,6 +27,7 @@ _WINDOW_SECONDS = 0.5  # Over which the least is found.
 _SETTLING_SECONDS, _SETTLING_MARGINS = 10, 1500  # The shorter holds: a thin margin cannot wait.
 _QUERIED = -1  # In place of a clock's id, for Windows's counter.
 _MOST_DRIFT = 0.002  # 3.5 cents.
+_MOST_SLACK_SECONDS = 0.004
 _FADE_SECONDS = 0.004
 FRAME_BITS = 0x7FFFFFFF
 """Masking makes a driver's unsigned count of frames a signed one."""
@@ -38,6 +39,7 @@ class Bridge(State):
     input_channels: int
     nominal_step: int
     margin_frames: int
+    slack_frames: int  # The margin may be missed by this much before the reader leans.
     most_frames: int  # With more waiting, one side has stalled.
     window_frames: int
     fade_step: float
@@ -99,6 +101,7 @@ def make_bridge(
         nominal_step=step,
         step=step,
         margin_frames=int(margin_seconds * input_rate),
+        slack_frames=int(min(margin_seconds / 2, _MOST_SLACK_SECONDS) * input_rate),
         most_frames=most_frames,
         window_frames=int(_WINDOW_SECONDS * output_rate),
         fade_step=1 / (_FADE_SECONDS * output_rate),
@@ -157,7 +160,7 @@ def _steer(bridge: Bridge, spare_frames: int, frames: int) -> None:
     bridge.least_frames = spare_frames if first else min(bridge.least_frames, spare_frames)
     bridge.watched_frames += frames
     if bridge.watched_frames >= bridge.window_frames:
-        excess, slack = bridge.least_frames - bridge.margin_frames, bridge.margin_frames // 2
+        excess, slack = bridge.least_frames - bridge.margin_frames, bridge.slack_frames
         if excess > (bridge.margin_frames if bridge.settled else slack):
             bridge.read, bridge.level, excess = bridge.read + excess, 0, 0
         excess -= max(-slack, min(excess, slack))

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 from rtsep.engine.rules import CONTROLS
 from rtsep.errors import RtsepError, check_choice, check_number
@@ -29,13 +29,8 @@ _SILENT_DB = -120.0  # JSON has no infinity, and many OSC programs show it badly
 _SKIP_SECONDS = 5
 _METER = Parameter("level_db", "Level", -60, 0, -60, "dB")
 
-
-class Controlled(Protocol):
-    """What the table needs of a session. It is public members only."""
-
-    def __getattr__(self, name: str) -> Any: ...
-
-    def __setattr__(self, name: str, value: Any) -> None: ...
+Controlled: TypeAlias = Any
+"""A `Session`, of which only public members are used. Importing it would make a circle."""
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ class Window(Layout):
             screen.system_wanted.connect(lambda: opening.switch_system_audio("karaoke"))
         self.live.rewire_wanted.connect(opening.rewire)
         self.remote.phones_admitted.connect(
-            lambda: self.mode == "home" and opening.enter("karaoke")
+            lambda: opening.enter("karaoke") if self.mode == "home" else None
         )
         self.choices.chosen.connect(lambda: opening.rewire())
 
