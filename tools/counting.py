@@ -22,6 +22,7 @@ from tools.training.rooms import Sound, play, random_head, random_pair, random_r
 
 KINDS = "dry", "reverb", "stereo", "room", "head"
 FRAMES = 6 * RATE
+LOOKS_PER_SECOND = 4
 
 
 def widened(track: Sound, angle: float, rng: np.random.Generator) -> Sound:
@@ -60,6 +61,36 @@ def mixes(bands: Bands, kind: str, number: int, seed: int) -> Iterator[tuple[Sou
         yield np.sum(images, axis=0), len(images)
 
 
+def follow_newcomer(images: list[Sound]) -> tuple[float, float]:
+    """The last source joins after 12 s, for 12 s.
+
+    Return the seconds until one more is shown, and the share of all the time with too many.
+    """
+    engine, counts = rtsep.Engine(RATE, "spatial", "playback"), []
+    for playing in (images[:-1], images):
+        for block in np.split(np.tile(np.sum(playing, axis=0), (2, 1)), 12 * LOOKS_PER_SECOND):
+            engine.process(block)
+            counts.append(len(engine.sources))
+    before, after = np.reshape(counts, (2, -1))
+    found = np.flatnonzero(after > before[-1])
+    seconds = (found[0] + 1) / LOOKS_PER_SECOND if len(found) else np.inf
+    return seconds, float(np.mean([before >= len(images), after > len(images)]))
+
+
+def time_newcomers(bands: Bands, number: int, seed: int) -> None:
+    print("Mixes    Median, s  Within 4 s  Within 12 s  Time with too many")
+    for kind in ("room", "head"):
+        rng, rows = np.random.default_rng([seed, KINDS.index(kind)]), []
+        while len(rows) < number:
+            if len(images := in_a_room(bands, kind, rng)) > 1:
+                rows.append(follow_newcomer(images))
+        seconds, too_many = np.transpose(rows)
+        print(
+            f"{kind:9}{np.median(seconds):9.1f}{np.mean(seconds <= 4):12.0%}"
+            f"{np.mean(seconds <= 12):13.0%}{too_many.mean():20.0%}"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -69,10 +100,15 @@ def main() -> None:
     parser.add_argument("--mixes", type=int, default=60, help="of each kind")
     parser.add_argument("--latency", nargs="+", choices=LATENCIES, default=["offline", "live"])
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
+    parser.add_argument("--newcomers", action="store_true", help="time those who join in late")
     args = parser.parse_args()
     bands = Bands(read_songs(args.songs, 0)[0], args.extra, [])
+    if args.newcomers:
+        time_newcomers(bands, args.mixes, args.seed)
+        return
     print("Mixes    Latency    Right  Too few  Too many")
-    for kind in KINDS:
+    for kind in args.kinds:
         cases = list(mixes(bands, kind, args.mixes, args.seed))
         for latency in args.latency:
             misses = [

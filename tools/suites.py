@@ -191,6 +191,17 @@ def microphones(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
         yield Case(f"{name}/{count}/{kind}", rate, np.stack(images), {"sources": count})
 
 
+def office(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
+    """Two or three tracks 1.5 m from a dummy head in a measured office. Count unknown."""
+    for (name, rate, tracks), count in product(bands_and_talkers(audio), (2, 3)):
+        images, players = [], pick(tracks, count, rng)
+        for track, degrees in zip(players, spread(count, -65, 65, 40, rng), strict=True):
+            response, its_rate = read(audio / "office" / f"{5 * round(degrees / 5)}.flac")
+            wet = fftconvolve(track[:, None], resample_poly(response, rate, its_rate), axes=0)
+            images.append(level(wet[: len(track)], rng).astype("float32"))
+        yield Case(f"{name}/{count}", rate, np.stack(images))
+
+
 def learnt(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
     """`microphones`, with each source learnt from its last three seconds, which are not scored."""
     for case in microphones(audio, rng):
@@ -271,5 +282,5 @@ def stems(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
         yield Case(path.stem, RATE, read_song(path))
 
 
-DRY, WET = (panned, sisec, spaced, moving, chords), (microphones, learnt, hall, studio)
+DRY, WET = (panned, sisec, spaced, moving, chords), (microphones, learnt, office, hall, studio)
 SUITES = {suite.__name__: suite for suite in (*DRY, *WET, mono, room, karaoke, stems, band, lone)}

@@ -14,6 +14,7 @@ from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Floats3, Ints, State, f32, zeros
 from rtsep.dsp.stereo import TINY_POWER, Stokes
+from rtsep.locate import head
 from rtsep.locate.bearings import Bearings, cos_sin
 from rtsep.locate.scene import MAX_POSITIONS
 
@@ -244,6 +245,15 @@ def _expect_from_position(adapter: Adapter, bearings: Bearings, slot: int) -> No
     twice, offset = f32(2) * bearings.angle[slot], f32(0.5) * f32(bearings.inverted)
     turns_per_bin, cross = bearings.delay_seconds[slot] * adapter.bin_hz, direct * np.sin(twice)
     reverb = (f32(1) - direct) * (_SPACED_COHERENCE if bearings.spaced else _COINCIDENT_COHERENCE)
+    if bearings.around_head:
+        delay = bearings.delay_seconds[slot]
+        for k in range(u.shape[1]):
+            hz = f32(np.int32(k)) * adapter.bin_hz
+            shadow = head.shadow(hz, delay)
+            cosine, sine = cos_sin(head.turns_per_second(hz) * delay + offset)
+            u[0, k], cross = direct * shadow, direct * np.sqrt(f32(1) - shadow * shadow)
+            u[1, k], u[2, k] = cross * cosine + reverb * adapter.coherence[k], cross * sine
+        return
     fill(u[0], direct * np.cos(twice))
     for k in range(u.shape[1]):
         cosine, sine = cos_sin(f32(np.int32(k)) * turns_per_bin + offset)

@@ -8,6 +8,7 @@ import numpy as np
 from rtsep.dsp.fastmath import clamp, fill
 from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.state import Floats, Floats2, Ints, State, f32, zeros
+from rtsep.locate import head
 from rtsep.locate.bearings import (
     BACKGROUND,
     CANDIDATE,
@@ -32,6 +33,7 @@ _PANS = 46  # With no delay, every two degrees.
 _PANS_PER_JOB = 8
 
 # The kinds of position that a round proposes, and what each gives away for its greater freedom.
+# Around a head there is one kind, so a round proposes the best in each third of the delays.
 _PANNED, _DELAYED, _BOTH = range(3)
 _HANDICAP = f32(0.02)
 
@@ -39,6 +41,7 @@ _HANDICAP = f32(0.02)
 _NEAR_RADIANS = f32(0.17)
 _NEAR_RADIANS_WHEN_SPACED = f32(0.4)  # There the room moves levels, and the delay tells more.
 _NEAR_SHARE_OF_DELAY = f32(0.2)  # Of the longest that any source has.
+_NEAR_SECONDS_AROUND_HEAD = f32(1.9e-4)  # About 22 degrees.
 _TWIN_REACH = f32(0.8)  # Scales those for two that are known, so that a near pair does not dither.
 
 # What a source must add to the mean log density of the onsets.
@@ -49,6 +52,7 @@ _NEEDED_WITH_ECHOES, _NEEDED_IN_ALL_WITH_ECHOES = f32(0.022), f32(14)
 _CLARITY_WITH_ECHOES, _CLARITY_WITHOUT = f32(0.47), f32(0.62)
 # And more with a delay of up to each of these shares of another source's.
 _NEEDED_AS_AN_ECHO = (0.5, f32(0.06)), (1.0, f32(0.14)), (1.5, f32(0.04))
+_ECHOES_AROUND_HEAD = f32(0.15)  # Scales only that, since wide clusters hold most of their echoes.
 _EAGERNESS = f32(0.05)  # Scales all that while fewer are known than were asked for,
 _LOYALTY = f32(0.7)  # and for a source that is known already.
 _REPLACING_RATIO = f32(1.3)  # With no slot free, a candidate must be worth this times a source.
@@ -105,6 +109,9 @@ def _lies_on(
     bearings: Bearings, slot: int, angle: float, delay_seconds: float, reach: float
 ) -> bool:
     """Whether a position is only a part of a source. `reach` scales how near that is."""
+    if bearings.around_head:
+        lag = abs(bearings.delay_seconds[slot] - delay_seconds)
+        return bearings.active[slot] != 0 and lag < reach * _NEAR_SECONDS_AROUND_HEAD
     longest = f32(0)
     for other in range(MAX_POSITIONS):
         longest = max(longest, abs(bearings.delay_seconds[other]) * f32(bearings.active[other]))
@@ -136,6 +143,8 @@ def _sweep_pans(exchange: Exchange, job: int) -> None:
         turn(exchange.bearings, f32(0))
         for kind in range(3):
             fill(exchange.proposals[kind], f32(0))
+    if exchange.bearings.around_head:
+        return
     for step in range(job * _PANS_PER_JOB, min((job + 1) * _PANS_PER_JOB, _PANS)):
         _consider(exchange, _PANNED, f32(step) * f32(np.pi / 2 / (_PANS - 1)), f32(0))
 
@@ -143,6 +152,12 @@ def _sweep_pans(exchange: Exchange, job: int) -> None:
 @inline
 def _sweep_delay(exchange: Exchange, job: int) -> None:
     delay = f32(job - _DELAYS // 2) * _DELAY_STEP_SECONDS
+    if exchange.bearings.around_head:
+        if abs(delay) < head.LONGEST_DELAY_SECONDS:
+            turn(exchange.bearings, delay)
+            third = int(f32(1.5) * (f32(1) + delay / head.LONGEST_DELAY_SECONDS))
+            _consider(exchange, third, head.angle_at(delay), delay)
+        return
     turn(exchange.bearings, delay)
     for step in range(-2, 3):
         angle = f32(np.pi / 4) + f32(step) * _COARSE_RADIANS
@@ -159,7 +174,8 @@ def _propose(exchange: Exchange, kind: int) -> None:
         proposals[kind, 2],
     )
     measure(bearings, CANDIDATE)
-    score = likelihood(bearings) - f32(kind) * _HANDICAP
+    handicap = _needed(exchange, CANDIDATE) if bearings.around_head else f32(kind) * _HANDICAP
+    score = likelihood(bearings) - handicap
     if kind == _PANNED or score > proposals[0, 0]:
         proposals[0, 0], proposals[0, 1], proposals[0, 2] = (
             score,
@@ -218,6 +234,8 @@ def _needed(exchange: Exchange, slot: int) -> float:
     size, echoes = f32(bearings.size), clamp(f32(echoes), f32(0), f32(1))
     needed = _NEEDED + _NEEDED_IN_ALL / size + suspicion
     needed += echoes * (_NEEDED_WITH_ECHOES + _NEEDED_IN_ALL_WITH_ECHOES / size)
+    if bearings.around_head:
+        needed = _NEEDED + _NEEDED_IN_ALL / size + _ECHOES_AROUND_HEAD * suspicion
     return needed * _EAGERNESS if exchange.expected else needed
 
 

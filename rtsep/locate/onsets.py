@@ -5,7 +5,7 @@ import numpy as np
 from rtsep.dsp.fastmath import exp, larger, log, smaller, total
 from rtsep.dsp.framing import Framing
 from rtsep.dsp.kernel import inline, kernel
-from rtsep.dsp.state import Floats, State, f32, floats, zeros
+from rtsep.dsp.state import Floats, Ints, State, f32, floats, zeros
 from rtsep.dsp.stereo import TINY_POWER, Stokes, smooth_stokes
 
 _HIGHEST_HZ = 6000  # Above, a small error in a delay is a large one in phase.
@@ -39,6 +39,7 @@ class Onsets(State):
     tilt: Floats
     offered: Floats
     hz: Floats
+    step: Ints  # In which it came.
     direction: Stokes  # Its weight, and then a unit vector: see `rtsep.dsp.stereo`.
 
 
@@ -52,6 +53,7 @@ def make_onsets(framing: Framing, capacity: int, memory_seconds: float) -> Onset
         tilt=floats((np.arange(bins) * framing.bin_hz + 150) ** _TILT_EXPONENT),
         offered=zeros(bins),
         hz=zeros(capacity),
+        step=np.zeros(capacity, np.int64),
         direction=zeros(4, capacity),
     )
 
@@ -81,6 +83,7 @@ def _keep(onsets: Onsets, k: int, weight: float) -> None:
     x, y, z = stokes[1, k] / stokes[0, k], stokes[2, k] / stokes[0, k], stokes[3, k] / stokes[0, k]
     length = np.sqrt(x * x + y * y + z * z) + f32(1e-9)
     onsets.hz[place], onsets.direction[0, place] = f32(k) * onsets.bin_hz, weight
+    onsets.step[place] = onsets.steps
     for row, value in enumerate((x, y, z)):
         onsets.direction[1 + row, place] = value / length
 

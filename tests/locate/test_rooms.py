@@ -7,7 +7,7 @@ import soxr
 import rtsep
 from tests.rooms import CROSSED, RATE, SPACED, talkers
 from tests.signals import band, db, nearest, sdr
-from tools.training.rooms import Pair, Room, play, random_room, studio_response
+from tools.training.rooms import Head, Pair, Room, play, random_room, studio_response
 
 HALL = Room((14, 11, 5), 1.6)
 THREE = (-50, 0, 45)
@@ -54,6 +54,25 @@ def test_talkers_at_spaced_microphones_in_random_rooms_are_counted_right():
         engine.process(talkers(pair, room, rng.uniform(0.7, 1.3), take=take).sum(axis=0))
         counts.append(len(engine.sources))
     assert counts.count(2) >= 11
+
+
+@pytest.mark.parametrize("latency", ["playback", "offline"])
+def test_three_talkers_around_a_dummy_head_are_found_from_left_to_right(latency):
+    images, half = np.tile(talkers(Head(), metres=1.4, bearings=(-55, -5, 45)), (2, 1)), 4 * RATE
+    sources = rtsep.separate(images.sum(axis=0), RATE, "spatial", latency).sources
+    assert len(sources) == 3
+    from_left = sorted(sources, key=lambda source: source.pan)
+    scores = [sdr(i[half:], s.audio[half:]) for i, s in zip(images, from_left, strict=True)]
+    assert min(scores) > 2.3  # An even share scores 1.8.
+
+
+def test_someone_who_joins_in_late_is_found_within_four_seconds():
+    first, second, newcomer = talkers(bearings=(-50, 0, 45))
+    engine = rtsep.Engine(RATE, "spatial", "playback")
+    engine.process(np.tile(first + second, (4, 1)))
+    assert len(engine.sources) == 2
+    engine.process(first + second + newcomer)
+    assert len(engine.sources) == 3
 
 
 @pytest.mark.parametrize("rests", [1, 10])
