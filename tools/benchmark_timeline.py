@@ -17,14 +17,16 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from rtsep import Marker
 from rtsep.gui.application import Window, make_application
+from rtsep.gui.shell.window import FRAME_MILLISECONDS
 from rtsep.music.grid import Grid
-from tools.benchmark_app import wait, wait_until
+from tools.benchmark_app import wait
 
-RATE, BPM, FRAMES = 44100, 120, 150
+RATE, BPM, FRAMES, WARM_UP_FRAMES = 44100, 120, 150, 5
 
 
 def write_stems(folder: Path, sources: int, seconds: int) -> None:
@@ -54,24 +56,29 @@ def milliseconds_per_frame(window: Window, act: Callable[[int], object]) -> list
     for frame in range(FRAMES):
         start = time.thread_time()
         act(frame)
-        drawn = window.frame
-        while window.frame == drawn:
-            wait(0.004)
+        window.refresh()
         QApplication.processEvents()
-        times.append(1000 * (time.thread_time() - start) / (window.frame - drawn))
+        times.append(1000 * (time.thread_time() - start))
+        time.sleep(FRAME_MILLISECONDS / 1000)
     return times
 
 
 def benchmark(window: Window, folder: Path, seconds: int) -> None:
+    session = window.session
+    for timer in window.findChildren(QTimer):  # Each frame is drawn on demand, and only once.
+        if timer.interval() == FRAME_MILLISECONDS:
+            timer.stop()
     window.resize(1280, 720)
     window.show()
-    window.session.open(folder)
-    window.session.grid = Grid.steady(BPM, seconds)  # Before the window asks for a search.
-    window.session.play()
-    wait_until(window, lambda: window.session.status and not window.session.tasks)
-    window.stage.choose("timeline")
-    wait(0.5)
-    wait_until(window, lambda: not window.session.tasks)
+    session.open(folder)
+    session.grid = Grid.steady(BPM, seconds)  # Before the window asks for a search.
+    session.settle()
+    session.waveforms()
+    session.settle()
+    session.play()
+    while window.frame < WARM_UP_FRAMES or window.workers.pending:
+        window.refresh()
+        wait(0.05)
     arrange(window, seconds)
     axis = window.timeline.axis
     cases: dict[str, tuple[str, Callable[[int], object]]] = {
@@ -83,8 +90,7 @@ def benchmark(window: Window, folder: Path, seconds: int) -> None:
     print(f"{'':28}mean ms  worst ms  frames/s that this allows")
     for name, (view, act) in cases.items():
         window.stage.choose(view)
-        wait(0.5)
-        times = milliseconds_per_frame(window, act)
+        times = milliseconds_per_frame(window, act)[WARM_UP_FRAMES:]
         mean = statistics.fmean(times)
         print(f"{name:28}{mean:7.1f}{max(times):10.1f}{1000 / mean:10.0f}")
 

@@ -1,16 +1,32 @@
 """What the ruler, the waveforms and the lanes have in common: each is a band along the song."""
 
+import functools
+
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
-from PySide6.QtGui import QNativeGestureEvent, QPainter, QPaintEvent, QPixmap, QWheelEvent
+from PySide6.QtGui import QImage, QNativeGestureEvent, QPainter, QPaintEvent, QPixmap, QWheelEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from rtsep.gui.selection import Selection
-from rtsep.gui.timeline.axis import TimeAxis
+from rtsep.gui.timeline.axis import GridLine, TimeAxis
 from rtsep.gui.widgets import theme
 
 DRAG_PIXELS = 5
+_LINE_OPACITY = 0.16
 _NOTCH = 120  # One click of a mouse's wheel.
 _ZOOM_PER_NOTCH, _SCROLL_PER_NOTCH = 1.3, 0.1
+
+
+@functools.lru_cache(maxsize=2)
+def _row_of_lines(lines: tuple[GridLine, ...], width: int) -> QImage:
+    """One row of pixels. Every band stretches it, which is far quicker than drawing each line."""
+    pixels = bytearray(width)
+    for line in lines:
+        if 0 <= line.x < width:
+            pixels[line.x] = round(255 * _LINE_OPACITY * line.strength)
+    image = QImage(pixels, width, 1, width, QImage.Format.Format_Indexed8)
+    ink = theme.tint(theme.INK, 0).rgba()
+    image.setColorTable([ink | opacity << 24 for opacity in range(256)])
+    return image.convertToFormat(QImage.Format.Format_ARGB32_Premultiplied)
 
 
 class Band(QWidget):
@@ -47,10 +63,8 @@ class Band(QWidget):
         """The loop, and the lines of the bars."""
         if loop := self.session.loop:
             painter.fillRect(self.box_of(*loop), theme.tint(theme.SOLOED, 0.05))
-        for line in self.axis.lines():
-            painter.fillRect(
-                line.x, 0, 1, self.height(), theme.tint(theme.INK, 0.16 * line.strength)
-            )
+        lines = _row_of_lines(tuple(self.axis.lines()), self.width())
+        painter.drawImage(self.rect(), lines)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         ratio = self.devicePixelRatioF()

@@ -227,9 +227,12 @@ class Lane(Band):
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(theme.tint(colour, 1))  # A wider pen takes far longer over a dense take.
         painter.drawPolyline(QPolygonF(line))
+        painter.setBrush(theme.tint(theme.STAGE, 1))
         last_x = -2.0 * _GRIP_PIXELS
-        for index, spot in spots.items():  # A written take is too dense to show them all.
-            if spot.x() - last_x > _GRIP_PIXELS or index == self._picked:
-                last_x = spot.x()
-                painter.setBrush(theme.tint(theme.INK if index == self._picked else theme.STAGE, 1))
+        for spot in spots.values():  # A written take is too dense to show them all.
+            if (x := spot.x()) - last_x > _GRIP_PIXELS:
+                last_x = x
                 painter.drawEllipse(spot, 3, 3)
+        if self._picked is not None and self._picked in spots:
+            painter.setBrush(theme.tint(theme.INK, 1))
+            painter.drawEllipse(spots[self._picked], 3, 3)
