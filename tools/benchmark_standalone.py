@@ -22,10 +22,12 @@ import soxr
 
 from rtsep.device.callback import MAIN_OUTPUT, Patch, compile_callback, make_callback_state
 from rtsep.device.gate import Gate, admit, make_ticket
+from rtsep.device.microphone import Microphone
 from rtsep.dsp.native import as_python
 from rtsep.dsp.samples import Audio
 from rtsep.engine.plan import Plan
 from rtsep.engine.processor import Processor
+from rtsep.engine.rules import MICROPHONE_NAMES
 from rtsep.session import demo_music
 from rtsep.standalone.products import PRODUCTS, Product
 from tools.bare_lv2 import BareLv2
@@ -63,9 +65,11 @@ def time_app(product: Product, chosen: Mapping[str, str], fader: str, blocks: Au
         settings = replace(settings, split=())
     processor = Processor(RATE, Plan(settings), live=True)
     processor.find(_SOURCES[fader])[0].gain_db = -6
-    state = make_callback_state(RATE, processor.run_address, processor.core, [])
+    microphones = [Microphone(name, RATE) for name in MICROPHONE_NAMES]
+    idle = [microphone.state for microphone in microphones]
+    state = make_callback_state(RATE, processor.run_address, processor.core, idle)
     patch = Patch(
-        inputs=np.array([[0, 0], [0, 1]]),
+        inputs=np.array([[0, 0], [0, 1], *[[0, -1]] * len(idle)]),
         outputs=np.array([[0, 1]] * (MAIN_OUTPUT + 1)),
         bridges=np.zeros(0, np.int64),
     )
