@@ -3,11 +3,11 @@
     python -m tools.benchmark [PART ...]
 
 With no part, it prints the main table: delay hops periods split files cores feeder.
-`all` adds: start jobs length host offline.
+`all` adds: start compiling duet jobs length host offline.
 
 The FFT floor is one 4096-point forward and inverse transform by rocket-fft for every 256 frames.
-Each hop's time is its least over several runs, which removes the machine's noise. `files` needs
-the ffmpeg program, `length` 3 GB of scratch space, and `delay` and `feeder` JACK.
+Each hop's time is its least over several runs, which removes the machine's noise. `files` and
+`duet` need ffmpeg, `length` 3 GB of scratch space, and `delay` and `feeder` JACK.
 """
 
 import argparse
@@ -198,6 +198,33 @@ def files(mix, folder):
         print(f"{name:26}{1200 / seconds:5.0f} times real time, {spent[0] / seconds:.2f} of ffmpeg")
 
 
+def duet(mix: Audio, folder: Path) -> None:
+    """As `files`, but each of five turns counts."""
+    song, out = write_loop(folder / "song.wav", mix, 1200), folder / "out.wav"
+    ours = *RTSEP, "remix", "--latency", "playback", "--method", "duet", "-o", out
+    measure(*ours, write_loop(folder / "short.wav", mix, 1))  # It may have to compile.
+    for _ in range(5):
+        seconds = []
+        for command in (("ffmpeg", "-i", song, "-af", "dialoguenhance", out), (*ours, song)):
+            out.unlink()
+            seconds.append(measure(*command)[1])
+        print(
+            f"ffmpeg {seconds[0]:.2f} s, duet {seconds[1]:.2f} s: "
+            f"{seconds[0] / seconds[1]:.2f} times as fast (target 1.5).",
+            flush=True,
+        )
+
+
+def compiling(mix: Audio, folder: Path) -> None:
+    """The processor time of a first command on one second of sound, each with an empty cache."""
+    short, out = write_loop(folder / "short.wav", mix, 1), ["-o", folder / "out.wav", "--force"]
+    for method, latency in (("spatial", "live"), ("spatial", "offline"), ("stems", "offline")):
+        cache = {"RTSEP_CACHE_DIR": str(folder / f"{method}-{latency}")}
+        flags = "--method", method, "--latency", latency
+        seconds = measure(*RTSEP, "remix", short, *flags, *out, **cache)[1]
+        print(f"{method} at {latency}: {seconds:.0f} s (target 30).", flush=True)
+
+
 def cores(mix: Audio, folder: Path) -> None:
     """Without the start-up. The busier thread's time is what a quiet machine would take."""
     song, every = write_loop(folder / "song.wav", mix, 120), sorted(os.sched_getaffinity(0))
@@ -292,7 +319,7 @@ def main():
     from tools.benchmark_plugins import host
 
     table = delay, hops, periods, split, files, cores, feeder
-    parts = {part.__name__: part for part in (*table, start, jobs, length, host, offline)}
+    parts = {part.__name__: part for part in (*table, start, compiling, duet, jobs, length, host, offline)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

@@ -99,6 +99,7 @@ class _Entry(CPUDispatcher):
             return super()._compile_for_args(*arguments)
 
 
+@functools.cache
 def _cache(function: Callable[..., Any]) -> KernelCache:
     return KernelCache(function, (_FLAGS, _Fragment, _Program, _Kernel))
 

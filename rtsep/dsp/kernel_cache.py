@@ -143,15 +143,21 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any], compiler: object) -> None:
         self._function, self._compiler = function, compiler
+        self._names: dict[Any, str] = {}  # A fingerprint walks every callee, which is slow.
 
     def _path(self, signature: Any) -> Path:
+        if signature not in self._names:
+            self._names[signature] = self._name(signature)
+        return kernel_folder() / self._names[signature]
+
+    def _name(self, signature: Any) -> str:
         versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
         processor = cpu_target.target_context.codegen().magic_tuple()
         setting = versions, processor, numba.config.BOUNDSCHECK, self._compiler
         module = self._function.__module__.rpartition(".")[2]
         name = f"{module}.{self._function.__name__.strip('<>')}"
         digest = _fingerprint(self._function, signature, setting)
-        return kernel_folder() / f"{name}-{digest}.kernel"
+        return f"{name}-{digest}.kernel"
 
     def holds(self, signature: Any) -> bool:
         return read_checked(self._path(signature)) is not None

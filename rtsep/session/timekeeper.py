@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtsep.engine.hearing import needs_beat
 from rtsep.engine.settings import Settings
@@ -16,8 +17,10 @@ from rtsep.music.keys import semitones_between
 from rtsep.music.tracking import Evidence, fit_grid
 from rtsep.session.events import Reports, Topic
 from rtsep.session.history import History
-from rtsep.session.player import Player
 from rtsep.session.tasks import Task, Workers
+
+if TYPE_CHECKING:  # Saving a file needs no sound devices, which are slow to import.
+    from rtsep.session.player import Player
 
 MOST_COUNT_IN_BARS = 4
 
@@ -52,7 +55,7 @@ class Timekeeper:
     """It listens to a song only once something asks for the beat. Call it with the lock held."""
 
     def __init__(
-        self, history: History, player: Player, workers: Workers, reports: Reports
+        self, history: History, player: "Player", workers: Workers, reports: Reports
     ) -> None:
         self._history, self._player = history, player
         self._workers, self._reports = workers, reports

@@ -89,6 +89,15 @@ def score_single_source(masks: Masks) -> None:
 
 
 @kernel
+def _all_spared(scene: Scene) -> bool:
+    """Then no mask would be used."""
+    spared = True
+    for slot in range(MAX_POSITIONS):
+        spared &= scene.spared[slot] != 0 or scene.awake[slot] == 0
+    return spared
+
+
+@kernel
 def _apply(masks: Masks, scene: Scene) -> None:
     for rank in range(masks.directions.count):
         slot = masks.directions.slots[rank]
@@ -98,6 +107,8 @@ def _apply(masks: Masks, scene: Scene) -> None:
 
 def _pan_step(scene: Scene, masks: Masks) -> int:
     """The thesis's windows have hard edges. These overlap, which is quieter and scores better."""
+    if _all_spared(scene):
+        return 0
     compare(masks, scene)
     for rank in range(masks.directions.count):
         misfit, gain = masks.misfits[rank], masks.gains[rank]
@@ -110,6 +121,8 @@ def _pan_step(scene: Scene, masks: Masks) -> int:
 
 
 def _duet_step(scene: Scene, masks: Masks) -> int:
+    if _all_spared(scene):
+        return 0
     compare(masks, scene)
     choose_nearest(masks)
     _apply(masks, scene)
@@ -117,6 +130,8 @@ def _duet_step(scene: Scene, masks: Masks) -> int:
 
 
 def _dasss_step(scene: Scene, masks: Masks) -> int:
+    if _all_spared(scene):
+        return 0
     compare(masks, scene)
     choose_nearest(masks)
     score_single_source(masks)
