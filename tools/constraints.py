@@ -19,7 +19,7 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 PYTHONS = ("3.11", "3.12", "3.13", "3.14")
-EXTRAS = ("test", "lint", "plugin")
+EXTRAS = ("test", "lint", "plugin", "installers")
 _HEADER = "# The versions that were tested. tools/constraints.py writes this file."
 _LIST = """
 import importlib.metadata, json

@@ -4,6 +4,7 @@
     python tools/run.py demo [ARGUMENTS]     any other rtsep command works too
     python tools/run.py test [PYTEST ARGUMENTS]
     python tools/run.py install studio       adds studio quality; or onnx, lyrics, vst or plugin
+    python tools/run.py installers SYSTEM    builds one for windows, linux or macos into dist/
 
 It needs only Python 3.11 to 3.14, and installs the versions in constraints.txt.
 """
@@ -72,10 +73,13 @@ def main():
         print("Installed.", file=sys.stderr)
         return
     testing = sys.argv[1:2] == ["test"]
-    prepare("[test]" if testing else "")
+    building = sys.argv[1:2] == ["installers"]
+    prepare("[test]" if testing else "[installers]" if building else "")
     side_by_side = ["-n", "2", "--dist", "loadfile"]  # Many tests only wait for a sound server.
     command = ["pytest", *(sys.argv[2:] or side_by_side)] if testing else ["rtsep", *sys.argv[1:]]
-    process = subprocess.Popen([PYTHON, "-m", *command], cwd=ROOT if testing else None)
+    if building:
+        command = ["tools.installers", *sys.argv[2:]]
+    process = subprocess.Popen([PYTHON, "-m", *command], cwd=ROOT if testing or building else None)
     while True:
         try:
             sys.exit(process.wait())

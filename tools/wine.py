@@ -23,6 +23,8 @@ from tools.servers import RATE, Pulse
 
 ROOT = Path(__file__).parents[1]
 PYTHON = "3.12"
+# Wine 8's C library lacks what NumPy needs, and its WMI crashes Python's `platform`.
+OVERRIDES = "ucrtbase=n,b;wbemprox=d"
 _FILE_TESTS = ("tests/cli/test_files.py", "tests/test_windows.py")
 _FOR_TESTS = ("pytest", "hypothesis", "colorama", "tzdata")
 _FOR_THE_APP = ("PySide6-Essentials", "pyqtgraph")  # Qt 6.9 and later need more than Wine 8 has.
@@ -51,8 +53,7 @@ class Wine:
         self.variables = {
             "WINEPREFIX": str(folder.resolve() / "prefix"),
             "WINEDEBUG": "-all",
-            # Wine 8's C library lacks what NumPy needs, and its WMI crashes Python's `platform`.
-            "WINEDLLOVERRIDES": "ucrtbase=n,b;wbemprox=d",
+            "WINEDLLOVERRIDES": OVERRIDES,
             "WINEPATH": _windows_path(folder / "python/Library/bin"),
             "PYTHONPATH": ";".join(map(_windows_path, (ROOT, folder / "packages"))),
         }

@@ -9,8 +9,8 @@ from types import TracebackType
 os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"  # It would prefer PyQt, if that is installed too.
 os.environ.setdefault("QT_NO_GUI_THREADPOOL", "1")  # It costs more than it saves here.
 
-from PySide6.QtCore import QEvent, QObject, Qt
-from PySide6.QtGui import QFileOpenEvent
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtGui import QFileOpenEvent, QFont
 from PySide6.QtWidgets import QApplication
 
 from rtsep.errors import RtsepError
@@ -21,6 +21,7 @@ from rtsep.gui.widgets.theme import dress
 from rtsep.session.installed import main_thread
 from rtsep.session.tasks import unexpected
 from rtsep.session.warming import is_warm, warm
+from rtsep.system.windows import is_wine
 
 _SWITCH_SECONDS = 0.0005
 """Calls into Qt give up the GIL. At Python's usual 5 ms, a busy worker would stall the window."""
@@ -28,11 +29,14 @@ _SWITCH_SECONDS = 0.0005
 
 def make_application() -> QApplication:
     known = QApplication.instance()
+    if is_wine():  # Qt would abort in asking it for the desktop's colours.
+        QApplication.setDesktopSettingsAware(False)
     application = known if isinstance(known, QApplication) else QApplication(["rtsep"])
     application.setApplicationName("rtsep")
     application.setDesktopFileName("rtsep")  # Wayland finds the icon by it.
-    application.styleHints().setColorScheme(Qt.ColorScheme.Dark)  # For Windows's title bar.
     application.setWindowIcon(logo())
+    if is_wine():  # Qt then has no font from the desktop either.
+        application.setFont(QFont("Tahoma"))
     dress(application)
     sys.setswitchinterval(_SWITCH_SECONDS)
     return application

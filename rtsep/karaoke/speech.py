@@ -5,8 +5,8 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # It loads its parts on first use, so the app does not wait for them to start.
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 
 from rtsep.errors import RtsepError, check_choice
 from rtsep.karaoke.voice import VOICE_RATE, Mono, Progress, levels_db, no_progress
@@ -95,7 +95,7 @@ def hear_letters(
 
 def _passages(voice: Mono) -> list[Mono]:
     """Cut at the quietest moments, to fit Whisper's window. It makes up words for a silence."""
-    levels = uniform_filter1d(levels_db(voice, STEP_FRAMES), 15)
+    levels = scipy.ndimage.uniform_filter1d(levels_db(voice, STEP_FRAMES), 15)
     sung, passages, start = levels > _SUNG_DB, [], 0
     while sung[start:].any():
         start = max(start, start + int(sung[start:].argmax()) - _CONTEXT_STEPS)

@@ -8,6 +8,7 @@ import hashlib
 import http.client
 import os
 import shutil
+import ssl
 import sys
 import tempfile
 import urllib.request
@@ -30,6 +31,7 @@ _PIECE_BYTES = 2**18
 _TIMEOUT_SECONDS = 30
 _UNPACKED_RATIO = 4  # PyTorch's wheel grows by this much, and is most of every extra.
 _DOWNLOAD_SHARE = 0.85  # Of the time that a wheel takes. The rest is for unpacking it.
+_HEADERS = (".h", ".hpp", ".cuh")  # Most of PyTorch's files, and of use only to a compiler.
 _WEIGHTS = "model.safetensors"
 
 
@@ -91,11 +93,11 @@ def _part(progress: Progress, first: float, share: float) -> Progress:
     return lambda done: progress(first + share * done)
 
 
-def _download(wheel: _Wheel, file: IO[bytes], progress: Progress) -> None:
+def _download(wheel: _Wheel, file: IO[bytes], tls: ssl.SSLContext, progress: Progress) -> None:
     digest = hashlib.sha256()
     request = urllib.request.Request(wheel.url, headers={"User-Agent": f"rtsep/{__version__}"})
     try:
-        with urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS) as reply:
+        with urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS, context=tls) as reply:
             while file.tell() < wheel.size and (piece := reply.read(_PIECE_BYTES)):
                 file.write(piece)
                 digest.update(piece)
@@ -112,7 +114,7 @@ def _download(wheel: _Wheel, file: IO[bytes], progress: Progress) -> None:
 def _unpack(file: IO[bytes], folder: Path, progress: Progress) -> None:
     """Only what Python imports: a wheel's `.data` folder also has scripts and manuals."""
     with zipfile.ZipFile(file) as archive:
-        members = archive.infolist()
+        members = [each for each in archive.infolist() if not each.filename.endswith(_HEADERS)]
         for count, member in enumerate(members):
             progress(count / len(members))
             top, _, inside = member.filename.partition("/")
@@ -135,13 +137,14 @@ def _add_wheels(wheels: list[_Wheel], destination: Path, progress: Progress) -> 
     destination = _without_length_limit(destination)
     partial = destination.with_name("partial")
     total, done = sum(wheel.size for wheel in wheels), 0
+    tls = ssl.create_default_context()  # Once, since reading the system's certificates is slow.
     shutil.rmtree(partial, ignore_errors=True)
     partial.mkdir(parents=True)
     try:
         for wheel in wheels:
             step = _part(progress, done / total, wheel.size / total)
             with tempfile.TemporaryFile(dir=partial.parent) as file:
-                _download(wheel, file, _part(step, 0, _DOWNLOAD_SHARE))
+                _download(wheel, file, tls, _part(step, 0, _DOWNLOAD_SHARE))
                 _unpack(file, partial, _part(step, _DOWNLOAD_SHARE, 1 - _DOWNLOAD_SHARE))
             done += wheel.size
         partial.rename(destination)

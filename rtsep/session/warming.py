@@ -16,6 +16,7 @@ import numpy as np
 from rtsep.device.feeding import compile_key_change
 from rtsep.device.links import compile_drivers
 from rtsep.device.stream import DeviceSetup, Stream
+from rtsep.dsp.rounding import quantise
 from rtsep.engine.planning import Plan, plan_recording
 from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
@@ -65,6 +66,7 @@ def _steps(of_the_app: Sequence[Step]) -> list[tuple[Step, int]]:
         (partial(_effect, "reverb"), 4),
         (partial(_method, "spatial"), 8),
         (_analysis, 4),
+        (partial(quantise, np.zeros((1, 2), np.float32), 16), 1),
         *((partial(_method, name, "live"), 1) for name in (BY_INSTRUMENT, "spatial", *others)),
         *((partial(_effect, name), 1) for name in BUILT_IN if name != "reverb"),
     ]

@@ -15,6 +15,12 @@ _ERROR_ICON = 0x10
 _DELETE_AND_READ, _SHARE_ALL, _OPEN_EXISTING = 0x8001_0000, 0b111, 3
 
 
+def is_wine() -> bool:
+    if sys.platform == "win32":
+        return hasattr(ctypes.windll.ntdll, "wine_get_version")
+    return False
+
+
 def names_a_device(name: str) -> bool:
     """`CON` and `nul.wav` are not files, in any folder."""
     return IS_WINDOWS and bool(_DEVICE_NAME.fullmatch(name))

@@ -15,8 +15,8 @@ _FOR_QT = (
 )
 """Qt cannot open a window on X11 without these, and most desktops lack some of them."""
 
-_LAUNCHER = f"""#!/bin/sh
-exec "$(dirname "$(readlink -f "$0")")/python{PYTHON}" -I -m rtsep "$@"
+_LAUNCHER = """#!/bin/sh
+exec "$(dirname "$(readlink -f "$0")")/python" -I -m rtsep "$@"
 """
 
 
@@ -37,6 +37,7 @@ def pack(work: Path, installer: Path, *, quick: bool) -> None:
     _add_libraries_for_qt(program)
     remove(program, ("include", "lib/libpython*"))  # The interpreter has its own copy built in.
     save_icon(program / "rtsep.png")
+    (program / "bin/python").symlink_to(f"python{PYTHON}")
     (program / "bin/rtsep").write_text(_LAUNCHER, "utf-8")
     (program / "bin/rtsep").chmod(0o755)
     shutil.copy(HERE / "linux_desktop.py", program)

@@ -40,10 +40,10 @@ rm -rf "$swap"
 cat >"$folder/uninstall" <<'END'
 #!/bin/sh
 program=$(dirname "$(readlink -f "$0")")/program
-exec "$program"/bin/python3.* -I "$program/linux_desktop.py" uninstall
+exec "$program/bin/python" -I "$program/linux_desktop.py" uninstall
 END
 chmod +x "$folder/uninstall"
-"$program"/bin/python3.* -I "$program/linux_desktop.py" install $plugins
+"$program/bin/python" -I "$program/linux_desktop.py" install $plugins
 echo "Compiling takes a few minutes, and happens only this once."
 "$program/bin/rtsep" compile || echo "rtsep will compile the rest when you first open it."
 echo "rtsep is in your desktop's menu. To remove it, run $folder/uninstall"

@@ -113,6 +113,16 @@ VIAddVersionKey LegalCopyright "MIT licence, with networks under CC BY-NC-SA 4.0
   System::Call "shell32::SHChangeNotify(i 0x08000000, i 0, p 0, p 0)"  ; SHCNE_ASSOCCHANGED
 !macroend
 
+; The bar is full once the files are copied, and would look stuck while rtsep compiles.
+!macro KeepBarMoving ON
+  FindWindow $1 "#32770" "" $HWNDPARENT
+  GetDlgItem $1 $1 1004
+  System::Call "user32::GetWindowLong(p r1, i -16) i .r2"  ; GWL_STYLE
+  IntOp $2 $2 ^ 8  ; PBS_MARQUEE
+  System::Call "user32::SetWindowLong(p r1, i -16, i r2)"
+  SendMessage $1 0x40A ${ON} 30  ; PBM_SETMARQUEE
+!macroend
+
 Function .onInit
   ${IfNot} ${AtLeastWin10}
     !insertmacro Refuse "rtsep needs Windows 10 or later."
@@ -174,8 +184,10 @@ Section "-Compile"
   SetOutPath "$INSTDIR"
   SetDetailsPrint both
   DetailPrint "Compiling rtsep for this computer. That takes a few minutes, and only this once."
+  !insertmacro KeepBarMoving 1
   nsExec::ExecToLog '"${PROGRAM}\rtsep.com" compile'
   Pop $0
+  !insertmacro KeepBarMoving 0
   ${If} $0 != 0
     DetailPrint "rtsep will compile the rest when you first open it."
   ${EndIf}

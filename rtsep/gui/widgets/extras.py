@@ -49,6 +49,7 @@ class ExtraDialog(QDialog):
         self.accepted.connect(lambda: self.then())
 
     def _start(self) -> None:
+        self.setFocus()  # Or Cancel would take it, and the space bar would end the download.
         self.start.setEnabled(False)
         self._task = self._workers.start(
             "extra", "", lambda task: add_extra(self._name, task.progress), lambda _: self._done()
