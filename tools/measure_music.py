@@ -13,7 +13,7 @@ import numpy as np
 from rtsep.files.stemsets import open_input
 from tools.training.beat_examples import measure_sound, save_example
 
-SECONDS = 50
+SECONDS = 75
 
 
 def main() -> None:

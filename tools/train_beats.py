@@ -19,7 +19,7 @@ from rtsep.dsp.weights import save_weights
 from rtsep.music.cues import CUES, find_cues
 from rtsep.music.network import DILATIONS, TAPS, WIDTH
 from rtsep.music.spectra import STEPS_PER_SECOND, Values
-from rtsep.music.tonality import LEARNT_ROWS, from_each_tonic, tally_notes
+from rtsep.music.tonality import from_each_tonic, profile_weights, tally_notes
 from tools.training.beat_examples import is_held_out, read_measures
 
 BATCH, CROP_STEPS = 12, 640
@@ -100,14 +100,15 @@ def learn_keys(paths: list[Path]) -> Values:
     """Fit a linear score for each key, by logistic regression. It is the same in every key."""
     known = [(path, key) for path in paths if (key := int(np.load(path)["key"])) >= 0]
     turned = [from_each_tonic(tally_notes(read_measures(path))) for path, _ in known]
-    rows, keys = torch.tensor(np.array(turned)[:, :, :LEARNT_ROWS]), [key for _, key in known]
-    weights = torch.zeros(2, LEARNT_ROWS, 12, requires_grad=True)
+    rows, keys = torch.tensor(np.array(turned)), [key for _, key in known]
+    profiles = torch.tensor(profile_weights())
+    weights = profiles.clone().requires_grad_()
     optimiser = torch.optim.Adam([weights], 0.1)
     for _ in range(300):
         scores = torch.einsum("mrs,ntrs->nmt", weights, rows).flatten(1)
         loss = functional.cross_entropy(scores, torch.tensor(keys), label_smoothing=0.05)
         optimiser.zero_grad()
-        (loss + _KEY_DECAY * weights.square().sum()).backward()
+        (loss + _KEY_DECAY * (weights - profiles).square().sum()).backward()
         optimiser.step()
     return weights.detach().numpy()
 
@@ -122,7 +123,7 @@ def main() -> None:
     args = parser.parse_args()
     torch.manual_seed(0)
     paths = [p for f in args.folders for p in sorted(f.glob("*.npz")) if not is_held_out(p)]
-    examples = {path: read_example(path) for path in set(paths)}
+    examples = {path: read_example(path) for path in dict.fromkeys(paths)}
     network = Network()
     if args.start:
         with np.load(args.start) as file:

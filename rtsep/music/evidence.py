@@ -9,7 +9,7 @@ from rtsep.dsp.weights import SHIPPED, Weights
 from rtsep.music.cues import find_cues
 from rtsep.music.network import BeatNetwork
 from rtsep.music.spectra import ATTACKS_PER_STEP, PITCH_STEPS, STEPS_PER_SECOND, Measures, join
-from rtsep.music.tonality import LEARNT_ROWS, find_key, tally_notes
+from rtsep.music.tonality import ROWS, find_key, tally_notes
 from rtsep.music.tracking import Evidence
 
 MODEL = SHIPPED / "beats.npz"
@@ -43,12 +43,12 @@ def _windows(stretches: Iterable[Measures]) -> Iterator[tuple[Measures, int, int
 def gather_evidence(stretches: Iterable[Measures], model: Path = MODEL) -> Evidence:
     weights = Weights(model, "beats")
     network, odds, attacks = BeatNetwork(weights), [], []
-    tally = np.zeros((LEARNT_ROWS + 1, 12), np.float32)
+    tally = np.zeros((ROWS, 12), np.float32)
     for window, start, stop in _windows(stretches):
         own = cut(window, start, stop)
         odds.append(network(find_cues(window))[start:stop])
         attacks.append(own.attacks)
         tally += tally_notes(own)
     beat_odds, downbeat_odds = np.concatenate(odds).T.copy()
-    key = find_key(tally, weights.array("key", 2, LEARNT_ROWS, 12))
+    key = find_key(tally, weights.array("key", 2, ROWS, 12))
     return Evidence(beat_odds, downbeat_odds, np.concatenate(attacks), key)

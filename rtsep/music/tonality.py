@@ -6,9 +6,9 @@ import scipy  # Its subpackages are slow to load, and this way they wait until t
 from rtsep.music.keys import KEYS
 from rtsep.music.spectra import BASS, BINS_PER_SEMITONE, OTHER, VOCALS, Measures, Values
 
-LEARNT_ROWS = 4
+ROWS = 5
 """A tally's rows are the accompaniment's notes, the bass's, the roots of major and of minor chords,
-and last the voice's notes. The training music has no voice that sings in its key."""
+and the voice's notes."""
 
 # How well listeners find each note to fit a major and a minor key (Krumhansl and Kessler, 1982).
 _PROFILES = np.array(
@@ -19,8 +19,8 @@ _PROFILES = np.array(
 )
 _PROFILE_WEIGHT = 8.0
 _CHORD_MEASUREMENTS = 7  # About half of a second.
-_LEAST_IN_TUNE = 0.1
-_LEAST_PITCHED = 0.02
+_LEAST_IN_TUNE = 0.08  # Noise and speech stay below 0.06.
+_LEAST_SHARE = 0.05  # A stem with less of the partials holds only what leaked into it.
 _TINY = 1e-9
 
 
@@ -28,11 +28,14 @@ def _in_semitones(pitches: Values) -> tuple[Values, float]:
     """Fold the pitch bins to the recording's own tuning. Also say how well they keep to one."""
     bins = np.arange(pitches.shape[2])
     turns = np.exp(2j * np.pi * bins / BINS_PER_SEMITONE)
-    totals = pitches[:, [VOCALS, OTHER]].sum(axis=(0, 1))
-    tuning = totals @ turns / (totals.sum() + _TINY)
+    totals = pitches.sum(axis=0)
+    phasors, sums = totals @ turns, totals.sum(axis=1)
+    # One stem that is in tune is enough, since a rapper or a scream may be the loudest.
+    in_tune = np.abs(phasors) / np.maximum(sums, _LEAST_SHARE * sums.sum() + _TINY)
+    tuning = phasors[[VOCALS, OTHER]].sum() + 0.3 * phasors[BASS]
     centres = np.arange(12) + np.angle(tuning) / (2 * np.pi)
     semitones_off = (bins[:, None] / BINS_PER_SEMITONE - centres + 6) % 12 - 6
-    return pitches @ np.maximum(1 - 2 * np.abs(semitones_off), 0), float(abs(tuning))
+    return pitches @ np.maximum(1 - 2 * np.abs(semitones_off), 0), float(in_tune.max())
 
 
 def _shares(notes: Values, floor: float) -> Values:
@@ -42,10 +45,9 @@ def _shares(notes: Values, floor: float) -> Values:
 def tally_notes(measures: Measures) -> Values:
     """Return (row, note from C) for a stretch of a song. The tallies of stretches can be added."""
     notes, in_tune = _in_semitones(measures.pitches)
-    level = float(notes.sum(axis=(1, 2)).mean())
-    if in_tune < _LEAST_IN_TUNE or level <= _LEAST_PITCHED * measures.bands.sum(axis=(1, 2)).mean():
-        return np.zeros((LEARNT_ROWS + 1, 12), np.float32)
-    floor = 0.05 * level
+    if in_tune < _LEAST_IN_TUNE:
+        return np.zeros((ROWS, 12), np.float32)
+    floor = 0.05 * float(notes.sum(axis=(1, 2)).mean())
     other, voice = (_shares(notes[:, stem], floor) for stem in (OTHER, VOCALS))
     bass = _shares(notes[:, BASS] ** 2, floor**2)
     held, low = (
@@ -71,15 +73,14 @@ def from_each_tonic(tally: Values) -> Values:
     return np.stack([np.roll(rows, -tonic, axis=1) for tonic in range(12)])
 
 
-def key_scores(tally: Values, weights: Values) -> Values:
-    """Score each of `KEYS`. `weights` are shaped (major or minor, learnt row, semitones)."""
-    turned = from_each_tonic(tally)
-    learnt = np.einsum("mrs,trs->mt", weights, turned[:, :LEARNT_ROWS])
+def profile_weights() -> Values:
+    """The weights that training starts from, and is drawn back to."""
     profiles = _PROFILES - _PROFILES.mean(axis=1, keepdims=True)
-    profiles /= np.linalg.norm(profiles, axis=1, keepdims=True)
-    heard = turned[:, -1] + 0.5 * turned[:, 0]
-    return (learnt + _PROFILE_WEIGHT * profiles @ heard.T).ravel()
+    profiles *= _PROFILE_WEIGHT / np.linalg.norm(profiles, axis=1, keepdims=True)
+    return (profiles[:, None] * np.array([0.5, 0, 0, 0, 1])[:, None]).astype(np.float32)
 
 
 def find_key(tally: Values, weights: Values) -> str | None:
-    return KEYS[int(key_scores(tally, weights).argmax())] if tally.any() else None
+    """`weights` are shaped (major or minor, row, semitones above the tonic)."""
+    scores = np.einsum("mrs,trs->mt", weights, from_each_tonic(tally))
+    return KEYS[int(scores.argmax())] if tally.any() else None
