@@ -19,6 +19,8 @@ FOR_FACES = ("errors", "system", "dsp", "music", "methods.registry", "session", 
 
 PLAIN_FUNCTIONS = ("engine.rules", "files.naming", "files.writing", "plugins.values")
 """They work on names, numbers and paths alone."""
+FORMATTERS = ("clock", "music_tags", "to_lrc", "verdict_on")
+"""Functions that only put a value into words."""
 
 MACHINERY = (
     *("player", "stream_owner", "analyst", "analysis", "history", "opener"),
@@ -88,7 +90,8 @@ def test_the_faces_reach_the_engine_devices_and_files_only_through_the_session()
             is_ours = isinstance(node, ast.ImportFrom) and node.module.startswith("rtsep.")
             if is_ours and not within(node.module, *FOR_FACES, *PLAIN_FUNCTIONS):
                 for alias in node.names:
-                    assert is_plain_data(node.module, alias.name), f"{module}: {alias.name}"
+                    is_allowed = alias.name in FORMATTERS or is_plain_data(node.module, alias.name)
+                    assert is_allowed, f"{module}: {alias.name}"
             if isinstance(node, ast.ImportFrom) and node.module == "rtsep":
                 assert {alias.name for alias in node.names} <= {*rtsep.__all__, "__version__"}
             if isinstance(node, ast.Attribute) and node.attr[0] == "_" and node.attr[1] != "_":

@@ -319,7 +319,10 @@ def main():
     from tools.benchmark_plugins import host
 
     table = delay, hops, periods, split, files, cores, feeder
-    parts = {part.__name__: part for part in (*table, start, compiling, duet, jobs, length, host, offline)}
+    parts = {
+        part.__name__: part
+        for part in (*table, start, compiling, duet, jobs, length, host, offline)
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

@@ -4,9 +4,9 @@ from argparse import Namespace
 from dataclasses import replace
 
 from rtsep.cli.options import state_from
+from rtsep.engine.rules import keep_vocals
 from rtsep.errors import RtsepError, check_choice
 from rtsep.methods.registry import BY_INSTRUMENT, VOCAL_METHODS, WHOLE_METHODS
-from rtsep.session.values import keep_vocals
 
 _TO_PLAY = (
     "mic mic_device mic2 mic2_device system input output input_channels output_channels "

@@ -3,9 +3,9 @@
 from contextlib import suppress
 
 from rtsep import Channel, RtsepError, Session
+from rtsep.locate.scene import RESIDUAL
 from rtsep.methods.registry import BY_INSTRUMENT, BY_POSITION
 from rtsep.session import steps
-from rtsep.session.values import RESIDUAL
 
 
 def rows_of(session: Session) -> dict[int, Channel]:

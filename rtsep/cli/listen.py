@@ -23,10 +23,10 @@ from rtsep.cli.options import key_name_from, state_from
 from rtsep.cli.servers import serve
 from rtsep.errors import RtsepError, check_count, check_number
 from rtsep.files.naming import unused_name
+from rtsep.files.reading import PIPE
 from rtsep.files.remixes import Remix
 from rtsep.session.batch import songs_in
 from rtsep.session.installed import main_thread
-from rtsep.session.values import PIPE
 from rtsep.system.text import clock
 
 _REDRAW_SECONDS = 0.06

@@ -10,8 +10,9 @@ from rich.progress import Progress
 
 from rtsep.cli.console import say, show
 from rtsep.errors import RtsepError
+from rtsep.files.lyrics import Lyrics
+from rtsep.files.lyrics.lrc import clock
 from rtsep.session import words
-from rtsep.session.values import Lyrics, clock, read_lyrics
 
 
 def _as_json(lyrics: Lyrics) -> dict[str, Any]:
@@ -40,10 +41,10 @@ def _timed(args: Namespace, rows: tuple[str, ...] | None) -> Lyrics:
 
 def _find(args: Namespace) -> words.Belongings:
     if words.is_words(args.song) and not (args.align or args.transcribe):
-        return words.Belongings(lyrics=read_lyrics(args.song, args.encoding))
+        return words.Belongings(lyrics=words.read_lyrics(args.song, args.encoding))
     found = words.load(args.song, args.encoding)
     if args.align:
-        text = read_lyrics(args.align, args.encoding)
+        text = words.read_lyrics(args.align, args.encoding)
         return replace(found, lyrics=replace(_timed(args, text.rows), remarks=text.remarks))
     if args.transcribe:
         return replace(found, lyrics=_timed(args, None))

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from rtsep import Effect, register_file, with_preset
+from rtsep.engine.rules import Region, Rule
 from rtsep.errors import RtsepError, check_number
 from rtsep.files.remixes import Remix
+from rtsep.files.transposing import MAX_TEMPO, MIN_TEMPO
 from rtsep.methods.registry import METHODS, STUDIO
 from rtsep.session.installed import anchored, describe
 from rtsep.session.starting import layered
-from rtsep.session.values import MAX_TEMPO, MIN_TEMPO, Region, Rule
 
 
 def _effect(plugin: str, values: dict[str, float | bool | str]) -> Effect:

@@ -13,9 +13,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rtsep.cli.console import complain, say, show
 from rtsep.cli.options import key_name_from, state_from
 from rtsep.errors import RtsepError
+from rtsep.files.reading import PIPE
 from rtsep.files.remixes import Remix
 from rtsep.session.batch import Batch, Report
-from rtsep.session.values import PIPE
 from rtsep.system.text import pan_label, printable
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from rtsep import DeviceSetup, Session
 from rtsep.cli.console import complain, say, show
 from rtsep.errors import RtsepError
+from rtsep.locate.learnt import verdict_on
 from rtsep.methods.registry import BY_POSITION
 from rtsep.session.sound_check import check_sound_check, learn_from_file
-from rtsep.session.values import verdict_on
 
 
 def _listen(session: Session, name: str, args: Namespace) -> None:

@@ -42,7 +42,7 @@ from rtsep.files.writing import (
     temporary_beside,
 )
 from rtsep.locate.scene import MAX_SOURCES
-from rtsep.methods.registry import READY
+from rtsep.methods.registry import METHODS
 from rtsep.methods.whole.request import Request
 from rtsep.methods.whole.tape import Tape
 from rtsep.music.grid import Grid
@@ -146,7 +146,7 @@ def _plot(rendering: Rendering) -> "Plot":
 def open_for(
     path: Path, settings: Settings, *, twice: bool = True, track: int | None = None
 ) -> AudioFile:
-    ready = settings.method == READY or path.is_dir()
+    ready = METHODS[settings.method].ready_made or path.is_dir()
     if ready:
         return open_input(path) if read_sheet(path) else StemSet(path)
     return AudioFile(sound_of(path), twice=twice, track=track)
@@ -385,7 +385,7 @@ def _write_sources(export: Export, output: Output, folder: Path, suffix: str) ->
         names.append(name)
     if plot:
         plot.save(folder / _PLOT, export.title(report), summaries)
-    report["files"] = names + [_PLOT] * bool(plot) + [REPORT_NAME]
+    report["files"] = [*names, _PLOT, REPORT_NAME] if plot else [*names, REPORT_NAME]
     (folder / REPORT_NAME).write_text(json.dumps(report, indent=2) + "\n", "ascii")
     return report
 

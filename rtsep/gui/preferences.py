@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rtsep.errors import RtsepError
-from rtsep.session.values import replacing
+from rtsep.files.writing import replacing
 
 Value = TypeVar("Value", str, int, bool)
 _MOST_RECENT = 8

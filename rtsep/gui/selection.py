@@ -6,8 +6,8 @@ from PySide6.QtCore import QObject, Signal
 
 from rtsep import Channel, Session
 from rtsep.gui.widgets.notices import NoticeBar
+from rtsep.locate.scene import RESIDUAL
 from rtsep.session.steps import step_split
-from rtsep.session.values import RESIDUAL
 
 
 def stem_of(channel: Channel | None) -> Channel | None:

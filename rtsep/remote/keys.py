@@ -13,7 +13,7 @@ from pathlib import Path
 import platformdirs
 
 from rtsep.errors import RtsepError
-from rtsep.session.values import replacing
+from rtsep.files.writing import replacing
 
 GUEST, HOST = "guest", "host"
 _VERSION = 1

@@ -53,7 +53,8 @@ def _listed_in(path: Path, announce: Callable[[str], object]) -> list[Path]:
 def songs_in(paths: list[Path], state: Remix, announce: Callable[[str], object]) -> list[Path]:
     """To be played, so `.m3u` lists count too."""
     listed = [song for path in paths for song in _listed_in(path, announce)]
-    return [path for path, _ in find_inputs(listed, whole_folders=state.settings.method == READY)]
+    ready = METHODS[state.settings.method].ready_made
+    return [path for path, _ in find_inputs(listed, whole_folders=ready)]
 
 
 def _as_sung(path: Path, settings: Settings) -> tuple[Path, Settings]:
@@ -130,7 +131,8 @@ class Batch:
 
     def save_mixes(self, watcher: Watcher, vocals: Path | None = None) -> list[Report]:
         """`vocals` is a second file or folder, for the voice alone."""
-        ready, bases = self.state.settings.method == READY, [self.out, *filter(None, [vocals])]
+        ready = METHODS[self.state.settings.method].ready_made
+        bases = [self.out, *filter(None, [vocals])]
         several = len(set(self.inputs)) > 1 or (not ready and any(map(Path.is_dir, self.inputs)))
         if vocals and (vocals == PIPE or vocals.resolve() == self.out.resolve()):
             raise RtsepError(
@@ -188,7 +190,10 @@ class Batch:
         state, cancelled = self.state, threading.Event()
         settings, method = state.settings, METHODS[state.settings.method]
         inputs = find_inputs(
-            self.inputs, whole_folders=settings.method == READY, outputs=outs, announce=watcher.say
+            self.inputs,
+            whole_folders=METHODS[settings.method].ready_made,
+            outputs=outs,
+            announce=watcher.say,
         )
         protected = [path for path, _ in inputs]
         output = Output(

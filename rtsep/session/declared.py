@@ -121,7 +121,7 @@ class Declared:
         method = METHODS[settings.method]
         if self.view.separation:
             settings = edits.with_separation(settings, self.view.separation)
-        elif not (method.has_vocals or settings.method == READY):
+        elif not (method.has_vocals or method.ready_made):
             has_stems = self.song and self.song.has_stems
             settings = edits.with_method(settings, READY if has_stems else BY_INSTRUMENT)
         if self.view.strength is None:

@@ -14,7 +14,7 @@ from rtsep.karaoke.listening import Hearing, SpeechModels
 from rtsep.karaoke.melody import in_octave_of, note_name, range_of
 from rtsep.karaoke.night import MAX_NUDGE_SECONDS, Habit, Turn
 from rtsep.karaoke.pictures import Picture, Projector
-from rtsep.karaoke.scoring import Singer
+from rtsep.karaoke.scoring import Singer as Singer  # The faces draw its trail.
 from rtsep.session import words
 from rtsep.session.events import Reports, Saved, Topic
 from rtsep.session.history import History

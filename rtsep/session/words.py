@@ -21,7 +21,7 @@ from rtsep.karaoke.listening import SpeechModels, refined_words, timed_words
 from rtsep.karaoke.speech import check_extra, has_extra
 from rtsep.system.child import ChildProcess
 
-__all__ = ["Belongings", "SpeechModels", "check_extra"]  # Beside its own, for the faces.
+__all__ = ["Belongings", "SpeechModels", "check_extra", "read_lyrics"]  # And its own functions.
 _OURS = "[re:rtsep]\n"
 _LOOKED_UP = "[re:LRCLIB]\n"  # It marks words that may still be timed more finely.
 

@@ -13,7 +13,7 @@ import soundfile
 import rtsep
 from rtsep.methods.whole.large.model import Download
 from rtsep.methods.whole.large.scheduler import SCHEDULER
-from rtsep.session.values import ConsentError
+from rtsep.session.studio_plans import ConsentError
 from tests.listening import RATE, about, hears, levels, listen, notes, until
 from tests.signals import db, trio
 from tests.slow_model import SlowModel

@@ -15,8 +15,8 @@ from rtsep.gui.effects.slot import Slot
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import describe
 from rtsep.gui.widgets.wording import hertz, signed
+from rtsep.plugins.values import to_number
 from rtsep.session.installed import BUILT_IN, response_db
-from rtsep.session.values import to_number
 
 _PARAMETERS = {parameter.name: parameter for parameter in BUILT_IN["eq"].parameters}
 _BANDS = {

@@ -14,8 +14,8 @@ from rtsep.gui.widgets.basic import Button, Choice, ShortLabel, column, describe
 from rtsep.gui.widgets.dials import Knob
 from rtsep.gui.widgets.figures import Figure
 from rtsep.gui.widgets.units import typed_value, value_label
+from rtsep.plugins.values import to_number
 from rtsep.session.scales import share_of, value_at
-from rtsep.session.values import to_number
 
 CELL_PIXELS = 100
 _STEPS = 1000

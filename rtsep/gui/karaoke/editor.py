@@ -5,11 +5,11 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QCheckBox, QDialog, QPlainTextEdit, QWidget
 
 from rtsep import RtsepError, Session
+from rtsep.files.lyrics import to_lrc
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, Label, column, describe, row
 from rtsep.gui.widgets.extras import with_extra
 from rtsep.gui.widgets.wording import plain
-from rtsep.session.values import to_lrc
 
 _ADVICE = (
     "Paste the words, a line to a line, with every chorus written out. Timing them takes about a "

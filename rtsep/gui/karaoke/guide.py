@@ -7,9 +7,10 @@ from itertools import pairwise
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
+from rtsep.files.lyrics import Note
 from rtsep.gui.karaoke.prompter import LIT, colour_of
 from rtsep.gui.widgets import theme
-from rtsep.session.values import Note, Singer
+from rtsep.session.singing import Singer
 
 SINGER_COLOURS = LIT[1:3]
 _BEHIND_SECONDS, _AHEAD_SECONDS = 1.6, 4.8

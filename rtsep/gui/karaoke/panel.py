@@ -8,6 +8,8 @@ import platformdirs
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QWidget
 
+from rtsep.files.colours import COLOURS
+from rtsep.files.naming import safe_name, unused_name
 from rtsep.gui.karaoke.backing import BackingVocals
 from rtsep.gui.karaoke.guide import SINGER_COLOURS
 from rtsep.gui.karaoke.microphones import MicrophoneStrip
@@ -24,8 +26,8 @@ from rtsep.gui.widgets.wording import decibels
 from rtsep.karaoke.night import QUIETEST_DB
 from rtsep.methods.registry import METHODS
 from rtsep.session.declared import SINGERS_STRENGTH
+from rtsep.session.selectors import MICROPHONE, SECOND_MICROPHONE
 from rtsep.session.steps import GUIDE_GAIN, set_voice, voice_gain
-from rtsep.session.values import COLOURS, MICROPHONE, SECOND_MICROPHONE, safe_name, unused_name
 from rtsep.system.text import clock
 
 _MARGINS = (14, 10)

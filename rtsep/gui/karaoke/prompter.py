@@ -7,8 +7,8 @@ import unicodedata
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QRegion, QTextLayout, QTextOption
 
+from rtsep.files.lyrics import Line, Lyrics
 from rtsep.gui.widgets import theme
-from rtsep.session.values import Line, Lyrics
 
 LIT = (theme.SOLOED, "#6fd3ff", "#ff9ad5", "#8fe39a", "#c3a6ff")
 """The colours of everybody's words, and of the parts of a duet or a group."""

@@ -14,9 +14,9 @@ from rtsep.gui.karaoke.prompter import draw_page, draw_words, focus_at
 from rtsep.gui.karaoke.turns import joined, manner_of
 from rtsep.gui.widgets import theme
 from rtsep.karaoke.night import Turn
+from rtsep.karaoke.pictures import Picture
 from rtsep.session.compere import Interlude
 from rtsep.session.singing import APPLAUSE_SECONDS, Result
-from rtsep.session.values import Picture
 
 _COVER_SIZE = QSize(32, 18)  # So small that it comes out as a blur.
 _NIGHT = "#050818"

@@ -8,6 +8,7 @@ import platformdirs
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame
 
+from rtsep.files.naming import unused_name
 from rtsep.gui.live.devices import DeviceChoices
 from rtsep.gui.live.pickers import DevicePicker
 from rtsep.gui.live.sound_check import SoundCheck
@@ -18,7 +19,6 @@ from rtsep.gui.widgets.basic import Button, Choice, Label, captioned, column, fr
 from rtsep.gui.widgets.dials import Meter
 from rtsep.gui.widgets.icons import icon
 from rtsep.gui.widgets.wording import tip
-from rtsep.session.values import unused_name
 from rtsep.system.text import clock
 
 _FIGURES = {

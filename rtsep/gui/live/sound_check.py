@@ -4,8 +4,9 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QDialog, QLineEdit, QListWidget, QWidget
 
 from rtsep import LearntSource, RtsepError, Session, Topic
+from rtsep.engine.settings import MOST_SOURCES
 from rtsep.gui.widgets.basic import Button, Label, captioned, column, describe, row
-from rtsep.session.values import MOST_SOURCES, verdict_on
+from rtsep.locate.learnt import verdict_on
 
 _REFRESH_MILLISECONDS = 100
 _HOW = (

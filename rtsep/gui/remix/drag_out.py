@@ -8,12 +8,12 @@ from PySide6.QtGui import QDrag, QMouseEvent
 
 from rtsep import Channel, Session
 from rtsep.engine.rules import MASTER_NAME, MICROPHONE_NAMES
+from rtsep.files.naming import safe_name, unused_name
 from rtsep.gui.remix.export_dialog import RUN_UP_SECONDS, music_words
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, describe
 from rtsep.gui.widgets.icons import icon
-from rtsep.session.values import safe_name, unused_name
 
 _DRAG_PIXELS = 6
 

@@ -19,12 +19,12 @@ from PySide6.QtWidgets import (
 from rtsep import Session
 from rtsep.files.changes import WHOLE, Change
 from rtsep.files.encoding import FORMATS
-from rtsep.files.music_tags import MusicTags
+from rtsep.files.music_tags import MusicTags, music_tags
+from rtsep.files.naming import safe_name, unused_name
 from rtsep.gui.preferences import Preferences
 from rtsep.gui.remix.tempo import bpm_label
 from rtsep.gui.timeline.places import length_label, time_label
 from rtsep.gui.widgets.basic import Button, Choice, Label, column, describe, row
-from rtsep.session.values import music_tags, safe_name, unused_name
 
 _FORMATS = {
     ".wav": "WAV",

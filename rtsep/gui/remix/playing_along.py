@@ -5,11 +5,11 @@ from pathlib import Path
 
 import platformdirs
 
+from rtsep.files.naming import safe_name, unused_name
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button
 from rtsep.gui.widgets.icons import icon
-from rtsep.session.values import safe_name, unused_name
 from rtsep.system.text import clock
 
 

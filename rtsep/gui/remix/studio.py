@@ -9,7 +9,7 @@ from rtsep.gui.widgets.basic import Button
 from rtsep.gui.widgets.extras import with_extra
 from rtsep.gui.widgets.notices import Offer
 from rtsep.methods.registry import METHODS
-from rtsep.session.values import ConsentError
+from rtsep.session.studio_plans import ConsentError
 
 _ON, _MODEL = "studio", "studio_model"
 

@@ -5,6 +5,7 @@ from functools import partial
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from rtsep import RtsepError, Session
+from rtsep.files.transposing import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 from rtsep.gui.remix.click import click_button
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets.basic import Button, Label, row
@@ -13,7 +14,6 @@ from rtsep.gui.widgets.figures import Figure
 from rtsep.gui.widgets.units import typed_number
 from rtsep.gui.widgets.wording import signed
 from rtsep.session.steps import step_bpm, step_key, step_tempo
-from rtsep.session.values import MAX_SEMITONES, MAX_TEMPO, MIN_TEMPO
 
 _ONE_PER_CENT = 0.01
 

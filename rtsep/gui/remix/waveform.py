@@ -5,10 +5,11 @@ from PySide6.QtCore import QLineF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QWidget
 
+from rtsep.engine.rules import Move
+from rtsep.files.remixes import SHORTEST_LOOP_SECONDS
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import describe
 from rtsep.session.outline import Outline
-from rtsep.session.values import SHORTEST_LOOP_SECONDS, Move
 
 _BAR_PIXELS = 3
 _DRAG_PIXELS = 6

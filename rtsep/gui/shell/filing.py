@@ -9,12 +9,14 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFileDialog, QInputDialog, QWidget
 
 from rtsep import Saved
+from rtsep.files.encoding import FORMATS
+from rtsep.files.naming import safe_name
+from rtsep.files.remixes import SUFFIX as REMIX_SUFFIX
 from rtsep.gui.preferences import Preferences
 from rtsep.gui.remix.export_dialog import ExportDialog
 from rtsep.gui.selection import Selection
 from rtsep.gui.widgets.notices import answer_to, question
 from rtsep.session.installed import user_preset_folder
-from rtsep.session.values import FORMATS, REMIX_SUFFIX, safe_name
 
 _SOUNDS = " ".join(f"*{suffix}" for suffix in (*FORMATS, ".aifc", ".caf", ".wma", ".wv", ".mka"))
 _KARAOKE = "*.cdg *.zip *.txt *.m3u *.m3u8"

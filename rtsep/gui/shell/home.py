@@ -6,10 +6,10 @@ from pathlib import Path
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QLabel, QWidget
 
+from rtsep.files.colours import COLOURS
 from rtsep.gui.widgets.basic import Button, Label, column, frame, row
 from rtsep.gui.widgets.icons import icon
 from rtsep.gui.widgets.wording import literal
-from rtsep.session.values import COLOURS
 
 _CARD_PIXELS = 290
 _MOST_SHOWN = 4

@@ -24,7 +24,7 @@ from rtsep.gui.selection import Selection
 from rtsep.gui.shell.filing import Filing
 from rtsep.gui.shell.header import Header
 from rtsep.gui.shell.home import Home
-from rtsep.gui.stage.views import Stage
+from rtsep.gui.stage.views import StageViews
 from rtsep.gui.timeline.view import Timeline
 from rtsep.gui.widgets.basic import column, frame, row
 from rtsep.gui.widgets.notices import NoticeBar, StatusLine
@@ -58,7 +58,7 @@ class Layout(QMainWindow):
         self.studio = StudioSwitch(selection, self.preferences)
         self.timeline = timeline = Timeline(selection, self.plugins.describe)
         self.header, self.home = Header(selection), Home()
-        self.stage = Stage(selection, workers, timeline, self.preferences)
+        self.stage = StageViews(selection, workers, timeline, self.preferences)
         self.mixer, self.karaoke = Mixer(selection, self.plugins.titles), KaraokePanel(selection)
         self.transport, self.live = (
             Transport(selection, self.studio, timeline.axis, timeline.looper),

@@ -8,6 +8,7 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QApplication, QInputDialog, QMenu
 
 from rtsep import Channel
+from rtsep.engine.rules import CONTROLS
 from rtsep.gui.remix.click import COUNT_INS
 from rtsep.gui.remix.tempo import step_speed
 from rtsep.gui.selection import stem_of
@@ -21,9 +22,9 @@ from rtsep.gui.shell.timeline_menu import fill_timeline_menu
 from rtsep.gui.stage.views import TIMELINE_VIEWS, VIEWS
 from rtsep.gui.widgets.extras import with_extra
 from rtsep.gui.widgets.wording import literal, plain, sentence
+from rtsep.locate.scene import MAX_SOURCES, RESIDUAL
 from rtsep.session import steps
 from rtsep.session.extras import EXTRAS, bytes_to_download
-from rtsep.session.values import CONTROLS, MAX_SOURCES, RESIDUAL
 from rtsep.system.installation import is_installed
 
 Keys = str | QKeySequence.StandardKey

@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtsep import DeviceSetup
+from rtsep.files.playlists import SUFFIXES as PLAYLIST_SUFFIXES
 from rtsep.files.remixes import SUFFIX as REMIX_SUFFIX
 from rtsep.gui.shell.layout import Layout
 from rtsep.session.beside import remix_beside
 from rtsep.session.demo import write_demo
-from rtsep.session.values import PLAYLIST_SUFFIXES
 
 
 class Opening:

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QDialog, QGridLayout, QLineEdit, QWidget
 
+from rtsep.engine.settings import MOST_SOURCES, Settings
 from rtsep.gui.widgets.basic import Button, Choice, Item, Label, captioned, column, describe, row
 from rtsep.gui.widgets.dials import Stepper, StrengthFader
 from rtsep.gui.widgets.wording import sentence
 from rtsep.methods.registry import METHOD_OF_SUFFIX, METHODS, Method
 from rtsep.session.instruments import instrument_names
-from rtsep.session.values import MOST_SOURCES, Settings
 
 
 def has_options(method: Method) -> bool:

@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QMenu
 
 from rtsep.gui.shell.layout import Layout
 from rtsep.gui.timeline.tools import ZOOM_STEP
+from rtsep.locate.scene import RESIDUAL
 from rtsep.music.markers import marker_at
-from rtsep.session.values import RESIDUAL
 
 
 def fill_timeline_menu(menu: QMenu, window: Layout, add: Callable[..., QAction]) -> None:

@@ -7,6 +7,7 @@ from PySide6.QtCore import QByteArray, QMargins, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 
 from rtsep import Notice, Opened, RtsepError, Saved, Topic
+from rtsep.files.remixes import MissingAudioError
 from rtsep.gui.shell.layout import Layout
 from rtsep.gui.shell.menus import Menus
 from rtsep.gui.shell.opening import Opening
@@ -16,7 +17,6 @@ from rtsep.gui.widgets.notices import Offer, answer_to, question
 from rtsep.gui.widgets.wording import plain
 from rtsep.methods.registry import BY_INSTRUMENT
 from rtsep.session.programme import is_collection
-from rtsep.session.values import MissingAudioError
 from rtsep.session.words import is_words, read_words
 
 FRAME_MILLISECONDS = 33

@@ -11,12 +11,13 @@ from PySide6.QtGui import QPainter
 
 from rtsep import Channel
 from rtsep.dsp.state import Floats3
+from rtsep.files.colours import COLOURS
 from rtsep.gui.selection import Selection
 from rtsep.gui.stage.geometry import PAN_TICKS
 from rtsep.gui.stage.plane import slot_colours
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.wording import plain, signed
-from rtsep.session.values import COLOURS, RESIDUAL
+from rtsep.locate.scene import RESIDUAL
 
 _HISTORY_SECONDS = 20
 _POINT_SECONDS = 0.1

@@ -2,8 +2,8 @@
 
 from PySide6.QtCore import QPointF, QRectF
 
+from rtsep.engine.rules import HIGHEST_HZ, Region
 from rtsep.gui.stage.glow import WIDEST_PAN, height_of, hz_of
-from rtsep.session.values import HIGHEST_HZ, Region
 
 Bounds = tuple[float, float]
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rtsep.dsp.fastmath import atan2, fill, larger, log, smaller
 from rtsep.dsp.kernel import entry, inline
 from rtsep.dsp.state import Floats, Floats2, Floats3, State, f32, floats, unsigned, zeros
-from rtsep.session.values import SLOTS
+from rtsep.locate.scene import SLOTS
 
 LOWEST_HZ, HIGHEST_HZ = 30.0, 18000.0
 WIDEST_PAN = 1.05  # A margin, so that what is panned hard is not cut in half.

@@ -21,6 +21,7 @@ from PySide6.QtWidgets import QToolTip, QWidget
 
 from rtsep import Channel
 from rtsep.dsp.state import Floats2
+from rtsep.files.colours import COLOURS
 from rtsep.gui.selection import Selection
 from rtsep.gui.stage.geometry import ALL_EDGES, PAN_TICKS, Axes, drag_edges, edges_at, spread
 from rtsep.gui.stage.glow import Glow
@@ -28,7 +29,6 @@ from rtsep.gui.stage.tags import TAG_HEIGHT, Tag, tag_width
 from rtsep.gui.widgets import theme
 from rtsep.gui.widgets.basic import Button, describe
 from rtsep.gui.widgets.wording import hertz, literal, tip
-from rtsep.session.values import COLOURS
 from rtsep.system.text import pan_label
 
 _HZ_TICKS = (50, 100, 200, 500, 1000, 2000, 5000, 10000)

@@ -48,7 +48,7 @@ def _light(glow: Glow, spectra: Spectra, shown: set[int], seconds: float) -> Non
     glow.add([spectra.keys[row] for row in rows], spectra.parts[rows], spectra.bin_hz, seconds)
 
 
-class Stage(QFrame):
+class StageViews(QFrame):
     def __init__(
         self, selection: Selection, workers: Workers, timeline: Timeline, preferences: Preferences
     ) -> None:

@@ -1,8 +1,8 @@
 """The ways to make and change the loop, which the ruler, the transport and the menus share."""
 
 from rtsep import Session
+from rtsep.files.remixes import SHORTEST_LOOP_SECONDS
 from rtsep.music.markers import section_at
-from rtsep.session.values import SHORTEST_LOOP_SECONDS
 
 
 class Looper:

@@ -18,8 +18,8 @@ from rtsep.gui.widgets.basic import Button, ShortLabel, column, describe, frame,
 from rtsep.gui.widgets.figures import Figure
 from rtsep.gui.widgets.units import typed_value, value_label
 from rtsep.gui.widgets.wording import literal
+from rtsep.locate.scene import RESIDUAL
 from rtsep.session.scales import SCALES, SLOT_SCALES
-from rtsep.session.values import RESIDUAL
 
 HEAD_WIDTH = 136
 _LOWEST_TRACK, _TALLEST_TRACK = 28, 120

@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QIcon, QPainter, QPixmap
 from PySide6.QtSvg import QSvgRenderer
 
+from rtsep.files.colours import COLOURS
 from rtsep.gui.widgets import theme
-from rtsep.session.values import COLOURS
 
 _SOLID = {
     "play": "M8 5.5 19 12 8 18.5z",

@@ -13,8 +13,8 @@ from PySide6.QtWidgets import QFrame, QMessageBox, QProgressBar, QWidget
 from rtsep import Notice, RtsepError, Session, Topic
 from rtsep.gui.widgets.basic import Button, Label, ShortLabel, describe, restyle, row
 from rtsep.gui.widgets.wording import plain
+from rtsep.session.studio_plans import ConsentError
 from rtsep.session.tasks import Task
-from rtsep.session.values import ConsentError
 from rtsep.system.log import LOG
 
 _INSET = 6
