@@ -93,7 +93,7 @@ def test_a_bad_argument_is_named(arguments, words):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 3}, "newer rtsep"),
+        ({"version": 4}, "newer rtsep"),
         ({"down.weight": np.zeros((3, 3), np.float32)}, "down.weight must be"),
         ({"pick": np.full((4, 10), np.nan, np.float32)}, "pick holds"),
         ({"blocks": 9999}, "blocks must be"),

@@ -2,38 +2,30 @@
 
     python -m tools.make_material OUT --soundfont A.sf2 [B.sf2 ...] [--voices DIR]
 
-Writes OUT/<vocals|drums|bass|other|backing|lines>/*.flac. `backing` holds whole bands with no
-voice. `lines` holds single melodic instruments. Soundfonts need the fluidsynth program.
+Writes OUT/<vocals|other|backing|lines>/*.flac. `backing` holds whole bands with no voice. `lines`
+holds single melodic instruments. Soundfonts need FluidSynth. `make_songs` makes drums and bass.
 """
 
 import argparse
-import re
-import subprocess
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import mido
 import numpy as np
 import soundfile
 import soxr
 from numpy.random import Generator
 
 from tools.training import compose, studio, voices
+from tools.training.players import open_soundfont
+from tools.training.scores import Note
 from tools.training.studio import RATE
 from tools.training.voices import Curve
 
 Clip = tuple[str, Curve]
 
 CLIP_SECONDS = 6
-SLOT_SECONDS = 7
-TICKS_PER_SECOND = 960
-DRUM_CHANNEL = 9
-ALL_SOUND_OFF = 120
 # General MIDI programs. Choirs are left out: they would teach that voices are backing.
-KITS = [0, 0, 8, 16, 16, 24, 25, 32, 40]
-BASSES = [32, 33, 33, 33, 34, 34, 35, 36, 38, 39]
 CLEAN_GUITARS = [26, 27, 27, 28, 29, 30]
 HARMONY = [0, 0, 1, 2, 4, 5, 7, 16, 17, 18, 21, 24, 25, 25, 25, 26, 27, 27, 48, 49, 50, 61, 89, 90]
 MELODY = [0, 11, 22, 25, 26, 27, 29, 30, 40, 41, 42, 56, 57, 60, 64, 65, 66, 68, 70, 71, 73, 80, 81]
@@ -48,55 +40,19 @@ SUNG = {
 SPOKEN = {None: 35, voices.new_tune: 40, voices.scream: 15, voices.choir: 10}
 
 
-def render(parts, soundfont, channel=0):
-    """Play (program, notes) parts one after another, and return one clip for each."""
-    events = []
-    for slot, (program, notes) in enumerate(parts):
-        begin = slot * SLOT_SECONDS
-        events.append((begin, mido.Message("program_change", program=int(program))))
-        for start, length, note, velocity in notes:
-            on = mido.Message("note_on", note=int(note), velocity=int(np.clip(velocity, 1, 127)))
-            end = min(start + length, CLIP_SECONDS + 0.5)
-            events += [(begin + 0.01 + start, on), (begin + 0.005 + end, on.copy(velocity=0))]
-        # fluidsynth renders until every note ends, and some never do.
-        events.append(
-            (begin + SLOT_SECONDS - 0.1, mido.Message("control_change", control=ALL_SOUND_OFF))
-        )
-    track, now = mido.MidiTrack(), 0
-    for seconds, message in sorted(events, key=lambda event: event[0]):
-        tick = round(seconds * TICKS_PER_SECOND)
-        track.append(message.copy(channel=channel, time=tick - now))
-        now = tick
-    with tempfile.TemporaryDirectory() as folder:
-        midi, wave = Path(folder, "parts.mid"), Path(folder, "parts.wav")
-        mido.MidiFile(tracks=[track], ticks_per_beat=TICKS_PER_SECOND // 2).save(midi)
-        flags = ["-niq", "-R0", "-C0", "-O", "float", "-r", str(RATE), "-F", wave]
-        done = subprocess.run(["fluidsynth", *flags, soundfont, midi], capture_output=True)
-        # With a soundfont that it cannot read, it would play its default one and succeed.
-        if done.returncode or re.search(rb"Failed to load|not a SoundFont", done.stderr):
-            raise SystemExit(f"fluidsynth cannot play {soundfont}. Is it a whole soundfont?")
-        audio = soundfile.read(wave, dtype="float32")[0]
-    return [
-        audio[slot * SLOT_SECONDS * RATE :][: CLIP_SECONDS * RATE] for slot in range(len(parts))
-    ]
-
-
 def place(track, pan):
     angle = (pan + 1) * np.pi / 4
     return studio.unit(track.mean(axis=1, keepdims=True)) * [np.cos(angle), np.sin(angle)]
 
 
 def instruments(soundfont, count, rng):
-    """Yield (stem, audio) for `count` clips of each stem."""
+    """Yield (stem, audio) for `count` clips each of `lines` and `other`."""
 
-    def play(programs, write, *options, channel=0):
-        parts = [(rng.choice(programs), write(rng, CLIP_SECONDS, *options)) for _ in range(count)]
-        return render(parts, soundfont, channel)
+    def play(programs, write, *options):
+        for _ in range(count):
+            notes = [Note(*note) for note in write(rng, CLIP_SECONDS, *options)]
+            yield soundfont.play(rng.choice(programs), notes, CLIP_SECONDS * RATE)
 
-    for clip in play(KITS, compose.drums, channel=DRUM_CHANNEL):
-        yield "drums", studio.produce(clip, "drums", rng)
-    for clip in play(BASSES, compose.line, 26, 50, 0.6):
-        yield "bass", studio.produce(place(clip, 0), "bass", rng)
     layers = zip(
         play(CLEAN_GUITARS, compose.chords, True),
         play(HARMONY, compose.chords),
@@ -121,6 +77,11 @@ def instruments(soundfont, count, rng):
         chosen = [part for part, plays in zip(parts, playing, strict=True) if plays]
         produced = [studio.unit(studio.produce(part, "other", rng)) for part in chosen]
         yield "other", sum(part * rng.uniform(0.4, 1) for part in produced)
+
+
+def play_soundfont(path: Path, count: int, rng: Generator) -> Iterator[Clip]:
+    with open_soundfont(path) as soundfont:
+        yield from instruments(soundfont, count, rng)
 
 
 def excerpt(path: Path, rng: Generator) -> Curve:
@@ -186,7 +147,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     rng = np.random.default_rng(args.seed)
-    batches = {font.stem: instruments(font, args.clips, rng) for font in args.soundfont}
+    batches = {font.stem: play_soundfont(font, args.clips, rng) for font in args.soundfont}
     if args.voices:
         batches["voice"] = singers(args.voices, 5 * args.clips, rng)
     if args.speech:

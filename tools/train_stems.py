@@ -17,8 +17,8 @@ from torch import Tensor
 from rtsep.dsp.framing import live_framing, symmetric_framing
 from rtsep.dsp.state import Floats3
 from rtsep.dsp.weights import Weights, save_weights
+from rtsep.methods.streaming.stem_blocks import MOST_BLOCKS
 from rtsep.methods.streaming.stem_features import HOPS_PER_WINDOW, STEMS
-from rtsep.methods.streaming.stem_network import MOST_BLOCKS
 from tools.training import loop
 from tools.training.multitracks import RATE, Dealer, read_songs
 from tools.training.stem_examples import Example, energies
@@ -42,7 +42,7 @@ ONE_WAY_PERCENT = 30
 
 
 def export(network: StemNetwork, path: Path) -> None:
-    arrays = {name: value.numpy() for name, value in network.state_dict().items()}
+    arrays = {name: value.cpu().numpy() for name, value in network.state_dict().items()}
     sizes = {"channels": network.group_bias.shape[1], "blocks": len(network.blocks)}
     if network.backward_blocks:
         sizes["backward_blocks"] = len(network.backward_blocks)
@@ -63,11 +63,12 @@ def separation_loss(
 
 def pitch_loss(network: StemNetwork, pitches: Tensor, example: Example) -> Tensor:
     """The true pitch is the one that the combs find in the voice alone, while it can be heard."""
-    voice, mix = example.voice[:, 0].relu(), example.whole[:, 0].sum(-1)
+    voice = example.voice[:, 0].relu().to(pitches.device)
+    mix = example.whole[:, 0].sum(-1).to(pitches.device)
     salience = (voice / (voice.amax(-1, keepdim=True) + 1e-20)) ** 0.25
     truth = (3 * network.match(salience)).softmax(-1)
     audible = (10 * voice.sum(-1) / (mix + mix.mean() / 10 + 1e-20)).clamp(max=1)
-    return -(audible * (truth * pitches).sum(-1)).mean()
+    return -(audible * (truth * pitches).sum(-1)).mean().cpu()
 
 
 def loss_of_clip(
@@ -96,7 +97,7 @@ def load_teacher(path: Path) -> StemNetwork:
         raise SystemExit(f"{path} cannot teach. Give a model that was trained for playback.")
     sizes = ("lookahead_steps", "channels", "blocks", "backward_blocks")
     teacher = StemNetwork(*(model.count(name, 0, 256) for name in sizes))
-    teacher.load_state_dict(loop.read_weights(path))
+    teacher.grow_from(loop.read_weights(path))
     return teacher.requires_grad_(False)
 
 
@@ -158,6 +159,7 @@ def main() -> None:
         help="lower spares instrumentals, and leaves more of an unusual voice in",
     )
     parser.add_argument("--teacher", type=Path, help="a playback model to learn from")
+    parser.add_argument("--device", default="cpu", help="cuda, to run the network on a GPU")
     parser.add_argument("--validate", type=Path, help="more songs to validate on")
     args = parser.parse_args()
     shares = args.extra_share
@@ -165,12 +167,18 @@ def main() -> None:
         shares = [min(0.9, 1.5 * shares[0]), *shares * 3]
     if len(shares) != len(STEMS):
         parser.error(f"--extra-share takes one number, or one for each of: {', '.join(STEMS)}")
+    if args.device != "cpu" and args.cores > 1:
+        parser.error("a GPU serves one process, so leave out --cores")
+    try:
+        torch.zeros(1, device=args.device)
+    except (AssertionError, RuntimeError) as error:
+        parser.error(f"PyTorch cannot use the device {args.device}: {str(error).splitlines()[0]}")
     loop.prepare(args)
 
     live = args.latency == "live"
     framing = live_framing(RATE) if live else symmetric_framing(RATE)
     lookahead = LOOKAHEAD_STEPS[args.latency]
-    teacher = load_teacher(args.teacher) if args.teacher else None
+    teacher = load_teacher(args.teacher).to(args.device) if args.teacher else None
     songs, held_out = read_songs(args.songs, args.hold_out)
     if args.validate:
         held_out += read_songs(args.validate, 0)[0]
@@ -178,7 +186,7 @@ def main() -> None:
     checks = [Example(clip, framing, lookahead) for song in held_out for clip in cut_up(song)]
     backward_blocks = 0 if live else args.backward_blocks
     blocks = args.blocks or BLOCKS[args.latency]
-    network = StemNetwork(lookahead, args.channels, blocks, backward_blocks)
+    network = StemNetwork(lookahead, args.channels, blocks, backward_blocks).to(args.device)
     frames = framing.window_frames * (STEPS + HOPS_PER_WINDOW - 1) // HOPS_PER_WINDOW
 
     def loss_of_batch(rng: np.random.Generator) -> Tensor:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rtsep.errors import RtsepError
 
-FORMAT_VERSIONS = {"beats": 1, "stems": 2, "spatial": 1, "instrument": 1, "split": 1}
+FORMAT_VERSIONS = {"beats": 1, "stems": 3, "spatial": 1, "instrument": 1, "split": 1}
 MAX_BYTES = 32 * 2**20
 SHIPPED = Path(__file__).parents[1] / "models"
 
@@ -70,5 +70,5 @@ class Weights:
 def save_weights(path: Path, kind: str, values: Mapping[str, Any]) -> None:
     partial = path.with_name(path.name + ".part")
     with partial.open("wb") as file:
-        np.savez(file, kind=kind, version=FORMAT_VERSIONS[kind], **values)
+        np.savez_compressed(file, kind=kind, version=FORMAT_VERSIONS[kind], **values)
     os.replace(partial, path)

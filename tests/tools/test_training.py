@@ -100,26 +100,6 @@ def test_each_backward_sweep_matches_pytorch_on_what_it_has_heard(torch, tmp_pat
         np.testing.assert_allclose(masks[kept], wanted[kept], rtol=0, atol=1e-4)
 
 
-def plain_block(block, x, memory):
-    import torch
-
-    from tools.training.stem_network import normalise
-
-    pace, target, gate = block.gates(normalise(x)).chunk(3, -1)
-    held = [memory := memory.lerp(t, p) for t, p in zip(target, pace.sigmoid(), strict=True)]
-    x = x + block.recall(torch.stack(held) * gate.relu())
-    own, shared = block.spread(normalise(x)).chunk(2, -1)
-    return x + block.gather(own * (1 + block.across @ shared.relu())), memory.detach()
-
-
-def plain_head(head, x, bands, sung):
-    from tools.training.stem_network import normalise
-
-    context = head.up(normalise(x)).view_as(bands) + head.skip(bands) + sung[..., None] * head.sung
-    scores, trim = (f(context.relu()).mT.unflatten(1, (4, 2)) for f in (head.decide, head.trim))
-    return scores.softmax(1) + 0.1 * (trim - trim.mean(1, True))
-
-
 def test_the_fused_gradients_are_those_of_the_plain_equations(torch, monkeypatch):
     from tools.train_stems import STEM_WEIGHTS, loss_of_clip
     from tools.training.stem_network import Block, Head, StemNetwork
@@ -131,10 +111,20 @@ def test_the_fused_gradients_are_those_of_the_plain_equations(torch, monkeypatch
         return torch.autograd.grad(loss, list(network.parameters()))
 
     fused = gradients()
-    monkeypatch.setattr(Block, "forward", plain_block)
-    monkeypatch.setattr(Head, "forward", plain_head)
+    monkeypatch.setattr(Block, "forward", Block.plain)
+    monkeypatch.setattr(Head, "forward", Head.plain)
     for ours, plain in zip(fused, gradients(), strict=True):
         assert (ours - plain).norm() < 1e-3 * plain.norm()
+
+
+def test_the_network_keeps_all_its_work_on_another_device(torch):
+    """PyTorch's `meta` device has no numbers, but refuses tensors from the CPU as a GPU does."""
+    from tools.training.stem_network import StemNetwork
+
+    network = StemNetwork(4, 16, 2, 1).to("meta")
+    heard = network(torch.zeros(12, 10, 384), network.rest())
+    assert [masks.shape for masks in heard.masks] == [(8, 4, 2, 384)] * 2
+    assert all(part.is_meta for part in (*heard.masks, heard.pitches, heard.memory))
 
 
 @pytest.mark.parametrize("room", [False, True])

@@ -14,27 +14,6 @@ def grid(rng, seconds, steps_per_beat):
     return step, range(int(seconds / step))
 
 
-def drums(rng, seconds):
-    step, steps = grid(rng, seconds, 4)
-    place = np.arange(16)
-    kick = (place % rng.choice([4, 8, 16]) == 0) | (rng.random(16) < rng.uniform(0, 0.3))
-    snare = (place % 8 == 4) | (rng.random(16) < 0.06)
-    cymbal = place % rng.choice([1, 2, 2, 4]) == 0
-    voices = [
-        (kick, rng.choice([35, 36, 36]), rng.uniform(95, 125)),
-        (snare, rng.choice([38, 38, 40, 37, 39]), rng.uniform(85, 125)),
-        (cymbal, rng.choice([42, 42, 46, 51, 49, 54, 70]), rng.uniform(50, 105)),
-    ]
-    for index in steps:
-        hits = [(note, force) for pattern, note, force in voices if pattern[index % 16]]
-        if index % 32 > 26 and rng.random() < 0.5:
-            hits = [(rng.choice([38, 41, 43, 45, 47, 48]), 105)]
-        if index % 16 == 0 and rng.random() < 0.35:
-            hits.append((rng.choice([49, 57]), 100))
-        for note, force in hits:
-            yield index * step + rng.uniform(0, 0.012), 0.2, note, force + rng.normal(0, 8)
-
-
 def line(rng, seconds, low, high, repeat):
     """One note at a time between two MIDI notes; `repeat` is the chance of staying on a note."""
     step, steps = grid(rng, seconds, rng.choice([1, 2, 2, 4]))

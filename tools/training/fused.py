@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from rtsep.methods.streaming.stem_network import GROUPS
+from rtsep.methods.streaming.stem_blocks import GROUPS
 from tools.training import passes
 
 

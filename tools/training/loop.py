@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("songs", type=Path, help=".stem.mp4 files, or folders of four stems each")
     add("-o", "--out", type=Path, required=True, help="the model to write (.npz)")
-    add("--extra", type=Path, help="loose stems, as make_material writes them")
+    add("--extra", type=Path, help="loose stems, as make_material and make_songs write them")
     add("--minutes", type=float, default=60, help="of processor time, in all")
     add("--steps", type=int, help="a budget in place of --minutes, so that the run can be repeated")
     add("--rate", type=float, default=0.006, help="the peak learning rate")
@@ -60,7 +60,7 @@ def make_optimisers(network: nn.Module) -> list[torch.optim.Optimizer]:
 def read_weights(path: Path) -> dict[str, Tensor]:
     """The weights in a model, or the averaged ones in a checkpoint."""
     if path.suffix != ".npz":
-        return dict(torch.load(path)["parts"][1])
+        return dict(torch.load(path, map_location="cpu")["parts"][1])
     with np.load(path) as model:
         arrays = {name: model[name] for name in model.files}
     return {name: torch.from_numpy(a) for name, a in arrays.items() if a.dtype == np.float32}
@@ -83,7 +83,7 @@ def train(
     parts: list[Any] = [network, average, *optimisers]
     steps, spent = 0, 0.0
     if checkpoint.exists():
-        saved = torch.load(checkpoint)
+        saved = torch.load(checkpoint, map_location="cpu")
         for part, state in zip(parts, saved["parts"], strict=True):
             part.load_state_dict(state)
         steps, spent = saved["steps"], saved["spent"]

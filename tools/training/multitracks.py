@@ -7,16 +7,22 @@ import numba
 import numpy as np
 import soundfile
 import soxr
+from numpy.typing import NDArray
 
 from rtsep.dsp.state import Floats3
 from rtsep.methods.streaming.stem_features import STEMS
 from tools.training.disguises import disguise
 from tools.training.formants import move_formants
 
+Clip = NDArray[np.int16]
+
 RATE = 44100
 STEM_FILE_ORDER = ("drums", "bass", "other", "vocals")
 FORMANT_SHARE = 0.4
 LAYERED_SHARES = {"vocals": 0.08, "other": 0.25}
+RECORDED_TOGETHER, RENDERED_TOGETHER = 0.22, 0.45
+"""The shares of mixtures whose stems come mostly from one song."""
+LIMITED_SHARE = 0.15
 TYPICAL_DB = np.array([0.0, -1.0, -1.5, 0.0])
 
 
@@ -27,7 +33,12 @@ def read_stereo(path):
 
 
 def read_song(path):
-    """Return (stem, frame, 2) from a .stem.mp4, or from a folder with vocals.wav and the rest."""
+    """Return (stem, frame, 2) from a .stem.mp4, or from a folder with vocals.wav and the rest.
+
+    A piece of a library, which is a .npy file, is left on disk until it is needed.
+    """
+    if path.suffix == ".npy":
+        return np.load(path, mmap_mode="c")
     if path.is_dir():
         files = [next(path.glob(f"{stem}.*"), None) for stem in STEMS]
         if None in files:
@@ -46,7 +57,7 @@ def read_song(path):
 
 def read_songs(folder, hold_out_every):
     """Return songs to train on and to validate on, split by the "Artist - " in their names."""
-    paths = sorted(p for p in Path(folder).glob("*") if p.is_dir() or p.name.endswith(".mp4"))
+    paths = sorted(p for p in Path(folder).glob("*") if p.is_dir() or p.suffix in (".mp4", ".npy"))
     if not paths:
         raise SystemExit(f"{folder} holds no .stem.mp4 files and no folders of stems.")
     artists = sorted({path.name.split(" - ")[0] for path in paths})
@@ -57,10 +68,21 @@ def read_songs(folder, hold_out_every):
     return train, validate
 
 
+def read_compactly(path: Path) -> Clip:
+    """As 16-bit integers, to spare memory."""
+    return (read_stereo(path).clip(-1, 1) * 32767).astype(np.int16)
+
+
 def read_loose(folder, stem):
-    """Return the clips in folder/stem, as 16-bit integers to spare memory."""
-    paths = sorted(Path(folder, stem).glob("*")) if folder else []
-    return [(read_stereo(path).clip(-1, 1) * 32767).astype(np.int16) for path in paths]
+    """Return the clips in folder/stem."""
+    return [read_compactly(path) for path in sorted(Path(folder, stem).glob("*"))] if folder else []
+
+
+def read_rendered(folder: Path | None) -> list[dict[str, Clip]]:
+    """The stems that play in each of the songs that `make_songs` wrote."""
+    songs = sorted(Path(folder, "songs").glob("*")) if folder else []
+    stems = [{path.stem: read_compactly(path) for path in song.glob("*.flac")} for song in songs]
+    return [{name: clip for name, clip in song.items() if clip.any()} for song in stems]
 
 
 def peaking_filters(rng, depth_db):
@@ -135,7 +157,11 @@ class Dealer:
             ]
             for s in range(len(STEMS))
         ]
-        self.extra = [read_loose(extra, stem) for stem in STEMS]
+        self.rendered = read_rendered(extra)
+        self.extra = [
+            read_loose(extra, stem) + [song[stem] for song in self.rendered if stem in song]
+            for stem in STEMS
+        ]
         self.extra_shares, self.disguised_share = extra_shares, disguised_share
         self.backings = read_loose(extra, "backing")
 
@@ -149,20 +175,30 @@ class Dealer:
         stems[-1] = audio @ (gain * _image("backing", False, rng)).astype(np.float32)
         return stems
 
+    def _played_together(self, rng: np.random.Generator) -> dict[str, NDArray[np.generic]]:
+        """Parts that were played together overlap in time and pitch far more than strangers do."""
+        choice = rng.random()
+        if choice < RECORDED_TOGETHER:
+            index = rng.integers(len(self.songs))
+            levels = self.levels[index]
+            stems = zip(STEMS, self.songs[index], levels, strict=True)
+            return {name: clip for name, clip, level in stems if level > max(levels) / 20}
+        if self.rendered and choice < RECORDED_TOGETHER + RENDERED_TOGETHER:
+            return dict(self.rendered[rng.integers(len(self.rendered))])
+        return {}
+
     def deal(self, frames, rng, names=STEMS):
         """Return (stem, frames, 2)."""
         stems = np.zeros((len(STEMS), frames, 2), np.float32)
-        # Parts that were played together overlap in time and pitch far more than strangers do.
-        together = rng.random(len(STEMS)) < rng.choice([0, 0.8], p=[0.7, 0.3])
-        song, semitones, where = rng.integers(len(self.songs)), rng.uniform(-4, 4), rng.random()
+        song, semitones, where = self._played_together(rng), rng.uniform(-4, 4), rng.random()
         mono = rng.random() < 0.06
         for s, name in enumerate(names):
             share = self.extra_shares[s]
             clips = self.extra[s] if self.extra[s] and rng.random() < share else self.playing[s]
             if not clips or rng.random() < (0.1 if name == "vocals" else 0.05):
                 continue
-            if together[s] and self.levels[song][s] > max(self.levels[song]) / 20:
-                clip, shift, place = self.songs[song][s], semitones, where
+            if name in song and rng.random() < 0.85:
+                clip, shift, place = song[name], semitones, where
             else:
                 clip, shift, place = clips[rng.integers(len(clips))], rng.uniform(-4, 4), None
             if name == "vocals" and rng.random() < FORMANT_SHARE:
@@ -185,7 +221,21 @@ class Dealer:
                 0.05 * 10 ** ((TYPICAL_DB[s] + rng.normal(0, 3)) / 20) / max(rms(audio), usual / 2)
             )
             stems[s] = audio @ (gain * _image(name, mono, rng)).astype(np.float32)
+        if rng.random() < LIMITED_SHARE:
+            limit(stems, rng)
         return stems
+
+
+def limit(stems: Floats3, rng: np.random.Generator) -> None:
+    """Turn all the stems down together where their sum peaks, as a mastering limiter does."""
+    mix, block = stems.sum(axis=0), 64
+    starts = np.arange(0, len(mix), block)
+    peaks = np.maximum.reduceat(np.abs(mix).ravel(), 2 * starts)
+    over = np.log(np.maximum(peaks / (rms(mix) * rng.uniform(1.5, 3) + 1e-9), 1))
+    release = starts / (RATE * rng.uniform(0.03, 0.3))
+    held = np.maximum.accumulate(over + release) - release
+    gain = np.interp(np.arange(len(mix)), starts, np.exp(-held)).astype(np.float32)
+    stems *= np.repeat(gain, 2).reshape(mix.shape)
 
 
 def _image(stem, mono, rng):

@@ -78,7 +78,8 @@ def _product_in_tiles(height: int, width: int) -> Any:
     return product
 
 
-_small, _wide, _tall = (_product_in_tiles(*size) for size in ((4, 16), (4, 64), (8, 16)))
+_TILES = (4, 16), (4, 64), (8, 32), (8, 16)
+_small, _wide, _large, _tall = (_product_in_tiles(*size) for size in _TILES)
 
 
 @kernel
@@ -86,6 +87,8 @@ def _product(a: Floats2, turn: bool, b: Floats2, start: int, stride: int, out: F
     """out = start + a @ b, with `a` transposed if `turn`. `start` is an address."""
     if _WIDE and b.shape[1] % 64 == 0:
         _wide(a, turn, b, start, stride, out)
+    elif _WIDE and len(out) % 8 == 0 and b.shape[1] % 32 == 0:
+        _large(a, turn, b, start, stride, out)
     elif _WIDE and len(out) % 8 == 0:
         _tall(a, turn, b, start, stride, out)
     else:

@@ -137,7 +137,7 @@ class Example:
 
         There may be masks for only the first stems.
         """
-        return _Misses.apply(masks, self)
+        return _Misses.apply(masks.cpu(), self)
 
 
 class _Energies(torch.autograd.Function):

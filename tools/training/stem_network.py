@@ -7,15 +7,16 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from rtsep.methods.streaming.stem_blocks import GROUPS
 from rtsep.methods.streaming.stem_features import BANDS, FEATURES, STEMS
 from rtsep.methods.streaming.stem_network import (
     BAND_CHANNELS,
     COMB_BANDS,
     COMBS,
-    GROUPS,
     MELODY_AFTER,
     PER_GROUP,
     TAPS,
+    TRIM_SCALE,
     harmonic_combs,
 )
 from tools.training.fused import fused_block, fused_head
@@ -30,6 +31,19 @@ def silenced(layer: nn.Linear) -> nn.Linear:
     for parameter in layer.parameters():
         nn.init.zeros_(parameter)
     return layer
+
+
+def remember(pace: Tensor, target: Tensor, first: Tensor) -> Tensor:
+    """A memory that starts at `first`, and goes `pace` of the way to `target` in each step.
+
+    Every pass doubles the span of steps that is summed, so a clip takes only seven.
+    """
+    kept, held, span = 1 - pace, pace * target, 1
+    while span < len(held):
+        held = torch.cat([held[:span], held[span:] + kept[span:] * held[:-span]])
+        kept = torch.cat([kept[:span], kept[span:] * kept[:-span]])
+        span *= 2
+    return held + kept * first
 
 
 class Block(nn.Module):
@@ -48,10 +62,20 @@ class Block(nn.Module):
             self.gather.weight *= 0.5
 
     def forward(self, x: Tensor, first: Tensor) -> tuple[Tensor, Tensor]:
+        if not x.is_cpu:
+            return self.plain(x, first)
         layers = self.gates, self.recall, self.spread, self.gather
         weights = torch.cat([layer.weight for layer in layers])
         biases = torch.cat([layer.bias for layer in layers])
         return fused_block(x, first, weights, biases, self.across)
+
+    def plain(self, x: Tensor, first: Tensor) -> tuple[Tensor, Tensor]:
+        """The same in PyTorch's own operations, for a GPU."""
+        pace, target, gate = self.gates(normalise(x)).chunk(3, -1)
+        held = remember(pace.sigmoid(), target, first)
+        x = x + self.recall(held * gate.relu())
+        own, shared = self.spread(normalise(x)).chunk(2, -1)
+        return x + self.gather(own * (1 + self.across @ shared.relu())), held[-1].detach()
 
 
 class Melody(nn.Module):
@@ -75,6 +99,8 @@ class Head(nn.Module):
         self.trim = silenced(nn.Linear(BAND_CHANNELS, 2 * len(STEMS)))
 
     def forward(self, x: Tensor, bands: Tensor, sung: Tensor) -> Tensor:
+        if not x.is_cpu:
+            return self.plain(x, bands, sung)
         # As more inputs of the same product, the comb costs no pass of its own.
         marks = torch.kron(torch.eye(PER_GROUP), self.sung[:, None])
         inputs = torch.cat([normalise(x), sung.view(len(x), GROUPS, PER_GROUP)], -1)
@@ -84,6 +110,13 @@ class Head(nn.Module):
         decide_bias = torch.cat([self.decide.bias, self.trim.bias])
         masks = fused_head(context, bands, self.skip.weight, decide, decide_bias)
         return masks.view(len(x), len(STEMS), 2, BANDS)
+
+    def plain(self, x: Tensor, bands: Tensor, sung: Tensor) -> Tensor:
+        """The same in PyTorch's own operations, for a GPU."""
+        context = self.up(normalise(x)).view(bands.shape) + self.skip(bands)
+        context = (context + sung[..., None] * self.sung).relu()
+        scores, trim = (f(context).mT.unflatten(1, (-1, 2)) for f in (self.decide, self.trim))
+        return scores.softmax(1) + TRIM_SCALE * (trim - trim.mean(1, keepdim=True))
 
 
 class Heard(NamedTuple):
@@ -136,7 +169,7 @@ class StemNetwork(nn.Module):
 
     def rest(self) -> Tensor:
         """The memory of a network that has heard nothing."""
-        return torch.zeros(len(self.blocks), *self.group_bias.shape)
+        return self.group_bias.new_zeros(len(self.blocks), *self.group_bias.shape)
 
     def match(self, salience: Tensor) -> Tensor:
         """Score each pitch by the salience of its harmonics."""
@@ -155,6 +188,7 @@ class StemNetwork(nn.Module):
 
     def forward(self, features: Tensor, memory: Tensor) -> Heard:
         """Hear features (step, feature, band). The last `lookahead_steps` steps get no masks."""
+        features = features.to(self.combs.device)
         steps = len(features) - self.lookahead_steps
         bands = self._describe_bands(features)
         x = self.down(bands.reshape(len(bands), GROUPS, -1)) + self.group_bias

@@ -1,7 +1,10 @@
 """Randomised studio effects that make dry or synthetic parts resemble a produced record."""
 
 import numpy as np
-from scipy.signal import butter, fftconvolve, lfilter, sosfilt
+from numpy.random import Generator
+from scipy.signal import butter, fftconvolve, lfilter, oaconvolve, sosfilt
+
+from rtsep.dsp.state import Floats, Floats2, floats
 
 RATE = 44100
 
@@ -12,6 +15,50 @@ def band(audio, low_hz, high_hz, order=2):
 
 def unit(audio):
     return audio / (audio.std() + 1e-9)
+
+
+def between(low: float, high: float, rng: Generator) -> float:
+    """A random value, as likely in one octave as in another."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def pan_gains(pan: float) -> Floats:
+    angle = (np.clip(pan, -1, 1) + 1) * np.pi / 4
+    return floats([np.cos(angle), np.sin(angle)])
+
+
+def add(one: Floats2, other: Floats2) -> Floats2:
+    """The sum of two sounds of any lengths."""
+    shorter, longer = sorted((one, other), key=len)
+    return longer + np.pad(shorter, ((0, len(longer) - len(shorter)), (0, 0)))
+
+
+def equalise(audio: Floats2, bells: list[tuple[float, float, float]]) -> Floats2:
+    """Each bell is a frequency, a gain in decibels and a Q."""
+    hz, gain_db, q = np.transpose(bells)
+    angle, gain = 2 * np.pi * hz / RATE, 10 ** (gain_db / 40)
+    alpha, cosine = np.sin(angle) / (2 * q), -2 * np.cos(angle)
+    rows = [1 + alpha * gain, cosine, 1 - alpha * gain, 1 + alpha / gain, cosine, 1 - alpha / gain]
+    return floats(sosfilt(np.ascontiguousarray((rows / rows[3]).T), audio, 0))
+
+
+def room(audio: Floats2, rng: Generator, shortest: float, longest: float) -> Floats2:
+    """What a distant pair of microphones hears, in a room that rings for so many seconds."""
+    seconds = between(shortest, longest, rng)
+    time = np.arange(int(seconds * RATE))[:, None] / RATE
+    noise = rng.normal(size=(len(time), 2))
+    dark = band(noise, rng.uniform(40, 250), rng.uniform(1500, 6000), 1)
+    response = dark * 1e-3 ** (time / seconds) + 0.3 * noise * 1e-3 ** (2 * time / seconds)
+    response[: int(rng.uniform(0.002, 0.02) * RATE)] = 0
+    wet = oaconvolve(audio.mean(axis=1, keepdims=True), floats(response), axes=0)[: len(audio)]
+    return floats(unit(wet) * audio.std())
+
+
+def stack(audio: Floats2, rng: Generator) -> Floats2:
+    """A high-gain amplifier and its large cabinet: two stages, a thump, and scooped mids."""
+    driven = amplify(np.tanh(unit(band(audio, 90, 6000, 1)) * between(1, 15, rng)), rng)
+    bells = [(rng.uniform(95, 170), rng.uniform(2, 12), 1.2), (600.0, rng.uniform(-8, 2), 0.7)]
+    return floats(unit(equalise(driven, [*bells, (2500.0, rng.uniform(-2, 6), 0.8)])))
 
 
 def compress(audio, rng):
@@ -25,8 +72,8 @@ def compress(audio, rng):
 
 def amplify(audio, rng):
     """An overdriven amplifier, and a cabinet with random resonances."""
-    drive = 10 ** rng.uniform(0, 1.6)
-    driven = np.tanh(drive * unit(band(audio, rng.uniform(80, 500), 5000, 1)) + rng.uniform(0, 0.4))
+    drive, low_hz, bias = 10 ** rng.uniform(0, 1.6), rng.uniform(80, 500), rng.uniform(0, 0.4)
+    driven = np.tanh(drive * unit(band(audio, low_hz, 5000, 1)) + bias) - np.tanh(bias)
     cabinet = rng.normal(size=200) * np.exp(-np.arange(200) / rng.uniform(8, 50)) * 0.3
     cabinet[0] = 1
     shaped = band(driven, rng.uniform(70, 140), rng.uniform(3000, 6500), 3)

@@ -15,13 +15,23 @@ from rtsep.dsp.kernel import inline, kernel
 from rtsep.dsp.native import flatten
 from rtsep.dsp.state import Floats, Floats2, Floats3, Floats4, State, f32, floats, zeros
 from rtsep.dsp.weights import Weights
+from rtsep.methods.streaming.stem_blocks import (
+    GROUPS,
+    MOST_BLOCKS,
+    GatedBlocks,
+    Layers,
+    channel_count,
+    make_gated_blocks,
+    make_layers,
+    normalise,
+    run_block,
+)
 from rtsep.methods.streaming.stem_features import BANDS, FEATURES, STEMS, band_edges
 
-GROUPS, BAND_CHANNELS, TAPS = 32, 16, 5
+BAND_CHANNELS, TAPS = 16, 5
 PER_GROUP = BANDS // GROUPS
 COMBS, COMB_BANDS, PITCHES = 4, 304, 192
 MASKS = 2 * len(STEMS)
-MOST_BLOCKS = 12
 MELODY_AFTER = 3
 """The blocks that run before the network looks for the sung pitch."""
 TRIM_SCALE = 0.1
@@ -46,13 +56,6 @@ def harmonic_combs() -> Floats2:
     return floats(combs[:, :COMB_BANDS])
 
 
-class Layers(State):
-    """Linear layers of one shape."""
-
-    weight: Floats3
-    bias: Floats2
-
-
 class StemNetwork(State):
     pieces: int
     lookahead_hops: int  # In all: that of the first block, and that of the backward sweeps.
@@ -67,11 +70,7 @@ class StemNetwork(State):
     band_bias: Floats2
     down: Floats2
     group_bias: Floats2
-    gates: Layers
-    recall: Layers
-    spread: Layers
-    across: Floats3
-    gather: Layers
+    blocks: GatedBlocks
     ahead: Layers
     lift: Layers
     drop: Layers
@@ -94,10 +93,7 @@ class StemNetwork(State):
     pitches: Floats2
     inputs: Floats2
     grouped: Floats2
-    x: Floats2
-    normal: Floats2
-    wide: Floats2
-    scale: Floats
+    salience: Floats
     context: Floats2
     scores: Floats2
     masks: Floats2  # (each stem's mid, then its side; band)
@@ -105,9 +101,7 @@ class StemNetwork(State):
 
 def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) -> StemNetwork:
     """With `two_way`, run the model's backward blocks too."""
-    size, blocks = weights.count("channels", 16, 256), weights.count("blocks", 1, MOST_BLOCKS)
-    if size % 16:
-        raise weights.refusal("channels must be a multiple of 16")
+    size, blocks = channel_count(weights, "channels"), weights.count("blocks", 1, MOST_BLOCKS)
     backward, has_melody = (
         weights.count("backward_blocks", 1, 8) if two_way else 0,
         weights.version > 1,
@@ -123,15 +117,10 @@ def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) ->
         return zeros(*shape) if absent else weights.array(name, *shape)
 
     def layers(names: list[str], outputs: int, inputs: int) -> Layers:
-        return Layers(
-            weight=floats([array(f"{name}.weight", outputs, inputs) for name in names]),
-            bias=floats([array(f"{name}.bias", outputs) for name in names]),
-        )
+        return make_layers(array, names, outputs, inputs)
 
-    def each(name: str) -> list[str]:
-        stacks = {"blocks": blocks, "backward_blocks": backward}
-        return [f"{stack}.{n}.{name}" for stack, count in stacks.items() for n in range(count)]
-
+    stacks = {"blocks": blocks, "backward_blocks": backward}
+    block_names = [f"{stack}.{n}" for stack, count in stacks.items() for n in range(count)]
     return StemNetwork(
         pieces=2 + blocks + SWEEP_PACE * two_way,
         lookahead_hops=ring - 1,
@@ -148,11 +137,7 @@ def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) ->
         band_bias=floats(array("band_bias", BANDS, BAND_CHANNELS).T),
         down=floats(array("down.weight", size, flat)),
         group_bias=floats(array("group_bias", GROUPS, size).T),
-        gates=layers(each("gates"), 3 * size, size),
-        recall=layers(each("recall"), size, size),
-        spread=layers(each("spread"), 2 * size, size),
-        across=floats([array(name, GROUPS, GROUPS).T for name in each("across")]),
-        gather=layers(each("gather"), size, size),
+        blocks=make_gated_blocks(weights, block_names, size),
         ahead=layers(["ahead"], size, size),
         lift=layers(["melody.lift"], PER_GROUP, size),
         drop=layers(["melody.drop"], size, PER_GROUP),
@@ -174,10 +159,7 @@ def make_stem_network(weights: Weights, lanes: int, *, two_way: bool = False) ->
         pitches=zeros(COMBS, PITCHES),
         inputs=zeros(heard, BANDS + TILE_COLUMNS),
         grouped=zeros(flat, GROUPS),
-        x=zeros(size, GROUPS),
-        normal=zeros(size, GROUPS),
-        wide=zeros(3 * size, GROUPS),
-        scale=zeros(BANDS),
+        salience=zeros(BANDS),
         context=zeros(BAND_CHANNELS, BANDS),
         scores=zeros(MASKS, BANDS),
         masks=zeros(MASKS, BANDS),
@@ -219,46 +201,6 @@ def _hear(net: StemNetwork, bands: Floats2) -> None:
 
 
 @kernel
-def _normalise(net: StemNetwork) -> None:
-    x, normal, scale = net.x, net.normal, net.scale[: net.x.shape[1]]
-    fill(scale, f32(0))
-    for channel in range(len(x)):
-        for group in range(len(scale)):
-            scale[group] += x[channel, group] * x[channel, group]
-    for group in range(len(scale)):
-        scale[group] = f32(1) / np.sqrt(scale[group] / f32(len(x)) + f32(1e-3))
-    for channel in range(len(x)):
-        for group in range(len(scale)):
-            normal[channel, group] = x[channel, group] * scale[group]
-
-
-@kernel
-def _run_block(net: StemNetwork, block: int, memory: Floats2) -> None:
-    size, wide = len(net.x), net.wide
-    first, second, third = (
-        flatten(wide[:size]),
-        flatten(wide[size : 2 * size]),
-        flatten(wide[2 * size :]),
-    )
-    remembered, gated = flatten(memory), flatten(net.normal)
-    _normalise(net)
-    layer(net.gates.weight[block], net.gates.bias[block], net.normal, wide)
-    for i in range(len(gated)):
-        remembered[i] += sigmoid(first[i]) * (second[i] - remembered[i])
-    for i in range(len(gated)):
-        gated[i] = remembered[i] * larger(third[i], f32(0))
-    add_layer(net.recall.weight[block], net.recall.bias[block], net.normal, net.x)
-    _normalise(net)
-    layer(net.spread.weight[block], net.spread.bias[block], net.normal, wide[: 2 * size])
-    for i in range(len(gated)):
-        second[i], gated[i] = rectified(second[i]), f32(1)
-    add_product(wide[size : 2 * size], net.across[block], 0, net.normal, 0, GROUPS)
-    for i in range(len(gated)):
-        gated[i] *= first[i]
-    add_layer(net.gather.weight[block], net.gather.bias[block], net.normal, net.x)
-
-
-@kernel
 def _add_rows(factors: Floats, rows: Floats2, out: Floats) -> None:
     """out += factors @ rows. Most pitches have next to no chance, and are passed over."""
     for row in range(len(rows)):
@@ -271,9 +213,9 @@ def _add_rows(factors: Floats, rows: Floats2, out: Floats) -> None:
 @kernel
 def _find_melody(net: StemNetwork, level: Floats, sung: Floats) -> None:
     """Match the combs against the bands that the blocks take for a voice."""
-    places, salience, pitches = net.grouped[:PER_GROUP], net.scale, net.pitches[0]
-    _normalise(net)
-    layer(net.lift.weight[0], net.lift.bias[0], net.normal, places)
+    places, salience, pitches = net.grouped[:PER_GROUP], net.salience, net.pitches[0]
+    normalise(net.blocks)
+    layer(net.lift.weight[0], net.lift.bias[0], net.blocks.normal, places)
     for group in range(GROUPS):
         for place in range(PER_GROUP):
             salience[group * PER_GROUP + place] = places[place, group]
@@ -287,7 +229,7 @@ def _find_melody(net: StemNetwork, level: Floats, sung: Floats) -> None:
     for group in range(GROUPS):
         for place in range(PER_GROUP):
             places[place, group] = sung[group * PER_GROUP + place]
-    add_layer(net.drop.weight[0], net.drop.bias[0], places, net.x)
+    add_layer(net.drop.weight[0], net.drop.bias[0], places, net.blocks.x)
 
 
 @inline
@@ -297,15 +239,15 @@ def _sweep_back(net: StemNetwork, hop: int, memory: Floats3, stride: int) -> Non
     phase = hop // lanes % SWEEP_STEPS
     gone = phase * SWEEP_PACE + stride
     if stride == 0:
-        copy_rows(net.x, net.waiting[hop % len(net.waiting)])
+        copy_rows(net.blocks.x, net.waiting[hop % len(net.waiting)])
     if gone == 0:
         fill(flatten(memory[net.forward_blocks :]), f32(0))
     waiting = net.waiting[(hop - (phase + gone) * lanes) % len(net.waiting)]
-    copy_rows(waiting, net.x)
+    copy_rows(waiting, net.blocks.x)
     for block in range(net.forward_blocks, len(memory)):
-        _run_block(net, block, memory[block])
+        run_block(net.blocks, block, memory[block])
     if gone >= (SWEEP_PACE - 1) * SWEEP_STEPS:
-        copy_rows(net.x, waiting)
+        copy_rows(net.blocks.x, waiting)
 
 
 @kernel
@@ -313,8 +255,8 @@ def _decide(net: StemNetwork, head: int, row_in_rings: int, masks: Floats2) -> N
     """Find the masks of the hop whose groups are in `x`."""
     context, grouped, scores = net.context, net.grouped, net.scores
     bands, sung = net.bands[row_in_rings], net.sung[row_in_rings]
-    _normalise(net)
-    layer(net.up.weight[head], net.up.bias[head], net.normal, grouped)
+    normalise(net.blocks)
+    layer(net.up.weight[head], net.up.bias[head], net.blocks.normal, grouped)
     for channel in range(BAND_CHANNELS):
         for group in range(GROUPS):
             for place in range(PER_GROUP):
@@ -349,10 +291,10 @@ def _decide_both_ways(net: StemNetwork, hop: int, due: int) -> None:
     """`hop` has just left the forward blocks, and `due` the backward ones."""
     ring = len(net.bands)
     if hop >= 0:
-        copy_rows(net.waiting[hop % ring], net.x)
+        copy_rows(net.waiting[hop % ring], net.blocks.x)
         _decide(net, 0, hop % ring, net.one_way_masks[hop % ring])
     if due >= 0:
-        copy_rows(net.waiting[due % ring], net.x)
+        copy_rows(net.waiting[due % ring], net.blocks.x)
         _decide(net, 1, due % ring, net.masks)
         masks, one_way = flatten(net.masks), flatten(net.one_way_masks[due % ring])
         for i in range(len(masks)):
@@ -368,8 +310,8 @@ def _describe(net: StemNetwork) -> None:
                 net.grouped[place * BAND_CHANNELS + channel, group] = net.newest_bands[
                     channel, group * PER_GROUP + place
                 ]
-    copy_rows(net.group_bias, net.x)
-    add_product(net.down, net.grouped, 0, net.x, 0, GROUPS)
+    copy_rows(net.group_bias, net.blocks.x)
+    add_product(net.down, net.grouped, 0, net.blocks.x, 0, GROUPS)
 
 
 @kernel
@@ -395,11 +337,11 @@ def run_stem_network(net: StemNetwork, hops: int, piece: int) -> None:
             _decide(net, 0, due % ring, net.masks)
     elif block < net.forward_blocks:
         if block == 0 or hop >= 0:
-            _run_block(net, block, memory[block])
+            run_block(net.blocks, block, memory[block])
         if block == 0:
-            copy_rows(net.x, net.waiting[now])
-            copy_rows(net.waiting[hop % ring], net.x)
-            add_layer(net.ahead.weight[0], net.ahead.bias[0], net.waiting[now], net.x)
+            copy_rows(net.blocks.x, net.waiting[now])
+            copy_rows(net.waiting[hop % ring], net.blocks.x)
+            add_layer(net.ahead.weight[0], net.ahead.bias[0], net.waiting[now], net.blocks.x)
         if block + 1 == net.melody_after and hop >= 0:
             _find_melody(net, net.levels[hop % ring], net.newest_sung)
     elif hop >= 0:
