@@ -12,7 +12,7 @@ from rtsep.cli.main import main
 from rtsep.plugins.search_paths import PATH_VARIABLES
 from tests import listening
 from tests.signals import RATE, trio
-from tools.servers import Jack, PipeWire, Pulse
+from tools.rigs.servers import Jack, PipeWire, Pulse
 
 pytest_plugins = ["tests.large_models"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)

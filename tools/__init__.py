@@ -1,1 +1,1 @@
-"""Benchmarks, scoring and training. Run each from the checkout: `python -m tools.NAME`."""
+"""Benchmarks, scoring, training and installers. In a checkout, `python -m tools` lists them."""

@@ -78,7 +78,7 @@ def main():
     side_by_side = ["-n", "2", "--dist", "loadfile"]  # Many tests only wait for a sound server.
     command = ["pytest", *(sys.argv[2:] or side_by_side)] if testing else ["rtsep", *sys.argv[1:]]
     if building:
-        command = ["tools.installers", *sys.argv[2:]]
+        command = ["tools", "make_installers", *sys.argv[2:]]
     process = subprocess.Popen([PYTHON, "-m", *command], cwd=ROOT if testing or building else None)
     while True:
         try:

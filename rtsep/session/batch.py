@@ -191,7 +191,7 @@ class Batch:
         settings, method = state.settings, METHODS[state.settings.method]
         inputs = find_inputs(
             self.inputs,
-            whole_folders=METHODS[settings.method].ready_made,
+            whole_folders=method.ready_made,
             outputs=outs,
             announce=watcher.say,
         )

@@ -27,12 +27,12 @@ from rtsep.plugins.catalogue import check_effect, describe
 from rtsep.plugins.specs import MAX_EFFECTS, Effect, Parameter
 from rtsep.plugins.values import check_slot, to_number
 from rtsep.session import edits, muted_spans
+from rtsep.session.channel_keys import MASTER, MICROPHONE, MICROPHONES, SECOND_MICROPHONE
 from rtsep.session.events import Reports, Topic
 from rtsep.session.history import History
 from rtsep.session.player import Player
 from rtsep.session.running_effect import RunningEffect
 from rtsep.session.scales import SCALES, SLOT_SCALES
-from rtsep.session.selectors import MASTER, MICROPHONE, MICROPHONES, SECOND_MICROPHONE
 from rtsep.session.tasks import Workers
 from rtsep.system.attributes import WarnsOfMistakes
 

@@ -25,11 +25,12 @@ from rtsep.methods.registry import METHODS, PART_NAMES
 from rtsep.session import edits
 from rtsep.session.analysis import all_source_names, regions_of, slot_named, source_names, stems_of
 from rtsep.session.channel import UNPLACED, Change, Channel, Wiring, moment_in
+from rtsep.session.channel_keys import MASTER, MICROPHONES
 from rtsep.session.events import Reports, Topic
 from rtsep.session.history import History
 from rtsep.session.mixer_driver import MixerDriver
 from rtsep.session.player import Player
-from rtsep.session.selectors import MASTER, MICROPHONES, Selectors
+from rtsep.session.selectors import Selectors
 from rtsep.session.splits import offer_for, possible_splits
 from rtsep.session.tasks import Workers
 

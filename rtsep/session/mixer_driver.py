@@ -12,10 +12,10 @@ from rtsep.locate.scene import RESIDUAL
 from rtsep.plugins.specs import Effect
 from rtsep.plugins.values import edited
 from rtsep.session.channel import Channel, Wiring
+from rtsep.session.channel_keys import MICROPHONES
 from rtsep.session.events import Reports, Topic
 from rtsep.session.history import History
 from rtsep.session.player import Player
-from rtsep.session.selectors import MICROPHONES
 from rtsep.session.tasks import Task, Workers
 
 

@@ -3,14 +3,9 @@
 from rtsep.engine.planning import Plan
 from rtsep.engine.rules import is_place, nearest_of, pick_by_place
 from rtsep.engine.sources import LiveSource
-from rtsep.locate.scene import MAX_SOURCES, SLOTS
+from rtsep.locate.scene import MAX_SOURCES
 from rtsep.methods.registry import METHODS
 from rtsep.session.analysis import known_pans, slot_named
-
-MICROPHONE, SECOND_MICROPHONE, MASTER = SLOTS, SLOTS + 1, SLOTS + 2
-"""The keys of these channels. Every other channel's key is its slot."""
-
-MICROPHONES = MICROPHONE, SECOND_MICROPHONE
 
 _CROWDED_PAN = 0.2
 

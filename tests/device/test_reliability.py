@@ -1,10 +1,10 @@
-"""The commands on real servers, once each. `tools/reliability.py` repeats these."""
+"""The commands on real servers, once each. `tools/checks/reliability.py` repeats these."""
 
 import shutil
 
 from tests.conftest import need
-from tools import reliability
-from tools.servers import Pulse
+from tools.checks import reliability
+from tools.rigs.servers import Pulse
 
 
 def test_system_audio_loses_its_voice_and_the_routing_is_put_back_even_after_a_crash(pulse):

@@ -20,7 +20,7 @@ from rtsep.engine.settings import Settings
 from rtsep.files.reading import AudioFile
 from tests.device.test_jack import CARD_RATE, NOTES, levels, three_notes
 from tests.device.test_stream import PLAIN, play_for
-from tools.servers import Jack
+from tools.rigs.servers import Jack
 
 
 @pytest.fixture

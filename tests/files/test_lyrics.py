@@ -16,7 +16,7 @@ from rtsep.files.lyrics.cdg import commands_of
 from rtsep.files.lyrics.reading import from_timed_tag
 from rtsep.files.lyrics.text import MAX_BYTES
 from rtsep.files.lyrics.words import MAX_LINES
-from tools.fuzz import check_lyrics
+from tools.checks.fuzz import check_lyrics
 
 CLEAN = "[ti:Café]\n[00:01.50]Déjà vu\n[00:04.00]\n[01:02.25]Encore\n"
 LINES = (Line(1.5, 4, "Déjà vu"), Line(62.25, 64.65, "Encore"))

@@ -4,7 +4,7 @@ from scipy.signal import find_peaks, hilbert
 
 from rtsep.files.transposing import LIVE_LATENCY_SECONDS, Transposer
 from tests.signals import RATE, amplitude, db, place, tone
-from tools.key_change import rises
+from tools.quality.key_change import rises
 
 STEADY = place(tone(440, 4, partials=1, level=0.5), -0.5)
 

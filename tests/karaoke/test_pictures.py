@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from rtsep.karaoke.belongings import find_belongings
 from rtsep.karaoke.pictures import Projector, graphics_reel
 from tests.karaoke.material import COLOURS, disc
-from tools.fuzz import check_graphics
-from tools.picture_sync import make_video, time_shown
+from tools.checks.fuzz import check_graphics
+from tools.quality.picture_sync import make_video, time_shown
 
 RED, BLUE, BLACK = [0, 0, 255], [255, 0, 0], [0, 0, 0]
 

@@ -18,7 +18,7 @@ from rtsep.karaoke import songbook
 from rtsep.karaoke.belongings import find_belongings
 from tests.files.media import ffmpeg
 from tests.karaoke.material import COLOURS, TUNE, disc, sung
-from tools.fuzz import READERS, zipped_like_windows
+from tools.checks.fuzz import READERS, zipped_like_windows
 
 RATE = 8000
 VOICE, BAND = sung(TUNE, RATE, seconds=1), sung(TUNE, RATE, -5, seconds=1)

@@ -30,7 +30,7 @@ from tests.plugins.playing import (
     through,
     tone,
 )
-from tools.compare_formats import disagreements_db
+from tools.checks.compare_formats import disagreements_db
 
 STRICT = "clap:Strict"
 needs_strict = pytest.mark.usefixtures("clap_strict")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.standalone.bare_vst3 import BareVst3
-from tools.bare_lv2 import BareLv2
+from tools.rigs.bare_lv2 import BareLv2
 
 watch = ctypes.CDLL(sys.argv[1]).watch
 watch.argtypes, watch.restype = [ctypes.c_void_p] * 5, ctypes.c_long

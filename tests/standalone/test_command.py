@@ -15,7 +15,7 @@ from rtsep.standalone.building import build_bundles
 from rtsep.standalone.products import PRODUCTS
 from rtsep.standalone.targets import TARGETS, own_target_name
 from rtsep.system.folders import cache_folder
-from tools.bare_lv2 import BareLv2
+from tools.rigs.bare_lv2 import BareLv2
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ from tests.conftest import need
 from tests.plugins.playing import roughness, tone
 from tests.signals import db, sdr, trio
 from tests.standalone.sounds import delayed, song, stems_engine
-from tools.bare_lv2 import BareLv2
+from tools.rigs.bare_lv2 import BareLv2
 
 RATE = 48000
 

@@ -26,8 +26,8 @@ def test_the_kernels_make_the_changes_that_pytorch_makes(torch, tmp_path, latenc
     from rtsep.engine.planning import Plan
     from rtsep.engine.processor import Processor
     from rtsep.engine.settings import Settings
-    from tools.train_low_end import export
     from tools.training.low_end_network import LowEndNetwork
+    from tools.training.train_low_end import export
 
     network = shaken(torch, LowEndNetwork(16, 2)).requires_grad_(False)
     first = SHIPPED / "stems-live.npz" if latency == "live" else SAVED / "model-2.npz"
@@ -45,9 +45,9 @@ def test_the_kernels_make_the_changes_that_pytorch_makes(torch, tmp_path, latenc
 
 def test_the_loss_hears_what_the_engine_plays(torch, tmp_path):  # noqa: F811
     """The engine starts with three windows that begin before the sound does."""
-    from tools.train_low_end import FirstStage, export
     from tools.training.low_end_examples import LowEndJudge
     from tools.training.low_end_network import LowEndNetwork
+    from tools.training.train_low_end import FirstStage, export
 
     network = shaken(torch, LowEndNetwork(16, 1)).requires_grad_(False)
     network.decide.weight *= 4
@@ -64,7 +64,7 @@ def test_the_loss_hears_what_the_engine_plays(torch, tmp_path):  # noqa: F811
 
 
 def test_training_lowers_the_error_and_leaves_the_vocals_alone(torch, tmp_path, monkeypatch):  # noqa: F811
-    from tools import train_low_end
+    from tools.training import train_low_end
 
     stems = true_stems(3 * RATE)
     (folder := tmp_path / "songs/A - one").mkdir(parents=True)

@@ -11,8 +11,7 @@ import pytest
 import soundfile
 
 from tests.conftest import need
-from tools import make_songs
-from tools.training import kits, libraries, multitracks, players, scores
+from tools.training import kits, libraries, make_songs, multitracks, players, scores
 from tools.training.scores import Note
 
 RATE = 44100

@@ -64,9 +64,9 @@ def run_kernels(torch, model, latency, steps):
 @latencies
 @pytest.mark.parametrize("version", [1, 2])
 def test_the_stem_kernels_match_pytorch(torch, tmp_path, latency, version):
-    from tools.train_stems import LOOKAHEAD_STEPS, export
     from tools.training.loop import read_weights
     from tools.training.stem_network import StemNetwork
+    from tools.training.train_stems import LOOKAHEAD_STEPS, export
 
     model, ahead = tmp_path / "m.npz", LOOKAHEAD_STEPS[latency]
     network = StemNetwork(ahead, 32, 4)
@@ -84,8 +84,8 @@ def test_the_stem_kernels_match_pytorch(torch, tmp_path, latency, version):
 
 def test_each_backward_sweep_matches_pytorch_on_what_it_has_heard(torch, tmp_path):
     from rtsep.methods.streaming.stem_network import SWEEP_PACE, SWEEP_STEPS
-    from tools.train_stems import ONE_WAY_PERCENT, export
     from tools.training.stem_network import StemNetwork
+    from tools.training.train_stems import ONE_WAY_PERCENT, export
 
     network = shaken(torch, StemNetwork(4, 32, 2, 2)).requires_grad_(False)
     export(network, tmp_path / "m.npz")
@@ -101,8 +101,8 @@ def test_each_backward_sweep_matches_pytorch_on_what_it_has_heard(torch, tmp_pat
 
 
 def test_the_fused_gradients_are_those_of_the_plain_equations(torch, monkeypatch):
-    from tools.train_stems import STEM_WEIGHTS, loss_of_clip
     from tools.training.stem_network import Block, Head, StemNetwork
+    from tools.training.train_stems import STEM_WEIGHTS, loss_of_clip
 
     network, case = shaken(torch, StemNetwork(4, 16, 2, 1)), example("playback", 4)
 
@@ -131,8 +131,8 @@ def test_the_network_keeps_all_its_work_on_another_device(torch):
 def test_the_spatial_kernels_match_pytorch(torch, room):
     from rtsep.methods.streaming.spatial import VARIANCE_FLOOR
     from tests.rooms import talkers
-    from tools.train_spatial import SETTINGS
     from tools.training.spatial_network import SpatialNetwork
+    from tools.training.train_spatial import SETTINGS
 
     mix, count = (talkers(rate=RATE).sum(axis=0), 2) if room else (band().sum(axis=0), 4)
     _, ahead, *size = SETTINGS["playback"]
@@ -183,8 +183,8 @@ def test_a_voice_is_sung_again_at_another_pitch_with_the_same_formant():
 
 
 def test_a_teacher_shares_a_band_among_the_stems_and_leaves_the_mix_alone(torch):
-    from tools.train_stems import load_teacher, teach
     from tools.training.stem_examples import Example
+    from tools.training.train_stems import load_teacher, teach
 
     other, bass, voice, drums = band()[:, : 3 * RATE]
     stems = np.stack([0 * voice, 0 * drums, 0 * bass, other + bass + drums])
@@ -252,7 +252,7 @@ def test_the_loss_hears_what_the_engine_plays(torch, latency):
 
 
 def test_training_resumes_and_its_model_loads(torch, tmp_path, monkeypatch, capsys):
-    from tools import train_stems
+    from tools.training import train_stems
 
     parts = dict(zip(("other", "bass", "vocals", "drums"), band()[:, : 3 * RATE], strict=True))
     for folder in (tmp_path / "songs/A - one", tmp_path / "songs/B - two"):

@@ -1,1 +1,1 @@
-"""Material, networks and the optimiser loop behind `train_stems` and `train_spatial`."""
+"""Making material, and training the shipped models on it."""

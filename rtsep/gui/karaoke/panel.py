@@ -25,8 +25,8 @@ from rtsep.gui.widgets.icons import icon
 from rtsep.gui.widgets.wording import decibels
 from rtsep.karaoke.night import QUIETEST_DB
 from rtsep.methods.registry import METHODS
+from rtsep.session.channel_keys import MICROPHONE, SECOND_MICROPHONE
 from rtsep.session.declared import SINGERS_STRENGTH
-from rtsep.session.selectors import MICROPHONE, SECOND_MICROPHONE
 from rtsep.session.steps import GUIDE_GAIN, set_voice, voice_gain
 from rtsep.system.text import clock
 

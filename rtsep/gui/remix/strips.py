@@ -28,7 +28,7 @@ from rtsep.gui.widgets.figures import Figure
 from rtsep.gui.widgets.units import typed_decibels, typed_pan
 from rtsep.gui.widgets.wording import decibels, literal, tip
 from rtsep.locate.scene import MAX_REGIONS, MAX_SOURCES, RESIDUAL
-from rtsep.session.selectors import MASTER
+from rtsep.session.channel_keys import MASTER
 from rtsep.system.text import pan_label
 
 MIXER_WIDTH = 376

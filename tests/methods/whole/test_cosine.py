@@ -15,7 +15,7 @@ from rtsep.methods.whole.cosine.unmixing import unmix
 from rtsep.methods.whole.request import Request
 from rtsep.methods.whole.tape import record_tape
 from tests.signals import RATE, db, place, sdr, tone, trio
-from tools import nesbit
+from tools.quality import nesbit
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -1,0 +1,1 @@
+"""Speed, delay and memory, each beside a yardstick in the same run."""

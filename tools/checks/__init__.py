@@ -1,0 +1,1 @@
+"""Trials with real servers, plugins and bad input that take too long for the tests."""

@@ -1,0 +1,1 @@
+"""Separation and karaoke scored against known parts, and the papers' experiments."""

@@ -1,0 +1,1 @@
+"""Servers and hosts that the tools and the tests set up."""

@@ -1,0 +1,1 @@
+"""Regenerating files that are kept in the repository."""
