@@ -139,7 +139,7 @@ _C_FUNCTIONS: dict[int, CFunc] = {}
 @functools.cache
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` with the C calling convention. Its `.address` lasts for the process."""
-    compiled = CFunc(
+    compiled: Any = CFunc(
         function, (signature.args, signature.return_type), {}, dict(_FLAGS), _ProgramCompiler
     )
     compiled._cache = _cache(function)

@@ -62,8 +62,8 @@ def _named_values(namespace: dict[str, Any], names: list[str]) -> Iterator[objec
 
 
 @functools.cache
-def _module_source(kind: type) -> bytes:
-    return Path(inspect.getfile(kind)).read_bytes()
+def _source(file: str) -> bytes:
+    return Path(file).read_bytes()
 
 
 def _parts(value: Any) -> list[object]:
@@ -85,7 +85,8 @@ def _parts(value: Any) -> list[object]:
             return [value.return_type, value.args]
         case numba.types.Type() if not _is_library(type(value).__module__):
             # The module that defines a type also tells the compiler how to treat it.
-            return [value.name, getattr(value, "fields", None), _module_source(type(value))]
+            source = _source(inspect.getfile(type(value)))
+            return [value.name, getattr(value, "fields", None), source]
         case numba.types.Type():
             return [value.name, getattr(value, "types", None)]
         case ModuleType():
@@ -102,7 +103,7 @@ def _parts(value: Any) -> list[object]:
                 *_named_values(value.__globals__, list(dict.fromkeys(_names_in(code)))),
             ]
         case enum.EnumMeta():
-            return [repr(member) for member in value.__members__.values()]
+            return list(map(repr, value.__members__.values()))
         case type() if hasattr(value, "_numba_type_"):
             return [value._numba_type_]
         case type() if not _is_library(value.__module__):

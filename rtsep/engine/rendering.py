@@ -114,8 +114,9 @@ class Rendering:
         for start, piece in _pieces(padded, _FINE_FRAMES if fine else BLOCK_FRAMES, self.frames):
             taps = room[: SLOTS * piece.size].reshape(SLOTS, -1, 2)
             given = [tape.read(start, start + len(piece)) for tape in self.plan.tapes[1:]]
-            for part in given if self.silent_from is not None else ():
-                part[max(self.silent_from - start, 0) :] = 0
+            if self.silent_from is not None:
+                for part in given:
+                    part[max(self.silent_from - start, 0) :] = 0
             mix = processor.process(
                 piece, taps if self._with_parts else None, np.hstack(given) if given else None
             )

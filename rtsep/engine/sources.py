@@ -40,7 +40,9 @@ class Owner(Protocol):
     core: Core
     rack: Rack
     automation: Automation
-    sources_by_slot: "dict[int, LiveSource]"
+
+    @property
+    def sources_by_slot(self) -> "dict[int, LiveSource]": ...
 
     def snapshot(self) -> Floats2: ...
 

@@ -43,7 +43,7 @@ def _cache_path(file: AudioFile) -> Path | None:
 
 def _keep(path: Path, evidence: Evidence) -> None:
     content = io.BytesIO()
-    np.savez(content, **evidence._asdict() | {"key": evidence.key or ""})
+    np.savez(content, allow_pickle=False, **evidence._replace(key=evidence.key or "")._asdict())
     with suppress(OSError):  # With nowhere to write, the song is simply heard again next time.
         write_checked(path, content.getvalue())
         for old in sorted(path.parent.iterdir(), key=os.path.getmtime)[:-MOST_CACHED_SONGS]:

@@ -203,7 +203,9 @@ def inactive_in(table: Mapping[str, Any]) -> tuple[str, ...]:
 def without_sources(values: dict[str, Any], sources: Collection[str]) -> dict[str, Any]:
     """`values` are fields of `Settings`."""
     lists = (key for key in ("rules", "moves", "bindings") if key in values)
-    kept = {k: tuple(e for e in values[k] if e.source not in sources) for k in lists}
+    kept: dict[str, object] = {
+        k: tuple(e for e in values[k] if e.source not in sources) for k in lists
+    }
     for key in {"split", "regions"} & values.keys():
         kept[key] = tuple(entry for entry in values[key] if entry.stem not in sources)
     return values | kept

@@ -203,9 +203,9 @@ class Channels:
         stems = stems_of(plan) if plan else {}
         parents = {slot: b.stem for slot, b in inner.items() if not b.split.takes_backing}
         for region in regions:
-            key, stem = slot_named(region.name, names), slot_named(region.stem or "", stems)
-            if key is not None and stem is not None:
-                parents[key] = stem
+            slot, parent = slot_named(region.name, names), slot_named(region.stem or "", stems)
+            if slot is not None and parent is not None:
+                parents[slot] = parent
         order = sorted(listed, key=lambda key: (parents.get(key, key), key))
         if order != list(self.by_key):
             fresh = {key: self.by_key.get(key) or Channel(self, key, names[key]) for key in order}

@@ -165,7 +165,7 @@ class Compere:
         if self._counts_down:
             self._count_down()
         interlude, rules = self.interlude, self._programme.rules
-        left = interlude and interlude.seconds_left
+        left = interlude.seconds_left if interlude else None
         wanted = bool(interlude) and (left is None or left > BREAK_FADE_SECONDS)
         self._break_music.refresh(rules.break_music, rules.music_gain, wanted=wanted)
 

@@ -181,7 +181,7 @@ class Opener:
         self._history.begin(declared, saved_as, saved=saved)
         if entrance.seconds:
             self._player.seek(entrance.seconds)
-        self._singing.begin(turn and song and replace(turn, title=song.title))
+        self._singing.begin(replace(turn, title=song.title) if turn and song else None)
         self._singing.refresh()
 
     def refresh(self) -> None:

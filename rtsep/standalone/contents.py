@@ -96,7 +96,9 @@ class Contents:
             [
                 image.size_bytes,
                 processor.latency_frames,
-                *map(self._add_table, (image.runs, image.pointers, calls)),
+                self._add_table(image.runs),
+                self._add_table(image.pointers),
+                self._add_table(calls),
                 *map(image.offset_of, addresses),
             ]
         )

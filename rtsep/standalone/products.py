@@ -139,8 +139,11 @@ def _choice(title: str, labels: dict[str, str], initial: str) -> HostParameter:
     )
 
 
-def _region_bound(title: str, kind: Kind, column: int, *span: float) -> HostParameter:
-    return HostParameter(f"Region {title}", "Region", kind, _control(_REGION, column), *span)
+def _region_bound(
+    title: str, kind: Kind, column: int, low: float, high: float, initial: float
+) -> HostParameter:
+    cell = _control(_REGION, column)
+    return HostParameter(f"Region {title}", "Region", kind, cell, low, high, initial)
 
 
 _LATENCY = _choice("Latency", {latency: latency for latency in _LATENCIES}, "live")

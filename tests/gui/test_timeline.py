@@ -264,7 +264,7 @@ def test_one_dialog_exports_the_loops_sources_and_a_strip_is_dragged_out(
         person.click(dialog.what.second)
         person.click(dialog.length.second)
         person.pick(dialog.format, ".flac")
-        person.pick(dialog.depth, "16")
+        person.pick(dialog.bit_depth, "16")
         dialog.destination.setText(str(tmp_path / "daw"))
         person.click(dialog.export)
 

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
-from rtsep.cli.main import main
+from rtsep.cli.main import main as run_command
 from rtsep.session import demo_music
 from tools.benchmarks.yardsticks import fft_floor, write_loop
 
@@ -56,7 +56,7 @@ def _separate_all(paths, method, flags):
         said, start = io.StringIO(), time.process_time()
         out = ["-o", str(path.parent / "sources"), "--force"]
         with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            if main(["separate", str(path), "--method", method, *flags, *out]):
+            if run_command(["separate", str(path), "--method", method, *flags, *out]):
                 raise SystemExit(said.getvalue())
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
     return Cost(inner[-1], time.process_time() - start, peak)

@@ -117,9 +117,9 @@ class ExportDialog(QDialog):
         )
         self.format = Choice("Format", "", lambda _: self._follow())
         self.format.offer((suffix, title, "") for suffix, title in _FORMATS.items())
-        self.depth = Choice("Bit depth", "", lambda _: None)
-        self.depth.offer((depth, title, "") for depth, title in _DEPTHS.items())
-        for choice, key, default in ((self.format, _FORMAT, ".wav"), (self.depth, _DEPTH, "")):
+        self.bit_depth = Choice("Bit depth", "", lambda _: None)
+        self.bit_depth.offer((depth, title, "") for depth, title in _DEPTHS.items())
+        for choice, key, default in ((self.format, _FORMAT, ".wav"), (self.bit_depth, _DEPTH, "")):
             kept = preferences.get(key, default)
             choice.display(kept if kept in choice.values else default)
         self.ring_out = _check_box(
@@ -146,7 +146,7 @@ class ExportDialog(QDialog):
                 "What": self.what.row(),
                 "Length": self.length.row(),
                 "Sound": self.sound.row(),
-                "Format": row((self.format, 1), (self.depth, 1), gap=4),
+                "Format": row((self.format, 1), (self.bit_depth, 1), gap=4),
                 "": column(self.ring_out, self.silent, self.click, gap=6),
                 "Save as": row((self.destination, 1), choose, gap=4),
             }.items()
@@ -169,7 +169,7 @@ class ExportDialog(QDialog):
         self.deleteLater()
         if not agreed:
             return None
-        path, depth = self._path(), str(self.depth.value)
+        path, depth = self._path(), str(self.bit_depth.value)
         for key, value in ((_FOLDER, path.parent), (_FORMAT, self.format.value), (_DEPTH, depth)):
             self._preferences.set(key, str(value))
         return path, {
@@ -225,10 +225,10 @@ class ExportDialog(QDialog):
         session, is_heard = self._session, not self.sound.is_second
         depths = _DEPTHS_OF_FORMAT.get(str(self.format.value), ())
         for depth in filter(None, _DEPTHS):
-            self.depth.allow(depth, depth in depths)
-        if self.depth.value not in depths:
-            self.depth.display("")
-        self.depth.setEnabled(bool(depths))
+            self.bit_depth.allow(depth, depth in depths)
+        if self.bit_depth.value not in depths:
+            self.bit_depth.display("")
+        self.bit_depth.setEnabled(bool(depths))
         self.ring_out.setEnabled(is_heard)
         self.silent.setEnabled(self.what.is_second)
         self.click.setEnabled(bool(self._grid))

@@ -116,8 +116,8 @@ class Waveform(QWidget):
                     outside = QRectF(start, 0, end - start, self.height())
                     painter.fillRect(outside, theme.tint(theme.PANEL, 0.6))
                 painter.fillRect(QRectF(round(left), 0, round(right - left), 2), theme.SOLOED)
-                for x in (left, right):
-                    painter.fillRect(QRectF(round(x), 0, 2, self.height()), theme.SOLOED)
+                for edge in (left, right):
+                    painter.fillRect(QRectF(round(edge), 0, 2, self.height()), theme.SOLOED)
             painter.fillRect(self._head_x, 0, 2, self.height(), theme.INK)
             if self.hasFocus():
                 painter.setPen(theme.INK)

@@ -110,8 +110,8 @@ class StageViews(QFrame):
         for occasional in (self.wait, self.look_up, self.encoding, self.words, self.screen_button):
             occasional.hide()  # All together, they would widen the window.
         self.live_tempo.hide()
-        for view, tab in self.tabs.items():
-            tab.setHidden(not self.offers(view))
+        for name, tab in self.tabs.items():
+            tab.setHidden(not self.offers(name))
         self._drawn = 0, time.monotonic()  # The last hop that was drawn, and when.
         self._pictured: object = None  # What the plane's picture is of.
         self._picturing = False

@@ -1,5 +1,6 @@
 """The markers, as flags above the ruler."""
 
+import sys
 from dataclasses import replace
 from itertools import count
 
@@ -93,7 +94,7 @@ class Flags(Band):
         markers = list(self.session.markers)
         if self._pressed and self._dragged:
             markers = sorted([self._dragged, *(m for m in markers if m != self._pressed[0])])
-        metrics, boxes, next_left = QFontMetrics(self._font), {}, float("inf")
+        metrics, boxes, next_left = QFontMetrics(self._font), {}, sys.maxsize
         for marker in reversed(markers):
             left = round(self.axis.x_of(marker.seconds))
             width = metrics.horizontalAdvance(plain(marker.name)) + _PADDING_PIXELS + _LOOP_PIXELS

@@ -12,7 +12,7 @@ _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+))\s*(\D*)")
 _SIDE_FIRST = re.compile(r"(l|r|left|right)\s*([\d.,]+)\s*%?")
 _SILENCE = ("off", "-inf", "-inf db", "-\N{INFINITY}", "-\N{INFINITY} db")
 _AMPLITUDE_UNIT = "G"  # What LV2 plugins call a gain that is a plain factor.
-_MULTIPLES = {
+_MULTIPLES: dict[str, dict[str, float]] = {
     "hz": {"k": 1000, "khz": 1000},
     "khz": {"hz": 0.001},
     "ms": {"s": 1000, "sec": 1000},
@@ -96,7 +96,7 @@ def typed_value(parameter: Parameter, text: str) -> float:
     elif _is_share(parameter) and not parameter.choices:
         value = typed_number(text, example, {"%": 1}) / 100
     else:
-        value = typed_number(text, example, {unit: 1} | _MULTIPLES.get(unit, {}))
+        value = typed_number(text, example, {unit: 1.0} | _MULTIPLES.get(unit, {}))
     value = min(max(value, parameter.low), parameter.high)
     if parameter.kind == "whole":
         return min(max(round(value), math.ceil(parameter.low)), math.floor(parameter.high))

@@ -128,8 +128,8 @@ def _run_network(net: SplitFilter, count: int) -> None:
     _average(x, net.mean)
     layer(net.decide_shared, net.decide_shared_bias, net.mean, net.said_shared)
     for rank in range(count):
-        for row in range(4):
-            fill(net.said[rank, row], net.decide_bias[row])
+        for output in range(4):
+            fill(net.said[rank, output], net.decide_bias[output])
         add_product(net.decide, x[rank], TILE_COLUMNS, net.said[rank], 0, CELLS)
 
 
