@@ -3,7 +3,7 @@
 python -m tools screenshot [docs/app.png] [--song FILE --at SECONDS]
 
 The picture of the timeline goes beside that one, as timeline.png. With a song, it makes
-splitting.png instead, in which that song's Other is split.
+splitting.png instead, in which that song's Other is split. `--live` makes live.png, and needs JACK.
 """
 
 import argparse
@@ -14,7 +14,11 @@ from pathlib import Path
 from rtsep import Marker
 from rtsep.gui.application import Window, make_application
 from rtsep.plugins.specs import Effect
+from rtsep.session import demo_music
 from tools.benchmarks.benchmark_app import open_demo, wait, wait_until
+from tools.benchmarks.soak import go_live
+from tools.benchmarks.yardsticks import write_loop
+from tools.rigs import jack
 
 PICTURE = Path(__file__).parents[2] / "docs" / "app.png"
 MOMENT_SECONDS = 5.2
@@ -57,18 +61,34 @@ def arrange_split(window: Window, song: Path, seconds: float) -> None:
     wait_until(window, lambda: session.seconds >= seconds and not session.tasks)
 
 
+def save_live(window: Window, folder: Path, path: Path) -> None:
+    server = jack.start_server()
+    go_live(window)
+    music = write_loop(folder / "band.wav", sum(demo_music.band().values()), 60)
+    player = jack.play_into_client(music, wait)
+    wait(2 * MOMENT_SECONDS)
+    save(window, path)
+    jack.stop(player)
+    window.session.stop()
+    server.terminate()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("out", nargs="?", type=Path, default=PICTURE)
     parser.add_argument("--song", type=Path)
     parser.add_argument("--at", type=float, default=60, metavar="SECONDS")
+    parser.add_argument("--live", action="store_true")
     args = parser.parse_args()
     out = args.out
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     make_application()
     with tempfile.TemporaryDirectory() as folder:
-        window = Window(silent=True, folder=Path(folder))
+        window = Window(silent=not args.live, folder=Path(folder))
         try:
+            if args.live:
+                save_live(window, Path(folder), out.with_name("live.png"))
+                return
             if args.song:
                 arrange_split(window, args.song, args.at)
                 save(window, out.with_name("splitting.png"))
