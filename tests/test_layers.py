@@ -22,6 +22,8 @@ PLAIN_FUNCTIONS = ("engine.rules", "files.naming", "files.writing", "plugins.val
 FORMATTERS = ("clock", "music_tags", "to_lrc", "verdict_on")
 """Functions that only put a value into words."""
 
+CONSTANT = int | float | str | tuple | dict | frozenset | Path
+
 MACHINERY = (
     *("player", "stream_owner", "analyst", "analysis", "history", "opener"),
     *("channels", "selectors", "edits", "studio", "takes"),
@@ -75,7 +77,7 @@ def is_plain_data(module, name):
     """A constant, an error or an immutable record, none of which can reach the sound."""
     thing = getattr(importlib.import_module(module), name)
     if not isinstance(thing, type):
-        return name.isupper() and isinstance(thing, int | float | str | tuple | dict | frozenset)
+        return name.isupper() and isinstance(thing, CONSTANT)
     is_frozen = dataclasses.is_dataclass(thing) and thing.__dataclass_params__.frozen
     return is_frozen or issubclass(thing, Exception | tuple)
 

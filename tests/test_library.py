@@ -79,7 +79,8 @@ def test_surround_is_mixed_down_by_the_stated_rule():
         ({"sources": 0}, "1 to 8"),
         ({"audio": np.zeros((2, 1000))}, "transpose"),
         ({"audio": np.zeros(10, np.int16)}, "full scale"),
-        ({"audio": "song.wav"}, "array of floats"),
+        ({"audio": ["left", "right"]}, "array of floats"),
+        ({"audio": "song.wav"}, "sample rate of its own"),
         ({"model": "missing.npz"}, "missing.npz"),
         ({"model": SHIPPED / "spatial-live.npz"}, "not a stems model"),
         ({"model": SHIPPED / "stems-playback.npz", "latency": "live"}, "looks ahead"),
@@ -108,7 +109,7 @@ def test_a_damaged_model_is_refused(tmp_path, change, words):
 
 def test_the_shipped_models_are_small():
     sizes = [path.stat().st_size for path in SHIPPED.glob("*.npz")]
-    assert len(sizes) == 6
+    assert len(sizes) == 10
     assert max(sizes) < 2e6
 
 

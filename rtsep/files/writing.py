@@ -177,7 +177,7 @@ class Spool:
     def keep_as(self, path: Path) -> None:
         """Put the length in the header and rename the file, which needs no room on the disk."""
         with suppress(OSError):  # With no length, it still plays to its end.
-            if self.fits_a_wav:
+            if self.fits_a_wav and not self._file.closed:  # Another name may have been tried.
                 data_bytes = 4 * self.channels * self.frames
                 for offset, size in (
                     (4, self._start - 8 + data_bytes),

@@ -291,3 +291,8 @@ def test_a_damaged_file_is_read_in_order_or_refused_in_one_line(kind, encoding, 
     for start, length, other in cuts:
         data[start : start + length] = other
     check_lyrics(bytes(data))
+
+
+def test_an_ultrastar_file_whose_only_note_is_damaged_names_that_line():
+    with pytest.raises(RtsepError, match=r"no words.*line 4"):
+        parse_lyrics("#TITLE:a\n#BPM:100\n#GAP:0\n: x\n")

@@ -62,10 +62,12 @@ def test_sound_with_no_beat_or_key_is_said_to_have_none(kind):
     assert rtsep.analyse(audio, RATE) == Grid()
 
 
-def test_a_held_chord_has_a_key_and_no_beat():
+@pytest.mark.parametrize(("third", "key"), [(66, "D major"), (65, "D minor")])
+def test_a_held_chord_has_a_key_and_no_beat(third, key):
     time = np.arange(10 * RATE) / RATE
-    chord = sum(np.sin(2 * np.pi * hz * time) for hz in (73.42, 146.83, 220, 293.66, 369.99))
-    assert rtsep.analyse(0.1 * chord, RATE) == Grid(key="D major")
+    pitches_hz = 440 * 2 ** ((np.array([38, 62, third, 69, 74]) - 69) / 12)
+    chord = sum(np.sin(2 * np.pi * n * hz * time) / n**2 for hz in pitches_hz for n in (1, 2, 3, 4))
+    assert rtsep.analyse(0.1 * chord, RATE) == Grid(key=key)
 
 
 def test_the_measures_do_not_depend_on_the_blocks():

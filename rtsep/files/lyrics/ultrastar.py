@@ -83,7 +83,7 @@ def _clock_of(header: dict[str, str]) -> tuple[float, float]:
 def _unpadded(typed: list[str]) -> list[str]:
     """A space before or after a syllable parts words, unless an editor ended every line in it."""
     notes = {row: note.end() for row in typed if (note := _NOTE.match(narrowed(row)))}
-    if not all(row[-1].isspace() for row in notes):
+    if not notes or not all(row[-1].isspace() for row in notes):
         return typed
     if any(row[end : end + 1] == " " for row, end in notes.items()):
         return [row.rstrip() for row in typed]
