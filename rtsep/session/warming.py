@@ -20,6 +20,7 @@ from rtsep.dsp.rounding import quantise
 from rtsep.engine.planning import Plan, plan_recording
 from rtsep.engine.processor import Processor
 from rtsep.engine.rendering import Rendering
+from rtsep.engine.rules import BACKING, StemSplit
 from rtsep.engine.settings import Settings
 from rtsep.errors import RtsepError
 from rtsep.methods.registry import AUTO, BY_INSTRUMENT, STREAMING
@@ -35,6 +36,11 @@ _RATE = 48000
 
 def _method(name: str, latency: str = "playback") -> None:
     Processor(_RATE, Plan(Settings(name, latency)), live=True).snapshot()
+
+
+def _splits() -> None:
+    splits = StemSplit("other"), StemSplit("vocals", BACKING)
+    Processor(_RATE, Plan(Settings(BY_INSTRUMENT, "playback", split=splits)), live=True).snapshot()
 
 
 def _stream() -> None:
@@ -64,6 +70,7 @@ def _steps(of_the_app: Sequence[Step]) -> list[tuple[Step, int]]:
         (compile_key_change, 1),
         *((step, 2) for step in of_the_app),
         (partial(_effect, "reverb"), 4),
+        (_splits, 3),
         (partial(_method, "spatial"), 8),
         (_analysis, 4),
         (partial(quantise, np.zeros((1, 2), np.float32), 16), 1),
