@@ -38,8 +38,9 @@ from rtsep.methods.registry import LATENCIES, STREAMING
 from rtsep.session import demo_music
 from tools.benchmarks.benchmark_offline import offline
 from tools.benchmarks.benchmark_plugins import host
-from tools.benchmarks.yardsticks import RUNS, fft_floor, write_loop
+from tools.benchmarks.yardsticks import RUNS, fft_floor
 from tools.rigs import jack
+from tools.rigs.long_files import write_loop
 
 HOP_TARGETS = {"pan": 2, "duet": 2, "dasss": None, "ase": 3, "spatial": 8, "stems": 12}
 PERIODS = 64, 128, 256

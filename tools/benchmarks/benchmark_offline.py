@@ -23,7 +23,8 @@ from unittest import mock
 
 from rtsep.cli.main import main as run_command
 from rtsep.session import demo_music
-from tools.benchmarks.yardsticks import fft_floor, write_loop
+from tools.benchmarks.yardsticks import fft_floor
+from tools.rigs.long_files import write_loop
 
 SHORT_SECONDS, LONG_SECONDS = 30, 300
 JOBS = {  # The demo's players, the flags, and the least speed.

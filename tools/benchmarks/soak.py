@@ -28,8 +28,8 @@ from rtsep.device.hosts.jack_driver import JackDriver
 from rtsep.gui.application import Window, make_application
 from rtsep.session import demo_music
 from tools.benchmarks.benchmark_app import BusyHands, resident_megabytes, wait, wait_until
-from tools.benchmarks.yardsticks import write_loop
 from tools.rigs import jack
+from tools.rigs.long_files import write_loop
 
 EFFECTS = ("eq", "compressor", "gate", "reverb", "delay", "width", "ladspa:plate", "ladspa:sc4")
 NOTICE_SECONDS = 2

@@ -1,16 +1,11 @@
-"""What several benchmarks measure against: the FFT floor, and a long file of one piece."""
+"""The FFT floor, which several benchmarks measure against. It needs rtsep's `benchmark` extra."""
 
 import time
-from pathlib import Path
 
 import numba
 import numpy as np
-import soundfile
 from numpy.typing import NDArray
 from rocket_fft import c2c
-
-from rtsep.dsp.samples import Audio
-from rtsep.session import demo_music
 
 RUNS = 7
 """A time is the least of this many, which removes the machine's noise."""
@@ -37,10 +32,3 @@ def fft_floor() -> float:
         _fft_pairs(*arguments)
         times.append((time.perf_counter() - began) / 8)
     return min(times)
-
-
-def write_loop(path: Path, mix: Audio, seconds: int) -> Path:
-    with soundfile.SoundFile(path, "w", demo_music.RATE, 2, "PCM_16") as file:
-        while file.frames < seconds * demo_music.RATE:
-            file.write(mix[: seconds * demo_music.RATE - file.frames])
-    return path

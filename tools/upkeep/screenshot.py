@@ -17,8 +17,8 @@ from rtsep.plugins.specs import Effect
 from rtsep.session import demo_music
 from tools.benchmarks.benchmark_app import open_demo, wait, wait_until
 from tools.benchmarks.soak import go_live
-from tools.benchmarks.yardsticks import write_loop
 from tools.rigs import jack
+from tools.rigs.long_files import write_loop
 
 PICTURE = Path(__file__).parents[2] / "docs" / "app.png"
 MOMENT_SECONDS = 5.2
@@ -51,10 +51,9 @@ def arrange_split(window: Window, song: Path, seconds: float) -> None:
     session = window.session
     window.resize(1280, 800)
     window.show()
-    session.method = "stems"
     window.opening.open(song, "remix")
     wait_until(window, lambda: session.status and not session.tasks)
-    session.seek(seconds - 10)
+    session.seek(max(seconds - 20, 0))
     wait_until(window, lambda: session.seconds >= seconds - 3)
     if session["other"].offer:
         window.selection.split_or_join(session["other"])
