@@ -11,6 +11,8 @@ import os
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from rtsep import Marker
 from rtsep.gui.application import Window, make_application
 from rtsep.plugins.specs import Effect
@@ -63,9 +65,11 @@ def arrange_split(window: Window, song: Path, seconds: float) -> None:
 def save_live(window: Window, folder: Path, path: Path) -> None:
     server = jack.start_server()
     go_live(window)
-    music = write_loop(folder / "band.wav", sum(demo_music.band().values()), 60)
+    pause = 2 * demo_music.RATE  # Until both channels are connected.
+    band = np.pad(sum(demo_music.band().values()), ((pause, 0), (0, 0)))
+    music = write_loop(folder / "band.wav", band, 60)
     player = jack.play_into_client(music, wait)
-    wait(2 * MOMENT_SECONDS)
+    wait(2 + MOMENT_SECONDS)
     save(window, path)
     jack.stop(player)
     window.session.stop()
