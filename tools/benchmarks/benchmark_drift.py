@@ -1,16 +1,19 @@
 """Monitors one PortAudio device on another, whose clocks differ, and looks for clicks.
 
-    python -m tools benchmark_drift [--minutes 10] [--ppm 200] [--buffer 4096]
+    python -m tools benchmark_drift [--minutes 10] [--ppm 200] [--buffer 1024]
 
 Each device is a PulseAudio server of its own, reached through ALSA. libfaketime makes the input's
 clock run fast or slow. The input plays a tone, so a click breaks the recording's curve, and a
-change of delay moves its phase.
+change of delay moves its phase. A server's own rounding of time adds some 100 ppm to `--ppm`, so
+the difference between the clocks is measured too.
 """
 
 import argparse
 import json
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +38,22 @@ class DriftingTone(Pulse):
         self.pactl("load-module", "module-sine", f"sink=room frequency={TONE_HZ}")
 
 
+def measure_rate(server: Pulse, sink: str, seconds: float) -> float:
+    """The frames that a sink plays in a second of the real clock."""
+    line = ["parec", "-d", f"{sink}.monitor", "--format=s16le", "--channels=1", f"--rate={RATE}"]
+    time.sleep(_SETTLING_SECONDS)
+    with subprocess.Popen(
+        [*line, "--latency-msec=100"], env=server.environment, stdout=subprocess.PIPE
+    ) as recorder:
+        assert recorder.stdout
+        times = []
+        for _ in range(int(seconds * RATE) // _STEP_FRAMES):
+            recorder.stdout.read(2 * _STEP_FRAMES)
+            times.append(time.monotonic())
+        recorder.kill()
+    return float(_STEP_FRAMES / np.polyfit(np.arange(len(times)), times, 1)[0])
+
+
 def judge(path: Path, ppm: float) -> dict[str, object]:
     tone = soundfile.read(path, start=_SETTLING_SECONDS * RATE, dtype="float32")[0][:-RATE, 0]
     turn = 2 * np.pi * TONE_HZ / RATE
@@ -53,6 +72,7 @@ def judge(path: Path, ppm: float) -> dict[str, object]:
     delay_ms, half = 1000 * (seconds * ppm / 1e6 - ahead), len(steps) // 2
     return {
         "minutes": round(len(tone) / RATE / 60, 1),
+        "clocks_differ_ppm": round(ppm, 1),
         "followed_ppm": round(1e6 * np.polyfit(seconds[half:], ahead[half:], 1)[0], 1),
         "seconds_with_clicks": sorted(map(int, broken)),
         "delay_range_ms": round(float(np.ptp(delay_ms)), 2),
@@ -64,7 +84,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--ppm", type=float, default=200)
-    parser.add_argument("--buffer", type=int, default=4096, help="in frames")
+    parser.add_argument("--buffer", type=int, default=1024, help="in frames")
     args = parser.parse_args()
     with Pulse() as output, DriftingTone(args.ppm) as tone:
         (output.folder / "alsa").mkdir()
@@ -80,8 +100,12 @@ def main() -> None:
         command += ["--input", "tone (ALSA)", "--output", "card (ALSA)", f"--sample-rate={RATE}"]
         command += [f"--buffer={args.buffer}", f"--record={take}", f"--seconds={seconds}"]
         environment = output.environment | {"XDG_CONFIG_HOME": str(output.folder)}
-        (report,) = json.loads(subprocess.check_output(command, env=environment))
-        print(json.dumps(judge(take, args.ppm) | {"dropouts": report["dropouts"]}))
+        with ThreadPoolExecutor() as threads:
+            given = threads.submit(measure_rate, tone, "room", 60 * args.minutes)
+            played = threads.submit(measure_rate, output, "speakers", 60 * args.minutes)
+            (report,) = json.loads(subprocess.check_output(command, env=environment))
+        ppm = 1e6 * (given.result() / played.result() - 1)
+        print(json.dumps(judge(take, ppm) | {"dropouts": report["dropouts"]}))
 
 
 if __name__ == "__main__":
