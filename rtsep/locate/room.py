@@ -45,6 +45,7 @@ class Room(State):
     exchange: Exchange
     adapter: Adapter
     taught: int  # Whether any source was learnt. Then it never hands back.
+    seated: int  # Whether sources carry on from the engine before it, until it has taken them in.
     steps: int  # The last of the locator's that it has seen.
     task: int  # The next for that step,
     tasks_per_hop: int
@@ -69,6 +70,7 @@ def make_room(
         exchange=make_exchange(make_onsets(own, _ONSETS, _ONSET_MEMORY_SECONDS), count or 0),
         adapter=make_adapter(own, acoustics),
         taught=bool(learnt),
+        seated=bool(seats),
         tasks_per_hop=-(-_TASKS * framing.hop_frames // own.hop_frames),
         steps_per_hop=framing.hop_frames / own.hop_frames,
         serial=np.zeros(MAX_POSITIONS, np.int64),
@@ -85,7 +87,7 @@ def make_room(
 def _enter(room: Room) -> None:
     """Sources that have proved themselves, or that a person has taken hold of, carry on."""
     tracks, exchange, bearings = room.locator.tracks, room.exchange, room.exchange.bearings
-    room.adapter.acoustics.diffuse, exchange.job = 1, 0
+    room.adapter.acoustics.diffuse, exchange.job, room.seated = 1, 0, 0
     bearings.active[MAX_POSITIONS] = 0
     sum_up_mix(room.adapter, bearings)
     set_clarity(room.adapter.acoustics, exchange.clarity)
@@ -163,7 +165,7 @@ def _step(scene: Scene, room: Room) -> int:
         room.steps, room.task = room.locator.steps, 0
     for _ in range(min(room.tasks_per_hop, _TASKS - room.task) if room.steps else 0):
         _do_task(room)
-    if not acoustics.diffuse and (room.taught or is_diffuse(room.dryness)):
+    if not acoustics.diffuse and (room.taught or room.seated or is_diffuse(room.dryness)):
         _enter(room)
     if not acoustics.diffuse:
         return 0

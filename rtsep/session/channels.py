@@ -139,7 +139,10 @@ class Channels:
 
     def _adopt(self, plan: Plan | None, processor: Processor | None) -> None:
         """Channels stay as they are if the new plan has sources of the same names."""
-        self._selectors, self._processor, self._matched = Selectors(plan), processor, None
+        earlier, self._selectors = self._selectors, Selectors(plan)
+        self._processor, self._matched = processor, None
+        if earlier:
+            self._selectors.go_on_from(earlier)
         inner = {slot for branch in self._branches for slot in branch.names}
         before = [c.name for key, c in self.by_key.items() if c.is_source and key not in inner]
         stay = plan and not self._selectors.finding and before == list(source_names(plan))

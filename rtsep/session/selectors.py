@@ -26,14 +26,26 @@ class Selectors:
         self._sources: dict[int, LiveSource] = {}
         self._holders: dict[str, set[int]] = {}
         self._given: set[str] = set()  # Made for one source, which no newcomer may displace.
+        self._seated: dict[int, float] = {}  # The pans of those judged under the last plan.
+
+    def go_on_from(self, earlier: "Selectors") -> None:
+        """A source that keeps its number through a sound check keeps what picked it, too."""
+        if not (self.finding and self.plan and self.plan.seats):
+            return
+        positions = earlier._positions()
+        self._seated = {slot: positions[slot] for slot in self.plan.seats if slot in positions}
+        self._holders = {each: held & set(self._seated) for each, held in earlier._holders.items()}
+        self._given = set(earlier._given)
 
     def _positions(self) -> dict[int, float]:
-        return {slot: source.position for slot, source in self._sources.items()}
+        return self._seated | {slot: source.position for slot, source in self._sources.items()}
 
     def meet(self, slot: int, source: LiveSource) -> None:
         if not self.finding or slot >= MAX_SOURCES:
             return
         self._sources[slot] = source
+        if self._seated.pop(slot, None) is not None:
+            return
         positions = self._positions()
         for selector, holders in self._holders.items():
             holders.discard(slot)

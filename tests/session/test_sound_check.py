@@ -80,6 +80,9 @@ def test_a_sound_check_leaves_the_other_sources_their_numbers_and_controls(start
     session.loop = 0, 8
     until(lambda: "Ana" in sides() and len(sides()) == 2)
     assert sides() == {"source-1": before["source-1"], "Ana": before["source-2"]}
+    session.settle()
     assert (session["source-1"].gain_db, session["Ana"].gain_db) == (-6, 0)
     session.configure(learnt=[])
     until(lambda: sides() == before)
+    session.settle()
+    assert (session["source-1"].gain_db, session["source-2"].gain_db) == (-6, 0)
