@@ -101,7 +101,7 @@ def test_what_fitted_on_a_full_disk_is_kept_and_the_message_says_how_much(tmp_pa
     take = begun(tmp_path / "t.wav")
     with room_for(8 * RATE + 47):  # A second, the header, and part of a frame.
         with pytest.raises(RtsepError) as stopped:
-            take.write(MIX, SOUND, 0)
+            take.write(MIX, np.tile(SOUND, (8, 1)), 0)  # More than Python holds back in a buffer.
         with pytest.raises(IncompleteTakeError, match=r"stopped at 0:01.*kept in.*t\.wav$"):
             take.finish(stopped.value)
     assert soundfile.read(tmp_path / "t.wav")[0] == pytest.approx(SOUND[:RATE])

@@ -172,9 +172,10 @@ def test_unsaved_work_is_offered_back_after_a_crash(start_app, stems):
     first.press("2", "M")
     kept = first.window.folder / "recovery"
     first.until(lambda: any(read_remix(each).settings.rules for each in kept.glob("*.rtsep")))
-    assert not start_app().notice  # Its owner is still running.
+    (second := start_app()).glance()
+    assert not second.notice  # Its owner is still running.
     first.window.shut_down()
-    person = start_app()
+    (person := start_app()).glance()
     assert "not saved" in person.notice
     person.click(person.window.notices.buttons[0])
     person.keep_playing()

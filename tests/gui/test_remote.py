@@ -44,7 +44,7 @@ def test_the_host_lets_phones_in_and_the_singer_s_screen_shows_their_code(person
     person.session.programme.folders = [tmp_path / "songs"]
     ana, host = (Phone(link, "ana", tmp_path.name) for link in (web.guest_link, web.host_link))
     assert host.ask("POST", "rtsep/play")[0] == 400, "it must not open a microphone"
-    person.until(lambda: ana.ask("GET", "api/songs")[1]["count"])
+    person.until(lambda: ana.poll("api/songs")["count"])
     assert ana.enqueue("blue")[0] == host.ask("POST", "rtsep/play")[0] == 200
     person.until(lambda: person.session.status and person.session.singing.singer == "Ana")
     person.session.pause()

@@ -1,5 +1,6 @@
 import json
 import subprocess
+import time
 import urllib.error
 import urllib.request
 
@@ -8,6 +9,7 @@ import soundfile
 
 import rtsep
 from rtsep.karaoke.songbook import Listing, Songbook
+from rtsep.remote.limits import REQUESTS_A_SECOND
 from tests import listening
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -75,6 +77,11 @@ class Phone:
             text = response.read().decode()
         assert self.secret not in text
         return response.status, json.loads(text)
+
+    def poll(self, path):
+        """Ask no faster than the limit allows, however long a test has to wait."""
+        time.sleep(1 / REQUESTS_A_SECOND)
+        return self.ask("GET", path)[1]
 
     def enqueue(self, words, name="Ana", **more):
         (song,) = self.ask("GET", f"api/songs?q={words}")[1]["songs"]

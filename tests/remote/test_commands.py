@@ -84,11 +84,11 @@ def test_a_party_plays_what_a_guest_queues_and_then_waits_for_more(running, tmp_
     with running("karaoke", "--method=centre", "--remote=127.0.0.1:0", "--songs=songs") as command:
         ana = Phone(command.says("For guests: (.*)\n")[1], "ana", tmp_path.name)
         command.says("Waiting for a guest")
-        until(lambda: ana.ask("GET", "api/songs")[1]["count"])
+        until(lambda: ana.poll("api/songs")["count"])
         for singer in ("Ana", "Ben"):
             assert ana.enqueue("blue", singer, key=-2)[0] == 200
             command.says(f"Key: -2.*Singer: {singer}")
-            until(lambda: not ana.ask("GET", "api/night")[1]["playing"])
+            until(lambda: not ana.poll("api/night")["playing"])
         command.stop()
 
 

@@ -56,19 +56,20 @@ with rtsep.Session("centre", "playback", devices=rtsep.DeviceSetup(silent=True))
 
 
 def test_zeroed_stems_are_separated_again(start, song, slow_model, stem_cache, tmp_path):
-    def sing():
+    def sing(runs):
         session = start("stems", karaoke=True)
         session.studio = True
         session.open(song, play=True)
         session.loop = 0, 5
         until(lambda: session.studio_progress and session.studio_progress.heard)
         hears(session, tmp_path, 0.6, 0.6, 0.6)
-        until(lambda: session.studio_progress.share == 1)
+        # Damage is found when a segment is first read, so the share can be 1 before then.
+        until(lambda: len(slow_model.runs()) >= runs and session.studio_progress.share == 1)
         session.close()
 
     slow_model.allow()
-    sing()
+    sing(1)
     for path in (segments := list(stem_cache.glob("*/*.segment"))):
         path.write_bytes(bytes(path.stat().st_size))
-    sing()
+    sing(2 * len(segments))
     assert len(slow_model.runs()) == 2 * len(segments)
