@@ -41,6 +41,7 @@ def kit(tmp_path):
     for name, hz in {"Kick 1": 60, "snare_hard": 900, "door": 3000}.items():
         hit = np.pad(np.sin(2 * np.pi * hz * time) * np.exp(-time * 50), (4000, 0))
         soundfile.write(folder / f"{name}.wav", hit, RATE)
+    (folder / "tom.ogg").write_bytes(b"RIFF, but nothing that can be decoded")
     return folder
 
 

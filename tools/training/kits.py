@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import soundfile
 import soxr
 from numpy.random import Generator
 
@@ -53,6 +54,14 @@ LEVEL_DB |= {"crash": -12, "open hat": -15, "ride": -17, "hat": -19, "shaker": -
 LONGEST_HIT_FRAMES = 3 * RATE
 
 
+def _is_readable(path: Path) -> bool:
+    """Some kits name files that they lack, and LMMS has a kick that no decoder reads."""
+    try:
+        return bool(soundfile.info(path).frames)
+    except soundfile.SoundFileError:
+        return False
+
+
 def read_kit(folder: Path) -> Kit:
     """A Hydrogen kit, or any folder of single hits that are named for what they are."""
     if (index := folder / "drumkit.xml").exists():
@@ -67,7 +76,7 @@ def read_kit(folder: Path) -> Kit:
     kit = defaultdict(list)
     for name, files in drums.items():
         kind = next((k for k, names in NAMES.items() if re.search(names, name.lower())), None)
-        if kind and files and all(file.is_file() for file in files):
+        if kind and files and all(map(_is_readable, files)):
             kit[kind].append(files)
     return dict(kit)
 
