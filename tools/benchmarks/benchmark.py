@@ -160,7 +160,7 @@ def files(mix, folder):
     common = song, "--latency", "playback", "-o", out, "--force"
     commands = {
         "ffmpeg dialoguenhance": ("ffmpeg", "-y", "-i", song, "-af", "dialoguenhance", out),
-        "remix, duet (target 1.3)": (*RTSEP, "remix", *common, "--method", "duet"),
+        "remix, duet (target 1.5)": (*RTSEP, "remix", *common, "--method", "duet"),
         "the same, one muted": (*RTSEP, "remix", *common, "--method", "duet", "--mute", "1"),
         "karaoke (target 0.15)": (*RTSEP, "karaoke", *common),
     }
@@ -307,8 +307,8 @@ def main():
     if unknown := set(names) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
     mix = sum(demo_music.band().values())
-    with tempfile.TemporaryDirectory() as folder:
-        for name in names:
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
             parts[name](mix, Path(folder))
 
 
