@@ -1,6 +1,5 @@
 """What the two networks that split a stem learn from: the engine's features, beside the truth."""
 
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ from rtsep.methods.streaming.split_features import (
     make_stem_evidence,
     weigh_stem,
 )
-from tools.training.split_mixes import FRAMINGS, Sound, masked, spectra_of
+from tools.training.split_mixes import FRAMINGS, Mix, Sound, find_masks, masked, spectra_of
 
 STEPS_PER_JUDGEMENT = 8
 _STEPS_KEPT = 24
@@ -59,17 +58,17 @@ class Steps(NamedTuple):
     weights: Any  # (step, source): on the squared error.
 
 
-def hear(path: Path, latency: str, fidelity: float) -> Hearing:
-    """A better model's stem is made by moving the small network's towards the true one."""
-    with np.load(path) as saved:
-        mix = spectra_of(saved["sound"], FRAMINGS[latency])
-        stem = masked(mix, saved[latency])
-        if fidelity:
-            stem += np.float32(fidelity) * (
-                spectra_of(saved["true_stem"], FRAMINGS[latency]) - stem
-            )
-        is_sung = STEMS[saved["stem"]] == "vocals"
-        return Hearing(latency, fidelity, is_sung, stem, mix, saved["images"], saved["angles"])
+def hear(mix: Mix, latency: str, fidelity: float) -> Hearing:
+    """A better model's stem is made by moving the small network's towards the true one.
+
+    A `fidelity` below 0 moves it away, as for a song that the small network has never met.
+    """
+    spectra = spectra_of(mix.sound, FRAMINGS[latency])
+    stem = masked(spectra, find_masks(mix.sound, mix.stem, latency))
+    if fidelity:
+        stem += np.float32(fidelity) * (spectra_of(mix.true_stem, FRAMINGS[latency]) - stem)
+    is_sung = STEMS[mix.stem] == "vocals"
+    return Hearing(latency, max(fidelity, 0.0), is_sung, stem, spectra, mix.images, mix.angles)
 
 
 @entry

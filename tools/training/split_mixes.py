@@ -3,7 +3,6 @@
 The networks that split a stem learn from these, so they know what that network leaves behind.
 """
 
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from rtsep.methods.registry import STEMS
 from rtsep.methods.streaming.stem_features import band_edges
 from rtsep.methods.streaming.stems import bands_of_bins, make_stems
 from tools.training.bands import spread
+from tools.training.disguises import disguise
 from tools.training.multitracks import RATE, excerpt, rms
 
 Sound = NDArray[np.float32]
@@ -26,7 +26,8 @@ Sound = NDArray[np.float32]
 FRAMES = 7 * RATE
 STEP_FRAMES = 1024
 FRAMINGS = {"live": live_framing(RATE), "playback": symmetric_framing(RATE)}
-_VOCALS, _OTHER = STEMS.index("vocals"), STEMS.index("other")
+_VOCALS, _DRUMS, _OTHER = map(STEMS.index, ("vocals", "drums", "other"))
+_STRAY_SHARES = {_VOCALS: 0.6, _DRUMS: 0.25}
 
 
 class Mix(NamedTuple):
@@ -122,6 +123,17 @@ class Producer:
             sound *= _panned(np.full(1, np.sqrt(2), np.float32), rng.normal(np.pi / 4, 0.1))
         return sound
 
+    def _stray(self, stem: int, own: tuple[int, float, float]) -> Sound:
+        """A second voice or some percussion, off the centre. It is no source of Other's."""
+        rng, (song, semitones, where) = self._rng, own
+        in_harmony = stem == _VOCALS and self._playing[song, stem] and rng.random() < 0.5
+        harmony = song, semitones + rng.choice([-5, -4, -3, 0.2, 3, 4, 7]), where
+        track = self._track(stem, harmony if in_harmony else None)
+        if stem == _VOCALS and rng.random() < 0.2:
+            track = disguise(_panned(track, np.pi / 4), rng).mean(axis=1) * np.float32(np.sqrt(2))
+        angle = np.pi / 4 + rng.choice([-1, 1]) * rng.uniform(0.15, np.pi / 4)
+        return _panned(track, angle) * np.float32(10 ** (rng.uniform(-9, 3) / 20))
+
     def _dulled(self, track: Sound) -> Sound:
         """As a pad or a muted guitar is, with its level kept."""
         low_pass = butter(2, self._rng.uniform(300, 1500), fs=RATE, output="sos")
@@ -140,6 +152,9 @@ class Producer:
                 if is_lavish and STEMS[each] != "bass":
                     sound = self._widened(sound)
                 rest += sound * self._gain(3)
+        for each in (_VOCALS, _DRUMS) if is_lavish and stem == _OTHER else ():
+            if rng.random() < _STRAY_SHARES[each]:
+                rest += self._stray(each, own)
         if rng.random() < 0.08:
             rest[:] = rest.mean(axis=1, keepdims=True)
         count = rng.choice(5, p=[0.08, 0.22, 0.33, 0.3, 0.07])
@@ -223,11 +238,3 @@ def masked(spectra: Sound, masks: NDArray[np.float16]) -> Sound:
     mid, side = (masks[:, row, None].astype(np.float32) for row in range(2))
     own, other = ((mid + side) / 2)[..., bands], ((mid - side) / 2)[..., bands]
     return np.asarray(own * spectra + other * spectra[:, [2, 3, 0, 1]], np.float32)
-
-
-def save_mix(path: Path, mix: Mix) -> None:
-    arrays: dict[str, Any] = {name: find_masks(mix.sound, mix.stem, name) for name in FRAMINGS}
-    arrays |= {name: getattr(mix, name).astype(np.float16) for name in Mix._fields[1:4]}
-    with (partial := path.with_suffix(".part")).open("wb") as file:
-        np.savez(file, stem=mix.stem, angles=mix.angles, **arrays)
-    partial.replace(path)

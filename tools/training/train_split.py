@@ -1,16 +1,15 @@
 """Train the networks that split a stem by position.
 
-    python -m tools train_split SONGS [SONGS ...] --work DIR -o rtsep/models
+    python -m tools train_split SONGS [SONGS ...] [--extra DIR] --work DIR -o rtsep/models
 
 SONGS holds multitracks, as for `train_stems`. Every fifth artist is held out, and the
-figures that it prints are theirs. What it makes in DIR (about 7 GB) is used again by the next run.
+figures that it prints are theirs. The examples that it makes in --work are used again.
 """
 
 import argparse
-import pickle
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,66 +20,20 @@ from torch import Tensor, nn
 from rtsep.dsp.weights import save_weights
 from rtsep.locate.pan_votes import COLUMN_RADIANS, COLUMNS, FIRST_RADIANS
 from rtsep.methods.streaming.split_features import NARROW_CELLS
-from tools.training.multitracks import RATE, read_song
 from tools.training.muon import Muon
-from tools.training.split_examples import Hearing, Steps, hear, steps_of, votes_of
-from tools.training.split_mixes import FRAMINGS, Producer, save_mix, synthetic_mix
+from tools.training.split_examples import Hearing, Steps, steps_of, votes_of
+from tools.training.split_material import Material
+from tools.training.split_mixes import FRAMINGS
 from tools.training.split_networks import FilterNetwork, PositionNetwork, hearing_matrix
 
-_LONGEST_SONG_FRAMES = 40 * RATE
 _TREBLE_WEIGHT = 3.0  # The treble has little of the energy, but people hear its errors.
 _BUMP_COLUMNS = 1.3
 _REPORTS = 5
-
-
-def _mix_path(work: Path, number: int) -> Path:
-    return work / f"{'valid' if number % 8 == 7 else 'train'}-{number:04}.npz"
-
-
-def make_synthetic_mixes(work: Path, first: int) -> None:
-    rng = np.random.default_rng(2)
-    for number in range(first, first + first // 10):
-        save_mix(_mix_path(work, number), synthetic_mix(rng))
-
-
-def make_mixes(folders: list[Path], work: Path, count: int, lavish: float) -> None:
-    paths = sorted(p for f in folders for p in f.iterdir() if p.is_dir() or p.suffix == ".mp4")
-    held = sorted({path.name.split(" - ")[0] for path in paths})[1::5]
-    songs: dict[str, list[Any]] = {"train": [], "valid": []}
-    for path in paths:
-        song = read_song(path)[:, :_LONGEST_SONG_FRAMES].copy()  # type: ignore[no-untyped-call]
-        songs["valid" if path.name.split(" - ")[0] in held else "train"].append(song)
-    producers = {
-        part: Producer(songs[part], np.random.default_rng(seed), lavish)
-        for seed, part in enumerate(songs)
-    }
-    for number in range(count):
-        path = _mix_path(work, number)
-        save_mix(path, producers[path.stem.split("-")[0]].produce())
-    make_synthetic_mixes(work, count)
-
-
-def _hearings(mix: Path, rng: np.random.Generator) -> Iterator[Hearing]:
-    """Only files have better stems than the small network's, so `live` has none."""
-    better = 0.0 if rng.random() < 0.6 else float(rng.choice([0.4, 0.6, 1.0]))
-    yield hear(mix, "live", 0.0)
-    yield hear(mix, "playback", better)
+_MOST_EXAGGERATION = 0.5  # Of the stem network's errors, which are small on the songs it knows.
 
 
 def _votes(hearing: Hearing, _: np.random.Generator) -> tuple[Any, Any]:
     return votes_of(hearing).astype(np.float16), hearing.angles
-
-
-def load_examples(
-    work: Path, part: str, describe: Callable[[Hearing, np.random.Generator], Any]
-) -> Iterator[dict[str, Any]]:
-    """What `describe` makes of each mix, by latency."""
-    for mix in sorted(work.glob(f"{part}-*.npz")):
-        if not (path := mix.with_suffix(f".{describe.__name__}")).exists():
-            rng = np.random.default_rng(int(mix.stem[-4:]))
-            examples = {each.latency: describe(each, rng) for each in _hearings(mix, rng)}
-            path.write_bytes(pickle.dumps(examples))
-        yield pickle.loads(path.read_bytes())
 
 
 def fit(
@@ -105,10 +58,10 @@ def fit(
                 print(f"step {step + 1}, {time.process_time():.0f} s: {check()}", flush=True)
 
 
-def _position_set(work: Path, part: str) -> tuple[Tensor, Tensor]:
+def _position_set(material: Material, part: str) -> tuple[Tensor, Tensor]:
     """The features of every judgement, and a bump at each true position."""
     features, targets = [], []
-    for examples in load_examples(work, part, _votes):
+    for examples in material.examples(part, _votes, _MOST_EXAGGERATION):
         for votes, angles in examples.values():
             columns = (angles[:, None] - FIRST_RADIANS) / COLUMN_RADIANS
             bumps = np.exp(-0.5 * ((np.arange(COLUMNS) - columns) / _BUMP_COLUMNS) ** 4)
@@ -117,9 +70,9 @@ def _position_set(work: Path, part: str) -> tuple[Tensor, Tensor]:
     return torch.tensor(np.concatenate(features)), torch.tensor(np.concatenate(targets)).float()
 
 
-def train_positions(work: Path, steps: int) -> PositionNetwork:
+def train_positions(material: Material, steps: int) -> PositionNetwork:
     network, cross_entropy = PositionNetwork(), nn.functional.binary_cross_entropy_with_logits
-    (features, targets), valid = _position_set(work, "train"), _position_set(work, "valid")
+    (features, targets), valid = (_position_set(material, part) for part in ("train", "valid"))
 
     def loss() -> Tensor:
         rows = torch.randint(len(features), (64,))
@@ -134,10 +87,10 @@ def train_positions(work: Path, steps: int) -> PositionNetwork:
     return network
 
 
-def _filter_sets(work: Path, part: str, latency: str) -> list[Steps]:
+def _filter_sets(material: Material, part: str, latency: str) -> list[Steps]:
     """One for each number of sources."""
     by_count = defaultdict(list)
-    for examples in load_examples(work, part, steps_of):
+    for examples in material.examples(part, steps_of):
         if steps := examples[latency]:
             by_count[steps.own.shape[1]].append(steps)
     return [
@@ -146,8 +99,8 @@ def _filter_sets(work: Path, part: str, latency: str) -> list[Steps]:
     ]
 
 
-def train_filter(work: Path, latency: str, steps: int, network: FilterNetwork) -> None:
-    sets, valid = (_filter_sets(work, part, latency) for part in ("train", "valid"))
+def train_filter(material: Material, latency: str, steps: int, network: FilterNetwork) -> None:
+    sets, valid = (_filter_sets(material, part, latency) for part in ("train", "valid"))
     sizes, hearing = torch.tensor([float(len(each.own)) for each in sets]), hearing_matrix()
 
     def error_of(batch: Steps) -> Tensor:
@@ -185,24 +138,23 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("songs", type=Path, nargs="+")
+    parser.add_argument("--extra", type=Path, help="what make_songs and make_material wrote")
     parser.add_argument("--work", type=Path, required=True)
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--only", choices=("positions", "filters"))
-    parser.add_argument("--mixes", type=int, default=560)
-    parser.add_argument("--lavish", type=float, default=0.5, help="the share of wide, wet mixes")
-    parser.add_argument("--steps", type=int, default=6000)
+    parser.add_argument("--mixes", type=int, default=3000)
+    parser.add_argument("--lavish", type=float, default=0.6, help="the share of wide, wet mixes")
+    parser.add_argument("--steps", type=int, default=10000)
     args = parser.parse_args()
     torch.manual_seed(0)
-    args.work.mkdir(parents=True, exist_ok=True)
-    if len(list(args.work.glob("*.npz"))) < args.mixes:
-        make_mixes(args.songs, args.work, args.mixes, args.lavish)
+    material = Material(args.songs, args.extra, args.work, args.mixes, args.lavish)
     if args.only != "filters":
-        save(train_positions(args.work, args.steps), args.output / "split-positions.npz")
+        save(train_positions(material, args.steps), args.output / "split-positions.npz")
     if args.only == "positions":
         return
     network = FilterNetwork()
     for latency in ("playback", "live"):  # The second starts from the first.
-        train_filter(args.work, latency, args.steps, network)
+        train_filter(material, latency, args.steps, network)
         save(network, args.output / f"split-{latency}.npz")
 
 
