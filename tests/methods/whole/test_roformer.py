@@ -22,6 +22,11 @@ MEL_BANDS = "num_bands: 8"
 SPLIT_BANDS = "freqs_per_bands: !!python/tuple [25, 100, 900]"
 
 
+@pytest.fixture(autouse=True)
+def _studio_extra():
+    need(importlib.util.find_spec("pymss_core"), "the studio extra is not installed")
+
+
 def write_config(path, names="Vocals, Instrumental", target="Vocals", stems=1, **changes):
     settings = {"bands": MEL_BANDS, "stereo": "true"} | changes
     path.write_text(f"""
@@ -45,7 +50,6 @@ training: {{instruments: [{names}], target_instrument: {target}, lr: 1e-5}}
 
 
 def write_model(path, gains=(0.25,), hidden_layers=None, **config):
-    need(importlib.util.find_spec("pymss_core"), "the studio extra is not installed")
     import torch
     from pymss_core import get_model_from_config
 
