@@ -113,8 +113,8 @@ def test_stems_give_their_own_voice(tmp_path):
     assert not is_voice("no_vocals")
 
 
+@pytest.mark.usefixtures("align")
 def test_timed_lines_get_word_times_and_stay_near_their_own():
-    need(importlib.util.find_spec("anyascii"), "the lyrics extra is not installed")
     letters = heard([(1, "paper"), (2, "boats"), (6.3, "paper"), (7, "boats"), (9, "sail")], 12)
     lyrics = parse_lyrics("[00:06]v1:Paper boats\n[00:06]Bateaux\n[00:08]♪\n[00:09.2]v2:Sail")
     first, _, last = refine(lyrics, letters).lines

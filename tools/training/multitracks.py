@@ -55,17 +55,20 @@ def read_song(path):
     return np.ascontiguousarray([stem[: min(map(len, stems))] for stem in stems])
 
 
-def read_songs(folder, hold_out_every):
+def split_by_artist(paths: list[Path], hold_out_every: int) -> tuple[list[Path], list[Path]]:
     """Return songs to train on and to validate on, split by the "Artist - " in their names."""
+    artist = {path: path.name.split(" - ")[0] for path in paths}
+    held = sorted(set(artist.values()))[1::hold_out_every] if hold_out_every else []
+    return [p for p in paths if artist[p] not in held], [p for p in paths if artist[p] in held]
+
+
+def read_songs(folder, hold_out_every):
+    """Return songs to train on and to validate on."""
     paths = sorted(p for p in Path(folder).glob("*") if p.is_dir() or p.suffix in (".mp4", ".npy"))
     if not paths:
         raise SystemExit(f"{folder} holds no .stem.mp4 files and no folders of stems.")
-    artists = sorted({path.name.split(" - ")[0] for path in paths})
-    held = artists[1::hold_out_every] if hold_out_every else []
-    train, validate = [], []
-    for path in paths:
-        (validate if path.name.split(" - ")[0] in held else train).append(read_song(path))
-    return train, validate
+    train, validate = split_by_artist(paths, hold_out_every)
+    return list(map(read_song, train)), list(map(read_song, validate))
 
 
 def read_compactly(path: Path) -> Clip:

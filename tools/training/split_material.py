@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rtsep.methods.registry import STEMS
-from tools.training.multitracks import RATE, read_song, read_stereo, rms
+from tools.training.multitracks import RATE, read_song, read_stereo, rms, split_by_artist
 from tools.training.split_examples import Hearing, hear
 from tools.training.split_mixes import Producer, Sound, synthetic_mix
 
@@ -22,6 +22,10 @@ _VALID_EVERY = 8
 _SYNTHETIC_SHARE, _RENDERED_SHARE = 0.08, 0.4
 
 Describe = Callable[[Hearing, Generator], Any]
+
+
+def _start_of(song: Path) -> Sound:
+    return np.array(read_song(song)[:, :_LONGEST_SONG_FRAMES])  # type: ignore[no-untyped-call]
 
 
 def _with_a_voice(song: Path, voice: Path) -> Sound:
@@ -49,12 +53,8 @@ class Material:
     def _recorded(self) -> dict[str, list[Sound]]:
         found = (path for folder in self.folders for path in folder.iterdir())
         paths = sorted(path for path in found if path.is_dir() or path.suffix == ".mp4")
-        held = sorted({path.name.split(" - ")[0] for path in paths})[1::5]
-        songs: dict[str, list[Sound]] = {"train": [], "valid": []}
-        for path in paths:
-            song = read_song(path)[:, :_LONGEST_SONG_FRAMES].copy()  # type: ignore[no-untyped-call]
-            songs["valid" if path.name.split(" - ")[0] in held else "train"].append(song)
-        return songs
+        train, valid = split_by_artist(paths, 5)
+        return {"train": list(map(_start_of, train)), "valid": list(map(_start_of, valid))}
 
     def _rendered(self, part: str, rng: Generator) -> list[Sound]:
         if not self.extra:
