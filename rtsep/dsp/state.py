@@ -60,7 +60,8 @@ def zeros(*shape: int) -> NDArray[np.float32]:
     size = int(np.prod(shape))
     room = np.full(size + _CACHE_LINE_BYTES // 4, 0, np.float32)
     start = -room.ctypes.data % _CACHE_LINE_BYTES // 4
-    return room[start : start + size].reshape(shape)
+    # Through a buffer, so that the `base` of its views leaves out the padding, which varies.
+    return np.frombuffer(room[start : start + size].data, np.float32).reshape(shape)
 
 
 def floats(values: Any) -> NDArray[np.float32]:

@@ -53,13 +53,8 @@ class _Graph:
 
 def _span_of(array: NDArray[np.generic]) -> tuple[int, int]:
     """A part of a larger array brings the whole, in case a kernel reaches beyond the part."""
-    base = array.base
-    if (
-        isinstance(base, np.ndarray)
-        and base.flags.forc
-        and base.nbytes > array.nbytes + _LINE_BYTES
-    ):
-        array = base
+    if isinstance(array.base, np.ndarray) and array.base.flags.forc:
+        array = array.base
     return array.ctypes.data, array.ctypes.data + array.nbytes
 
 

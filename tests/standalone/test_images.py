@@ -48,10 +48,11 @@ def test_an_image_follows_addresses_and_keeps_views_of_one_array_together():
 
 
 def test_equal_arrays_are_kept_once():
-    pool = Pool()
-    Image(make_leaf(), pool)
+    pool, leaves = Pool(), [make_leaf() for _ in range(16)]  # They lie at every alignment.
+    Image(leaves[0], pool)
     size = len(pool.content)
-    Image(make_leaf(), pool)
+    for leaf in leaves[1:]:
+        Image(leaf, pool)
     assert size > 20000 > 500 > len(pool.content) - size
 
 
