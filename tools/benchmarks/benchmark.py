@@ -135,6 +135,7 @@ def split(mix: Audio, _: Path) -> None:
 def measure(*command, **environment):
     """Return wall seconds, processor seconds and peak memory in kilobytes."""
     launcher = sys.executable, "-I", "-c", _LAUNCHER, *command
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # Containers set it, and each run then compiles.
     done = subprocess.run(launcher, capture_output=True, env=os.environ | environment)
     if done.returncode:
         raise SystemExit(f"This failed: {' '.join(map(str, command))}")
