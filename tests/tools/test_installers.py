@@ -3,11 +3,13 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from tests.conftest import need
 from tools.installers import linux_desktop
+from tools.installers.bytecode import pack_bytecode
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they join a Linux desktop")
 
@@ -57,3 +59,34 @@ def test_uninstalling_leaves_what_people_made(home, program):
     desktops_own = home / ".local/share"
     assert {path for path in left if desktops_own not in path.parents} == set(theirs)
     assert not [p for p in left if "rtsep" in p.name or b"rtsep" in p.read_bytes()]
+
+
+def test_modules_come_from_the_pack_and_still_find_their_source_and_data(tmp_path):
+    built, packages = tmp_path / "built", "lib/site-packages"
+    files = {
+        "band/__init__.py": "from band import drums",
+        "band/drums.py": "def hit():\n    raise ValueError('packed')",
+        "band/kit.txt": "snare",
+        "band/fast.py": "",
+        "band/fast.abi3.so": "",
+    }
+    (built / packages / "band").mkdir(parents=True)
+    for name, text in files.items():
+        (built / packages / name).write_text(text)
+    pack_bytecode(built, built / packages, Path(sys.executable))
+    moved = built.rename(tmp_path / "Zoë's programs")
+    (moved / packages / "band/drums.py").write_text("def hit():\n    the_source_is_only_shown")
+    script = f"""
+import importlib.resources, importlib.util, runpy
+runpy.run_path({str(moved / packages / "sitecustomize.py")!r})["use_pack"]({str(moved)!r})
+import band
+print((importlib.resources.files(band) / "kit.txt").read_text())
+print(importlib.util.find_spec("band.fast").origin)
+band.drums.hit()
+"""
+    done = subprocess.run([sys.executable, "-I", "-c", script], capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["snare", str(moved / packages / "band/fast.abi3.so")]
+    assert str(moved / packages / "band/drums.py") in done.stderr
+    assert "the_source_is_only_shown" in done.stderr
+    assert done.stderr.endswith("ValueError: packed\n")
+    assert not list(moved.rglob("*.pyc"))

@@ -7,7 +7,8 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from tools.installers.systems import PYTHON, ROOT, System, run, uv_pip
+from tools.installers.bytecode import pack_bytecode
+from tools.installers.systems import PYTHON, ROOT, SYSTEMS, System, run, uv_pip
 
 _QT_PACKAGES = ("pyside6-essentials", "shiboken6")
 _STANDARD_LIBRARY = (
@@ -87,6 +88,15 @@ def assemble(system: System, folder: Path) -> None:
         uv_pip(system, "install", *arguments, text=constraints(system))
     remove(packages, _UNUSED_OF_WHEELS)
     remove(folder, ["**/__pycache__"])
+    with (
+        tempfile.TemporaryDirectory() as scratch
+    ):  # Windows's Python does not run where it is built.
+        own, builder = (
+            Path(scratch, "python"),
+            SYSTEMS["macos" if sys.platform == "darwin" else "linux"],
+        )
+        fetch_from_conda(builder, own, Path(scratch, "licences"), f"python={PYTHON}")
+        pack_bytecode(folder, packages, own / "bin/python")
     (folder / "LICENSE.txt").write_text(licence_text(), "utf-8")
 
 
