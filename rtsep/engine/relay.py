@@ -43,6 +43,10 @@ def _step(scene: Scene, baton: Baton) -> int:
     return 0
 
 
+def compile_relay() -> None:
+    Stage(_step, Baton(arrays=np.zeros((0, 2), np.int64), ring=zeros(1, 1))).compile()
+
+
 def _hand_on(processor: Processor, relay: Relay, ring: Floats2, *, taking: bool) -> Stage:
     """Put a baton in place of the steps that the other side does. The caller keeps it alive."""
     arrays = np.array([[array.ctypes.data, array.size] for array in relay.arrays], np.int64)

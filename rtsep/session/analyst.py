@@ -1,6 +1,5 @@
 """Keeps the open song analysed as the settings ask, and owns what the analyses leave behind."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -20,7 +19,6 @@ from rtsep.session.song import Song, analyse
 from rtsep.session.studio_plans import begin_studio
 from rtsep.session.tasks import Task, Workers
 
-_POLL_SECONDS = 0.02
 _KEPT_ANALYSES = 4  # Each may hold the whole song several times over, in temporary files.
 
 
@@ -103,9 +101,7 @@ class Analyst:
 
     def _analyse(self, song: Song, analysis: Settings, task: Task) -> Plan:
         """Worker's thread."""
-        while self._must_wait():
-            task.progress(0)
-            time.sleep(_POLL_SECONDS)
+        task.wait_while(self._must_wait)
         if METHODS[analysis.method].large:
             return begin_studio(song, analysis, task, may_download=self.may_download)
         return analyse(song, analysis, task)

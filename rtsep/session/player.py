@@ -51,7 +51,7 @@ class Player:
             reports,
             found=self.reconcile,
             failed=partial(self._give_up, Topic.ANALYSIS),
-            must_wait=lambda: self.starting and self._wanted_plan() is not None,
+            must_wait=self.is_about_to_sound,
         )
         self.stem_surveys = StemSurveys(workers, reports, self.reconcile)
         self.analyst.may_download = not fall_back  # A person who is at hand is asked first.
@@ -85,6 +85,10 @@ class Player:
     def starting(self) -> bool:
         """Whether sound is wanted, and the devices are not open yet."""
         return self.transport is not PlayState.STOPPED and not self.stream
+
+    def is_about_to_sound(self) -> bool:
+        """Whether only the start of the stream is left, which other work would slow down."""
+        return self.starting and self._wanted_plan() is not None
 
     @property
     def playing(self) -> bool:

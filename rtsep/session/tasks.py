@@ -3,6 +3,7 @@
 import concurrent.futures.thread  # noqa: F401 - See `_finish_saving`.
 import sys
 import threading
+import time
 import traceback
 import weakref
 from collections import deque
@@ -49,6 +50,12 @@ class Task:
         self.share, self.compiling = share, False
         if self.cancelled:
             raise Cancelled
+
+    def wait_while(self, condition: Callable[[], bool]) -> None:
+        """Worker's thread. It can be cancelled meanwhile."""
+        while condition():
+            self.progress(0)
+            time.sleep(_LOOK_SECONDS)
 
     def announce(self, remark: str) -> None:
         self.remark = remark

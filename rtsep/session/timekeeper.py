@@ -76,11 +76,20 @@ class Timekeeper:
             self._found = self._evidence = self._listening = self._fitting = self._checked = None
             self._taps = ()
 
+    def _yields_to_start(self) -> bool:
+        """A beat that is only shown can wait. A click should be there from the start."""
+        room = self._history.declared.room
+        return self._player.is_about_to_sound() and not (room.click or room.count_in)
+
     def _listen(self) -> None:
         self._follow_song()
         song = self._history.song
         if self._listening or not song:
             return
+
+        def listen(task: Task) -> tuple[Grid, Evidence]:
+            task.wait_while(self._yields_to_start)
+            return find_grid(song.path, task.progress)
 
         def heard(result: tuple[Grid, Evidence]) -> None:
             self._follow_song()
@@ -92,9 +101,7 @@ class Timekeeper:
             self._found = Grid()
             self._reports.tell(Topic.ANALYSIS, f"The beat could not be found. {error}")
 
-        task = self._listening = self._workers.start(
-            _WORKER, "", lambda task: find_grid(song.path, task.progress), heard, failed
-        )
+        task = self._listening = self._workers.start(_WORKER, "", listen, heard, failed)
         task.endless = True  # Neither playing nor closing waits for it.
 
     @property

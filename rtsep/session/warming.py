@@ -4,7 +4,8 @@ Each step runs the real thing for a moment, so the list cannot fall out of step 
 """
 
 import hashlib
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ from rtsep.device.stream import DeviceSetup, Stream
 from rtsep.dsp.rounding import quantise
 from rtsep.engine.planning import Plan, plan_recording
 from rtsep.engine.processor import Processor
+from rtsep.engine.relay import compile_relay
 from rtsep.engine.rendering import Rendering
 from rtsep.engine.rules import BACKING, StemSplit
 from rtsep.engine.settings import Settings
@@ -73,17 +75,26 @@ def _steps(of_the_app: Sequence[Step]) -> list[tuple[Step, int]]:
         (_splits, 3),
         (partial(_method, "spatial"), 8),
         (_analysis, 4),
+        (compile_relay, 1),
         (partial(quantise, np.zeros((1, 2), np.float32), 16), 1),
         *((partial(_method, name, "live"), 1) for name in (BY_INSTRUMENT, "spatial", *others)),
         *((partial(_effect, name), 1) for name in BUILT_IN if name != "reverb"),
     ]
 
 
+def _stamps(folder: str) -> Iterator[tuple[str, int, int]]:
+    """Each source file's size and date. Opening them all would hold up the app's start."""
+    for entry in os.scandir(folder):
+        if entry.name.endswith(".py"):
+            yield entry.name, entry.stat().st_size, entry.stat().st_mtime_ns
+        elif entry.is_dir() and entry.name != "__pycache__":
+            yield from _stamps(entry.path)
+
+
 def _receipt() -> Path:
     """It lies among the kernels, and its name changes with whatever they depend on."""
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
+    digest.update(repr(sorted(_stamps(str(Path(__file__).parents[1])))).encode())
     return cache_folder() / "kernels" / f"all-{digest.hexdigest()[:16]}"
 
 

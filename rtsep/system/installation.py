@@ -51,7 +51,7 @@ def find_extras() -> None:
     for name in listed_wheels():
         if (folder := extras_folder() / name).is_dir() and str(folder) not in sys.path:
             sys.path.append(str(folder))
-    importlib.invalidate_caches()
+            importlib.invalidate_caches()
 
 
 def prepare_process() -> None:

@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import pytest
 import soundfile
@@ -103,3 +105,11 @@ def test_damaged_preferences_give_the_defaults(start_app, tmp_path):
         '{"geometry": 3, "recent": [1, "a.wav"], "output": []}'
     )
     assert [button.text() for button in start_app().window.home.recent] == ["a.wav"]
+
+
+def test_the_app_starts_without_the_slow_imports():
+    code = """
+import sys, rtsep.gui.application
+assert not {"scipy.fft", "scipy.ndimage", "scipy.signal", "matplotlib"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

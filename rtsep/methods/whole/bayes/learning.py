@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy  # It loads its parts on first use, so the app does not wait for them to start.
 
 from rtsep.errors import RtsepError
 from rtsep.methods.whole.bayes.model import (
@@ -58,7 +58,7 @@ def _detect_pitch(spectrum: Array, hz: Array) -> float:
     """
     heard = hz < 10000
     root = spectrum[heard] ** 0.25
-    peaks = np.maximum(root - median_filter(root, 31), 0) ** 1.5
+    peaks = np.maximum(root - scipy.ndimage.median_filter(root, 31), 0) ** 1.5
     strongest = np.argsort(peaks)[-_PEAK_BINS:]
     pitches = np.arange(LOWEST_PITCH - 0.4, HIGHEST_PITCH + 0.45, 0.05)
     place = hz[strongest] / pitch_to_hz(pitches)[:, None]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.fft
+import scipy  # It loads `fft` on first use, so the app does not wait for it to start.
 from numpy.typing import NDArray
 
 from rtsep.methods.whole.tape import Tape
