@@ -2,11 +2,11 @@
 
 import marshal
 import shutil
+import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
 from tools.installers import sitecustomize
-from tools.installers.systems import run
 
 _COMPILED_SUFFIXES = ".so", ".pyd"
 
@@ -28,8 +28,10 @@ def _modules(root: Path) -> Iterator[tuple[str, Path]]:
 def pack_bytecode(folder: Path, site_packages: Path, python: Path) -> None:
     """`python` runs on this machine, and is of the same version as the one in `folder`."""
     library = site_packages.parent
-    options = "-q", "-f", "-j0", "--invalidation-mode", "unchecked-hash", "-s", folder
-    run(python, "-I", "-W", "ignore", "-m", "compileall", *options, library)
+    options = "-q", "-f", "-j0", "--invalidation-mode", "unchecked-hash", "-s", str(folder)
+    subprocess.run(
+        [python, "-I", "-W", "ignore", "-m", "compileall", *options, library], check=True
+    )
     index, content = {}, bytearray()
     for name, source in (dict(_modules(site_packages)) | dict(_modules(library))).items():
         (compiled,) = source.parent.glob(f"__pycache__/{source.stem}.*.pyc")

@@ -30,7 +30,7 @@ _UNUSED_OF_QT = (
     *("*Qml*", "*qml*", "*Quick*", "*Designer*", "designer*", "*Labs*", "*Sql*", "sqldrivers"),
     *("*Help*", "*UiTools*", "translations", "metatypes", "typesystems", "include", "glue"),
     *("libexec", "*.exe", "*.app", "*.lib", "*.pyi", "opengl32sw.dll", "icudtl.dat"),
-    *("assistant", "linguist", "lupdate", "lrelease", "*virtualkeyboard*", "*qpdf*"),
+    *("assistant", "linguist", "lupdate", "lrelease", "*virtualkeyboard*", "*qpdf*", "scripts"),
 )
 _UNUSED_OF_WHEELS = (
     *("bin", ".lock", "*.dist-info/direct_url.json", "*.dist-info/uv_*.json", "pyqtgraph/examples"),
