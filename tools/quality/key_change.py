@@ -95,6 +95,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     drums = [_excerpt(path) for path in sorted(parser.parse_args().folder.glob("*/drums.*"))]
+    if not drums:
+        parser.error("no folder in it has a file named drums")
     clicks = np.zeros((4 * RATE, 2), np.float32)
     clicks[RATE // 2 :: 20011] = 1
     print(f"{'':14} attacks  mean  worst  >=10ms  doubled  sharpness  low chord  chord  CPU")
