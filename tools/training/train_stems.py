@@ -26,7 +26,7 @@ from tools.training.stem_network import StemNetwork
 
 LOOKAHEAD_STEPS = {"live": 0, "playback": 4}
 BLOCKS = {"live": 5, "playback": 10}
-STEM_WEIGHTS = torch.tensor([0.55, 0.15, 0.15, 0.15])
+STEM_WEIGHTS = torch.tensor([0.45, 0.15, 0.1, 0.3])
 VOCALS_ALONE = torch.tensor([0.7])
 VOCALS_AND_TAUGHT = torch.tensor([0.61, 0.05, 0.05, 0.05])
 BACKING_SHARE = 0.33
