@@ -31,6 +31,8 @@ class StandIn:
             self._processor.strength = self.strength
         late = self._processor.own_latency_frames
         first = start + late if start == self._next_frame else start - self._run_up_frames
+        if self._next_frame is None and start >= 0:  # `stems` hears no silence before a song.
+            first = max(first, 0)
         sound, self._next_frame = self._read(first, stop + late), stop
         taps = np.empty((SLOTS, *sound.shape), np.float32)
         self._processor.process(sound, taps)
