@@ -114,8 +114,9 @@ class Singing:
 
     def _settle_melody(self) -> None:
         written, heard = self.found.lyrics.melody, self._hearing.melody if self._hearing else ()
-        self.melody = in_octave_of(written, heard) if written else heard
-        self.compass = range_of(self.melody)
+        melody = in_octave_of(written, heard) if written else heard
+        self.compass = range_of(melody)  # First, so that whoever sees the melody finds its range.
+        self.melody = melody
 
     # Words
 
