@@ -71,6 +71,15 @@ def constraints(system: System) -> str:
     return "\n".join(lines)
 
 
+def _add_bytecode(folder: Path, packages: Path) -> None:
+    """It fetches a Python for this machine, since Windows's does not run where it is built."""
+    builder = SYSTEMS["macos" if sys.platform == "darwin" else "linux"]
+    with tempfile.TemporaryDirectory() as scratch:
+        own = Path(scratch, "python")
+        fetch_from_conda(builder, own, Path(scratch, "licences"), f"python={PYTHON}")
+        pack_bytecode(folder, packages, own / "bin/python")
+
+
 def assemble(system: System, folder: Path) -> None:
     fetch_from_conda(system, folder, folder / "licences", f"python={PYTHON}")
     if system.name == "windows":  # Nothing activates the environment, so these go beside Python.
@@ -88,15 +97,7 @@ def assemble(system: System, folder: Path) -> None:
         uv_pip(system, "install", *arguments, text=constraints(system))
     remove(packages, _UNUSED_OF_WHEELS)
     remove(folder, ["**/__pycache__"])
-    with (
-        tempfile.TemporaryDirectory() as scratch
-    ):  # Windows's Python does not run where it is built.
-        own, builder = (
-            Path(scratch, "python"),
-            SYSTEMS["macos" if sys.platform == "darwin" else "linux"],
-        )
-        fetch_from_conda(builder, own, Path(scratch, "licences"), f"python={PYTHON}")
-        pack_bytecode(folder, packages, own / "bin/python")
+    _add_bytecode(folder, packages)
     (folder / "LICENSE.txt").write_text(licence_text(), "utf-8")
 
 
